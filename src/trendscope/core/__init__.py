@@ -1,0 +1,1 @@
+"""What every stage shares: errors, limits, time axes, labelled arrays and storage."""

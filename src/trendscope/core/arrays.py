@@ -1,0 +1,149 @@
+"""The labelled arrays at the public edge: making them, annotating them, finding labels in them."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from trendscope.core import calendars
+from trendscope.core.errors import InputError, listing, suggestion
+from trendscope.core.types import Array, Data
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+
+def as_array(data: Data) -> xr.DataArray:
+    """A DataArray with time first and in order. Without times, samples are numbered from 1."""
+    array = _labelled(data)
+    if "time" not in array.dims:
+        raise InputError(
+            f"There is no dimension `time`, only: {listing(array.dims) or 'none'}. "
+            "Rename the time dimension to `time`."
+        )
+    if array.size == 0:
+        raise InputError("There are no values. Check the period and the selection.")
+    if array.dtype.kind not in "fiub":
+        try:
+            if array.dtype.kind in "Mmc":
+                raise TypeError
+            array = array.where(array.notnull(), np.nan).astype(float)
+        except (TypeError, ValueError):
+            raise InputError(
+                "The values are not all real numbers. Move dates to the index and drop any text, "
+                "or load the file with trendscope.read."
+            ) from None
+    if "time" not in array.coords:
+        array = array.assign_coords(time=np.arange(1, array.sizes["time"] + 1))
+    array = array.assign_coords(time=_times(array.indexes["time"])).transpose("time", ...)
+    return array if array.indexes["time"].is_monotonic_increasing else array.sortby("time")
+
+
+def _labelled(data: Data) -> xr.DataArray:
+    if isinstance(data, xr.DataArray):
+        return data
+    if isinstance(data, xr.Dataset):
+        raise InputError(f"Give one variable of the Dataset: {listing(data.data_vars)}.")
+    if isinstance(data, pd.Series | pd.DataFrame):
+        coords: dict[str, Any] = {}
+        if not data.index.equals(pd.RangeIndex(len(data))):
+            coords["time"] = _times(data.index)
+        values = data.to_numpy()
+        if isinstance(data, pd.Series):
+            name = None if data.name is None else str(data.name)
+            return xr.DataArray(values, coords, "time", name)
+        coords["series"] = [str(column) for column in data.columns]
+        return xr.DataArray(values, coords, ("time", "series"))
+    try:
+        masked = np.ma.isMaskedArray(data)
+        values = data.astype(float).filled(np.nan) if masked else np.asarray(data)
+    except ValueError:
+        raise InputError("The rows differ in length. Pad the short ones with NaN.") from None
+    dims = {1: ["time"], 2: ["time", "series"], 3: ["time", "replicate", "series"]}
+    if values.ndim not in dims:
+        raise InputError(
+            "Give a DataArray, a pandas object, or an array of 1 to 3 dimensions with time first. "
+            "To load a file, call trendscope.read."
+        )
+    return xr.DataArray(values, dims=dims[values.ndim])
+
+
+def _times(index: pd.Index) -> Array:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif index.inferred_type in ("date", "datetime", "string"):
+        try:
+            index = pd.to_datetime(index, format="ISO8601")
+        except ValueError:
+            index = pd.Index([None])
+    if isinstance(index, pd.DatetimeIndex) and index.tz:
+        # Local midnights are whole days apart even where summer time makes one 23 hours.
+        daily = (index == index.normalize()).all()
+        index = index.tz_localize(None) if daily else index.tz_convert(None)
+    times = index.to_numpy()
+    if times.dtype.kind == "m":
+        times = times / np.timedelta64(1, "s")
+    if pd.isna(times).any() or not (calendars.is_dated(times) or times.dtype.kind in "iuf"):
+        raise InputError("Some times are missing, or neither dates nor numbers. Correct the index.")
+    return times
+
+
+def note(data: Labelled, *texts: str) -> Labelled:
+    """Record what was guessed or changed. Notes travel with the data into the report."""
+    return data.assign_attrs(notes="\n".join(dict.fromkeys([*notes(data), *texts])))
+
+
+def notes(data: xr.DataArray | xr.Dataset) -> list[str]:
+    return str(data.attrs.get("notes", "")).splitlines()
+
+
+def unit_of(data: xr.DataArray) -> str:
+    """The unit of all the values, or "" where it is unknown or differs by series."""
+    if "unit" in data.coords:
+        units = set(data["unit"].values.ravel().tolist())
+        return str(units.pop()) if len(units) == 1 else ""
+    return str(data.attrs.get("units", ""))
+
+
+def label_text(value: object) -> str:
+    return f"{value:.7g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def series_name(labels: Mapping[Hashable, object]) -> str:
+    """What to call one series of a batch: "Oxford", or "level 500, hour 12"."""
+    return ", ".join(
+        label_text(value) if dim == "series" else f"{dim} {label_text(value)}"
+        for dim, value in labels.items()
+    )
+
+
+def locate(data: xr.DataArray, dim: str, label: object) -> int:
+    """The position of a label along `dim`. Names beside the labels, such as a country's, count."""
+    labels = data[dim].values
+    if isinstance(label, bool):
+        raise InputError(f"The {dim} label was read as {label}. Put it in quotes, as in 'NO'.")
+    if labels.dtype.kind in "iuf":
+        number = pd.to_numeric(str(label), errors="coerce")
+        distance = np.abs(labels - number)
+        if distance.min() <= 1e-6 * abs(number):
+            return int(distance.argmin())
+    spellings = [data[dim]] + [
+        coord
+        for name, coord in data.coords.items()
+        if coord.dims == (dim,) and coord.dtype.kind in "OUT" and name not in (dim, "unit")
+    ]
+    for plain in (str, _folded):
+        for coord in spellings:
+            found = [i for i, known in enumerate(coord.values) if plain(known) == plain(label)]
+            if len(found) == 1:
+                return found[0]
+    known = [label_text(value) for coord in spellings for value in coord.values]
+    if labels.dtype.kind in "iuf":
+        raise InputError(f"There is no {dim} {label}. Choose from: {listing(known, 40)}.")
+    quote = " Put labels made of digits in quotes." if isinstance(label, int) else ""
+    raise InputError(f"There is no {dim} '{label}'. {suggestion(label, known)}{quote}")
+
+
+def _folded(label: object) -> str:
+    return " ".join(str(label).replace("_", " ").split()).casefold()

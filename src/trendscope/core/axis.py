@@ -1,0 +1,194 @@
+"""A time axis: its step, the names of its samples, and the places of dates on it."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from trendscope.core import calendars
+from trendscope.core.calendars import DAY
+from trendscope.core.errors import InputError
+from trendscope.core.types import Array
+
+_MOMENT = re.compile(r"(\d{1,4})(?:-(\d\d?)(?:-(\d\d?)(?:[ T](\d\d?)(?::(\d\d)(?::(\d\d))?)?)?)?)?")
+_DURATION = re.compile(r"(\d+(?:\.\d+)?) *(y|year|month|w|week|d|day|h|hour|min|minute)s?", re.I)
+_SECONDS = {"week": 7 * DAY, "day": DAY, "hour": 3600, "minute": 60, "second": 1}
+
+
+class UnevenTimes(InputError):
+    """The times follow no one step."""
+
+
+@dataclass(frozen=True)
+class Step:
+    unit: Literal["month", "second", "index"]
+    size: float
+
+    def __str__(self) -> str:
+        if self.unit == "index":
+            return f"{self.size:g}"
+        units = {"year": 12, "month": 1} if self.unit == "month" else _SECONDS
+        name = next(name for name, size in units.items() if self.size % size == 0)
+        count = int(self.size // units[name])
+        return f"{count} {name}{'s' if count > 1 else ''}"
+
+
+def moment_span(moment: object) -> tuple[int, int]:
+    """The first and last second of "2017", "2017-06" or a full date, as yyyymmddhhmmss."""
+    match = _MOMENT.fullmatch(str(moment).strip())
+    parts = [int(part) for part in match.groups() if part] if match else []
+    lowest, highest = [0, 1, 1, 0, 0, 0], [9999, 12, 31, 23, 59, 59]
+    if not parts or any(not a <= p <= b for a, p, b in zip(lowest, parts, highest, strict=False)):
+        raise InputError(f"'{moment}' is not a date. Write 2017, 2017-06 or 2017-06-30.")
+    low, high = (
+        int("".join(f"{part:02d}" for part in parts + rest[len(parts) :]))
+        for rest in (lowest, highest)
+    )
+    return low, high
+
+
+class Axis:
+    """Times in rising order: dates on any calendar, or plain numbers."""
+
+    def __init__(self, times: Array) -> None:
+        self.times = times
+        self.dated = calendars.is_dated(times)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @cached_property
+    def fields(self) -> calendars.Fields:
+        return calendars.fields(self.times)
+
+    @cached_property
+    def seconds(self) -> Array:
+        return calendars.to_seconds(self.times)
+
+    @cached_property
+    def months(self) -> Array:
+        return 12 * self.fields.year + self.fields.month - 1
+
+    @cached_property
+    def _monthly(self) -> bool:
+        """Whether each time stands for a month or more, wherever in it the stamp is put."""
+        if len(self) < 2:
+            return False
+        spacing = np.diff(self.seconds)
+        if spacing.min() < 28 * DAY or np.diff(self.months).min() < 1:
+            return False
+        four_weekly = len(self) > 2 and not np.any(spacing % (7 * DAY))
+        return not four_weekly
+
+    def counts(self, unit: str) -> Array:
+        """The times as numbers, in the unit of a step."""
+        if unit == "index":
+            return self.times.astype(float)
+        return self.months if unit == "month" else self.seconds
+
+    @cached_property
+    def step(self) -> Step:
+        unit: Literal["month", "second", "index"]
+        unit = "index" if not self.dated else "month" if self._monthly else "second"
+        counts = self.counts(unit)
+        if len(self) < 2:
+            return Step(unit, DAY if self.dated else 1)
+        spacing = np.diff(counts)
+        _, group, often = np.unique(
+            np.round(spacing / spacing.min(), 2), return_inverse=True, return_counts=True
+        )
+        # The smallest spacing is the step unless it is rare: then it comes from a stray time.
+        usual = 0 if often[0] >= 0.1 * len(spacing) else often.argmax()
+        size = spacing[group == usual].mean() if unit == "index" else spacing[group == usual].min()
+        if unit == "index":
+            size = np.ptp(counts) / np.rint(spacing / size).sum()
+        off = np.abs(spacing / size - np.rint(spacing / size)) > (0.05 if unit == "index" else 1e-9)
+        if off.any() or np.rint(spacing.min() / size) < 1:
+            raise UnevenTimes(
+                f"The times are unevenly spaced: {self.label(int(off.argmax()) + 1)} does not fit "
+                f"the usual step of {Step(unit, size)}. Correct it, or put the series on a grid "
+                "with `prepare: {resample: day}` (for soundings, `launches: both`)."
+            )
+        return Step(unit, size)
+
+    @cached_property
+    def positions(self) -> Array:
+        """Each time's place on the regular axis that starts at the first, from 0."""
+        counts = self.counts(self.step.unit)
+        return np.r_[0, np.cumsum(np.rint(np.diff(counts) / self.step.size))].astype(np.int64)
+
+    @cached_property
+    def per_year(self) -> float | None:
+        """Samples in a year, or None where the times are not dates."""
+        if not self.dated:
+            return None
+        year = 12 if self.step.unit == "month" else calendars.year_length(self.times) * DAY
+        return year / self.step.size
+
+    @cached_property
+    def elapsed(self) -> Array:
+        """Time since the first sample: in years where dated, else in the axis's own numbers."""
+        return self.positions * (1 / self.per_year if self.per_year else self.step.size)
+
+    @cached_property
+    def _label_length(self) -> int:
+        if self._monthly:
+            return 7 if np.any(np.diff(self.months) % 12) else 4
+        if len(self) < 2 or np.diff(self.seconds).min() >= DAY:
+            return 10
+        return 19 if np.any(self.fields.second % 60) else 16
+
+    def label(self, index: int) -> str:
+        """A sample's date, as precisely as the step calls for."""
+        if not self.dated:
+            return f"{self.times[index]:.10g}"
+        year, month, day, second = (int(field[index]) for field in self.fields)
+        clock = f"{second // 3600:02d}:{second // 60 % 60:02d}:{second % 60:02d}"
+        return f"{year:04d}-{month:02d}-{day:02d} {clock}"[: self._label_length]
+
+    def labels(self, indices: Array) -> Array:
+        distinct, which = np.unique(np.asarray(indices, np.int64), return_inverse=True)
+        return np.array([self.label(index) for index in distinct], dtype=object)[which]
+
+    def between(self, start: object = None, end: object = None) -> slice:
+        """The samples from `start` to `end`. Both count whole: an end of 2017 is its last day."""
+        if self.dated:
+            year, month, day, second = self.fields
+            clock = second // 3600 * 10**4 + second // 60 % 60 * 100 + second % 60
+            keys = ((year * 100 + month) * 100 + day) * 10**6 + clock
+            low = keys[0] if start is None else moment_span(start)[0]
+            high = keys[-1] if end is None else moment_span(end)[1]
+        else:
+            keys = self.times
+            try:
+                low = keys[0] if start is None else float(str(start))
+                high = keys[-1] if end is None else float(str(end))
+            except ValueError:
+                raise InputError(
+                    f"The times here are plain numbers, {self.label(0)} to {self.label(-1)}, "
+                    "and not dates. Give numbers."
+                ) from None
+        return slice(int(np.searchsorted(keys, low)), int(np.searchsorted(keys, high, "right")))
+
+    def samples(self, length: int | str) -> int:
+        """A length in samples, given as such or as a duration like "2 years"."""
+        if not isinstance(length, str):
+            return length
+        amount, unit = parse_duration(length)
+        if self.per_year is None:
+            raise InputError(f"'{length}' needs dates, and there are none. Give a sample count.")
+        year = calendars.year_length(self.times) * DAY
+        seconds = {"year": year, "month": year / 12, **_SECONDS}[unit]
+        return round(amount * seconds / year * self.per_year - 1e-6)
+
+
+def parse_duration(text: str) -> tuple[float, str]:
+    if not (match := _DURATION.fullmatch(text.strip())):
+        raise InputError(
+            f"'{text}' is not a length of time. Write a number of samples, "
+            "or for example '1 year', '18 months' or '90 days'."
+        )
+    units = ("year", "month", "week", "day", "hour", "minute")
+    return float(match[1]), next(unit for unit in units if unit.startswith(match[2].lower()))

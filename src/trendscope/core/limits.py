@@ -1,0 +1,24 @@
+"""Sizes past which input is refused before memory is taken. docs/formats.md states them."""
+
+from trendscope.core.errors import InputError
+
+TABLE_BYTES = 500_000_000  # a table is held whole, as text
+STREAM_BYTES = 20_000_000_000  # soundings are streamed, and netCDF is opened lazily
+TIME_STEPS = 5_000_000
+VALUES = 500_000_000
+PAIRS = 125_000
+RESULT_CELLS = 200_000_000
+
+
+def require_within(amount: int, limit: int, what: str, remedy: str) -> None:
+    if amount > limit:
+        raise InputError(f"{what}: {amount:,}, and the limit is {limit:,}. {remedy}")
+
+
+def require_loadable(values: int) -> None:
+    require_within(
+        values,
+        VALUES,
+        "Too many values to hold at once",
+        "Select fewer series or a shorter period.",
+    )

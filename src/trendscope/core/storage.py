@@ -1,0 +1,78 @@
+"""Writing files whole or not at all, and reading the project's own files back."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from trendscope.core.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+
+
+@contextmanager
+def whole_file(path: str | Path) -> Iterator[Path]:
+    """A name to write under. It becomes `path` only once all of it is on disk."""
+    path = Path(path)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        with partial.open("rb+") as written:
+            os.fsync(written.fileno())
+        partial.replace(path)
+    except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        raise InputError(
+            f"Could not write {path}: {getattr(error, 'strerror', None) or error}. The disk has "
+            f"{shutil.disk_usage(folder).free / 1e6:,.0f} MB free. Make room or check the "
+            "permissions, then run again: finished work is kept."
+        ) from error
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def save_text(path: str | Path, text: str) -> None:
+    with whole_file(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="\n")
+
+
+def save_json(path: str | Path, content: Any) -> None:
+    save_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+
+
+def load_json(path: str | Path) -> Any:
+    return json.loads(Path(path).read_text(encoding="utf-8"))
+
+
+def save_dataset(path: str | Path, dataset: "xr.Dataset") -> None:
+    import dask
+
+    stamped = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
+    with whole_file(path) as partial, dask.config.set(scheduler="synchronous"):
+        stamped.to_netcdf(partial, engine="netcdf4")
+
+
+def open_dataset(path: str | Path) -> "xr.Dataset":
+    """A stored dataset, opened lazily, with dates in seconds so that 1659 fits."""
+    import xarray as xr
+
+    dates = xr.coders.CFDatetimeCoder(time_unit="s")
+    dataset = xr.open_dataset(path, engine="netcdf4", decode_times=dates, decode_timedelta=False)
+    if dataset.attrs.get("format_version", 0) > FORMAT_VERSION:
+        dataset.close()
+        raise InputError(f"{path} was written by a newer trendscope. Upgrade to open it.")
+    return dataset
+
+
+def load_dataset(path: str | Path) -> "xr.Dataset":
+    with open_dataset(path) as dataset:
+        return dataset.load()

@@ -1,0 +1,1 @@
+"""The methods, one module each, and the stages that they all pass through."""

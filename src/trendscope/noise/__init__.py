@@ -1,0 +1,1 @@
+"""Models of the noise: autoregressions, long-run variance, overdispersion."""

@@ -1,0 +1,1 @@
+"""What joins the library to Snakemake and the terminal: config, jobs, commands."""

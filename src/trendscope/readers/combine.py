@@ -1,0 +1,126 @@
+"""Many files as one dataset."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from trendscope.core import calendars, limits
+from trendscope.core.arrays import note, notes, unit_of
+from trendscope.core.axis import Axis, UnevenTimes
+from trendscope.core.errors import InputError
+from trendscope.core.regular import regular, stamped_at_start
+
+
+def combine(paths: Sequence[Path], parts: list[xr.DataArray], along: str | None) -> xr.DataArray:
+    """Join the files end to end in time, or set them side by side as series."""
+    _require_alike(paths, parts)
+    remarks = _remarks(paths, parts)
+    follow = _follow_each_other(parts)
+    if along == "time" and not follow:
+        raise InputError("The files overlap in time. Use `combine: series`, or remove the overlap.")
+    stations = {part.attrs.get("station") for part in parts}
+    # Lone columns that do not overlap could as well be different stations: that takes the option.
+    one_record = len(stations) == 1 and (None not in stations or all(p.ndim > 1 for p in parts))
+    one_record |= all(part.attrs["format"] == "netcdf" for part in parts)
+    if along == "time" or (along is None and follow and one_record):
+        data, how = _concat(parts, "time").sortby("time"), "end to end in time"
+    else:
+        data, how = _side_by_side(paths, parts), "side by side"
+    data.attrs.pop("notes", None)
+    if data.attrs.get("sampling") != "soundings":
+        with suppress(UnevenTimes):
+            data = regular(data)
+    return note(data, *remarks, f"{len(paths)} files were joined {how}.")
+
+
+def _kind(part: xr.DataArray) -> dict[str, object]:
+    times = part["time"].values
+    calendar = (calendars.calendar_of(times) or "standard") if calendars.is_dated(times) else "none"
+    kind: dict[str, object] = {"calendar": calendar, "unit": unit_of(part) or "not given"}
+    kind["dimensions"] = ", ".join(str(dim) for dim in part.dims if dim != "series")
+    if len(times) > 1 and part.attrs.get("sampling") != "soundings" and part.indexes["time"].is_unique:
+        with suppress(UnevenTimes):
+            kind["time step"] = str(Axis(times).step)
+    return kind
+
+
+def _require_alike(paths: Sequence[Path], parts: list[xr.DataArray]) -> None:
+    first = _kind(parts[0])
+    for path, part in zip(paths, parts, strict=True):
+        for aspect, value in _kind(part).items():
+            if first.get(aspect, value) != value:
+                raise InputError(
+                    f"The files differ in their {aspect}: {first[aspect]} in {paths[0].name}, "
+                    f"{value} in {path.name}. Make them separate datasets."
+                )
+
+
+def _remarks(paths: Sequence[Path], parts: list[xr.DataArray]) -> list[str]:
+    """The files' notes: once where all share one, else under the file's name."""
+    shared = [text for text in notes(parts[0]) if all(text in notes(part) for part in parts)]
+    own = [
+        f"{path.name}: {text}"
+        for path, part in zip(paths, parts, strict=True)
+        for text in notes(part)
+        if text not in shared
+    ]
+    return shared + own
+
+
+def _follow_each_other(parts: list[xr.DataArray]) -> bool:
+    spans = sorted((part["time"].values[0], part["time"].values[-1]) for part in parts)
+    return all(earlier[1] < later[0] for earlier, later in pairwise(spans))
+
+
+def _side_by_side(paths: Sequence[Path], parts: list[xr.DataArray]) -> xr.DataArray:
+    for index, part in enumerate(parts):
+        if part.attrs.get("sampling") == "soundings":  # of two soundings at one time, the first
+            parts[index] = part.drop_duplicates("time")
+        elif not part.indexes["time"].is_unique:
+            raise InputError(f"{paths[index].name} has one time twice. Keep one value for it.")
+        else:
+            with suppress(UnevenTimes):
+                parts[index] = stamped_at_start(part)
+    labels = [label for part in parts if "series" in part.dims for label in part["series"].values]
+    if all("series" in part.dims for part in parts) and len(set(labels)) == len(labels):
+        return _concat(parts, "series")
+    names = _names(paths, parts)
+    if not labels:
+        named = [part.expand_dims(series=[n], axis=-1) for part, n in zip(parts, names, strict=True)]
+        return _concat(named, "series")
+    parts = [p if "series" in p.dims else p.expand_dims(series=[p.name], axis=-1) for p in parts]
+    filed = [part.expand_dims(file=[n], axis=-1) for part, n in zip(parts, names, strict=True)]
+    return _concat(filed, "file")
+
+
+def _names(paths: Sequence[Path], parts: list[xr.DataArray]) -> list[str]:
+    """The shortest names that tell the files apart: their stations, if they name them."""
+    stems = [Path(path.name.removesuffix(".gz").removesuffix(".zip")).stem for path in paths]
+    for names in (
+        [part.attrs.get("station", stem) for part, stem in zip(parts, stems, strict=True)],
+        stems,
+        [f"{path.parent.name}/{path.name}" for path in paths],
+    ):
+        if len(set(names)) == len(names):
+            return names
+    return [str(path) for path in paths]
+
+
+def _concat(parts: list[xr.DataArray], dim: str) -> xr.DataArray:
+    sizes = [len(set().union(*(p[d].values.tolist() for p in parts))) for d in parts[0].dims]
+    limits.require_loadable(int(np.prod(sizes, dtype=float)))
+    shared = set.intersection(*(set(part.coords) for part in parts))
+    parts = [part.drop_vars(set(part.coords) - shared) for part in parts]
+    try:
+        data = xr.concat(
+            parts, dim, join="outer", coords="minimal", compat="no_conflicts",
+            combine_attrs="drop_conflicts",
+        )  # fmt: skip
+    except ValueError as error:
+        raise InputError(f"The files do not fit together ({error}). Make them separate datasets.") from None
+    data.attrs["format"] = ", ".join(dict.fromkeys(part.attrs["format"] for part in parts))
+    return data

@@ -1,0 +1,32 @@
+"""From a path, a glob or a list of them to the files meant."""
+
+import glob
+from collections.abc import Sequence
+from difflib import get_close_matches
+from pathlib import Path
+
+from trendscope.core.errors import InputError
+
+Paths = str | Path | Sequence[str | Path]
+
+
+def find_files(paths: Paths, folder: Path = Path()) -> list[Path]:
+    """The files, in a fixed order and each once. Relative paths start at `folder`."""
+    found: list[Path] = []
+    for given in [paths] if isinstance(paths, str | Path) else paths:
+        pattern = Path(given).expanduser()
+        path = folder / pattern
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file in it, or a glob such as {path}/*.csv")
+        # A file's own name may hold brackets, so it is a pattern only if there is no such file.
+        matches = [pattern] if path.exists() else glob.glob(str(pattern), root_dir=folder, recursive=True)  # noqa: PTH207
+        files = sorted(folder / match for match in matches if (folder / match).is_file())
+        if not files:
+            beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+            close = get_close_matches(path.name, beside, n=1)
+            remedy = f"Did you mean {close[0]}?" if close else "Check the name and the folder."
+            raise InputError(f"There is no file {path.absolute()}. {remedy}")
+        found += files
+    if not found:
+        raise InputError("The list of files is empty. Name at least one.")
+    return list(dict.fromkeys(found))

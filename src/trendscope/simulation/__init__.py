@@ -1,0 +1,1 @@
+"""Null draws: shards, seeds and dask. Nothing here knows any one test."""
