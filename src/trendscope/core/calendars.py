@@ -48,8 +48,12 @@ def from_seconds(seconds: Array, calendar: str | None) -> Array:
 def month_starts(months: Array, calendar: str | None = None) -> Array:
     """The first day of each month, given as 12 * year + (month - 1)."""
     if calendar:
-        return np.array([cftime.datetime(m // 12, m % 12 + 1, 1, calendar=calendar) for m in months])
-    return (np.asarray(months, np.int64) - 12 * 1970).astype("datetime64[M]").astype("datetime64[s]")
+        return np.array(
+            [cftime.datetime(m // 12, m % 12 + 1, 1, calendar=calendar) for m in months]
+        )
+    return (
+        (np.asarray(months, np.int64) - 12 * 1970).astype("datetime64[M]").astype("datetime64[s]")
+    )
 
 
 def fields(times: Array) -> Fields:

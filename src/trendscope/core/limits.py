@@ -6,6 +6,7 @@ TABLE_BYTES = 500_000_000  # a table is held whole, as text
 STREAM_BYTES = 20_000_000_000  # soundings are streamed, and netCDF is opened lazily
 TIME_STEPS = 5_000_000
 VALUES = 500_000_000
+GRID_POINTS = 20_000_000
 PAIRS = 125_000
 RESULT_CELLS = 200_000_000
 

@@ -50,6 +50,7 @@ Share = Annotated[float, Field(ge=0, le=1), _NUMBER]
 Positive = Annotated[float, Field(gt=0), _NUMBER]
 Whole = Annotated[int, Field(ge=0), _NUMBER]
 Count = Annotated[int, Field(ge=1), _NUMBER]
+Degree = Annotated[int, Field(ge=0, le=20), _NUMBER]
 Draws = Annotated[int, Field(ge=1, le=100_000_000), _NUMBER]
 #: A number of samples, or a duration such as "1 year".
 Length = Count | Annotated[str, AfterValidator(_duration)]

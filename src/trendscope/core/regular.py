@@ -56,7 +56,9 @@ def spread(data: xr.DataArray, positions: Array, times: Array) -> xr.DataArray:
 def _every_time(axis: Axis, length: int) -> Array:
     counts = axis.counts(axis.step.unit)[0] + np.arange(length) * axis.step.size
     if not axis.dated:
-        times = (counts if axis.times.dtype.kind == "f" else np.rint(counts)).astype(axis.times.dtype)
+        times = (counts if axis.times.dtype.kind == "f" else np.rint(counts)).astype(
+            axis.times.dtype
+        )
     else:
         calendar = calendars.calendar_of(axis.times)
         seconds = counts.astype(np.int64)
@@ -74,4 +76,6 @@ def stamped_at_start(data: xr.DataArray) -> xr.DataArray:
     if axis.step.unit != "month":
         return data
     months = axis.months // 12 * 12 if axis.step.size % 12 == 0 else axis.months
-    return data.assign_coords(time=calendars.month_starts(months, calendars.calendar_of(axis.times)))
+    return data.assign_coords(
+        time=calendars.month_starts(months, calendars.calendar_of(axis.times))
+    )

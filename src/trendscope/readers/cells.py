@@ -106,7 +106,9 @@ def _find_header(rows: list[Row], width: int, typed: list[int]) -> tuple[Row | N
             break
         if not dated and lead and spelling.is_missing(lead) and not words:
             break
-        if sum(bool(cells[c]) for c in typed) >= max(len(typed) - 1, min(len(typed), 2) - (not lead)):
+        if sum(bool(cells[c]) for c in typed) >= max(
+            len(typed) - 1, min(len(typed), 2) - (not lead)
+        ):
             full.append(index)
     else:
         index = 0
@@ -194,7 +196,9 @@ def _refuse_cut_number(source: Source, column: Array, line: int) -> None:
 def _with_blank_lines(source: Source, text: Array, lines: Array) -> tuple[Array, Array]:
     """In a single column an empty cell is a blank line, and must stay a gap."""
     spacing = int(np.diff(lines).min()) if len(lines) > 1 else 1
-    every = np.arange(lines[0], lines[-1] + 1, spacing if not np.any(np.diff(lines) % spacing) else 1)
+    every = np.arange(
+        lines[0], lines[-1] + 1, spacing if not np.any(np.diff(lines) % spacing) else 1
+    )
     if source.packing != "xlsx":
         every = every[[not source.lines[line - 1].startswith("#") for line in every]]
     spaced = np.full((len(every), text.shape[1]), "", dtype=object)

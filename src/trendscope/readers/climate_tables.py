@@ -58,7 +58,9 @@ def read_year_by_month(cells: Cells) -> xr.DataArray:
     years = whole_numbers(cells, year if year is not None and year < months[0] else 0, 1, 9999)
     values = numbers(cells, columns)
     if (coded := np.isin(values, _MISSING)).any():
-        source.guesses.append(f"{coded.sum()} codes such as {values[coded][0]:g} are missing values.")
+        source.guesses.append(
+            f"{coded.sum()} codes such as {values[coded][0]:g} are missing values."
+        )
         values[coded] = np.nan
     refuse_missing_codes(cells, columns, values)
     times = calendars.month_starts((12 * years[:, None] + np.arange(len(columns))).ravel())

@@ -42,7 +42,11 @@ def _kind(part: xr.DataArray) -> dict[str, object]:
     calendar = (calendars.calendar_of(times) or "standard") if calendars.is_dated(times) else "none"
     kind: dict[str, object] = {"calendar": calendar, "unit": unit_of(part) or "not given"}
     kind["dimensions"] = ", ".join(str(dim) for dim in part.dims if dim != "series")
-    if len(times) > 1 and part.attrs.get("sampling") != "soundings" and part.indexes["time"].is_unique:
+    if (
+        len(times) > 1
+        and part.attrs.get("sampling") != "soundings"
+        and part.indexes["time"].is_unique
+    ):
         with suppress(UnevenTimes):
             kind["time step"] = str(Axis(times).step)
     return kind
@@ -90,7 +94,9 @@ def _side_by_side(paths: Sequence[Path], parts: list[xr.DataArray]) -> xr.DataAr
         return _concat(parts, "series")
     names = _names(paths, parts)
     if not labels:
-        named = [part.expand_dims(series=[n], axis=-1) for part, n in zip(parts, names, strict=True)]
+        named = [
+            part.expand_dims(series=[n], axis=-1) for part, n in zip(parts, names, strict=True)
+        ]
         return _concat(named, "series")
     parts = [p if "series" in p.dims else p.expand_dims(series=[p.name], axis=-1) for p in parts]
     filed = [part.expand_dims(file=[n], axis=-1) for part, n in zip(parts, names, strict=True)]
@@ -121,6 +127,8 @@ def _concat(parts: list[xr.DataArray], dim: str) -> xr.DataArray:
             combine_attrs="drop_conflicts",
         )  # fmt: skip
     except ValueError as error:
-        raise InputError(f"The files do not fit together ({error}). Make them separate datasets.") from None
+        raise InputError(
+            f"The files do not fit together ({error}). Make them separate datasets."
+        ) from None
     data.attrs["format"] = ", ".join(dict.fromkeys(part.attrs["format"] for part in parts))
     return data

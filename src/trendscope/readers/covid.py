@@ -34,11 +34,15 @@ def is_jhu(cells: Cells) -> bool:
 def read_ecdc(cells: Cells) -> xr.DataArray:
     # dateRep does not survive a spreadsheet; the three columns do.
     times = times_from_parts(cells, [cells.column(name) for name in ("year", "month", "day")])
-    code = "countryterritoryCode" if cells.has("countryterritorycode") else "countriesAndTerritories"
+    code = (
+        "countryterritoryCode" if cells.has("countryterritorycode") else "countriesAndTerritories"
+    )
     data, codes = _by_country(cells, times, code, "countriesAndTerritories", "cases")
     if cells.has("geoid"):
         data.coords["geo_id"] = _per_country(cells.text[:, cells.column("geoId")], codes)
-    reported = regular(gather(cells.source, times, np.ones(len(times)), cells.lines, {"series": codes}))
+    reported = regular(
+        gather(cells.source, times, np.ones(len(times)), cells.lines, {"series": codes})
+    )
     seen = reported.notnull().values
     inside = (seen.cumsum(axis=0) > 0) & (seen[::-1].cumsum(axis=0)[::-1] > 0)
     data = regular(data)
@@ -99,7 +103,9 @@ def read_jhu(cells: Cells) -> xr.DataArray:
     variable = source.variable or "new"
     if variable not in kinds:
         raise source.error(f"it has no variable '{variable}'. {suggestion(variable, kinds)}")
-    country, province = (cells.text[:, cells.column(n)] for n in ("Country/Region", "Province/State"))
+    country, province = (
+        cells.text[:, cells.column(n)] for n in ("Country/Region", "Province/State")
+    )
     times = table.header_dates(cells)
     totals = numbers(cells, table.date_columns(cells))
     places = {"series": np.repeat(country + "\n" + province, len(times))}

@@ -48,7 +48,9 @@ def parse_dates(source: Source, texts: Array, lines: Array) -> Array:
             ) from None
     if any(date.utcoffset() for date in dates):
         source.guesses.append("Times with a zone were converted to UTC.")
-    naive = [date.replace(tzinfo=None) - (date.utcoffset() or datetime.timedelta()) for date in dates]
+    naive = [
+        date.replace(tzinfo=None) - (date.utcoffset() or datetime.timedelta()) for date in dates
+    ]
     return np.array(naive, dtype="datetime64[s]")[which]
 
 

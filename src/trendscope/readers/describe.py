@@ -27,7 +27,9 @@ def describe(data: xr.DataArray) -> str:
         facts["step"] = "uneven"
     if data.size <= limits.VALUES:
         facts |= _gaps_and_range(data.values.reshape(len(axis), -1), axis)
-    units = listing(dict.fromkeys(filter(None, data["unit"].values))) if "unit" in data.coords else ""
+    units = (
+        listing(dict.fromkeys(filter(None, data["unit"].values))) if "unit" in data.coords else ""
+    )
     facts["units"] = units or unit_of(data) or "not given"
     lines = [f"{name:<9} {fact}" for name, fact in facts.items()]
     return "\n".join([*lines, "guesses", *(f"  - {text}" for text in notes(data) or ["none"])])

@@ -18,7 +18,11 @@ def download(url: str, sha256: str | None, target: str | Path) -> None:
             if error.errno and error.filename is None and not hasattr(error, "response"):
                 raise  # the disk's fault, which whole_file explains
             response = getattr(error, "response", None)
-            cause = "no connection" if response is None else f"the server answered {response.status_code}"
+            cause = (
+                "no connection"
+                if response is None
+                else f"the server answered {response.status_code}"
+            )
             raise InputError(
                 f"Could not download {url}: {cause}. Check the address and the network, "
                 "or fetch the file yourself and give its `path`."

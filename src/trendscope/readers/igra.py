@@ -80,7 +80,11 @@ def read(source: Source) -> xr.DataArray:
         owner = soundings + np.cumsum(is_header)[standard] - 1
         found = [owner, lines.integers(standard, 10, 15), lines.integers(standard, first, last)]
         levels.append(np.array(found, np.int32))
-        seen, filled, soundings = seen + lines.count, filled + len(every), soundings + is_header.sum()
+        seen, filled, soundings = (
+            seen + lines.count,
+            filled + len(every),
+            soundings + is_header.sum(),
+        )
     seconds, known, promised, place, line = np.hstack(headers)
     times = seconds.astype("datetime64[s]")
     present = np.diff(place, append=filled) - 1
@@ -110,7 +114,9 @@ def _headers(lines: _Lines, rows: Array, station: str, before: int) -> Array:
     minute = np.where(release % 100 < 60, release % 100, 0)
     clock = np.where(hour == 99, release // 100 * 3600 + minute * 60, hour * 3600)
     known = (hour != 99) | ((release >= 0) & (release < 2400))
-    return np.array([dates.astype(np.int64) + clock, known, count, before + rows, lines.numbers[rows]])
+    return np.array(
+        [dates.astype(np.int64) + clock, known, count, before + rows, lines.numbers[rows]]
+    )
 
 
 def _by_level(source: Source, times: Array, levels: Array, divisor: int) -> xr.DataArray:

@@ -49,7 +49,11 @@ def _variable(source: Source, path: Path) -> xr.DataArray:
     )
     name = _chosen(source, raw, time)
     packing = raw[name].attrs
-    if raw[name].dtype.kind in "fi" and raw[name].dtype.itemsize > 1 and "_FillValue" not in packing:
+    if (
+        raw[name].dtype.kind in "fi"
+        and raw[name].dtype.itemsize > 1
+        and "_FillValue" not in packing
+    ):
         import netCDF4
 
         packing["_FillValue"] = netCDF4.default_fillvals[raw[name].dtype.str[1:]]  # never written
@@ -60,14 +64,18 @@ def _variable(source: Source, path: Path) -> xr.DataArray:
         data = xr.decode_cf(raw, decode_times=dates, decode_timedelta=False)[name]
     if months is not None:
         data = data.assign_coords({time: months})
-    beside = [c for c in data.coords if c not in data.dims and (time in data[c].dims or not data[c].dims)]
+    beside = [
+        c for c in data.coords if c not in data.dims and (time in data[c].dims or not data[c].dims)
+    ]
     data = data.drop_vars(beside)
     if time != "time":
         data = data.rename({time: "time"})
         source.guesses.append(f"The dimension '{time}' was taken for time.")
     if source.missing:
         limits.require_loadable(data.size)
-        data = data.where(~data.isin([code for code in source.missing if not isinstance(code, str)]))
+        data = data.where(
+            ~data.isin([code for code in source.missing if not isinstance(code, str)])
+        )
     for part in (data, *data.coords.values()):
         part.attrs = {key: part.attrs[key] for key in _KEPT if key in part.attrs}
     for key, coord in data.coords.items():
@@ -108,7 +116,9 @@ def _chosen(source: Source, raw: xr.Dataset, time: str) -> str:
     if len(likely := temperatures or widest) != 1:
         raise source.error(f"set the option `variable` to one of: {listing(names)}.")
     if len(names) > 1:
-        source.guesses.append(f"No `variable` was given, so {likely[0]} was read, of: {listing(names)}.")
+        source.guesses.append(
+            f"No `variable` was given, so {likely[0]} was read, of: {listing(names)}."
+        )
     return likely[0]
 
 

@@ -61,7 +61,9 @@ class Source:
                 with zipfile.ZipFile(self.path) as archive:
                     yield archive.open(self._member(archive))
             else:
-                with gzip.open(self.path) if self.packing == "gzip" else self.path.open("rb") as raw:
+                with (
+                    gzip.open(self.path) if self.packing == "gzip" else self.path.open("rb") as raw
+                ):
                     yield cast(IO[bytes], raw)
         except PermissionError:
             raise self.error("it may not be read. Check its permissions.") from None

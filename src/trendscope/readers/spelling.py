@@ -7,9 +7,7 @@ _FULL_MONTHS = (
     "january february march april may june july august september october november december"
 )
 MONTH_NUMBERS = {"sept": 9} | {
-    name: number
-    for names in (MONTHS, _FULL_MONTHS.split())
-    for number, name in enumerate(names, 1)
+    name: number for names in (MONTHS, _FULL_MONTHS.split()) for number, name in enumerate(names, 1)
 }
 TIME_NAMES = (
     "datetime timestamp date daterep datereported time datum fecha yearmonth yearweek "

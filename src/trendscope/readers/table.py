@@ -29,7 +29,9 @@ def read(cells: Cells) -> xr.DataArray:
     if (replicate := cells.find("replicate")) in rest:
         rest.remove(replicate)
         labels["replicate"] = _labels(cells, replicate)
-    if (label := _label_column(cells, rest, pd.MultiIndex.from_arrays([times, *labels.values()]))) is not None:
+    if (
+        label := _label_column(cells, rest, pd.MultiIndex.from_arrays([times, *labels.values()]))
+    ) is not None:
         rest.remove(label)
         labels["series"] = _labels(cells, label)
         source.guesses.append(f"The table is long: {cells.describe(label)} names the series.")

@@ -28,7 +28,9 @@ def find_times(cells: Cells) -> tuple[Array, list[int]]:
     parts = _part_columns(cells)
     others = [c for c in (cells.find(*_DAY_OF_YEAR), cells.find(*_WEEK)) if c is not None]
     dated = [c for c in range(len(cells.names)) if _holds_dates(cells.text[:, c])]
-    spent = parts + others + dated + [c for c, k in enumerate(cells.keys) if k.startswith("decimal")]
+    spent = (
+        parts + others + dated + [c for c, k in enumerate(cells.keys) if k.startswith("decimal")]
+    )
     if source.time_column:
         column = cells.column(source.time_column)
     elif len(parts) >= 3 or (len(parts) == 2 and not dated):

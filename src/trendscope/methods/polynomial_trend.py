@@ -1,0 +1,77 @@
+"""A polynomial trend by least squares."""
+
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+from numpy.polynomial import Polynomial
+
+from trendscope.core.options import Alpha, Degree
+from trendscope.core.types import Data
+from trendscope.methods import checks
+from trendscope.methods.analysis import run
+from trendscope.methods.degree import by_information, by_rank_test
+from trendscope.methods.method import (
+    Fit,
+    Method,
+    Outcome,
+    Record,
+    Settings,
+    Variable,
+    require_values,
+)
+from trendscope.preparation.smoothing import polynomial
+
+
+def polynomial_trend(
+    y: Data,
+    degree: Degree | Literal["auto", "rank_test"] = "auto",
+    *,
+    max_degree: Degree = 6,
+    alpha: Alpha = 0.05,
+) -> xr.Dataset:
+    """Fit a polynomial. `coefficients` rise in power, on a time axis that runs from -1 to 1.
+
+    degree: a number; "auto" for the smallest BIC, allowing for autocorrelation; or "rank_test" to
+        raise it until the rank test finds no trend in the residuals.
+    max_degree: the highest degree that the two rules try.
+    alpha: the level of that rank test.
+    """
+    return run(METHOD, locals())
+
+
+def _decide(record: Record, settings: Settings, fit: Fit, draws: None) -> Outcome:
+    y, degree = record.values, settings.degree
+    require_values(y, 4)
+    if degree == "auto":
+        degree = by_information(y, settings.max_degree)
+    elif degree == "rank_test":
+        degree = by_rank_test(y, settings.max_degree, settings.alpha)
+    curve = polynomial(y, degree)
+    powers = curve.convert(kind=Polynomial, domain=curve.domain).coef
+    coefficients = np.pad(powers, (0, degree + 1 - len(powers)))
+    return {"degree": degree, "coefficients": coefficients, "trend": curve(np.arange(len(y)))}
+
+
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
+    remedy = "Use `degree: auto`, which allows for it." if settings.degree == "rank_test" else None
+    return checks.examine(
+        record.values - outcome["trend"],
+        record.axis,
+        if_correlated=remedy,
+        if_trending="Raise `degree`.",
+    )
+
+
+METHOD = Method(
+    polynomial_trend,
+    {
+        "degree": Variable("degree of the polynomial"),
+        "coefficients": Variable(
+            "coefficients in rising powers, for time from -1 to 1", ("power",), "data"
+        ),
+        "trend": Variable("fitted trend", ("time",), "data"),
+    },
+    _decide,
+    check=_check,
+)

@@ -1,0 +1,116 @@
+"""The rank test for a monotone trend (Mann-Kendall), with Sen's slope."""
+
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from trendscope.core.options import Across, Alpha
+from trendscope.core.types import Array, Data
+from trendscope.methods import checks
+from trendscope.methods.analysis import run
+from trendscope.methods.kendall import kendall, pair_slopes
+from trendscope.methods.method import (
+    VERDICT,
+    Fit,
+    Method,
+    Outcome,
+    Record,
+    Settings,
+    Variable,
+    normal_verdict,
+    require_values,
+)
+from trendscope.noise.autoregression import AR, best_fit
+from trendscope.preparation.smoothing import polynomial
+
+
+def rank_test(
+    y: Data,
+    *,
+    noise: Literal["independent", "ar"] = "independent",
+    alpha: Alpha = 0.05,
+    across: Across = "none",
+) -> xr.Dataset:
+    """Is there a monotone trend? `statistic` is the z value, with ties allowed for.
+
+    `slope` is Sen's, per year where the times are dates and otherwise per unit of time. Its
+    interval, `slope_low` to `slope_high`, has confidence 1 - alpha.
+
+    noise: "ar" widens the variance by the autocorrelation of the detrended ranks.
+    alpha: the false-alarm rate.
+    across: for many series, also control the error rate over all of them.
+    """
+    return run(METHOD, locals())
+
+
+def _fit(record: Record, settings: Settings) -> Fit:
+    require_values(record.values, 8 if settings.noise == "independent" else 20)
+    return {"variance_factor": _variance_factor(record.values) if settings.noise == "ar" else 1.0}
+
+
+def _variance_factor(y: Array) -> float:
+    """How much autocorrelation inflates Var S, which is nearly that of a line fitted to ranks."""
+    observed = ~np.isnan(y)
+    index, n = np.arange(len(y)), observed.sum()
+    ranks = np.full(len(y), np.nan)
+    ranks[observed] = (y - polynomial(y, 1)(index))[observed].argsort().argsort() - (n - 1) / 2
+    model = best_fit(ranks, min(40, n // 10), fewest=1, price=np.log(n))
+    if model.order:
+        # Fitting a line and the AR model each bias the persistence down, by (2 + 5a) / n in all.
+        total = model.coefficients.sum()
+        lift = min((2 + 5 * total) / n, max(0, 1 - 2 / n - total))
+        lifted = AR(model.coefficients + lift * (np.arange(model.order) == 0), model.variance)
+        model = lifted if np.abs(np.roots(np.r_[1, -lifted.coefficients])).max() < 1 else model
+    line = np.where(observed, index - index[observed].mean(), 0)
+    return model.variance_of(line) / (model.autocovariance(1)[0] * (line @ line))
+
+
+def _decide(record: Record, settings: Settings, fit: Fit, draws: None) -> Outcome:
+    times, values = record.axis.elapsed[record.observed], record.values[record.observed]
+    s, variance, pairs = kendall(values)
+    sd = np.sqrt(variance * fit["variance_factor"])
+    reach = NormalDist().inv_cdf(1 - settings.alpha / 2) * sd  # Sen 1968
+    ranks = [
+        round((pairs - reach) / 2) - 1,
+        (pairs - 1) // 2,
+        pairs // 2,
+        round((pairs + reach) / 2),
+    ]
+    low, *middle, high = pair_slopes(times, values, np.clip(ranks, 0, pairs - 1).tolist())
+    slope = np.mean(middle)
+    return (
+        fit
+        | normal_verdict(s / sd, settings.alpha)
+        | {
+            "tau": s / pairs,
+            "slope": slope,
+            "slope_low": low,
+            "slope_high": high,
+            "intercept": np.median(values - slope * times),
+        }
+    )
+
+
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
+    residuals = record.values - outcome["slope"] * record.axis.elapsed
+    remedy = "Set `noise: ar`." if settings.noise == "independent" else None
+    return checks.examine(residuals, record.axis, if_correlated=remedy, robust=True)
+
+
+METHOD = Method(
+    rank_test,
+    VERDICT
+    | {
+        "tau": Variable("Kendall's tau"),
+        "slope": Variable("Sen's slope, per year or per unit of an undated time axis"),
+        "slope_low": Variable("lower end of the slope's interval"),
+        "slope_high": Variable("upper end of the slope's interval"),
+        "intercept": Variable("Sen's line at the first time", kind="data"),
+        "variance_factor": Variable("inflation of the statistic's variance by autocorrelation"),
+    },
+    _decide,
+    _fit,
+    check=_check,
+)

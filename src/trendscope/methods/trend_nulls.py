@@ -1,0 +1,100 @@
+"""The nulls of the multiscale tests: the same scan on simulated noise with the same gaps."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trendscope.core.types import Array
+from trendscope.noise.long_run import estimate
+from trendscope.simulation.null import Null, lanes_for, shard_size_for
+
+if TYPE_CHECKING:
+    from trendscope.methods.scan import Tile
+
+
+@dataclass(frozen=True, eq=False)
+class TrendNull(Null):
+    """Independent standard normals."""
+
+    observed: Array
+    grid: Array
+    derivative: int
+
+    @property
+    def lanes(self) -> int:
+        return lanes_for(len(self.observed))
+
+    @property
+    def shard_size(self) -> int:
+        return shard_size_for(len(self.observed))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return np.concatenate(
+            [self.scan(self.noise(rng)) for _ in range(self.shard_size // self.lanes)]
+        )
+
+    def noise(self, rng: np.random.Generator) -> Array:
+        return rng.standard_normal((len(self.observed), self.lanes), np.float32)
+
+    def scan(self, noise: Array, series: int = 1, pairs: Array | None = None) -> Array:
+        from trendscope.methods.scan import largest  # only a simulation pays for numba
+
+        noise[~self.observed] = 0
+        return largest(noise, _tiles(self), series, pairs)
+
+
+@lru_cache(maxsize=4)
+def _tiles(null: TrendNull) -> list["Tile"]:
+    from trendscope.methods.scan import tiles_for
+
+    return tiles_for(null.observed, null.grid, null.derivative)
+
+
+@dataclass(frozen=True, eq=False)
+class BootstrapNull(TrendNull):
+    """The fitted AR noise, divided by a sigma that is estimated again in every draw."""
+
+    ar: Array
+    order: int | str
+    q: int
+    r_bar: int
+
+    @property
+    def shard_size(self) -> int:
+        return self.lanes
+
+    def noise(self, rng: np.random.Generator) -> Array:
+        from trendscope.noise.filtering import gaussian_noise
+
+        noise = gaussian_noise(rng, self.ar, len(self.observed), self.lanes)
+        rows = np.ascontiguousarray(np.where(self.observed, noise.T, np.nan))
+        lrv = estimate(rows, self.order, self.q, self.r_bar).lrv
+        # A draw with no usable fit counts as a large one, which errs on the safe side.
+        return (noise / np.sqrt(np.where(lrv > 0, lrv, 1e-12))).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class ComparisonNull(TrendNull):
+    """Differences between demeaned normals, over sqrt(2)."""
+
+    series: int
+    pairs: Array | None  # None for all
+
+    @property
+    def lanes(self) -> int:
+        return max(4, lanes_for(len(self.observed) * self.series) // 4)
+
+    @property
+    def shard_size(self) -> int:
+        return shard_size_for(len(self.observed) * self.series)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        parts = []
+        for _ in range(self.shard_size // self.lanes):
+            noise = rng.standard_normal((len(self.observed), self.series * self.lanes), np.float32)
+            noise -= noise[self.observed].mean(axis=0, dtype=float)
+            noise *= np.sqrt(0.5)
+            parts.append(self.scan(noise, self.series, self.pairs))
+        return np.concatenate(parts)

@@ -1,0 +1,119 @@
+"""Autoregressive noise: fitting it to a series with gaps, and what follows from the fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trendscope.core.types import Array
+
+
+@dataclass(frozen=True)
+class AR:
+    coefficients: Array
+    variance: float  # of the innovations
+
+    @classmethod
+    def of(cls, fit: dict[str, Any]) -> "AR":
+        return cls(np.array(fit["ar"], float), fit["innovation_variance"])
+
+    def as_fit(self) -> dict[str, Any]:
+        return {"ar": self.coefficients.tolist(), "innovation_variance": float(self.variance)}
+
+    @property
+    def order(self) -> int:
+        return len(self.coefficients)
+
+    @property
+    def long_run_variance(self) -> float:
+        return float(self.variance / (1 - self.coefficients.sum()) ** 2)
+
+    def memory(self, share: float = 1e-4) -> int:
+        """The number of steps after which a shock has decayed to this share."""
+        root = np.abs(np.roots(np.r_[1, -self.coefficients])).max(initial=1e-9)
+        return self.order + int(np.log(share) / np.log(np.clip(root, 1e-9, 0.9995)))
+
+    def autocovariance(self, lags: int) -> Array:
+        """At lags 0 to `lags` - 1, from the spectrum on a grid too fine for them to wrap around."""
+        size = 2 ** int(np.log2(2 * self.memory(1e-13) + 2) + 1)
+        spectrum = self.variance / np.abs(np.fft.rfft(np.r_[1, -self.coefficients], size)) ** 2
+        found = np.fft.irfft(spectrum)[: min(lags, size // 2)]
+        return np.pad(found, (0, lags - len(found)))
+
+    def variance_of(self, weights: Array) -> float:
+        """w' Sigma w, without forming Sigma."""
+        covariance = self.autocovariance(len(weights))
+        products = lagged_sums(weights, len(weights))
+        return float(2 * covariance @ products - covariance[0] * products[0])
+
+    def innovations(self, x: Array) -> Array:
+        """What the past does not predict. NaN where the sample or the one before it is missing."""
+        past = np.convolve(np.nan_to_num(x), np.r_[0, self.coefficients])[: len(x)]
+        unknown = np.isnan(np.r_[np.nan, x[:-1]]) | (np.arange(len(x)) < self.order)
+        return np.where(unknown, np.nan, x - past) if self.order else x
+
+
+def lagged_sums(x: Array, lags: int) -> Array:
+    """sum_t x(t) x(t - k), for k from 0 to `lags` - 1."""
+    if lags <= 64:
+        return np.array([x[k:] @ x[: max(len(x) - k, 0)] for k in range(lags)])
+    size = 2 ** int(np.log2(len(x) + lags) + 1)
+    return np.fft.irfft(np.abs(np.fft.rfft(x, size)) ** 2)[:lags]
+
+
+def sample_autocovariance(x: Array, lags: int) -> Array:
+    """The usual estimate about zero. With gaps, each lag is scaled by the pairs that exist."""
+    observed = np.flatnonzero(~np.isnan(x))
+    x = x[observed[0] : observed[-1] + 1]
+    filled = np.nan_to_num(x)
+    sums = lagged_sums(filled, lags)
+    if len(observed) == len(x):
+        return sums / len(x)
+    # A ratio to the squares of the very samples that are paired: their scatter then cancels,
+    # where it would otherwise pass for noise and swamp a persistent series' small innovations.
+    present, squares = (~np.isnan(x)).astype(float), filled**2
+    paired = np.array(
+        [
+            squares[k:] @ present[: max(len(x) - k, 0)]
+            + squares[: max(len(x) - k, 0)] @ present[k:]
+            for k in range(lags)
+        ]
+    )
+    correlation = np.divide(2 * sums, paired, out=np.zeros(lags), where=paired > 0)
+    return correlation * (1 - np.arange(lags) / len(x)) * sums[0] / len(observed)
+
+
+def yule_walker(x: Array, most: int) -> list[AR]:
+    """The fits of order 0 to `most` (Levinson-Durbin), as far as they are stationary."""
+    covariance = sample_autocovariance(x, most + 1)
+    fits = [AR(np.zeros(0), covariance[0])]
+    for order in range(1, most + 1):
+        a, variance = fits[-1].coefficients, fits[-1].variance
+        if variance <= 0:
+            break
+        partial = (covariance[order] - a @ covariance[order - 1 : 0 : -1]) / variance
+        if abs(partial) >= 1 - 1e-9:
+            break
+        fits.append(AR(np.r_[a - partial * a[::-1], partial], variance * (1 - partial**2)))
+    return fits
+
+
+def best_fit(x: Array, most: int, fewest: int = 0, price: float = 2.0) -> AR:
+    """The fit with the smallest AIC, or with another `price` for each coefficient."""
+    fits = yule_walker(x, most)
+    if fits[0].variance <= 0:
+        return fits[0]
+    present = ~np.isnan(x)
+    pairs = np.count_nonzero(present[1:] & present[:-1]) + 1
+    return min(
+        fits[min(fewest, len(fits) - 1) :],
+        key=lambda fit: pairs * np.log(fit.variance) + price * fit.order,
+    )
+
+
+def thinned_variance(model: AR, observed: Array) -> float:
+    """The long-run variance per observed sample: scattered gaps bring it nearer the plain one."""
+    lags = min(model.memory(), len(observed) // 2) + 1
+    pairs = lagged_sums(observed.astype(float), lags) / (len(observed) - np.arange(lags))
+    lost = 1 - pairs / pairs[0]
+    return float(model.long_run_variance - 2 * model.autocovariance(lags) @ lost)

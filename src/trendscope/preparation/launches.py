@@ -1,0 +1,68 @@
+"""Soundings, put on the grid of the two standard launch hours."""
+
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from trendscope.core import calendars
+from trendscope.core.arrays import note
+from trendscope.core.axis import Axis
+from trendscope.core.calendars import DAY
+from trendscope.core.errors import InputError, listing
+from trendscope.core.regular import refuse_vast_axis, regular, spread
+
+Launches = Literal["both", "apart", "00", "12", 0, 12]
+TOLERANCE_HOURS = 3.0
+
+
+def on_launch_grid(data: xr.DataArray, launches: Launches, tolerance: float) -> xr.DataArray:
+    """One sample for 00 and 12 UTC: the nearest sounding that has a value, within the tolerance."""
+    axis = Axis(data["time"].values)
+    if not axis.dated:
+        raise InputError("`launches` needs dates with hours, and there are none. Remove it.")
+    slot = np.rint(axis.seconds / (DAY / 2)).astype(np.int64)
+    distance = np.abs(axis.seconds - slot * (DAY // 2))
+    near = distance <= tolerance * 3600
+    wanted = near if launches in ("both", "apart") else near & (slot % 2 == int(launches) // 12)
+    if not wanted.any():
+        raise InputError(
+            f"No sounding lies within {tolerance:g} h of the launch hour asked for. The hours are: "
+            f"{listing(np.unique(axis.fields.second // 3600), 24)}. Change `launches` or "
+            "`launch_tolerance`."
+        )
+    width = data.size // len(axis)
+    refuse_vast_axis(axis, slot, width)
+    rows = np.flatnonzero(wanted)[np.argsort(distance[wanted], kind="stable")]
+    slots, first, which = np.unique(slot[rows], return_index=True, return_inverse=True)
+    values = data.values.reshape(len(axis), width).astype(float)
+    merged = values[rows[first]]
+    for repeat in np.setdiff1d(np.arange(len(rows)), first):
+        kept = merged[which[repeat]]
+        np.copyto(kept, values[rows[repeat]], where=np.isnan(kept))
+    data = data.isel(time=rows[first]).copy(data=merged.reshape(-1, *data.shape[1:]))
+
+    start, stop = slots[0], slots[-1] + 1
+    if launches == "apart":
+        start, stop = start - start % 2, stop + stop % 2
+    every = np.arange(start, stop)
+    times = calendars.from_seconds(every * (DAY // 2), calendars.calendar_of(axis.times))
+    data = spread(data, slots - start, times)
+    if launches == "apart":
+        hours = [data[k::2].assign_coords(time=times[::2], hour=12 * k) for k in (0, 1)]
+        data = xr.concat(hours, "hour").transpose("time", ..., "hour")
+    elif launches != "both":
+        data = data[::2]
+    data.attrs.pop("sampling", None)
+    return note(
+        data,
+        f"Soundings were put on the 00/12 UTC grid within {tolerance:g} h: {(~near).sum():,} lay "
+        f"farther off and were left out, and {len(rows) - len(slots):,} repeated a launch.",
+    )
+
+
+def on_grid(data: xr.DataArray) -> xr.DataArray:
+    """Any data on a regular axis, as every method needs them."""
+    if data.attrs.get("sampling") == "soundings":
+        return on_launch_grid(data, "both", TOLERANCE_HOURS)
+    return regular(data)

@@ -1,0 +1,60 @@
+"""A reference series, lined up with the data it is to be compared with."""
+
+import numpy as np
+import xarray as xr
+
+from trendscope.core import calendars
+from trendscope.core.arrays import as_array, label_text, unit_of
+from trendscope.core.axis import Axis
+from trendscope.core.errors import InputError, listing
+from trendscope.core.regular import stamped_at_start
+from trendscope.core.types import Data
+from trendscope.preparation.launches import on_grid
+
+
+def with_reference(data: xr.DataArray, given: Data) -> xr.DataArray:
+    """`data` with the coordinate `reference`, which is NaN at the times that it lacks."""
+    reference = as_array(given)
+    if isinstance(given, np.ndarray | list):
+        if len(reference) != len(data):
+            raise InputError(
+                f"The reference has {len(reference)} samples and the data {len(data)}. "
+                "Give both the same length, or give both their dates."
+            )
+        reference = reference.assign_coords(time=data["time"].values)
+    reference = on_grid(reference)
+    if extra := set(reference.dims) - set(data.dims):
+        raise InputError(f"The reference has several series, by {listing(extra)}. Select one.")
+    for aspect, own, other in zip(
+        ("time step", "calendar", "unit"), _kind(data), _kind(reference), strict=True
+    ):
+        if own and other and own != other:
+            raise InputError(
+                f"The {aspect} is {own} in the data and {other} in the reference. Make them alike."
+            )
+    own, other = _by_period(data), _by_period(reference)
+    values = other.reindex_like(own).broadcast_like(own).transpose(*own.dims).values
+    if np.isnan(values - data.values).all():
+        raise InputError("The reference and the data have no time in common. Check their dates.")
+    labels = [
+        label_text(coord.item()) if dim == "series" else f"{dim} {label_text(coord.item())}"
+        for dim, coord in reference.coords.items()
+        if dim in ("series", "hour", "level", "file") and not coord.dims
+    ]
+    name = reference.attrs.get("station") or reference.name or "a reference series"
+    data = data.assign_coords(reference=(data.dims, values))
+    return data.assign_attrs(reference=", ".join(labels) or str(name))
+
+
+def _kind(data: xr.DataArray) -> tuple[str, str, str]:
+    axis = Axis(data["time"].values)
+    calendar = (calendars.calendar_of(axis.times) or "standard") if axis.dated else "absent"
+    return str(axis.step), calendar, unit_of(data).replace("deg", "°").replace(" ", "")
+
+
+def _by_period(data: xr.DataArray) -> xr.DataArray:
+    """Stamped so that the 00 and 12 UTC launches of a day, or two stamps of a month, meet."""
+    axis = Axis(data["time"].values)
+    if axis.step.unit == "second" and axis.step.size == calendars.DAY:
+        return data.assign_coords(time=axis.seconds // calendars.DAY)
+    return stamped_at_start(data)

@@ -1,0 +1,48 @@
+"""Choosing a period and some of the series."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from trendscope.core.arrays import locate
+from trendscope.core.axis import Axis
+from trendscope.core.errors import InputError, listing, suggestion
+
+
+def period(data: xr.DataArray, start: object, end: object) -> xr.DataArray:
+    if start is None and end is None:
+        return data
+    axis = Axis(data["time"].values)
+    inside = axis.between(start, end)
+    if inside.start >= inside.stop:
+        raise InputError(
+            f"Nothing lies between {start or 'the start'} and {end or 'the end'}: the data run "
+            f"from {axis.label(0)} to {axis.label(-1)}. Change `start` or `end`."
+        )
+    return data.isel(time=inside)
+
+
+def select(data: xr.DataArray, labels: Mapping[str, object]) -> xr.DataArray:
+    """Keep the labelled series. A list keeps its dimension and its order; one label drops it."""
+    dims = [str(dim) for dim in data.dims if dim != "time"]
+    for dim, wanted in labels.items():
+        if dim not in dims:
+            remedy = suggestion(dim, dims) if dims else "There is one series: remove `select`."
+            raise InputError(f"There is no dimension `{dim}` to select from. {remedy}")
+        if not isinstance(wanted, list):
+            data = data.isel({dim: locate(data, dim, wanted)})
+            continue
+        places = [locate(data, dim, label) for label in wanted]
+        if len(set(places)) < len(places) or not places:
+            raise InputError(f"Name each {dim} once, and at least one, not: [{listing(wanted)}].")
+        data = data.isel({dim: places})
+    return data
+
+
+def without_empty_ends(data: xr.DataArray) -> xr.DataArray:
+    """Drop the times before and after the record, which other series had brought along."""
+    filled = np.flatnonzero(data.notnull().values.reshape(data.sizes["time"], -1).any(axis=1))
+    if not len(filled):
+        raise InputError("Every selected value is missing. Change the selection or the period.")
+    return data.isel(time=slice(filled[0], filled[-1] + 1))

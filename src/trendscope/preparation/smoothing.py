@@ -1,0 +1,49 @@
+"""Smooth curves through a series with gaps: moving averages and polynomials."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.polynomial import Legendre
+
+from trendscope.core.errors import InputError
+from trendscope.core.types import Array
+
+Edges = Literal["nan", "symmetric", "repeat"]
+
+
+def centred_mean(y: Array, window: int, edges: Edges = "nan", cover: float = 0.5) -> Array:
+    """The moving average. An even window takes one point more, with half weights at both ends."""
+    reach = window // 2
+    if 2 * reach + 1 > len(y):
+        raise InputError(
+            f"A window of {window} needs {2 * reach + 1} samples, and there are {len(y)}. "
+            "Shorten the window."
+        )
+    observed = ~np.isnan(y)
+    level = y[observed].mean()  # taken out, so that long running sums keep their digits
+    both = np.array([np.where(observed, y - level, 0), observed])
+    if edges != "nan":
+        both = np.pad(both, ((0, 0), (reach, reach)), "edge" if edges == "repeat" else edges)
+    running = np.pad(both.cumsum(axis=1), ((0, 0), (1, 0)))
+    sums = running[:, window:] - running[:, :-window]
+    total, weight = sums if window % 2 else (sums[:, 1:] + sums[:, :-1]) / 2
+    enough = (weight > 0) & (weight >= cover * window - 1e-9)
+    mean = np.where(enough, total / np.maximum(weight, 0.5) + level, np.nan)
+    return np.pad(mean, reach, constant_values=np.nan) if edges == "nan" else mean
+
+
+def polynomial(y: Array, degree: int) -> Legendre:
+    """The least-squares polynomial, as a function of the sample's index."""
+    times = np.flatnonzero(~np.isnan(y))
+    if len(times) < degree + 2:
+        raise InputError(
+            f"A polynomial of degree {degree} needs {degree + 2} values, and there are "
+            f"{len(times)}. Lower the degree."
+        )
+    return Legendre.fit(times, y[times], degree, domain=(0, len(y) - 1))
+
+
+def bridged(y: Array) -> Array:
+    """`y` with straight lines over its gaps, and level beyond its ends."""
+    known = np.flatnonzero(~np.isnan(y))
+    return np.interp(np.arange(len(y)), known, y[known])

@@ -1,0 +1,36 @@
+"""null.nc: the draws of one analysis."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from trendscope.core.storage import load_dataset, save_dataset
+from trendscope.core.types import Array
+
+
+def save_draws(path: str | Path, draws: Sequence[Array | None], seed: int) -> None:
+    """Store each series' draws. Those that several series share are stored once."""
+    distinct = {id(found): found for found in draws if found is not None}
+    number = {key: index for index, key in enumerate(distinct)}
+    shape = np.max([found.shape for found in distinct.values()], axis=0) if distinct else [0]
+    table, sizes = (
+        np.full((len(distinct), *shape), np.nan),
+        np.zeros((len(distinct), len(shape)), int),
+    )
+    for index, found in enumerate(distinct.values()):
+        table[index][tuple(map(slice, found.shape))], sizes[index] = found, found.shape
+    variables = {
+        "draws": (("null", "draw", "step")[: table.ndim], table),
+        "shape": (("null", "axis"), sizes, {"long_name": "the part of `draws` that is filled"}),
+        "null_of": ("series", [number.get(id(found), -1) for found in draws]),
+    }
+    save_dataset(path, xr.Dataset(variables, attrs={"seed": str(seed)}))
+
+
+def load_draws(path: str | Path) -> list[Array | None]:
+    stored = load_dataset(path)
+    parts = zip(stored["draws"].values, stored["shape"].values, strict=True)
+    distinct = [table[tuple(map(slice, shape))] for table, shape in parts]
+    return [distinct[index] if index >= 0 else None for index in stored["null_of"].values]

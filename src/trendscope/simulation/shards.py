@@ -1,0 +1,42 @@
+"""Finished shards on disk, so that a run resumes and two analyses share one null."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock
+
+from trendscope.core.storage import whole_file
+from trendscope.core.types import Array
+from trendscope.simulation.null import Null
+
+
+class ShardStore:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def _path(self, null: Null, seed: int, shard: int) -> Path:
+        return self.folder / f"{null.key}-{seed}" / f"{shard}.npy"
+
+    def load(self, null: Null, seed: int, shard: int) -> Array | None:
+        """The shard, or None if it is absent or damaged."""
+        try:
+            draws = np.load(self._path(null, seed, shard))
+        except (OSError, ValueError, EOFError):
+            return None
+        return draws if len(draws) == null.shard_size else None
+
+    def save(self, null: Null, seed: int, shard: int, draws: Array) -> None:
+        with whole_file(self._path(null, seed, shard)) as partial:
+            np.save(partial, draws)
+
+    @contextmanager
+    def claim(self, nulls: Iterable[Null], seed: int) -> Iterator[None]:
+        """Wait for any other job that is drawing these nulls. A killed job's locks lapse."""
+        with ExitStack() as stack:
+            for key in sorted(null.key for null in nulls):  # in one order, so no two jobs deadlock
+                # Without locks, as on some cluster file systems, work may be repeated but is right.
+                with suppress(OSError, NotImplementedError):
+                    stack.enter_context(FileLock(self.folder / f"{key}-{seed}" / "lock"))
+            yield
