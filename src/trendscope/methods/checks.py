@@ -1,6 +1,7 @@
 """Checks of an analysis's residuals. What they find is a warning, and changes no result."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -71,11 +72,11 @@ def examine(
 
 
 def examine_each(
-    residuals: Array, record: Record, models: list[AR | None], **remedies: str | None
+    residuals: Array, record: Record, models: list[AR | None], **remedies: Any
 ) -> Outcome:
     """The same for each column, with the warnings under the series' names."""
     found = [
-        examine(column, record.axis, model, **remedies)  # type: ignore[arg-type]
+        examine(column, record.axis, model, **remedies)
         for column, model in zip(residuals.T, models, strict=True)
     ]
     lines = [
@@ -83,11 +84,12 @@ def examine_each(
         for name, outcome in zip(record.coords["series"], found, strict=True)
         for line in outcome["warnings"].splitlines()
     ]
-    worst = {
-        name: max((outcome.get(name, 0.0) for outcome in found), key=abs)
+    typical = {
+        name: np.median(values)
         for name in ("noise_correlation", "noise_kurtosis")
+        if (values := [outcome[name] for outcome in found if name in outcome])
     }
-    return worst | {"warnings": "\n".join(lines)}
+    return typical | {"warnings": "\n".join(lines)}
 
 
 def without_smooth_trend(y: Array) -> Array:

@@ -148,7 +148,7 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
         )
     if len(counts) < 30:
         return {"warnings": "\n".join(warnings)}
-    level = np.column_stack([centred_mean(column, 7) for column in counts.T])
+    level = np.column_stack([centred_mean(column, 14) for column in counts.T])
     pearson = (counts - level) / np.sqrt(np.where(level >= 1, level, np.nan))
     usable = np.count_nonzero(~np.isnan(pearson), axis=0) >= 20
     own = np.nanstd(pearson[:, usable], axis=0)
@@ -163,7 +163,7 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
         [None] * counts.shape[1],
         if_heavy="Look for a day on which a backlog was reported.",
     )
-    return {"warnings": "\n".join([*warnings, *found["warnings"].splitlines()])}
+    return found | {"warnings": "\n".join([*warnings, *found["warnings"].splitlines()])}
 
 
 METHOD = Method(

@@ -22,7 +22,7 @@ from trendscope.methods.method import (
     normal_verdict,
     require_values,
 )
-from trendscope.noise.autoregression import AR, best_fit
+from trendscope.noise.autoregression import best_fit
 from trendscope.preparation.smoothing import polynomial
 
 
@@ -56,13 +56,8 @@ def _variance_factor(y: Array) -> float:
     index, n = np.arange(len(y)), observed.sum()
     ranks = np.full(len(y), np.nan)
     ranks[observed] = (y - polynomial(y, 1)(index))[observed].argsort().argsort() - (n - 1) / 2
-    model = best_fit(ranks, min(40, n // 10), fewest=1, price=np.log(n))
-    if model.order:
-        # Fitting a line and the AR model each bias the persistence down, by (2 + 5a) / n in all.
-        total = model.coefficients.sum()
-        lift = min((2 + 5 * total) / n, max(0, 1 - 2 / n - total))
-        lifted = AR(model.coefficients + lift * (np.arange(model.order) == 0), model.variance)
-        model = lifted if np.abs(np.roots(np.r_[1, -lifted.coefficients])).max() < 1 else model
+    # The line costs two, and as much again goes to the Yule-Walker estimate's own bias.
+    model = best_fit(ranks, min(40, n // 10), fewest=1, price=np.log(n), spent=4)
     line = np.where(observed, index - index[observed].mean(), 0)
     return model.variance_of(line) / (model.autocovariance(1)[0] * (line @ line))
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trendscope.core.types import Array
+from trendscope.noise.autoregression import AR
 from trendscope.noise.long_run import estimate
-from trendscope.simulation.null import Null, lanes_for, shard_size_for
+from trendscope.simulation.null import Null, generator, lanes_for, shard_size_for
 
 if TYPE_CHECKING:
     from trendscope.methods.scan import Tile
@@ -57,7 +58,6 @@ class BootstrapNull(TrendNull):
     """The fitted AR noise, divided by a sigma that is estimated again in every draw."""
 
     ar: Array
-    order: int | str
     q: int
     r_bar: int
 
@@ -69,10 +69,31 @@ class BootstrapNull(TrendNull):
         from trendscope.noise.filtering import gaussian_noise
 
         noise = gaussian_noise(rng, self.ar, len(self.observed), self.lanes)
-        rows = np.ascontiguousarray(np.where(self.observed, noise.T, np.nan))
-        lrv = estimate(rows, self.order, self.q, self.r_bar).lrv
+        lrv = estimate(_with_gaps(noise, self.observed), len(self.ar), self.q, self.r_bar).lrv
         # A draw with no usable fit counts as a large one, which errs on the safe side.
         return (noise / np.sqrt(np.where(lrv > 0, lrv, 1e-12))).astype(np.float32)
+
+
+def unbiased(ar: Array, observed: Array, q: int, r_bar: int) -> Array:
+    """The AR fit less its bias, as far as it stays stationary (Kilian 1998).
+
+    Short records understate persistence, and the bootstrap would inherit that.
+    """
+    from trendscope.noise.filtering import gaussian_noise
+
+    if len(observed) > 5000 or not len(ar):  # the bias falls as 1 / T
+        return ar
+    noise = gaussian_noise(generator(0), ar, len(observed), 256)
+    refitted = estimate(_with_gaps(noise, observed), len(ar), q, r_bar)
+    bias = (
+        np.mean(refitted.ar[refitted.stationary] - ar, axis=0) if refitted.stationary.any() else 0
+    )
+    candidates = (ar - share * bias for share in np.linspace(1, 0.1, 10))
+    return next((a for a in candidates if AR(a, 1).largest_root < 1 - 1 / len(observed)), ar)
+
+
+def _with_gaps(noise: Array, observed: Array) -> Array:
+    return np.ascontiguousarray(np.where(observed, noise.T, np.nan))
 
 
 @dataclass(frozen=True, eq=False)

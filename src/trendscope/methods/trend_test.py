@@ -28,7 +28,7 @@ from trendscope.methods.method import (
     Variable,
     require_values,
 )
-from trendscope.methods.trend_nulls import BootstrapNull, TrendNull
+from trendscope.methods.trend_nulls import BootstrapNull, TrendNull, unbiased
 from trendscope.methods.weights import weight_terms, weighted_sums
 from trendscope.noise.autoregression import AR, thinned_variance
 from trendscope.noise.long_run import FEWEST_VALUES, Criterion
@@ -101,7 +101,8 @@ def _null(record: Record, settings: Settings, fit: Fit) -> TrendNull:
     scan = record.observed, grid_for(record.axis, settings), settings.derivative
     if settings.calibration == "gaussian":
         return TrendNull(*scan)
-    return BootstrapNull(*scan, np.array(fit["ar"]), settings.order, fit["q"], fit["r_bar"])
+    ar = unbiased(np.array(fit["ar"]), record.observed, fit["q"], fit["r_bar"])
+    return BootstrapNull(*scan, ar, fit["q"], fit["r_bar"])
 
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:

@@ -28,10 +28,14 @@ class AR:
     def long_run_variance(self) -> float:
         return float(self.variance / (1 - self.coefficients.sum()) ** 2)
 
+    @property
+    def largest_root(self) -> float:
+        """Below 1 for stationary noise."""
+        return float(np.abs(np.roots(np.r_[1, -self.coefficients])).max(initial=0))
+
     def memory(self, share: float = 1e-4) -> int:
         """The number of steps after which a shock has decayed to this share."""
-        root = np.abs(np.roots(np.r_[1, -self.coefficients])).max(initial=1e-9)
-        return self.order + int(np.log(share) / np.log(np.clip(root, 1e-9, 0.9995)))
+        return self.order + int(np.log(share) / np.log(np.clip(self.largest_root, 1e-9, 0.9995)))
 
     def autocovariance(self, lags: int) -> Array:
         """At lags 0 to `lags` - 1, from the spectrum on a grid too fine for them to wrap around."""
@@ -83,11 +87,10 @@ def sample_autocovariance(x: Array, lags: int) -> Array:
     return correlation * (1 - np.arange(lags) / len(x)) * sums[0] / len(observed)
 
 
-def yule_walker(x: Array, most: int) -> list[AR]:
-    """The fits of order 0 to `most` (Levinson-Durbin), as far as they are stationary."""
-    covariance = sample_autocovariance(x, most + 1)
+def yule_walker(covariance: Array) -> list[AR]:
+    """The fits of each order from 0 (Levinson-Durbin), as far as they are stationary."""
     fits = [AR(np.zeros(0), covariance[0])]
-    for order in range(1, most + 1):
+    for order in range(1, len(covariance)):
         a, variance = fits[-1].coefficients, fits[-1].variance
         if variance <= 0:
             break
@@ -98,17 +101,56 @@ def yule_walker(x: Array, most: int) -> list[AR]:
     return fits
 
 
-def best_fit(x: Array, most: int, fewest: int = 0, price: float = 2.0) -> AR:
-    """The fit with the smallest AIC, or with another `price` for each coefficient."""
-    fits = yule_walker(x, most)
-    if fits[0].variance <= 0:
-        return fits[0]
+def best_fit(x: Array, most: int, fewest: int = 0, price: float = 2.0, spent: int = 0) -> AR:
+    """The fit with the smallest AIC, or with another `price` for each coefficient.
+
+    `spent` counts the levels or slopes that were fitted to get `x`. Each took some slow variation
+    with it, about lrv / n of every autocovariance, and that is put back.
+    """
     present = ~np.isnan(x)
-    pairs = np.count_nonzero(present[1:] & present[:-1]) + 1
-    return min(
-        fits[min(fewest, len(fits) - 1) :],
-        key=lambda fit: pairs * np.log(fit.variance) + price * fit.order,
+    count = np.count_nonzero(present)
+
+    def chosen(covariance: Array) -> AR:
+        fits = yule_walker(covariance)
+        fits = fits[min(fewest, len(fits) - 1) :]
+        return min(
+            fits, key=lambda fit: count * np.log(max(fit.variance, 1e-300)) + price * fit.order
+        )
+
+    covariance = sample_autocovariance(x, most + 1)
+    if np.count_nonzero(np.diff(present)) > len(x) / 200 and covariance[0] > 0:
+        # With scattered gaps each lag rests on other pairs, and AIC takes that scatter for
+        # structure. So short gaps are filled from the fit so far, and the fit is made again.
+        model, rng = chosen(covariance[:3]), np.random.default_rng(0)
+        short = np.convolve(present, np.ones(2 * most + 1))[most : most + len(x)] > 0
+        for _ in range(5):
+            covariance = sample_autocovariance(
+                np.where(short, _filled(x, model, rng), np.nan), most + 1
+            )
+            model = chosen(covariance)
+    model = chosen(covariance)
+    lost = min(spent * model.long_run_variance / len(x), covariance[0])
+    return yule_walker(covariance[: model.order + 1] + lost)[-1]
+
+
+def _filled(x: Array, model: AR, rng: np.random.Generator) -> Array:
+    """`x` with its gaps drawn from their law given the rest: one step of stochastic EM."""
+    from scipy.linalg import solveh_banded
+
+    gaps, filled = np.flatnonzero(np.isnan(x)), np.nan_to_num(x)
+    whitening = np.r_[1, -model.coefficients]
+    misfit = np.sqrt(model.variance) * rng.standard_normal(len(x) + model.order) - np.convolve(
+        filled, whitening
     )
+    precision = np.r_[lagged_sums(whitening, len(whitening)), 0]
+    bands = np.zeros((min(len(whitening), len(gaps)), len(gaps)))
+    for k, band in enumerate(bands):
+        band[: len(gaps) - k] = precision[
+            np.minimum(gaps[k:] - gaps[: len(gaps) - k], len(whitening))
+        ]
+    pull = np.correlate(misfit, whitening)[gaps]
+    filled[gaps] = solveh_banded(bands, pull, lower=True) if len(bands) > 1 else pull / bands[0]
+    return filled
 
 
 def thinned_variance(model: AR, observed: Array) -> float:

@@ -31,3 +31,14 @@ def stationary_indices(
     last_jump = np.maximum.accumulate(np.where(jumps, times, 0), axis=1)
     targets = rng.integers(available, size=shape)
     return (np.take_along_axis(targets, last_jump, axis=1) + times - last_jump) % available
+
+
+def shuffled_blocks(
+    rng: np.random.Generator, available: int, mean_length: float, shape: tuple[int, int]
+) -> Array:
+    """The same blocks without replacement: every index is used once before any is used again."""
+    laps = (shape[0], -(-shape[1] // available), available)
+    block = np.cumsum(rng.random(laps) * mean_length < 1, axis=2) % available
+    order = np.take_along_axis(rng.random(laps), block, axis=2).argsort(axis=2, kind="stable")
+    turned = (order + rng.integers(available, size=(*laps[:2], 1))) % available
+    return turned.reshape(shape[0], -1)[:, -shape[1] :]

@@ -23,7 +23,7 @@ def find_files(paths: Paths, folder: Path = Path()) -> list[Path]:
         # A file's own name may hold brackets, so it is a pattern only if there is no such file.
         matches = (
             [pattern] if path.exists() else glob.glob(str(pattern), root_dir=folder, recursive=True)
-        )  # noqa: PTH207
+        )
         files = sorted(folder / match for match in matches if (folder / match).is_file())
         if not files:
             beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []

@@ -1,0 +1,110 @@
+# The studies behind docs/calibration.md. All their data are simulated. Run them with `make studies`.
+seed: 1
+dask: {cluster: local} # processes, because much of a study's time is spent in Python
+
+studies:
+  epidemic:
+    kind: epidemic_tables
+    runs: 5000
+
+  # Every test meets the same conditions: a range of autocorrelation, heavy tails, gaps, a season
+  # that is left in or removed, and a real change. `<<` repeats a case and changes some of its keys.
+  calibration:
+    runs: 1000
+    cases:
+      - &trend {method: trend_test, length: 240, ar: 0.5, shift: [0, 2]}
+      - {<<: *trend, shift: 0, ar: [-0.9, -0.5, 0, 0.5, 0.9], length: [100, 250]}
+      - {<<: *trend, shift: 0, tails: t3}
+      - {<<: *trend, shift: 0, gaps: 0.15}
+      - {<<: *trend, shift: 0, season: 2, deseasonalise: [false, true]}
+
+      - &bootstrap {method: trend_test, options: {calibration: bootstrap, draws: 384}, length: 240, ar: 0.5, shift: [0, 2]}
+      - {<<: *bootstrap, shift: 0, ar: [-0.9, -0.5, 0, 0.5, 0.9], length: [100, 250]}
+      - {<<: *bootstrap, shift: 0, tails: t3}
+      - {<<: *bootstrap, shift: 0, gaps: 0.15}
+      - {<<: *bootstrap, shift: 0, season: 2, deseasonalise: [false, true]}
+
+      - &counts {method: compare_counts, options: {draws: 2000}, step: day, series: 5, length: 140, ar: 0, shift: [0, 2]}
+      - {<<: *counts, shift: 0, ar: [-0.9, -0.5, 0.5, 0.9]}
+      - {<<: *counts, shift: 0, tails: t3}
+      - {<<: *counts, shift: 0, gaps: 0.15}
+      - {<<: *counts, shift: 0, season: 2}
+
+      - &curves {method: compare_trends, options: {draws: 2000}, series: 4, length: 240, ar: 0.5, shift: [0, 3]}
+      - {<<: *curves, shift: 0, ar: [-0.9, -0.5, 0, 0.9], length: [100, 240]}
+      - {<<: *curves, shift: 0, tails: t3}
+      - {<<: *curves, shift: 0, gaps: 0.15}
+      - {<<: *curves, shift: 0, season: 2, deseasonalise: [false, true]}
+
+      - &snht {method: snht, options: {window: 60, draws: 512}, length: 600, ar: 0.5, shift: [0, 1.5]}
+      - {<<: *snht, shift: 0, ar: [-0.9, -0.5, 0, 0.9]}
+      - {<<: *snht, shift: 0, tails: t3}
+      - {<<: *snht, shift: 0, gaps: 0.15}
+      - {<<: *snht, shift: 0, season: 2, deseasonalise: [false, true]}
+
+      - &plain {method: snht, options: {window: 60, noise: independent, draws: 512}, length: 600, ar: 0, shift: [0, 1]}
+      - {<<: *plain, shift: 0, ar: [-0.9, -0.5, 0.5, 0.9]}
+      - {<<: *plain, shift: 0, tails: t3}
+      - {<<: *plain, shift: 0, gaps: 0.15}
+      - {<<: *plain, shift: 0, season: 2, deseasonalise: [false, true]}
+
+      - &robust {method: snht, options: {window: 60, robust: true, draws: 512}, length: 600, ar: 0.5, shift: [0, 1.5]}
+      - {<<: *robust, shift: 0, ar: [-0.9, -0.5, 0, 0.9]}
+      - {<<: *robust, shift: 0, tails: t3}
+      - {<<: *robust, shift: 0, gaps: 0.15}
+      - {<<: *robust, shift: 0, season: 2, deseasonalise: [false, true]}
+
+      - &huber {method: snht, options: {window: 60, noise: independent, robust: true, draws: 256}, length: 600, ar: 0, shift: [0, 1]}
+      - {<<: *huber, shift: 0, ar: [-0.9, -0.5, 0.5, 0.9]}
+      - {<<: *huber, shift: 0, tails: t3}
+      - {<<: *huber, shift: 0, gaps: 0.15}
+      - {<<: *huber, shift: 0, season: 2, deseasonalise: [false, true]}
+
+      - &network {method: homogenise_network, options: {draws: 512}, series: 6, length: 360, ar: 0.5, shift: [0, 1]}
+      - {<<: *network, shift: 0, ar: [-0.9, -0.5, 0, 0.9]}
+      - {<<: *network, shift: 0, tails: t3}
+      - {<<: *network, shift: 0, gaps: 0.15}
+      - {<<: *network, shift: 0, season: 2}
+
+      - &serial {method: stability_test, length: 200, ar: 0.5, shift: [0, 1.5]}
+      - {<<: *serial, shift: 0, ar: [-0.9, -0.5, 0, 0.9]}
+      - {<<: *serial, shift: 0, tails: t3}
+      - {<<: *serial, shift: 0, gaps: 0.15}
+      - {<<: *serial, shift: 0, season: 2, deseasonalise: [false, true]}
+
+      - &none {method: stability_test, options: {dependence: none, early_stop: true}, length: 200, ar: 0, shift: [0, 1]}
+      - {<<: *none, shift: 0, ar: [-0.9, -0.5, 0.5, 0.9]}
+      - {<<: *none, shift: 0, tails: t3}
+      - {<<: *none, shift: 0, gaps: 0.15}
+      - {<<: *none, shift: 0, season: 2, deseasonalise: [false, true]}
+
+      - &rank {method: rank_test, length: 240, ar: 0, shift: [0, 1]}
+      - {<<: *rank, shift: 0, ar: [-0.9, -0.5, 0.5, 0.9]}
+      - {<<: *rank, shift: 0, tails: t3}
+      - {<<: *rank, shift: 0, gaps: 0.15}
+      - {<<: *rank, shift: 0, season: 2, deseasonalise: [false, true]}
+
+      - &rank_ar {method: rank_test, options: {noise: ar}, length: 240, ar: 0.5, shift: [0, 1.5]}
+      - {<<: *rank_ar, shift: 0, ar: [-0.9, -0.5, 0, 0.9], length: [60, 240]}
+      - {<<: *rank_ar, shift: 0, tails: t3}
+      - {<<: *rank_ar, shift: 0, gaps: 0.15}
+      - {<<: *rank_ar, shift: 0, season: 2, deseasonalise: [false, true]}
+
+      - &turning {method: turning_point_test, length: 240, ar: 0, shift: [0, 30]}
+      - {<<: *turning, shift: 0, ar: [-0.9, -0.5, 0.5, 0.9]}
+      - {<<: *turning, shift: 0, tails: t3}
+      - {<<: *turning, shift: 0, gaps: 0.15}
+      - {<<: *turning, shift: 0, season: 2, deseasonalise: [false, true]}
+
+      # Ten years of soundings, with a season, a daily cycle and gaps, through the whole path.
+      - &soundings
+        {method: snht, options: {window: 730, draws: 512}, step: half_day, length: 7305,
+         season: 3, deseasonalise: true, gaps: 0.15, ar: [0, 0.3, 0.5, 0.7, 0.9]}
+      - {<<: *soundings, ar: 0.5, shift: 1}
+
+      # The stability test on further kinds of noise, on subgroups, and with the LARS rule.
+      - {method: stability_test, ar: [0.8, mixed]}
+      - {method: stability_test, ar: 0, ma: 0.6}
+      - {method: stability_test, ar: 0, tails: t3}
+      - {method: stability_test, ar: 0.5, replicates: 4}
+      - {method: stability_test, ar: 0.5, options: {selection: lars}, shift: [0, 1.5]}

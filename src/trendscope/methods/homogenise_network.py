@@ -1,0 +1,219 @@
+"""Which station of a network broke, when, and by how much."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from trendscope.core.errors import InputError
+from trendscope.core.options import Alpha, Count, Draws, Length, Whole
+from trendscope.core.types import Array, Data
+from trendscope.methods import checks, groups, steps
+from trendscope.methods.analysis import run
+from trendscope.methods.deseasonalise import season_of
+from trendscope.methods.method import (
+    VERDICT,
+    Fit,
+    Method,
+    Outcome,
+    Record,
+    Settings,
+    Variable,
+    require_values,
+)
+from trendscope.methods.neighbours import (
+    FEWEST_NEIGHBOURS,
+    LEAST_CORRELATION,
+    LEAST_OVERLAP,
+    choose_neighbours,
+    confirmed,
+)
+from trendscope.methods.network_search import Station, search
+from trendscope.simulation.inference import Distribution
+from trendscope.simulation.null import Null, lanes_for, shard_size_for
+
+
+def homogenise_network(
+    y: Data,
+    *,
+    neighbours: Count = 20,
+    shortest: Length = 6,
+    confidence: Alpha = 0.95,
+    alpha: Alpha = 0.05,
+    draws: Draws = 1000,
+    seed: Whole = 1,
+) -> xr.Dataset:
+    """Find and adjust the breaks of each station, against a composite of its neighbours.
+
+    Stations may differ in span and have gaps. Dated series are deseasonalised for the search, and
+    `adjusted` keeps their season. A station with too few neighbours is explained in `series_status`.
+
+    neighbours: how many of the best-correlated stations make up a composite.
+    shortest: the shortest segment between two breaks, in samples or as a duration.
+    confidence: that of the intervals for the breaks' dates.
+    alpha: the chance of any break in a network that has none.
+    draws, seed: the size and seed of the simulation.
+    """
+    return run(METHOD, locals())
+
+
+def _anomalies(record: Record) -> tuple[Array, list[str]]:
+    """Each station without its season, or NaN and the reason why it cannot be used."""
+    anomalies, status = np.full(record.values.shape, np.nan), []
+    for index, column in enumerate(record.values.T):
+        try:
+            require_values(column, LEAST_OVERLAP + 1)
+            anomalies[:, index] = column
+            with suppress(InputError):  # undated, annual or short: there is no season to take out
+                anomalies[:, index] -= season_of(record.axis).of(column)
+            status.append("ok")
+        except InputError as error:
+            status.append(str(error))
+    return anomalies, status
+
+
+def _fit(record: Record, settings: Settings) -> Fit:
+    anomalies, status = _anomalies(record)
+    neighbours, counts = (
+        choose_neighbours(anomalies, max(FEWEST_NEIGHBOURS, settings.neighbours)),
+        [],
+    )
+    needed = max(LEAST_OVERLAP, 2 * record.axis.samples(settings.shortest))
+    for i, near in enumerate(neighbours):
+        covered = (
+            np.count_nonzero(~np.isnan(anomalies[:, near] + anomalies[:, [i]]), axis=1)
+            >= FEWEST_NEIGHBOURS
+        )
+        if np.count_nonzero(covered[1:] & covered[:-1]) >= needed:
+            counts.append(int(covered.sum()))
+            continue
+        neighbours[i] = []
+        if status[i] == "ok":
+            status[i] = (
+                f"It shares fewer than {needed} times with {FEWEST_NEIGHBOURS} neighbours that "
+                f"correlate with it by {LEAST_CORRELATION} or more. Add nearer stations."
+            )
+    if not counts:
+        raise InputError(f"No station can be tested. {record.coords['series'][0]}: {status[0]}")
+    return {"neighbours": neighbours, "counts": counts, "series_status": status}
+
+
+@dataclass(frozen=True, eq=False)
+class SplitNull(Null):
+    """The best split into two levels, over independent normal series of these lengths."""
+
+    counts: Array
+    shortest: int
+
+    @property
+    def shard_size(self) -> int:
+        return shard_size_for(int(self.counts.sum()))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        lanes = lanes_for(int(self.counts.sum()))
+        best = np.zeros((self.shard_size // lanes, lanes))
+        for row in best:
+            for n in self.counts:
+                walk = rng.standard_normal((lanes, n), np.float32).cumsum(axis=1, dtype=float)
+                k = np.arange(self.shortest, n - self.shortest + 1)
+                bridge = walk[:, k - 1] - walk[:, -1:] * (k / n)
+                np.maximum(row, (bridge**2 * (n / (k * (n - k)))).max(axis=1), out=row)
+        return best.ravel()
+
+
+def _null(record: Record, settings: Settings, fit: Fit) -> SplitNull:
+    return SplitNull(np.array(fit["counts"]), max(1, record.axis.samples(settings.shortest)))
+
+
+def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
+    null, shortest = (
+        Distribution(draws, settings.alpha),
+        max(1, record.axis.samples(settings.shortest)),
+    )
+    stations, surcharge = search(_anomalies(record)[0], fit["neighbours"], null.critical, shortest)
+    found = {
+        i: _describe(station, null, surcharge, settings.confidence)
+        for i, station in stations.items()
+    }
+    untested = {name: np.full(len(record.axis), np.nan) for name in next(iter(found.values()))}
+    columns = [found.get(i, untested) for i in range(record.values.shape[1])]
+    outcome = {name: np.column_stack([column[name] for column in columns]) for name in untested}
+    if any(station.breaks for station in stations.values()):
+        statistic = np.nanmax(outcome["score"])
+    else:
+        statistic = max(
+            _best_unaccepted(station, shortest, null.critical) for station in stations.values()
+        )
+    return (
+        null.verdict(statistic)
+        | outcome
+        | steps.adjusted(record, np.nan_to_num(outcome["adjustment"]))
+        | {"series_status": fit["series_status"], "neighbours": list(map(len, fit["neighbours"]))}
+    )
+
+
+def _describe(station: Station, null: Distribution, surcharge: float, confidence: float) -> Outcome:
+    difference, weights, _ = station.comparison
+    score, intervals, errors = (
+        np.full(len(difference), np.nan),
+        np.zeros((len(station.breaks), 2)),
+        [],
+    )
+    for k, (start, at, stop) in enumerate(station.segments()):
+        score[at] = station.scores(start, stop)[at - start]
+        near = slice(start, stop)
+        intervals[k] = start + steps.date_interval(
+            difference[near], at - start, station.variance, confidence, weights[near]
+        )
+        errors.append(
+            np.sqrt(station.variance * (1 / weights[start:at].sum() + 1 / weights[at:stop].sum()))
+        )
+    return {"score": score, "difference": difference} | steps.by_time(
+        station.level,
+        station.breaks,
+        shift_error=errors,
+        earliest=intervals[:, 0],
+        latest=intervals[:, 1],
+        break_p_value=null.p_value(score[station.breaks] - surcharge),
+        borderline=null.borderline(score[station.breaks] - surcharge),
+    )
+
+
+def _best_unaccepted(station: Station, shortest: int, critical: float) -> float:
+    """The score of the best single split, if the neighbours confirm it."""
+    rows = np.flatnonzero(~np.isnan(station.comparison.difference))
+    scores, length = station.scores(0, len(station.level)), len(station.level)
+    at = max(rows[shortest : len(rows) - shortest + 1], key=scores.__getitem__)
+    return (
+        min(scores[at], critical) if confirmed(station.comparison.pairwise, 0, at, length) else 0.0
+    )
+
+
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
+    residuals = outcome["difference"] - outcome["segment_level"]
+    drift = "A station that drifts from its neighbours is shown as a staircase of breaks."
+    return checks.examine_each(residuals, record, [None] * residuals.shape[1], if_trending=drift)
+
+
+METHOD = Method(
+    homogenise_network,
+    VERDICT
+    | steps.break_variables("time", "series")
+    | {
+        "score": Variable(
+            "score of the break, between the breaks on either side", ("time", "series")
+        ),
+        "difference": Variable(
+            "the station, less the composite of its adjusted neighbours", ("time", "series"), "data"
+        ),
+        "neighbours": Variable("number of neighbours in the composite", ("series",)),
+        "series_status": Variable("ok, or why the station could not be tested", ("series",)),
+    },
+    _decide,
+    _fit,
+    _null,
+    joint=("series",),
+    arrange=lambda data, settings: groups.as_group(data, 1 + FEWEST_NEIGHBOURS),
+    check=_check,
+)

@@ -1,0 +1,117 @@
+"""The search for a network's breaks: each station in turn, against its adjusted neighbours."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from trendscope.core.types import Array
+from trendscope.methods.neighbours import Comparison, compare, confirmed
+from trendscope.methods.steps import segment_levels, split_gains
+from trendscope.noise.autoregression import AR, best_fit, thinned_variance
+
+# Large breaks are settled first, so that they are not blamed on the neighbours.
+_PENALTY_BY_ROUND = (8, 3, 1.5, 1, 1, 1, 1)
+
+
+@dataclass(frozen=True)
+class Station:
+    comparison: Comparison
+    breaks: list[int]
+    level: Array
+    model: AR
+    variance: float  # long-run, at full weight
+
+    def segments(self) -> list[tuple[int, int, int]]:
+        """Each break, between the one before it and the one after."""
+        bounds = [0, *self.breaks, len(self.level)]
+        return [(start, at, stop) for (start, at), (_, stop) in pairwise(pairwise(bounds))]
+
+    def scores(self, start: int, stop: int) -> Array:
+        difference, weights, _ = self.comparison
+        return split_gains(difference[start:stop], weights[start:stop]) / self.variance
+
+
+def search(
+    anomalies: Array, neighbours: list[list[int]], critical: float, shortest: int
+) -> tuple[dict[int, Station], float]:
+    """The stations that have neighbours, by position, and the surcharge that their breaks paid.
+
+    `critical` allows for searching each station once. Every further break opens another segment to
+    search, and as scores have tails of exp(-x / 2), f times the segments cost 2 log f more.
+    """
+    adjustments = np.zeros_like(anomalies)
+    stations: dict[int, Station] = {}
+    for round_, factor in enumerate(_PENALTY_BY_ROUND):
+        further = max(0, sum(len(station.breaks) for station in stations.values()) - 1)
+        surcharge = 2 * np.log1p(further / max(1, len(stations)))
+        penalty = critical + surcharge
+        for i, near in enumerate(neighbours):
+            if near:
+                adjusted = anomalies[:, near] + adjustments[:, near]
+                comparison = compare(
+                    anomalies[:, i], adjustments[:, i], adjusted, median=round_ == 0
+                )
+                stations[i] = _station(comparison, penalty, factor, shortest)
+                adjustments[:, i] = stations[i].level[-1] - stations[i].level
+    return {i: _centred(station, penalty, shortest) for i, station in stations.items()}, surcharge
+
+
+def _centred(station: Station, penalty: float, shortest: int) -> Station:
+    """Each break at the median of its date's likelihood, which is less often far off than the peak."""
+    difference, weights, _ = station.comparison
+    bounds = [0, *station.breaks, len(difference)]
+    for k in range(1, len(bounds) - 1):
+        start, stop = bounds[k - 1], bounds[k + 1]
+        scores = station.scores(start, stop)
+        rows = np.flatnonzero(~np.isnan(difference[start:stop]))
+        rows = rows[shortest : len(rows) - shortest + 1]
+        likelihood = np.exp((scores[rows] - scores[rows].max()) / 2).cumsum()
+        middle = rows[np.searchsorted(likelihood, likelihood[-1] / 2)]
+        bounds[k] = start + int(middle) if scores[middle] > penalty else bounds[k]
+    breaks = bounds[1:-1]
+    moved = replace(
+        station, breaks=breaks, level=segment_levels(difference, breaks, weights=weights)
+    )
+    significant = all(
+        moved.scores(start, stop)[at - start] > penalty for start, at, stop in moved.segments()
+    )
+    return moved if significant else station
+
+
+def _station(comparison: Comparison, penalty: float, factor: float, shortest: int) -> Station:
+    from trendscope.methods.segmentation import segment  # only the search pays for numba
+
+    difference, weights, pairs = comparison
+    observed = ~np.isnan(difference)
+    count, root = observed.sum(), np.sqrt(weights)
+    # Breaks left in would pass for persistent noise, so the noise is first taken as independent,
+    # and then fitted around the breaks that this finds, until they stay the same.
+    variance, breaks = float(np.nanmean(np.diff(difference) ** 2 * weights[1:]) / 2), None
+    for _ in range(6):
+        before, breaks = breaks, segment(difference, weights, penalty * variance, shortest)
+        if breaks == before:
+            break
+        residuals = (difference - segment_levels(difference, breaks, weights=weights)) * root
+        model = best_fit(residuals, min(12, count // 10), price=np.log(count))
+        variance = max(thinned_variance(model, observed), model.autocovariance(1)[0])
+        # A lone faulty value is no segment: clip it, for the search only.
+        reach = 4 * np.nanstd(residuals)
+        difference = difference + (np.clip(residuals, -reach, reach) - residuals) / np.maximum(
+            root, 1e-9
+        )
+    breaks = segment(difference, weights, factor * penalty * variance, shortest)
+    while True:
+        level = segment_levels(difference, breaks, weights=weights)
+        station = Station(Comparison(difference, weights, pairs), breaks, level, model, variance)
+        scores = {
+            at: station.scores(start, stop)[at - start] for start, at, stop in station.segments()
+        }
+        doubtful = [
+            at
+            for start, at, stop in station.segments()
+            if scores[at] <= penalty or not confirmed(pairs, start, at, stop)
+        ]
+        if not doubtful:
+            return station
+        breaks = [at for at in breaks if at != min(doubtful, key=scores.__getitem__)]
