@@ -27,7 +27,6 @@ from trendscope.methods.neighbours import (
     LEAST_CORRELATION,
     LEAST_OVERLAP,
     choose_neighbours,
-    confirmed,
 )
 from trendscope.methods.network_search import Station, search
 from trendscope.simulation.inference import Distribution
@@ -186,7 +185,7 @@ def _best_unaccepted(station: Station, shortest: int, critical: float) -> float:
     scores, length = station.scores(0, len(station.level)), len(station.level)
     at = max(rows[shortest : len(rows) - shortest + 1], key=scores.__getitem__)
     return (
-        min(scores[at], critical) if confirmed(station.comparison.pairwise, 0, at, length) else 0.0
+        min(scores[at], critical) if station.confirms(0, at, length) else 0.0
     )
 
 

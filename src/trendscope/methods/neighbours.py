@@ -55,11 +55,33 @@ def compare(own: Array, adjustment: Array, neighbours: Array, median: bool = Fal
     return Comparison(difference, weights / max(weights.max(), 1e-300), pairwise)
 
 
-def confirmed(pairwise: Array, start: int, at: int, stop: int) -> bool:
-    """Whether the step shows against most neighbours, and so is this station's and not theirs."""
+def shifts_against(pairwise: Array, start: int, at: int, stop: int) -> Array:
+    """The step at `at` in the difference from each neighbour that reports on both sides."""
     before, after = pairwise[start:at], pairwise[at:stop]
     witnesses = (~np.isnan(before)).any(axis=0) & (~np.isnan(after)).any(axis=0)
-    if witnesses.sum() < FEWEST_NEIGHBOURS:
-        return False
-    shifts = np.nanmean(after[:, witnesses], axis=0) - np.nanmean(before[:, witnesses], axis=0)
-    return bool(np.mean(shifts * shifts.mean() > shifts.mean() ** 2 / 2) > 0.5)
+    return np.nanmean(after[:, witnesses], axis=0) - np.nanmean(before[:, witnesses], axis=0)
+
+
+def joint_levels(anomalies: Array, neighbours: list[list[int]], breaks: list[list[int]]) -> Array:
+    """Every station's segment levels at once, by least squares on all the neighbours' differences.
+
+    Fitted one station at a time, an error that all share would hardly shrink, and would put a
+    false trend into the whole network.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    first = np.cumsum([0, *(len(own) + 1 for own in breaks)])
+    times = np.arange(len(anomalies))
+    segment = np.column_stack([np.searchsorted(own, times, "right") for own in breaks]) + first[:-1]
+    shape = (first[-1], first[-1])
+    links, pull = sparse.csr_array(shape), np.zeros(first[-1])
+    for i, near in enumerate(neighbours):
+        differences = anomalies[:, [i]] - anomalies[:, near]
+        t, k = np.nonzero(~np.isnan(differences))
+        own, other = segment[t, i], segment[t, np.array(near, int)[k]]
+        links += sparse.csr_array((np.ones(len(t)), (own, other)), shape)
+        pull += np.bincount(own, differences[t, k], first[-1]) - np.bincount(other, differences[t, k], first[-1])
+    links += links.T
+    # Only differences are known. The small ridge settles the common level.
+    return spsolve(sparse.diags_array(links.sum(axis=1) + 1e-6).tocsr() - links, pull)[segment]

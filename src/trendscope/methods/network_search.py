@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.methods.neighbours import Comparison, compare, confirmed
+from trendscope.methods.neighbours import FEWEST_NEIGHBOURS, Comparison, compare, joint_levels, shifts_against
 from trendscope.methods.steps import segment_levels, split_gains
 from trendscope.noise.autoregression import AR, best_fit, thinned_variance
 
@@ -17,6 +17,7 @@ _PENALTY_BY_ROUND = (8, 3, 1.5, 1, 1, 1, 1)
 @dataclass(frozen=True)
 class Station:
     comparison: Comparison
+    recorded: Array  # the station less each neighbour, neither adjusted
     breaks: list[int]
     level: Array
     model: AR
@@ -30,6 +31,21 @@ class Station:
     def scores(self, start: int, stop: int) -> Array:
         difference, weights, _ = self.comparison
         return split_gains(difference[start:stop], weights[start:stop]) / self.variance
+
+    def confirms(self, start: int, at: int, stop: int) -> bool:
+        """Whether the step shows against most neighbours, and so is this station's, not theirs."""
+        shifts = shifts_against(self.comparison.pairwise, start, at, stop)
+        if len(shifts) < FEWEST_NEIGHBOURS:
+            return False
+        size = shifts.mean()
+        if np.mean(shifts * size > size**2 / 2) <= 0.5:
+            return False
+        # Adjusted neighbours could all share one false step, and vouch for each other. So it must
+        # also show in the records as they are, over a span just long enough to see it (6 sd), in
+        # which most neighbours have no break.
+        reach = int(min(72 * self.variance / size**2, stop - start)) + 3
+        shifts = shifts_against(self.recorded, max(start, at - reach), at, min(stop, at + reach))
+        return len(shifts) < 5 or bool(np.median(shifts) / size > 0.5)
 
 
 def search(
@@ -52,8 +68,12 @@ def search(
                 comparison = compare(
                     anomalies[:, i], adjustments[:, i], adjusted, median=round_ == 0
                 )
-                stations[i] = _station(comparison, penalty, factor, shortest)
+                recorded = anomalies[:, [i]] - anomalies[:, near]
+                stations[i] = _station(comparison, recorded, penalty, factor, shortest)
                 adjustments[:, i] = stations[i].level[-1] - stations[i].level
+        breaks = [stations[i].breaks if near else [] for i, near in enumerate(neighbours)]
+        levels = joint_levels(anomalies, neighbours, breaks)
+        adjustments = levels[-1] - levels
     return {i: _centred(station, penalty, shortest) for i, station in stations.items()}, surcharge
 
 
@@ -79,7 +99,7 @@ def _centred(station: Station, penalty: float, shortest: int) -> Station:
     return moved if significant else station
 
 
-def _station(comparison: Comparison, penalty: float, factor: float, shortest: int) -> Station:
+def _station(comparison: Comparison, recorded: Array, penalty: float, factor: float, shortest: int) -> Station:
     from trendscope.methods.segmentation import segment  # only the search pays for numba
 
     difference, weights, pairs = comparison
@@ -103,14 +123,14 @@ def _station(comparison: Comparison, penalty: float, factor: float, shortest: in
     breaks = segment(difference, weights, factor * penalty * variance, shortest)
     while True:
         level = segment_levels(difference, breaks, weights=weights)
-        station = Station(Comparison(difference, weights, pairs), breaks, level, model, variance)
+        station = Station(Comparison(difference, weights, pairs), recorded, breaks, level, model, variance)
         scores = {
             at: station.scores(start, stop)[at - start] for start, at, stop in station.segments()
         }
         doubtful = [
             at
             for start, at, stop in station.segments()
-            if scores[at] <= penalty or not confirmed(pairs, start, at, stop)
+            if scores[at] <= penalty or not station.confirms(start, at, stop)
         ]
         if not doubtful:
             return station
