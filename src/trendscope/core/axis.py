@@ -55,6 +55,7 @@ class Axis:
     def __init__(self, times: Array) -> None:
         self.times = times
         self.dated = calendars.is_dated(times)
+        self._labels: dict[int, str] = {}
 
     def __len__(self) -> int:
         return len(self.times)
@@ -142,6 +143,11 @@ class Axis:
 
     def label(self, index: int) -> str:
         """A sample's date, as precisely as the step calls for."""
+        if index not in self._labels:
+            self._labels[index] = self._label(index)
+        return self._labels[index]
+
+    def _label(self, index: int) -> str:
         if not self.dated:
             return f"{self.times[index]:.10g}"
         year, month, day, second = (int(field[index]) for field in self.fields)

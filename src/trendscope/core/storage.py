@@ -76,3 +76,15 @@ def open_dataset(path: str | Path) -> "xr.Dataset":
 def load_dataset(path: str | Path) -> "xr.Dataset":
     with open_dataset(path) as dataset:
         return dataset.load()
+
+
+def save_array(path: str | Path, data: "xr.DataArray") -> None:
+    """Store an array under a fixed name, for its own may be any text."""
+    if data.size > 50_000_000:
+        data = data.chunk("auto")  # a lazily opened file is copied piece by piece
+    save_dataset(path, data.to_dataset(name="values").assign_attrs(variable=str(data.name)))
+
+
+def open_array(path: str | Path) -> "xr.DataArray":
+    dataset = open_dataset(path)
+    return dataset["values"].rename(dataset.attrs["variable"])

@@ -184,9 +184,7 @@ def _best_unaccepted(station: Station, shortest: int, critical: float) -> float:
     rows = np.flatnonzero(~np.isnan(station.comparison.difference))
     scores, length = station.scores(0, len(station.level)), len(station.level)
     at = max(rows[shortest : len(rows) - shortest + 1], key=scores.__getitem__)
-    return (
-        min(scores[at], critical) if station.confirms(0, at, length) else 0.0
-    )
+    return min(scores[at], critical) if station.confirms(0, at, length) else 0.0
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:

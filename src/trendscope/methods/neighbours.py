@@ -81,7 +81,9 @@ def joint_levels(anomalies: Array, neighbours: list[list[int]], breaks: list[lis
         t, k = np.nonzero(~np.isnan(differences))
         own, other = segment[t, i], segment[t, np.array(near, int)[k]]
         links += sparse.csr_array((np.ones(len(t)), (own, other)), shape)
-        pull += np.bincount(own, differences[t, k], first[-1]) - np.bincount(other, differences[t, k], first[-1])
+        pull += np.bincount(own, differences[t, k], first[-1]) - np.bincount(
+            other, differences[t, k], first[-1]
+        )
     links += links.T
     # Only differences are known. The small ridge settles the common level.
     return spsolve(sparse.diags_array(links.sum(axis=1) + 1e-6).tocsr() - links, pull)[segment]

@@ -6,7 +6,13 @@ from itertools import pairwise
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.methods.neighbours import FEWEST_NEIGHBOURS, Comparison, compare, joint_levels, shifts_against
+from trendscope.methods.neighbours import (
+    FEWEST_NEIGHBOURS,
+    Comparison,
+    compare,
+    joint_levels,
+    shifts_against,
+)
 from trendscope.methods.steps import segment_levels, split_gains
 from trendscope.noise.autoregression import AR, best_fit, thinned_variance
 
@@ -99,7 +105,9 @@ def _centred(station: Station, penalty: float, shortest: int) -> Station:
     return moved if significant else station
 
 
-def _station(comparison: Comparison, recorded: Array, penalty: float, factor: float, shortest: int) -> Station:
+def _station(
+    comparison: Comparison, recorded: Array, penalty: float, factor: float, shortest: int
+) -> Station:
     from trendscope.methods.segmentation import segment  # only the search pays for numba
 
     difference, weights, pairs = comparison
@@ -123,7 +131,9 @@ def _station(comparison: Comparison, recorded: Array, penalty: float, factor: fl
     breaks = segment(difference, weights, factor * penalty * variance, shortest)
     while True:
         level = segment_levels(difference, breaks, weights=weights)
-        station = Station(Comparison(difference, weights, pairs), recorded, breaks, level, model, variance)
+        station = Station(
+            Comparison(difference, weights, pairs), recorded, breaks, level, model, variance
+        )
         scores = {
             at: station.scores(start, stop)[at - start] for start, at, stop in station.segments()
         }

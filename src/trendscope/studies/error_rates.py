@@ -48,6 +48,7 @@ def error_rates(study: Study, seed: int, workers: Workers) -> pd.DataFrame:
         rows.append(
             cell
             | {
+                "setting": _describe(cell),
                 "options": json.dumps(cell["options"]),
                 "alpha": method_named(cell["method"]).settings(cell["options"]).alpha,
                 "runs": len(tested),
@@ -57,6 +58,25 @@ def error_rates(study: Study, seed: int, workers: Workers) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows)
+
+
+def _describe(cell: Cell) -> str:
+    options = [
+        f"{name}={value}"
+        for name, value in cell["options"].items()
+        if name not in ("draws", "early_stop")
+    ]
+    factors = {
+        f"T {cell['length']}": True,
+        f"AR {cell['ar']}": True,
+        f"MA {cell['ma']:g}": cell["ma"],
+        "t(3)": cell["tails"] == "t3",
+        "season removed" if cell["deseasonalise"] else "season left in": cell["season"],
+        f"{cell['gaps']:.0%} gaps": cell["gaps"],
+        f"subgroups of {cell['replicates']}": cell["replicates"] > 1,
+        f"shift {cell['shift']:g}": cell["shift"],
+    }
+    return ", ".join([*options, *(text for text, shown in factors.items() if shown)])
 
 
 def _shard(cell: Cell, rng: np.random.Generator, runs: int) -> Array:

@@ -1,0 +1,68 @@
+# The offline examples. config/README.md lists every key, and resources/README.md credits the data.
+seed: 1
+alpha: 0.05
+data_dir: ../resources/examples
+
+datasets:
+  gistemp:
+    path: gistemp_monthly.csv
+    long_name: the global temperature anomaly
+    credit: NASA GISTEMP
+  dengue:
+    path: dengue_daily.csv
+    units: cases
+    credit: Taiwan's confirmed-case records
+  clemson:
+    path: clemson_daily.csv
+    credit: NOAA
+  australia:
+    path: australia_annual.csv
+    long_name: annual mean temperature
+    credit: Australian Bureau of Meteorology
+  soundings:
+    path: simulated_soundings.txt.gz
+    long_name: simulated temperature
+    credit: simulated by trendscope.simulate_soundings
+
+analyses:
+  warming:
+    title: Global temperature, 1880-2022
+    dataset: gistemp
+    prepare: {resample: year}
+    method: trend_test
+
+  outbreaks:
+    title: Four dengue outbreaks in Taiwan
+    dataset: dengue
+    prepare: {align_at: 100}
+    method: compare_counts
+    figures: 3
+
+  clemson:
+    title: Breaks in Clemson's daily minimum, against its maximum
+    dataset: clemson
+    prepare: {select: {series: tmin}, deseasonalise: true}
+    reference: {select: {series: tmax}}
+    method: snht
+    options: {window: 5 years, robust: true}
+
+  soundings:
+    title: A simulated radiosonde station
+    dataset: soundings
+    prepare: {deseasonalise: true}
+    method: snht
+    options: {window: 1 year}
+    events:
+      - {date: 2006-03-15, label: First simulated break}
+      - {date: 2013-09-01, label: Second simulated break}
+    figures: 2
+
+  states:
+    title: Warming in Australia's states, compared
+    dataset: australia
+    method: compare_trends
+
+  stability:
+    title: Stability of Australia's state temperatures
+    dataset: australia
+    method: stability_test

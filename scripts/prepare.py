@@ -1,0 +1,36 @@
+import json
+from typing import Any
+
+from trendscope.core.storage import open_array, save_array
+from trendscope.pipeline.job import run_job
+from trendscope.preparation.steps import prepare
+
+
+def main(job: Any, settings: dict[str, Any]) -> None:
+    data, steps, reference = open_array(job.input[0]), settings["prepare"], None
+    provenance = json.loads(data.attrs["provenance"])
+    provenance["settings"] |= settings
+    if settings["reference"]:
+        reference, select = open_array(job.input[1]), settings["reference"]["select"]
+        if job.input[0] == job.input[1]:
+            select = (steps.get("select") or {}) | select
+        else:
+            provenance["inputs"] += json.loads(reference.attrs["provenance"])["inputs"]
+        gridding = (
+            "launches",
+            "launch_tolerance",
+            "start",
+            "end",
+            "resample",
+            "aggregate",
+            "completeness",
+        )
+        reference = prepare(
+            reference, select=select, **{k: steps[k] for k in gridding if k in steps}
+        )
+    prepared = prepare(data, reference=reference, **steps)
+    save_array(job.output[0], prepared.assign_attrs(provenance=json.dumps(provenance)))
+
+
+if __name__ == "__main__":
+    run_job(main, snakemake)

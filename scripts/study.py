@@ -1,0 +1,36 @@
+from typing import Any
+
+from trendscope.core.provenance import versions
+from trendscope.core.storage import save_json, save_text
+from trendscope.figures.gallery import save_drawings
+from trendscope.figures.studies import draw_epidemic, draw_error_rates
+from trendscope.pipeline.job import run_job, workers_of
+from trendscope.report.studies import latex, summarise_study
+from trendscope.report.tables import save_table
+from trendscope.studies.design import Study
+from trendscope.studies.epidemic import epidemic_tables
+from trendscope.studies.error_rates import error_rates
+
+KINDS = {
+    "epidemic_tables": (epidemic_tables, draw_epidemic),
+    "error_rates": (error_rates, draw_error_rates),
+}
+
+
+def main(job: Any, settings: dict[str, Any]) -> None:
+    study = Study(**settings["study"])
+    measure, draw = KINDS[study.kind]
+    with workers_of(job) as workers:
+        table = measure(study, settings["seed"], workers)
+    save_table(job.output.table, list(table), table.to_dict("records"))
+    save_text(job.output.latex, latex(table))
+    save_drawings(job.output.figures, draw(table))
+    provenance = {"inputs": [], "settings": settings, "versions": versions()}
+    save_json(
+        job.output.summary,
+        summarise_study(job.wildcards.study, table, study.runs) | {"provenance": provenance},
+    )
+
+
+if __name__ == "__main__":
+    run_job(main, snakemake)

@@ -1,0 +1,32 @@
+import json
+from pathlib import Path
+from typing import Any
+
+from trendscope.core.events import Event
+from trendscope.core.provenance import versions
+from trendscope.core.storage import load_json, save_dataset, save_json
+from trendscope.methods.views import Results
+from trendscope.pipeline.job import analysis_of, run_job
+from trendscope.report.summary import summarise
+from trendscope.simulation.saved import load_draws
+from trendscope.simulation.workers import Threads
+
+
+def main(job: Any, settings: dict[str, Any]) -> None:
+    analysis, fits = analysis_of(job, settings), load_json(job.input.fits)
+    draws = load_draws(job.input.null[0]) if job.input.null else [None] * len(fits)
+    result = analysis.decide(fits, draws, Threads(job.threads))
+    provenance = json.loads(analysis.data.attrs["provenance"]) | {"versions": versions()}
+    provenance["settings"] |= settings
+    result.attrs["provenance"] = json.dumps(provenance)
+    save_dataset(job.output.result, result)
+    results = Results(
+        result, analysis.data, settings["title"], [Event(**e) for e in settings["events"]]
+    )
+    save_json(
+        job.output.summary, summarise(results, Path(job.output.findings), Path(job.output.tables))
+    )
+
+
+if __name__ == "__main__":
+    run_job(main, snakemake)

@@ -1,0 +1,44 @@
+"""Where the workflow's files are: inside an installed package, or around a checkout's source."""
+
+import shutil
+from pathlib import Path
+
+from trendscope.core.errors import InputError
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled" / "workflow").is_dir() else _PACKAGE.parents[1]
+EXAMPLES = ROOT / "config" / "config.yaml"
+
+
+def config_named(name: str) -> Path:
+    """The user's file, or else a packaged config such as `papers`."""
+    packaged = ROOT / "config" / f"{name}.yaml"
+    return (
+        packaged
+        if not Path(name).is_file() and name.isalpha() and packaged.is_file()
+        else Path(name)
+    )
+
+
+def init(folder: Path) -> None:
+    """Write a project that runs as it is. Nothing is overwritten."""
+    examples = ROOT / "resources" / "examples"
+    files = {
+        folder / "config.yaml": ROOT / "config" / "starter.yaml",
+        **{
+            folder / "data" / name: examples / name
+            for name in ("gistemp_monthly.csv", "dengue_daily.csv")
+        },
+    }
+    if existing := [path for path in files if path.exists()]:
+        raise InputError(
+            f"{existing[0]} exists already, and nothing was changed. Choose another folder."
+        )
+    try:
+        for target, source in files.items():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, target)
+    except OSError as error:
+        raise InputError(
+            f"Could not write to {folder}: {error.strerror}. Choose another folder."
+        ) from None

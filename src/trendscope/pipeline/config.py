@@ -1,0 +1,131 @@
+"""The config, as one model. The checks, the schema and config/README.md all come from it."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from trendscope.core.events import Event
+from trendscope.core.options import Alpha, Draws, Label, Strict, Whole
+from trendscope.methods.table import MethodName
+from trendscope.simulation.cluster import Dask
+from trendscope.studies.design import Study
+
+NAME = r"[^\W_][\w-]*"
+
+
+def _checksum(text: str) -> str:
+    if not re.fullmatch(r"[0-9a-fA-F]{64}", text):
+        raise ValueError("a SHA-256 has 64 hexadecimal digits")
+    return text
+
+
+def _address(text: str) -> str:
+    if not text.startswith(("http://", "https://")):
+        raise ValueError("it must start with https:// or http://. For a local file, use `path`")
+    return text
+
+
+def _station(text: str) -> str:
+    if not re.fullmatch(r"[A-Z0-9]{11}", text):
+        raise ValueError("an IGRA station id has 11 capitals and digits, as in AUM00011035")
+    return text
+
+
+_Station = Annotated[str, AfterValidator(_station)]
+
+
+class Dataset(Strict):
+    path: str | list[str] | None = Field(None, description="A file, a glob, or a list of them.")
+    url: Annotated[str, AfterValidator(_address)] | None = Field(
+        None, description="Where to download it, if there is no `path` or nothing is there."
+    )
+    sha256: Annotated[str, AfterValidator(_checksum)] | None = Field(
+        None, description="The checksum that the file must have."
+    )
+    station: _Station | list[_Station] | None = Field(
+        None,
+        description="IGRA stations to download from NOAA, or from a `url` with `{station}` in it.",
+    )
+    format: str | None = Field(
+        None, description="One of the formats of docs/formats.md. By default it is detected."
+    )
+    variable: str | int | None = Field(None, description="The column, element or netCDF variable.")
+    time_column: str | None = Field(
+        None, description="The column or dimension that gives the time."
+    )
+    series_column: str | None = Field(
+        None, description="In a long table, the column that names the series."
+    )
+    date_format: str | None = Field(
+        None, description="strptime codes, as in `'%d/%m/%Y'`, or `excel` for day numbers."
+    )
+    decimal: str | None = Field(None, description="The decimal mark: `.` or `,`.")
+    missing: list[float | str] | float | str | None = Field(
+        None, description="Further codes for a missing value. `[]` says that -999 is a real value."
+    )
+    sheet: str | int | None = Field(
+        None, description="A workbook's sheet, by name or by number from 1."
+    )
+    combine: str | None = Field(
+        None, description="Whether several files are different `series`, or periods in `time`."
+    )
+    long_name: str | None = Field(
+        None, description="What to call the variable in figures and sentences."
+    )
+    units: str | None = Field(
+        None, description="Its unit, where the file gives none. Values are not converted."
+    )
+    credit: str | None = Field(None, description="The provider, for the report.")
+
+    @model_validator(mode="after")
+    def _has_a_source(self) -> Self:
+        if not (self.path or self.url or self.station):
+            raise ValueError("it needs a `path`, a `url` or a `station`")
+        if self.station and self.url and "{station}" not in self.url:
+            raise ValueError("with `station`, the `url` must hold {station}")
+        return self
+
+
+class Reference(Strict):
+    dataset: str | None = Field(None, description="Its dataset. By default, the analysis's own.")
+    select: dict[str, Label | list[Label]] = Field(
+        {},
+        description="Its labels. In the analysis's own dataset, they replace those of `prepare.select`.",
+    )
+
+
+class Analysis(Strict):
+    dataset: str = Field(description="A name from `datasets`.")
+    method: MethodName = Field(description="A function of the library.")
+    options: dict[str, Any] = Field({}, description="That function's keyword arguments.")
+    prepare: dict[str, Any] = Field({}, description="What to do to the data first.")
+    reference: Reference | None = Field(None, description="For `snht`: a series to test against.")
+    events: list[Event] = Field(
+        [], description="Known events, to mark in figures and list beside findings."
+    )
+    title: str | None = Field(
+        None, description="The heading in the report and figures. By default, the analysis's name."
+    )
+    figures: Whole = Field(
+        10, description="The most series, pairs or stations that get a figure of their own."
+    )
+
+
+class Config(Strict):
+    datasets: dict[str, Dataset] = Field({}, description="The inputs, by name.")
+    analyses: dict[str, Analysis] = Field(
+        {}, description="What to test, by name. Each gets a folder in results/."
+    )
+    alpha: Alpha = Field(
+        0.05, description="The false-alarm rate, unless an analysis's `options` give their own."
+    )
+    draws: Draws | None = Field(
+        None, description="The size of each simulation, likewise. By default, each method's own."
+    )
+    seed: Whole = Field(1, description="The seed of each simulation, likewise.")
+    data_dir: str | None = Field(
+        None, description="Where relative paths start. By default, the config file's folder."
+    )
+    dask: Dask = Field(default_factory=Dask, description="The workers that simulate.")
+    studies: dict[str, Study] = Field({}, description="Size and power studies, by name.")

@@ -1,0 +1,113 @@
+"""Reading config files as people write them, without YAML's surprises."""
+
+import codecs
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from trendscope.core.errors import InputError
+
+_SCALARS = {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?(0|[1-9][0-9_]*)",
+    "float": r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]{1,2}[eE][-+]?[0-9]{1,2})",
+    "merge": r"<<",
+}
+
+
+class _Loader(yaml.SafeLoader):
+    """`NO`, `03772` and `2020-03-23` stay text, keys are text, and a repeated key is an error."""
+
+    yaml_implicit_resolvers = {
+        None: [
+            (f"tag:yaml.org,2002:{kind}", re.compile(f"({form})$"))
+            for kind, form in _SCALARS.items()
+        ]
+    }
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"the key `{key.value}` occurs twice", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+                key.tag = "tag:yaml.org,2002:str"
+        found = super().construct_mapping(node, deep)
+        return {
+            key: value for key, value in found.items() if value is not None
+        }  # empty means unset
+
+
+def parse(text: str, where: str) -> Any:
+    try:
+        return json.loads(text) if where.endswith(".json") else yaml.load(text, _Loader)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{where}, line {error.lineno}: {error.msg}. Correct the JSON there."
+        ) from None
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        line = text.splitlines()[mark.line] if mark and mark.line < len(text.splitlines()) else ""
+        remedy = "Check the indentation, and quote text that holds : # % * or brackets."
+        if re.search(r"^(<{7}|={7}|>{7})", text, re.M):
+            remedy = "The file has merge-conflict marks: resolve the conflict."
+        elif "\t" in line:
+            remedy = "YAML allows no tabs: use spaces."
+        elif "\\" in line:
+            remedy = "Write paths with / or in single quotes."
+        problem = getattr(error, "problem", None) or "it is not YAML"
+        raise InputError(
+            f"{where}{f', line {mark.line + 1}' if mark else ''}: {problem}. {remedy}"
+        ) from None
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"The config {path} cannot be read: {error.strerror}. Check the name, or start one with `trendscope init`."
+        ) from None
+    try:
+        text = raw.decode(
+            "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+        )
+    except UnicodeError:
+        text = raw.decode("cp1252", "replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+    content = parse(text.replace("\xa0", " "), str(path))
+    if not isinstance(content, dict):
+        raise InputError(
+            f"{path} is no config: that has the keys `datasets` and `analyses`. `trendscope init` writes one to start from."
+        )
+    return content
+
+
+def gather(files: Sequence[Path], overrides: Mapping[str, Any], cwd: Path) -> dict[str, Any]:
+    """The files, then the command line's overrides, merged. `data_dir` comes out absolute."""
+    config: dict[str, Any] = {}
+    for content, folder in [
+        *((read_config(file), file.absolute().parent) for file in files),
+        (dict(overrides), cwd),
+    ]:
+        if isinstance(content.get("data_dir"), str | int):
+            content["data_dir"] = str(folder / Path(str(content["data_dir"])).expanduser())
+        elif "data_dir" not in config:
+            content.setdefault("data_dir", str(folder))
+        config = _merged(config, content)
+    return config
+
+
+def _merged(base: Any, update: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(update, dict)):
+        return update
+    return base | {key: _merged(base.get(key), value) for key, value in update.items()}

@@ -1,0 +1,92 @@
+"""A study's table as LaTeX, and its outcome in words."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from trendscope.report import references
+from trendscope.report.calibration import TOO_LIBERAL
+from trendscope.report.tables import plain
+
+_SPECIAL = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+
+
+def latex(table: pd.DataFrame) -> str:
+    """A tabular that needs no package. The epidemic tables have a column for each level."""
+    if "table" in table:
+        text = table["rate"].map("{:.3f}".format)
+        if "published" in table:
+            text = text + table["published"].map(" ({:.3f})".format)
+        table = table.assign(text=text).pivot_table(
+            "text", ["table", "n_times", "n_series"], "alpha", "first", sort=False
+        )
+        table = table.rename(columns="alpha = {:g}".format).reset_index()
+    else:
+        table = table[["method", "setting", "runs", "rate", "standard_error"]]
+    head, *rows = (
+        " & ".join(map(_escaped, row)) + r" \\"
+        for row in [table.columns, *table.itertuples(index=False)]
+    )
+    columns = "l" * len(table.columns)
+    return "\n".join(
+        [
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\hline",
+            head,
+            r"\hline",
+            *rows,
+            r"\hline",
+            r"\end{tabular}",
+            "",
+        ]
+    )
+
+
+def _escaped(value: object) -> str:
+    return re.sub(
+        r"[\\~^&%$#_{}]", lambda match: _SPECIAL.get(match[0], "\\" + match[0]), str(value)
+    )
+
+
+def summarise_study(name: str, table: pd.DataFrame, runs: int) -> dict[str, Any]:
+    epidemic = "table" in table
+    sentences = [f"{len(table)} cells were measured on simulated data, with {runs:,} runs each."]
+    if "published" in table:
+        sentences.append(
+            f"{(table['z'].abs() <= 3).sum()} of {table['published'].count()} lie within three joint standard errors of "
+            f"the published rate. The largest difference is {(table['rate'] - table['published']).abs().max():.3f}."
+        )
+    if not epidemic:
+        null = table[table["shift"] == 0]
+        liberal = null["rate"] > null["alpha"] * TOO_LIBERAL / 0.05
+        sentences.append(
+            f"In {liberal.sum()} of the {len(null)} cells without a change, false alarms exceed 1.5 times the level."
+        )
+    shown = (
+        table
+        if epidemic
+        else table[["method", "setting", "runs", "refused", "rate", "standard_error"]]
+    )
+    paragraph = (
+        "Counts were negative binomial with variance 225 times their mean, as in Khismatullina and Vogt (2020). Power is "
+        "the share of runs in which the first curve differs from another, and no two of the others differ."
+        if epidemic
+        else "Each run simulated ARMA(1, 1) noise of variance 1, added the season, change and gaps of its cell, and went "
+        "through preparation and the test as real data would. The rate is the share of tested runs with a finding."
+    )
+    return {
+        "title": f"Study: {name}",
+        "method_title": "Size and power on simulated data",
+        "sentences": sentences,
+        "warnings": [],
+        "paragraph": paragraph,
+        "references": [references.EPIDEMIC] * epidemic,
+        "assumptions": ["All data are simulated. Real data may depart from them in other ways."],
+        "notes": [],
+        "overview": {
+            "count": len(shown),
+            "columns": list(shown),
+            "rows": [list(map(plain, row)) for row in shown.to_numpy()],
+        },
+    }

@@ -1,0 +1,25 @@
+# From a checkout: conda env create --file workflow/envs/trendscope.yaml, then pip install --no-deps .
+name: trendscope
+channels: [conda-forge, bioconda, nodefaults]
+dependencies:
+  - python >=3.11
+  - pip
+  - cftime >=1.6.4
+  - dask >=2025.1
+  - distributed >=2025.1
+  - filelock >=3.16
+  - jinja2 >=3.1
+  - matplotlib-base >=3.10
+  - netcdf4 >=1.7
+  - numba >=0.61
+  - numpy >=2.1
+  - openpyxl >=3.1
+  - pandas >=3.0
+  - pooch >=1.8
+  - pydantic >=2.10
+  - pyyaml >=6
+  - scipy >=1.14
+  - snakemake >=9.27,<10
+  - threadpoolctl >=3.5
+  - tqdm >=4.66
+  - xarray >=2026.1

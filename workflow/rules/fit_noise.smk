@@ -1,0 +1,18 @@
+rule fit_noise:
+    """Estimate each series' noise."""
+    input:
+        data="results/_work/prepared/{analysis}.nc",
+    output:
+        "results/_work/fits/{analysis}.json",
+    log:
+        "results/_logs/fit_noise/{analysis}.log",
+    conda:
+        "../envs/trendscope.yaml"
+    resources:
+        mem_mb=memory_for(8),
+        runtime=60,
+    params:
+        settings=settings_for("fit_noise"),
+        code=code_digest("methods"),
+    script:
+        "../../scripts/fit_noise.py"

@@ -1,0 +1,18 @@
+rule prepare:
+    """Select, resample, align and deseasonalise."""
+    input:
+        ingested,
+    output:
+        "results/_work/prepared/{analysis}.nc",
+    log:
+        "results/_logs/prepare/{analysis}.log",
+    conda:
+        "../envs/trendscope.yaml"
+    resources:
+        mem_mb=memory_for(12),
+        runtime=60,
+    params:
+        settings=settings_for("prepare"),
+        code=code_digest("preparation"),
+    script:
+        "../../scripts/prepare.py"

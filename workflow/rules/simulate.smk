@@ -1,0 +1,20 @@
+rule simulate:
+    """Draw from the null on dask. Finished shards are kept in results/_nulls."""
+    input:
+        data="results/_work/prepared/{analysis}.nc",
+        fits="results/_work/fits/{analysis}.json",
+    output:
+        "results/{analysis}/null.nc",
+    log:
+        "results/_logs/simulate/{analysis}.log",
+    conda:
+        "../envs/trendscope.yaml"
+    threads: simulation_threads
+    resources:
+        mem_mb=memory_for(8),
+        runtime=240,
+    params:
+        settings=settings_for("simulate"),
+        code=code_digest("methods"),
+    script:
+        "../../scripts/simulate.py"

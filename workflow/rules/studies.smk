@@ -1,0 +1,28 @@
+rule study:
+    """Measure size and power on simulated data."""
+    input:
+        published_table,
+    output:
+        table=report("results/studies/{study}/table.csv", caption="../report/study.rst", category="studies"),
+        latex="results/studies/{study}/table.tex",
+        summary="results/studies/{study}/summary.json",
+        figures=directory("results/studies/{study}/figures"),
+    log:
+        "results/_logs/study/{study}.log",
+    conda:
+        "../envs/trendscope.yaml"
+    threads: workflow.cores
+    resources:
+        mem_mb=4000,
+        runtime=240,
+    params:
+        settings=settings_for("study"),
+        code=code_digest("report"),
+    script:
+        "../../scripts/study.py"
+
+
+rule studies:
+    """The config's studies, without its analyses."""
+    input:
+        expand("results/studies/{study}/table.csv", study=STUDIES),

@@ -1,0 +1,23 @@
+rule test:
+    """Decide, and put the findings into tables and words."""
+    input:
+        data="results/_work/prepared/{analysis}.nc",
+        fits="results/_work/fits/{analysis}.json",
+        null=null_if_any,
+    output:
+        result="results/{analysis}/result.nc",
+        summary="results/{analysis}/summary.json",
+        findings=report("results/{analysis}/findings.csv", caption="../report/findings.rst", category="{analysis}"),
+        tables=directory("results/{analysis}/tables"),
+    log:
+        "results/_logs/test/{analysis}.log",
+    conda:
+        "../envs/trendscope.yaml"
+    resources:
+        mem_mb=memory_for(40),
+        runtime=60,
+    params:
+        settings=settings_for("test"),
+        code=code_digest("report"),
+    script:
+        "../../scripts/test.py"
