@@ -30,6 +30,7 @@ analyses:
     dataset: gistemp
     prepare: {resample: year}
     method: trend_test
+    options: {q: 10} # over the default 25 years, the steep trend would pass for noise
 
   outbreaks:
     title: Four dengue outbreaks in Taiwan
@@ -39,10 +40,9 @@ analyses:
     figures: 3
 
   clemson:
-    title: Breaks in Clemson's daily minimum, against its maximum
+    title: Breaks in Clemson's daily maximum temperature
     dataset: clemson
-    prepare: {select: {series: tmin}, deseasonalise: true}
-    reference: {select: {series: tmax}}
+    prepare: {select: {series: tmax}, deseasonalise: true}
     method: snht
     options: {window: 5 years, robust: true}
 
@@ -63,6 +63,7 @@ analyses:
     method: compare_trends
 
   stability:
-    title: Stability of Australia's state temperatures
-    dataset: australia
+    title: Stability of Clemson's annual minimum and maximum
+    dataset: clemson
+    prepare: {resample: year}
     method: stability_test

@@ -25,7 +25,7 @@ analyses: # each gets a folder in results/
       resample: year # or keep the months, with `deseasonalise: true`
       # start: 1950
     method: trend_test
-    # options: {calibration: bootstrap}
+    options: {q: 10} # the method's arguments; this one suits a steep trend
     events: # marked in the figures
       - {date: 1991-06, label: Pinatubo}
 

@@ -8,7 +8,7 @@ from trendscope.pipeline.bundle import EXAMPLES
 from trendscope.pipeline.config import NAME
 from trendscope.pipeline.config_file import gather
 from trendscope.pipeline.job import forget_errors, input_errors
-from trendscope.pipeline.plan import DOWNLOADS, Plan, code_digest
+from trendscope.pipeline.plan import Plan, code_digest
 
 
 def load_plan():

@@ -2,7 +2,7 @@ rule download:
     """Fetch a provider's file. It runs where Snakemake does, as compute nodes often have no network."""
     localrule: True
     output:
-        DOWNLOADS + "/{file}",
+        "resources/downloads/{file}",
     log:
         "results/_logs/download/{file}.log",
     conda:

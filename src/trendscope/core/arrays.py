@@ -1,6 +1,6 @@
 """The labelled arrays at the public edge: making them, annotating them, finding labels in them."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -110,12 +110,26 @@ def label_text(value: object) -> str:
     return f"{value:.7g}" if isinstance(value, float | np.floating) else str(value)
 
 
-def series_name(labels: Mapping[Hashable, object]) -> str:
-    """What to call one series of a batch: "Oxford", or "level 500, hour 12"."""
-    return ", ".join(
-        label_text(value) if dim == "series" else f"{dim} {label_text(value)}"
-        for dim, value in labels.items()
-    )
+def series_name(data: xr.DataArray, labels: Mapping[Any, object]) -> str:
+    """What to call one series of `data`: "Oxford", or "500 hPa, hour 12"."""
+    names = []
+    for dim, value in labels.items():
+        unit = data.coords.variables[dim].attrs.get("units") if dim in data.coords else None
+        if dim in ("series", "file") or unit in ("hPa", "Pa"):
+            names.append(f"{label_text(value)} {unit or ''}".strip())
+        else:
+            names.append(f"{dim} {label_text(value)}")
+    return ", ".join(names)
+
+
+def selected_name(data: xr.DataArray) -> str:
+    """The labels that were selected on the way to `data`."""
+    dims = [
+        dim
+        for dim in ("file", "series", "level", "hour")
+        if dim in data.coords and not data[dim].dims
+    ]
+    return series_name(data, {dim: data[dim].item() for dim in dims})
 
 
 def locate(data: xr.DataArray, dim: str, label: object) -> int:

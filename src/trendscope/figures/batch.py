@@ -1,6 +1,7 @@
 """The overview of many series: a map for a grid, and otherwise a chart."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -51,7 +52,7 @@ def _outcomes(results: Results) -> tuple[Array, dict[str, str]]:
     up, down = (
         ("rise", "fall") if getattr(results.settings, "derivative", 1) else ("above 0", "below 0")
     )
-    return 1.0 * (sign > 0).any(axis=0) + 2 * (sign < 0).any(axis=0), {
+    return np.dot([1, 2], [(sign > 0).any(axis=0), (sign < 0).any(axis=0)]), {
         "no finding": PALE,
         up: UP,
         down: DOWN,
@@ -82,7 +83,8 @@ def _map(results: Results, dims: list[str], values: Array, name: str) -> Drawing
     return Drawing(
         "map",
         figure,
-        f"The {name} of each cell{', and its outcome' * is_test}. Hatched cells could not be tested.",
+        f"The {name} of each cell{', and its outcome' * is_test}. Hatched cells could not be "
+        "tested.",
     )
 
 
@@ -95,7 +97,7 @@ def _chart(results: Results, values: Array, name: str) -> Drawing:
     rejected = results.column("reject") == 1 if "reject" in results.arrays else results.tested
     kinds = [rejected, results.tested & ~rejected]
     if few:
-        handles = [
+        handles: Any = [
             ax.plot(
                 values[own], np.flatnonzero(own), "o", color=INK, markerfacecolor=face, markersize=5
             )[0]

@@ -49,8 +49,9 @@ def draw_snht(view: View, most: int) -> Iterator[Drawing]:
     yield Drawing(
         "breaks",
         figure,
-        "From the top: the series, with its level between breaks and a band for the interval of each date; the "
-        "score against its threshold; and the running mean before and after adjustment.",
+        "From the top: the series, with its level between breaks and a band for the interval of "
+        "each date; the score against its threshold; and the running mean before and after "
+        "adjustment.",
     )
 
 
@@ -60,13 +61,25 @@ def _levels(ax: Axes, view: View, values: Array, column: int | EllipsisType) -> 
 
     data = line(ax, values, color=GREY, linewidth=0.5)
     seen = np.flatnonzero(~np.isnan(values))
+    low, high = np.nanquantile(values, [0.001, 0.999])
+    if np.ptp(values[seen]) > 2.5 * (high - low) > 0:  # one faulty value would flatten the rest
+        low, high = low - (high - low) / 3, high + (high - low) / 3
+        ax.set_ylim(low, high)
+        ax.text(
+            0.995,
+            0.02,
+            f"{((values < low) | (values > high)).sum()} off the scale",
+            transform=ax.transAxes,
+            ha="right",
+            fontsize=7,
+        )
     level = ax.plot(
         np.arange(seen[0], seen[-1] + 1),
         own("segment_level")[seen[0] : seen[-1] + 1],
         color=INK,
         linewidth=1.4,
     )[0]
-    breaks = np.flatnonzero(own("is_break") == 1)
+    breaks = np.flatnonzero(own("is_break") == 1).tolist()
     for at in breaks:
         ax.axvspan(
             *view.place(np.array([own("earliest")[at], own("latest")[at]])),

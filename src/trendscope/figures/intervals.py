@@ -25,8 +25,8 @@ def findings_panel(
         )
         shown = shown[np.lexsort(spans[:, shown][::-1])]
         heights = row + 0.08 + 0.84 * (np.arange(len(shown)) + 0.5) / len(shown)
-        width = np.clip(50 / len(signs) / len(shown), 0.35, 2)
-        for kind, colour, weight in ((False, GREY, width), (True, INK, max(width, 0.9))):
+        width = np.clip(50 / len(signs) / len(shown), 0.6, 2)
+        for kind, colour, weight in ((False, GREY, width), (True, INK, max(width, 1.2))):
             own = (minimal[shown] == 1) == kind
             ax.hlines(heights[own], *spans[:, shown[own]], color=colour, linewidth=weight)
     if len(signs) == 2:

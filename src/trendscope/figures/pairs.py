@@ -54,7 +54,7 @@ def draw_trends(view: View, most: int) -> Iterator[Drawing]:
 
 
 def _directions(view: View) -> Array:
-    return view["direction"] * (view["inside"] if "inside" in view else 1)
+    return view["direction"] * view.get("inside", 1)
 
 
 def _strongest(view: View, most: int) -> Array:
@@ -120,7 +120,7 @@ def _each_pair(
     view: View, most: int, raw: Array, smooths: Array, titles: tuple[str, str], unit: str
 ) -> Iterator[Drawing]:
     # Where few pairs differ, the others would only repeat an empty panel.
-    count = min(most, max(1, np.count_nonzero(view["pair_differs"] == 1)))
+    count = min(most, max(1, len(view.where("pair_differs")[0])))
     for pair in _strongest(view, count):
         members = view.pairs[pair]
         names = [view.member(k) for k in members]
@@ -143,7 +143,10 @@ def _each_pair(
             (higher[0], higher[1]),
         )
         timeline.finish(axes, view, members)
-        caption = f"{names[0]} and {names[1]}: the series, their smooths, and the intervals in which they differ."
+        caption = (
+            f"{names[0]} and {names[1]}: the series, their smooths, and the intervals in which "
+            "they differ."
+        )
         yield Drawing(f"pair {names[0]} {names[1]}", figure, caption)
 
 
@@ -154,7 +157,7 @@ def _clusters(view: View, smooths: Array) -> Drawing:
     )
     shades, dashes = (INK, UP, DOWN), ("-", "--", ":", "-.")
     for ax, label in zip(axes, labels, strict=True):
-        members = np.flatnonzero(view["cluster"] == label)
+        members = np.flatnonzero(view["cluster"] == label).tolist()
         curves = [
             line(ax, smooths[:, k], color=shades[n % 3], linestyle=dashes[n % 4])
             for n, k in enumerate(members)
@@ -164,7 +167,7 @@ def _clusters(view: View, smooths: Array) -> Drawing:
                 curves,
                 [short(view.member(k), 22) for k in members],
                 loc="upper left",
-                bbox_to_anchor=(1, 1),
+                bbox_to_anchor=(1.0, 1.0),
             )
         ax.set(title=f"Cluster {label:.0f}: {len(members)} series", ylabel=view.unit())
         ax.sharey(axes[0])
@@ -172,5 +175,6 @@ def _clusters(view: View, smooths: Array) -> Drawing:
     return Drawing(
         "clusters",
         figure,
-        "The smoothed series less their means, by cluster. No two in a cluster were found to differ.",
+        "The smoothed series less their means, by cluster. No two in a cluster were found to "
+        "differ.",
     )

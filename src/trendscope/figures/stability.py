@@ -44,10 +44,11 @@ def draw(view: View, most: int) -> Iterator[Drawing]:
                     fontsize=7,
                     bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5},
                 )
-        timeline.finish(axes, view, page)
+        timeline.finish(axes, view, page.tolist())
         data = "subgroup means" if view.values.shape[1] > 1 else "values"
         yield Drawing(
             "stability",
             figure,
-            f"Each variable's {data} in grey and its fitted level in black. Solid lines mark steps, and dashed ones isolated shifts.",
+            f"Each variable's {data} in grey and its fitted level in black. Solid lines mark "
+            "steps, and dashed ones isolated shifts.",
         )

@@ -40,7 +40,8 @@ def draw_epidemic(table: pd.DataFrame) -> Iterator[Drawing]:
     yield Drawing(
         "tables",
         figure,
-        "Each cell's rate. Bars are two standard errors of the difference between two such studies.",
+        "Each cell's rate. Bars are two standard errors of the difference between two such "
+        "studies.",
     )
 
 

@@ -72,7 +72,7 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object]) -> None:
 
 
 def line(ax: Axes, y: Array, **style: Any) -> Any:
-    """A series against its sample index. A long one is drawn as its envelope, and looks the same."""
+    """A series against its sample index. A long one is drawn as its envelope."""
     x = np.arange(len(y))
     if len(y) > 4000:
         starts = np.linspace(0, len(y), 1500, endpoint=False).astype(int)

@@ -18,7 +18,7 @@ def title_of(view: View, detail: str = "") -> str:
 
 
 def quantity(view: View) -> str:
-    return short(view.variable, 60) + (f", {short(view.unit())}" if view.unit() else "")
+    return short(view.variable.removeprefix("the "), 60)
 
 
 def finish(axes: Sequence[Axes], view: View, members: Sequence[int] | None = None) -> None:
@@ -54,7 +54,7 @@ def _calendar_ticks(axis: Axis) -> tuple[Array, list[str]]:
     for group, width, most in choices:
         ticks = np.flatnonzero(np.diff(group)) + 1
         if len(ticks) <= most:
-            return ticks, [axis.label(tick)[:width] for tick in ticks]
+            return ticks, [axis.label(tick)[:width] for tick in ticks.tolist()]
     return np.array([0]), [axis.label(0)]
 
 

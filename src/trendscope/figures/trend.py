@@ -47,9 +47,9 @@ def draw(view: View, most: int) -> Iterator[Drawing]:
     yield Drawing(
         "trend",
         figure,
-        "From the top: the series; Epanechnikov smooths, with bandwidths as shares of the record; the intervals "
-        "with a finding, the minimal ones in black; and the outcome for the interval centred on each date, by its "
-        "half-width.",
+        "From the top: the series; Epanechnikov smooths, with bandwidths as shares of the "
+        "record; the intervals with a finding, the minimal ones in black; and the outcome for "
+        "the interval centred on each date, by its half-width.",
     )
 
 

@@ -133,7 +133,7 @@ def _decide(
 
 
 def _each(workers: Workers, function: Callable[..., dict], *columns: Sequence[Any]) -> list[dict]:
-    """Map over the series in chunks. One that fails gets its reason; only all failing is an error."""
+    """Map over the series in chunks. One that fails gets its reason; all failing is an error."""
     rows = list(zip(*columns, strict=True))
     tasks = [partial(_chunk, function, rows[k : k + _CHUNK]) for k in range(0, len(rows), _CHUNK)]
     chunks = results_of(workers, tasks) if len(tasks) > 1 else [tasks[0]()]

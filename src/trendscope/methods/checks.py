@@ -7,6 +7,7 @@ import numpy as np
 
 from trendscope.core.axis import Axis
 from trendscope.core.errors import InputError
+from trendscope.core.gaps import count_observed
 from trendscope.core.types import Array
 from trendscope.methods.degree import by_information
 from trendscope.methods.deseasonalise import season_of
@@ -35,7 +36,7 @@ def examine(
 
     A check whose remedy is None is skipped: the method allows for that.
     """
-    if np.count_nonzero(~np.isnan(residuals)) < 20 or not np.nanstd(residuals) > 0:
+    if count_observed(residuals) < 20 or not np.nanstd(residuals) > 0:
         return {"warnings": ""}
     residuals = residuals - np.nanmean(residuals)
     fresh = model.innovations(residuals) if model else residuals
@@ -57,12 +58,14 @@ def examine(
     if not robust and kurtosis > HEAVY_TAILS:
         worst = axis.label(int(np.nanargmax(np.abs(fresh))))
         found.append(
-            f"The noise has heavy tails (excess kurtosis {kurtosis:.1f}; most extreme at {worst}). {if_heavy}"
+            f"The noise has heavy tails (excess kurtosis {kurtosis:.1f}; most extreme at "
+            f"{worst}). {if_heavy}"
         )
     if ratio := _change_of_spread(values):
         found.append(
             f"The noise's standard deviation in the last third is {ratio:.2g} times that in the "
-            "first. One level is assumed, so findings in the noisier part are less sure than stated."
+            "first. One level is assumed, so findings in the noisier part are less sure than "
+            "stated."
         )
     return {
         "warnings": "\n".join(found),
@@ -101,15 +104,27 @@ def around_smooth_trend(record: Record, settings: Settings, fit: Fit, outcome: O
     """The check for methods that assume AR noise around a smooth trend."""
     model = AR.of(fit) if "ar" in fit else None
     remedy = "Try a higher `order`." if model else "Make sure that `sigma` is the long-run value."
-    found = examine(without_smooth_trend(record.values), record.axis, model, if_correlated=remedy)
+    residuals = without_smooth_trend(record.values)
+    found = examine(residuals, record.axis, model, if_correlated=remedy)
     if model:  # smoothing biases the residuals' own correlation
         found["noise_correlation"] = np.divide(*model.autocovariance(2)[::-1])
+        if (ratio := fit["lrv"] / max(noise_model(residuals).long_run_variance, 1e-300)) > 5:
+            found = with_warning(
+                found,
+                f"The long-run variance is {ratio:.0f} times that around a smooth curve. A steep "
+                "trend inflates it, and real changes then go unfound: try a smaller `q`, such as "
+                "10.",
+            )
     return found
+
+
+def with_warning(outcome: Outcome, *texts: str) -> Outcome:
+    return outcome | {"warnings": "\n".join([*texts, *outcome["warnings"].splitlines()])}
 
 
 def noise_model(residuals: Array) -> AR:
     """A sparing AR fit, for checking the residuals of a method that fits none of its own."""
-    n = np.count_nonzero(~np.isnan(residuals))
+    n = count_observed(residuals)
     return best_fit(residuals - np.nanmean(residuals), min(5, n // 10), price=np.log(n))
 
 
@@ -122,7 +137,7 @@ def _correlation_left(fresh: Array) -> str:
     correlation = _lag_one(fresh)
     with suppress(InputError):
         z = turning_points(fresh)["statistic"]
-        plain = abs(correlation) * np.sqrt(np.count_nonzero(~np.isnan(fresh)))
+        plain = abs(correlation) * np.sqrt(count_observed(fresh))
         if max(abs(z), plain) > _Z and abs(correlation) > 0.1:
             return f"lag-one correlation {correlation:.2f}, turning-point z = {z:.1f}"
     return ""
@@ -139,7 +154,7 @@ def _seasonal_share(x: Array, axis: Axis) -> float:
         return 0.0
     share, persistence = 1 - np.nanvar(rest) / np.nanvar(x), np.clip(_lag_one(rest), 0, 0.99)
     inflation = (1 + persistence) / (1 - persistence) if season.by_calendar else 1
-    by_chance = season.parameters * inflation / np.count_nonzero(~np.isnan(x))
+    by_chance = season.parameters * inflation / count_observed(x)
     return float(share) if share > min(0.02 + 3 * by_chance, 0.9) else 0.0
 
 

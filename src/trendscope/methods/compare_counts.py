@@ -140,7 +140,8 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
     warnings = groups.dropped_times(record)
     if np.nanmax(np.abs(counts - counts.round())) > 1e-6:
         warnings.append(
-            "Some values are not whole numbers. If they are smoothed counts, findings are far less sure than stated."
+            "Some values are not whole numbers. If they are smoothed counts, findings are far "
+            "less sure than stated."
         )
     if (np.diff(counts[record.observed], axis=0) >= 0).all():
         warnings.append(
@@ -154,8 +155,9 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
     own = np.nanstd(pearson[:, usable], axis=0)
     if len(own) and own.max() > 1.5 * np.sqrt(np.mean(own**2)) > 0:
         warnings.append(
-            f"{record.coords['series'][usable][own.argmax()]} scatters {own.max() / np.sqrt(np.mean(own**2)):.1f} times as "
-            "much as the common overdispersion allows, so its findings are less sure than stated."
+            f"{record.coords['series'][usable][own.argmax()]} scatters "
+            f"{own.max() / np.sqrt(np.mean(own**2)):.1f} times as much as the common "
+            "overdispersion allows, so its findings are less sure than stated."
         )
     found = checks.examine_each(
         pearson,
@@ -163,7 +165,7 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
         [None] * counts.shape[1],
         if_heavy="Look for a day on which a backlog was reported.",
     )
-    return found | {"warnings": "\n".join([*warnings, *found["warnings"].splitlines()])}
+    return checks.with_warning(found, *warnings)
 
 
 METHOD = Method(

@@ -100,7 +100,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
 
 
 def _clusters(pair_statistic: Array, critical: float) -> Array:
-    """Complete linkage, cut at the critical value. Clusters count from 1, in order of appearance."""
+    """Complete linkage, cut at the critical value. Numbered from 1, as they appear."""
     from scipy.cluster.hierarchy import fcluster, linkage
 
     floor = min(pair_statistic.min(), critical)  # distances may not be negative
@@ -115,19 +115,20 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
     )
     models: list[AR | None] = [AR.of(own) for own in fit["series"]]
     found = checks.examine_each(residuals, record, models, if_correlated="Try a higher `order`.")
-    warnings = [*groups.dropped_times(record), *found["warnings"].splitlines()]
+    warnings = groups.dropped_times(record)
     i, j = groups.pairs_of(record, settings).T
     together = np.corrcoef(np.diff(residuals[record.observed], axis=0).T)[i, j]
     if np.median(together) > 0.3:
         warnings.append(
-            f"The series share their noise (median correlation {np.median(together):.2f}). The test "
-            "assumes that they do not, so it is cautious: real differences may go unfound."
+            f"The series share their noise (median correlation {np.median(together):.2f}). The "
+            "test assumes that they do not, so it is cautious: real differences may go unfound."
         )
     if together.min() < -0.3:
         warnings.append(
-            f"The noise of some pairs is opposed (correlation {together.min():.2f}), so their findings are less sure than stated."
+            f"The noise of some pairs is opposed (correlation {together.min():.2f}), so their "
+            "findings are less sure than stated."
         )
-    return found | {"warnings": "\n".join(warnings)}
+    return checks.with_warning(found, *warnings)
 
 
 METHOD = Method(

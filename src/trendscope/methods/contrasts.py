@@ -15,7 +15,7 @@ class Windows(NamedTuple):
 
     location: Array
     variance: Array
-    count: Array
+    size: Array
 
     @property
     def contrast(self) -> Array:
@@ -23,12 +23,12 @@ class Windows(NamedTuple):
 
     @property
     def pooled_variance(self) -> Array:
-        pooled = (self.count * self.variance).sum(axis=0) / self.count.sum(axis=0)
+        pooled = (self.size * self.variance).sum(axis=0) / self.size.sum(axis=0)
         return np.where(pooled > 0, pooled, np.nan)
 
     @property
     def effective_count(self) -> Array:
-        return self.count.prod(axis=0) / self.count.sum(axis=0)
+        return self.size.prod(axis=0) / self.size.sum(axis=0)
 
 
 def sides(by_start: Array, window: int) -> Array:
@@ -85,7 +85,7 @@ class ContrastVariance:
         return left / n_left**2 + right / n_right**2 - twice_covariance / (n_left * n_right)
 
     def _terms(self, gamma: Array) -> Array:
-        """What each sample adds to the variance of a sum that it ends, and of one that it starts."""
+        """What each sample adds to the variance of a sum that it ends, and of one it starts."""
         kernel = np.fft.rfft(np.r_[gamma[0], 2 * gamma[1:]], self.size)
         near = np.fft.irfft(self.spectrum * np.array([kernel, kernel.conj()]))
         return self.mask * near[:, : len(self.mask)]

@@ -1,5 +1,6 @@
 """The intervals, scores and null of the comparison of count curves."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from trendscope.simulation.null import Null, lanes_for, shard_size_for
 
 
 def intervals_for(length: int, base: int, count: int) -> Array:
-    """Two rows: the days before each interval, and its last day. For weeks: days 1, 4, 8, 11, ..."""
+    """Two rows: the days before each interval, and its last day. Weeks start on 1, 4, 8, ..."""
     starts = np.unique(np.arange(0, length, base)[:, None] + [0, base // 2])
     bounds = np.hstack([[starts, starts + k * base] for k in range(1, count + 1)])
     return bounds[:, bounds[1] <= length]
@@ -28,7 +29,9 @@ def scale_terms(intervals: Array, length: int, corrected: bool = True) -> tuple[
     h = (intervals[1] - intervals[0]) / length
     if not corrected:
         return np.ones_like(h), np.zeros_like(h)
-    return np.sqrt(np.log(np.e / h)) / np.log(np.log(np.e**np.e / h)), np.sqrt(2 * np.log(1 / h))
+    return np.sqrt(np.log(math.e / h)) / np.log(np.log(math.e**math.e / h)), np.sqrt(
+        2 * np.log(1 / h)
+    )
 
 
 def scores(first: Array, second: Array, ratio: Array | float = 1.0) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
+from trendscope.core.gaps import count_observed
 from trendscope.core.types import Array
 from trendscope.methods.kendall import kendall
 from trendscope.methods.method import normal_verdict
@@ -28,7 +29,7 @@ def _residuals(y: Array, highest: int) -> list[Array]:
 
 def by_information(y: Array, highest: int) -> int:
     """The degree with the smallest BIC, each degree's residuals having an AR model of their own."""
-    n, scores = np.count_nonzero(~np.isnan(y)), []
+    n, scores = count_observed(y), []
     for degree, rest in enumerate(_residuals(y, highest)):
         model = best_fit(rest, min(5, n // 20), price=np.log(n))
         if model.variance <= 0:

@@ -146,7 +146,7 @@ def _search(
                 else:  # 1 - the product over variables of the share of RSS that would be left
                     for c in range(len(merit)):
                         merit[c] += (1 - merit[c]) * products[c] * products[c] * share / outside[c]
-            chosen, best = np.int64(-1), -1.0
+            chosen, best = int(candidates[draw, k]), -1.0
             for c in range(len(merit)):
                 if allowed[c] and merit[c] > best:
                     chosen, best = c, merit[c]

@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import Field
 
 from trendscope.core import limits
-from trendscope.core.arrays import locate
+from trendscope.core.arrays import locate, series_name
 from trendscope.core.errors import InputError, listing
 from trendscope.core.options import Label
 from trendscope.core.types import Array
@@ -30,25 +30,26 @@ PAIR_VARIABLES = (
 
 
 def as_group(data: xr.DataArray, fewest: int) -> xr.DataArray:
-    """`data` with a labelled dimension `series`. A lone other dimension, such as `level`, will do."""
+    """`data` with a labelled dimension `series`. A lone other dimension, like `level`, will do."""
     others = [dim for dim in data.dims if dim not in ("time", "replicate")]
     if "series" not in others and len(others) == 1:
-        labels = data[others[0]].values
-        data = data.rename({others[0]: "series"})
-        data = data.assign_coords(
-            series=[f"{others[0]} {x:g}" if labels.dtype.kind in "iuf" else x for x in labels]
-        )
+        names = [
+            series_name(data, {others[0]: x}) if np.isreal(x) else x for x in data[others[0]].values
+        ]
+        data = data.rename({others[0]: "series"}).assign_coords(series=names)
     elif "series" not in others and others:
         raise InputError(
-            f"Which of {listing(others)} holds the series? Rename it `series`, or select one of the others."
+            f"Which of {listing(others)} holds the series? Rename it `series`, or select one of "
+            "the others."
         )
     elif not others:
         name = data["series"].item() if "series" in data.coords else data.name or "value"
         data = data.drop_vars("series", errors="ignore").expand_dims(series=[name], axis=-1)
     if data.sizes["series"] < fewest:
         raise InputError(
-            f"This method needs at least {fewest} series, and there {'is 1' if data.sizes['series'] == 1 else 'are 2'}. "
-            "Give a table with a column for each, or select more."
+            f"This method needs at least {fewest} series, and there "
+            f"{'is 1' if data.sizes['series'] == 1 else 'are 2'}. Give a table with a column for "
+            "each, or select more."
         )
     data = data.assign_coords(series=data["series"].values)
     if not data.indexes["series"].is_unique:
@@ -105,7 +106,10 @@ def require_common_times(record: Record, fewest: int) -> None:
         )
         remedy = "Use a longer period."
         if held.max() > count:
-            remedy = f"{record.coords['series'][held.argmin()]} has the fewest, {held.min()}: leave it out, or change the period."
+            remedy = (
+                f"{record.coords['series'][held.argmin()]} has the fewest, {held.min()}: leave it "
+                "out, or change the period."
+            )
         raise InputError(
             f"The record is too short: {count} times have a value in every series, and this "
             f"method needs at least {fewest}. {remedy}"
@@ -115,7 +119,10 @@ def require_common_times(record: Record, fewest: int) -> None:
 def dropped_times(record: Record) -> list[str]:
     """A warning, if values were left out because another series lacks their time."""
     partly = ~np.isnan(record.values).reshape(len(record.values), -1).all(axis=1) & ~record.observed
-    text = f"{partly.sum():,} times at which some series have a value and others none were left out of all."
+    text = (
+        f"{partly.sum():,} times at which some series have a value and others none were left out "
+        "of all."
+    )
     return [text] if partly.any() else []
 
 

@@ -46,7 +46,7 @@ def homogenise_network(
     """Find and adjust the breaks of each station, against a composite of its neighbours.
 
     Stations may differ in span and have gaps. Dated series are deseasonalised for the search, and
-    `adjusted` keeps their season. A station with too few neighbours is explained in `series_status`.
+    `adjusted` keeps their season. `series_status` says why a station could not be tested.
 
     neighbours: how many of the best-correlated stations make up a composite.
     shortest: the shortest segment between two breaks, in samples or as a duration.

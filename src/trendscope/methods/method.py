@@ -39,7 +39,7 @@ class Record:
     @property
     def observed(self) -> Array:
         """The times at which nothing is missing."""
-        return ~np.isnan(self.values).reshape(len(self.values), -1).any(axis=1)
+        return ~np.any(np.isnan(self.values).reshape(len(self.values), -1), axis=1)
 
 
 class Variable(NamedTuple):

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from trendscope.core.gaps import count_observed
 from trendscope.core.types import Array
 
 
 def adjust(p: Array, rule: str) -> Array:
     """For each test, the smallest overall level at which it is rejected."""
-    n = np.count_nonzero(~np.isnan(p))
+    n = count_observed(p)
     if rule == "bonferroni":
         return np.minimum(n * p, 1)
     if rule == "sidak":
@@ -21,12 +22,12 @@ def adjust(p: Array, rule: str) -> Array:
 
 def level(p: Array, rule: str, alpha: float) -> float:
     """The level at which single tests reject just those that the rule rejects."""
-    n = max(1, np.count_nonzero(~np.isnan(p)))
+    n = max(1, count_observed(p))
     if rule == "bonferroni":
         return alpha / n
     if rule == "sidak":
         return float(-np.expm1(np.log1p(-alpha) / n))
-    rejected = np.count_nonzero(adjust(p, rule) <= alpha)
+    rejected = int((adjust(p, rule) <= alpha).sum())
     return float(alpha * _shares(n, rule)[max(rejected, 1) - 1])
 
 

@@ -44,7 +44,7 @@ def compare(own: Array, adjustment: Array, neighbours: Array, median: bool = Fal
     rows = present.sum(axis=1) >= FEWEST_NEIGHBOURS
     difference, weights = np.full(len(own), np.nan), np.zeros(len(own))
     noise = np.nanvar(np.diff(pairwise, axis=0), axis=0) / 2
-    # A pair's noise is the station's own plus the neighbour's, and the composite averages the latter.
+    # A pair's noise is the station's own plus the neighbour's, which the composite averages.
     shares = present[rows] / noise**2
     shares /= shares.sum(axis=1, keepdims=True)
     if median:

@@ -1,7 +1,6 @@
 """The search for a network's breaks: each station in turn, against its adjusted neighbours."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from trendscope.methods.neighbours import (
     joint_levels,
     shifts_against,
 )
-from trendscope.methods.steps import segment_levels, split_gains
+from trendscope.methods.steps import between_neighbours, segment_levels, split_gains
 from trendscope.noise.autoregression import AR, best_fit, thinned_variance
 
 # Large breaks are settled first, so that they are not blamed on the neighbours.
@@ -30,9 +29,7 @@ class Station:
     variance: float  # long-run, at full weight
 
     def segments(self) -> list[tuple[int, int, int]]:
-        """Each break, between the one before it and the one after."""
-        bounds = [0, *self.breaks, len(self.level)]
-        return [(start, at, stop) for (start, at), (_, stop) in pairwise(pairwise(bounds))]
+        return between_neighbours(self.breaks, len(self.level))
 
     def scores(self, start: int, stop: int) -> Array:
         difference, weights, _ = self.comparison
@@ -84,7 +81,7 @@ def search(
 
 
 def _centred(station: Station, penalty: float, shortest: int) -> Station:
-    """Each break at the median of its date's likelihood, which is less often far off than the peak."""
+    """Each break at the median of its date's likelihood, less often far off than its peak."""
     difference, weights, _ = station.comparison
     bounds = [0, *station.breaks, len(difference)]
     for k in range(1, len(bounds) - 1):

@@ -91,7 +91,8 @@ def _stacked(values: Sequence[Any]) -> Array:
     else:
         stacked = np.full((len(values), *shape), np.nan, np.result_type(first.dtype, np.float32))
     for index, array in arrays.items():
-        stacked[(index, *map(slice, array.shape), ...)] = array
+        place: Any = (index, *map(slice, array.shape), ...)
+        stacked[place] = array
     return stacked
 
 

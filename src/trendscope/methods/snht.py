@@ -186,8 +186,11 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
     # A trend shifts every contrast, where steps shift only those near them.
     typical = np.nanmedian(np.sign(outcome["contrast"]) * np.sqrt(outcome["score"]))
     if abs(typical) > 0.75 and len(y) > 6 * fit["window"] and settings.noise != "haimberger":
-        drift = "The level drifts one way through most of the record, which can pass for breaks. Set `remove_trend: true`."
-        found["warnings"] = f"{found['warnings']}\n{drift}".strip()
+        drift = (
+            "The level drifts one way through most of the record, which can pass for breaks. Set "
+            "`remove_trend: true`."
+        )
+        found = checks.with_warning(found, drift)
     return found
 
 

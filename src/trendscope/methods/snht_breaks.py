@@ -1,6 +1,5 @@
 """From the SNHT's scores to its threshold, and from the peaks above that to described breaks."""
 
-from itertools import pairwise
 from statistics import NormalDist
 
 import numpy as np
@@ -8,8 +7,14 @@ import numpy as np
 from trendscope.core.types import Array
 from trendscope.methods import multiplicity
 from trendscope.methods.method import Outcome, Settings
-from trendscope.methods.snht_noise import dated, residuals_of, surroundings
-from trendscope.methods.steps import by_time, date_interval, peaks, segment_levels
+from trendscope.methods.snht_noise import dated, residuals_of
+from trendscope.methods.steps import (
+    between_neighbours,
+    by_time,
+    date_interval,
+    peaks,
+    segment_levels,
+)
 from trendscope.noise.autoregression import AR, thinned_variance
 from trendscope.simulation.inference import Distribution
 
@@ -53,21 +58,17 @@ def describe(
     model = model or AR(np.zeros(0), float(np.nanvar(residuals)))
     # Far from the break the long-run variance decides a date, and next to it the plain one.
     variance = max(thinned_variance(model, observed), model.autocovariance(1)[0])
-    intervals, errors = [], []
-    for at, ((start, _), (_, stop)) in zip(
-        breaks, pairwise(pairwise([0, *breaks, len(y)])), strict=True
-    ):
-        near = surroundings(at, breaks, window)
+    intervals, sizes = [], []
+    for start, at, stop in between_neighbours(breaks, len(y)):
+        near = slice(max(start, at - window), min(stop, at + window + 1))
+        cleaned = (level + residuals)[near]
         intervals.append(
-            near.start
-            + date_interval(
-                (level + residuals)[near], at - near.start, variance, settings.confidence
-            )
+            near.start + date_interval(cleaned, at - near.start, variance, settings.confidence)
         )
-        before, after = observed[start:at], observed[at:stop]
-        errors.append(
-            np.sqrt(model.variance_of(np.r_[before / -before.sum(), after / after.sum()]))
-        )
+        sizes.append(_size(y[start:stop], at - start, window, model, settings.robust))
+    shifts, errors = np.transpose(sizes)
+    level = np.r_[0, shifts.cumsum()][np.searchsorted(breaks, np.arange(len(y)), "right")]
+    level += segment_levels(y - level, [], settings.robust)
     earliest, latest = np.transpose(intervals)
     return by_time(
         level,
@@ -78,3 +79,27 @@ def describe(
         break_p_value=decided["adjusted_p"][tops],
         borderline=score[tops] <= decided.get("critical_high", -np.inf),
     )
+
+
+def _size(y: Array, at: int, window: int, model: AR, robust: bool) -> tuple[float, float]:
+    """The shift at `at` and its standard error, from as much of the two segments as agrees.
+
+    Whole segments measure it best, unless the level wanders: then they can even get its sign
+    wrong. So the reach doubles from one window for as long as the estimate stays consistent.
+    """
+    found: list[tuple[float, float]] = []
+    reach = window
+    while reach < 2 * max(at, len(y) - at) or not found:
+        part, split = y[max(0, at - reach) : at + reach], min(at, reach)
+        reach *= 2
+        before, after = np.split(~np.isnan(part), [split])
+        if not before.any():  # the break follows a gap that is longer than the reach
+            continue
+        level = segment_levels(part, [split], robust)
+        shift = level[-1] - level[0]
+        if any(abs(shift - earlier) > 2.5 * error for earlier, error in found):
+            break
+        found.append(
+            (shift, np.sqrt(model.variance_of(np.r_[before / -before.sum(), after / after.sum()])))
+        )
+    return found[-1]

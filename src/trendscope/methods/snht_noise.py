@@ -11,12 +11,6 @@ from trendscope.methods.steps import influence, peaks, segment_levels, split_gai
 from trendscope.noise.autoregression import AR, best_fit
 
 
-def surroundings(at: int, others: list[int], window: int) -> slice:
-    """A window either side of a sample, cut short at the neighbouring breaks."""
-    start = max([at - window, 0, *(other for other in others if other < at)])
-    return slice(start, min([at + window + 1, *(other for other in others if other > at)]))
-
-
 def dated(y: Array, found: list[int], window: int, robust: bool) -> dict[int, int]:
     """The first sample of the new level for each peak: the least-squares date, near the peak."""
     dates = {}
@@ -65,7 +59,8 @@ def fit_without_steps(y: Array, found: Windows, window: int, most: int, robust: 
 def _rough_threshold(windows: float) -> float:
     """About the 1% point of the largest score over this many windows, whatever alpha is.
 
-    The contrast's correlation falls as 1 - 1.5 |lag| / N, so P(max > u) ~ 3 windows sqrt(u) phi(sqrt(u)).
+    The contrast's correlation falls as 1 - 1.5 |lag| / N, so that
+    P(max > u) ~ 3 windows sqrt(u) phi(sqrt(u)).
     """
     u = 10.0
     for _ in range(8):

@@ -35,7 +35,8 @@ def usable_rows(record: Record, settings: Settings) -> Array:
     sd = np.sqrt(scatter.diagonal())
     if (flat := sd <= 1e-10 * rows.std(axis=(0, 1))).any():
         raise InputError(
-            f"{listing(names[flat])} never varies within a subgroup. Leave it out, or test the subgroup means."
+            f"{listing(names[flat])} never varies within a subgroup. Leave it out, or test the "
+            "subgroup means."
         )
     values, vectors = np.linalg.eigh(scatter / np.outer(sd, sd))
     if values[0] < 1e-10:

@@ -18,7 +18,7 @@ PILOT = 50  # replicates that give mean_k and sd_k to a sequential test
 
 
 def lag_rows(observed: Array, order: int) -> Array:
-    """For each observed row with a past, the rows of its lags. A gap repeats the value before it."""
+    """For each observed row with a past, the rows of its lags. A gap repeats the last value."""
     times = np.flatnonzero(observed)
     rows = np.searchsorted(times, times[:, None] - np.arange(1, order + 1), "right") - 1
     return rows[(rows >= 0).all(axis=1)]

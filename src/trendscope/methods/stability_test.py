@@ -181,9 +181,7 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
         if_trending="A gradual change is shown as steps, or is missed: see `trend_test`.",
         robust=True,
     )
-    return found | {
-        "warnings": "\n".join([*groups.dropped_times(record), *found["warnings"].splitlines()])
-    }
+    return checks.with_warning(found, *groups.dropped_times(record))
 
 
 METHOD = Method(

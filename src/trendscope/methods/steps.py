@@ -24,7 +24,7 @@ def break_variables(*dims: str) -> dict[str, Variable]:
         ),
         "earliest": Variable("start of the interval for the break's date", dims, "time"),
         "latest": Variable("end of the interval for the break's date", dims, "time"),
-        "segment_level": Variable("mean of the tested series between breaks", dims, "data"),
+        "segment_level": Variable("fitted level of the tested series", dims, "data"),
         "adjustment": Variable(
             "what brings earlier segments to the level of the latest", dims, "data"
         ),
@@ -44,6 +44,12 @@ def peaks(score: Array, window: int, above: float = -np.inf) -> list[int]:
             found.append(index)
             free[max(0, index - window) : index + window + 1] = False
     return found
+
+
+def between_neighbours(breaks: Sequence[int], length: int) -> list[tuple[int, int, int]]:
+    """Each break, between the one before it and the one after."""
+    bounds = [0, *breaks, length]
+    return list(zip(bounds, bounds[1:], bounds[2:], strict=False))
 
 
 def split_gains(y: Array, weights: Array | None = None) -> Array:
@@ -117,7 +123,7 @@ def by_time(level: Array, breaks: Sequence[int], **at_breaks: Sequence[object] |
         "is_break": is_break,
         "shift": shift,
         "segment_level": level,
-        "adjustment": shift.sum() - shift.cumsum(),
+        "adjustment": level[-1] - level,
     }
 
 

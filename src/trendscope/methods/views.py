@@ -1,4 +1,4 @@
-"""A finished analysis, series by series and as plain arrays: what figures and words are made from."""
+"""A finished analysis, series by series and as plain arrays, for figures and words."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from trendscope.core import events
-from trendscope.core.arrays import locate, series_name, unit_of
+from trendscope.core.arrays import locate, selected_name, series_name, unit_of
 from trendscope.core.axis import Axis
 from trendscope.core.events import Event, Placed
 from trendscope.core.types import Array
@@ -59,7 +59,7 @@ class Results:
         return self.column("status") == "ok"
 
     def detailed(self, most: int) -> list["View"]:
-        """The series to show in full: all of a few, and of many those with the clearest findings."""
+        """The series to show in full: all of a few, or those with the clearest findings."""
         order = np.flatnonzero(self.tested)
         if len(order) > most and "statistic" in self.arrays:
             strength = np.abs(self.column("statistic")[order])
@@ -79,6 +79,9 @@ class View:
 
     def __contains__(self, name: str) -> bool:
         return name in self.whole.arrays
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self.whole.arrays else default
 
     def where(self, name: str) -> tuple[Array, ...]:
         """Where a yes-or-no variable is true. In a batch it may also be NaN."""
@@ -109,21 +112,16 @@ class View:
 
     @property
     def name(self) -> str:
-        return series_name(self.labels)
+        return series_name(self.whole.data, self.labels)
 
     @property
     def variable(self) -> str:
         """What was measured, with the labels that were selected on the way."""
-        data = self.whole.data
-        chosen = {
-            d: data[d].item()
-            for d in ("series", "level", "hour")
-            if d in data.coords and not data[d].dims
-        }
+        data, chosen = self.whole.data, selected_name(self.whole.data)
         name = str(data.attrs.get("long_name") or data.name or "value").replace("_", " ")
-        if chosen and name == "value":
-            return series_name(chosen)
-        return f"{name} ({series_name(chosen)})" if chosen else name
+        if name == "value":
+            return chosen or "the series"
+        return f"{name} ({chosen})" if chosen else name
 
     def unit(self, series: int | None = None) -> str:
         own = self.record.coords.get("unit")

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from trendscope.core.errors import InputError
+from trendscope.core.gaps import count_observed
 from trendscope.core.types import Array
 from trendscope.noise.autoregression import AR
 
@@ -43,7 +44,7 @@ def fit_long_run(
     y: Array, order: int | str, q: int, r_bar: int, adapt_q: bool = True
 ) -> dict[str, Any]:
     """The estimate for one series, with q made to suit its length and its memory."""
-    count = np.count_nonzero(~np.isnan(y))
+    count = count_observed(y)
     q = min(q, count // 4) if adapt_q else q
     r_bar = min(r_bar, count // 4)
     highest = max(_orders(order, count))
@@ -65,7 +66,8 @@ def fit_long_run(
         if not adapt_q or wanted <= 1.1 * q:
             break
         q = wanted
-    if not found.stationary[0]:
+    # A root this near 1 means that a shock outlasts the record.
+    if not found.stationary[0] or model.largest_root > 1 - 0.5 / len(y):
         raise InputError(
             f"The AR({model.order}) fit to the noise is not stationary: the series wanders like a "
             "random walk, has a season, or has almost no noise. Deseasonalise it, resample it "
@@ -87,7 +89,7 @@ def _orders(order: int | str, count: int) -> Sequence[int]:
 
 def estimate(y: Array, order: int | str, q: int, r_bar: int) -> Estimates:
     """Steps 1 to 5 for each order tried, and the best order for each row. Rows share their gaps."""
-    count = np.count_nonzero(~np.isnan(y[0]))
+    count = count_observed(y[0])
     orders = _orders(order, count)
     most = max(*orders, 1)
     with np.errstate(all="ignore"):  # a degenerate fit ends as NaN, and counts as not stationary

@@ -34,10 +34,16 @@ def _parser() -> argparse.ArgumentParser:
 
     run = commands.add_parser(
         "run",
-        usage="trendscope run [CONFIG] [--directory DIR] [--config KEY=VALUE ...] [--verbose] [snakemake's flags]",
+        usage=(
+            "trendscope run [CONFIG] [--directory DIR] [--config KEY=VALUE ...] [--verbose] "
+            "[snakemake's flags]"
+        ),
         help="run the analyses of a config, or the examples",
-        description="CONFIG is a YAML file, or `papers` or `studies` for a packaged one. Without it, the examples run. "
-        "Any other flag goes to Snakemake, such as --cores 4, --dry-run or --profile slurm.",
+        description=(
+            "CONFIG is a YAML file, or `papers` or `studies` for a packaged one. Without it, the "
+            "examples run. Any other flag goes to Snakemake, such as --cores 4, --dry-run or "
+            "--profile slurm."
+        ),
         allow_abbrev=False,
     )
     run.add_argument(
@@ -138,7 +144,10 @@ def _run(arguments: argparse.Namespace, flags: list[str]) -> int:
 
 def _init(directory: Path) -> str:
     bundle.init(directory)
-    return f"Wrote {directory / 'config.yaml'} and sample data. To run it:\n\n  cd {shlex.quote(str(directory))}\n  trendscope run config.yaml"
+    return (
+        f"Wrote {directory / 'config.yaml'} and sample data. To run it:\n\n  cd "
+        f"{shlex.quote(str(directory))}\n  trendscope run config.yaml"
+    )
 
 
 def _inspect(options: dict) -> str:

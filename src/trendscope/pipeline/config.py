@@ -91,7 +91,7 @@ class Reference(Strict):
     dataset: str | None = Field(None, description="Its dataset. By default, the analysis's own.")
     select: dict[str, Label | list[Label]] = Field(
         {},
-        description="Its labels. In the analysis's own dataset, they replace those of `prepare.select`.",
+        description="Its labels. In the same dataset, they update `prepare.select`.",
     )
 
 

@@ -74,7 +74,8 @@ def read_config(path: Path) -> dict[str, Any]:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(
-            f"The config {path} cannot be read: {error.strerror}. Check the name, or start one with `trendscope init`."
+            f"The config {path} cannot be read: {error.strerror}. Check the name, or start one "
+            "with `trendscope init`."
         ) from None
     try:
         text = raw.decode(
@@ -87,7 +88,8 @@ def read_config(path: Path) -> dict[str, Any]:
     content = parse(text.replace("\xa0", " "), str(path))
     if not isinstance(content, dict):
         raise InputError(
-            f"{path} is no config: that has the keys `datasets` and `analyses`. `trendscope init` writes one to start from."
+            f"{path} is no config: that has the keys `datasets` and `analyses`. `trendscope init` "
+            "writes one to start from."
         )
     return content
 

@@ -1,9 +1,10 @@
 """`trendscope run`: the packaged workflow, from anywhere."""
 
+import io
 import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, chdir, contextmanager, suppress
+from contextlib import ExitStack, chdir, contextmanager, redirect_stderr, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,10 @@ from trendscope.pipeline.config_file import gather
 from trendscope.pipeline.plan import Plan
 
 #: With any of these Snakemake answers a question, and makes no results.
-_QUESTIONS = "dryrun report lint dag rulegraph filegraph d3dag summary detailed_summary list_rules list_target_rules unlock touch delete_all_output"
+_QUESTIONS = (
+    "dryrun report lint dag rulegraph filegraph d3dag summary detailed_summary list_rules "
+    "list_target_rules unlock touch delete_all_output"
+)
 
 
 def launch(
@@ -44,12 +48,10 @@ def launch(
     with _one_run_at_a_time(directory), chdir("."), _python_on_path():
         save_json(resolved, given)
         job.forget_errors(directory)
-        parser, parsed = snakemake.cli.parse_args(
-            arguments if verbose else [*arguments, "--quiet", "all"]
-        )
+        parser, parsed = _parsed(arguments)
         question = any(getattr(parsed, name, None) for name in _QUESTIONS.split())
-        if question:
-            parser, parsed = snakemake.cli.parse_args(arguments)
+        if not (verbose or question):
+            parser, parsed = _parsed([*arguments, "--quiet", "all"])
         progress = terminal.Progress()
         if not (verbose or question):
             logger.addFilter(progress)
@@ -73,8 +75,19 @@ def launch(
     return 0
 
 
+def _parsed(arguments: list[str]) -> tuple[Any, Any]:
+    from snakemake.cli import parse_args
+
+    with redirect_stderr(io.StringIO()) as said:
+        try:
+            return parse_args(arguments)
+        except SystemExit:
+            complaint = said.getvalue().strip().rpartition("error: ")[2]
+    raise InputError(f"{complaint}. See `trendscope run --help` and `snakemake --help`.")
+
+
 def _with_profile(flags: list[str]) -> list[str]:
-    """`--profile slurm` means the packaged profile, which then replaces the default one."""
+    """`--profile slurm` means the packaged profile."""
     packaged = bundle.ROOT / "workflow" / "profiles" / "slurm"
     flags = [
         part
@@ -107,7 +120,7 @@ def _one_run_at_a_time(directory: Path) -> Iterator[None]:
 
 @contextmanager
 def _python_on_path() -> Iterator[None]:
-    """Snakemake does not quote the interpreter's path, so one with a space goes by its bare name."""
+    """Snakemake does not quote the interpreter's path, so one with a space goes by its name."""
     python, path = sys.executable, os.environ.get("PATH", "")
     if not all(c.isalnum() or c in "/\\:._-+@" for c in python):
         os.environ["PATH"], sys.executable = (

@@ -40,7 +40,7 @@ _DECIDING = {"alpha", "across", "confidence", "gamma", "epsilon"}
 
 
 def code_digest(last: str) -> str:
-    """Snakemake does not notice a change in the library, so each rule carries a digest of its part."""
+    """Snakemake misses a change in the library, so each rule carries a digest of its part."""
     return source_digest(*LAYERS[: LAYERS.index(last) + 1])
 
 
@@ -179,8 +179,9 @@ def _check_names(section: str, names: list[str]) -> None:
     for name in names:
         if not re.fullmatch(NAME, name) or len(name.encode()) > 100 or name.casefold() == "studies":
             raise InputError(
-                f"'{name}' cannot be a name in `{section}`, for it names a folder. Use letters, digits, - and _, "
-                "start with a letter or digit, and avoid 'studies'. Free text can go in `title`."
+                f"'{name}' cannot be a name in `{section}`, for it names a folder. Use letters, "
+                "digits, - and _, start with a letter or digit, and avoid 'studies'. Free text "
+                "can go in `title`."
             )
         if folded.count(name.casefold()) > 1:
             raise InputError(f"Two names in `{section}` differ only in case: '{name}'. Rename one.")

@@ -64,8 +64,8 @@ def findings_text(folders: Iterable[Path], report: Path) -> str:
     for folder in folders:
         summary = load_json(folder / "summary.json")
         verdict, *details = summary["sentences"]
-        if len(details) > 5:
-            details[4:] = [f"The report has {len(details) - 4} more."]
+        if len(details) > 7:
+            details[6:] = [f"The report has {len(details) - 6} more."]
         texts = [
             ("  ", verdict),
             *(("  - ", text) for text in details),

@@ -9,7 +9,7 @@ from trendscope.core.errors import InputError, listing
 
 
 def align(data: xr.DataArray, total: float) -> xr.DataArray:
-    """Day 1 is the first on which the running total reaches `total`. All are cut to the shortest."""
+    """Day 1 is the first on which the running sum reaches `total`. All are cut to the shortest."""
     if data.dims == ("time",):
         return align(data.expand_dims("series", axis=1), total).isel(series=0)
     if data.dims != ("time", "series"):

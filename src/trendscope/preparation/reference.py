@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from trendscope.core import calendars
-from trendscope.core.arrays import as_array, label_text, unit_of
+from trendscope.core.arrays import as_array, selected_name, unit_of
 from trendscope.core.axis import Axis
 from trendscope.core.errors import InputError, listing
 from trendscope.core.regular import stamped_at_start
@@ -32,18 +32,19 @@ def with_reference(data: xr.DataArray, given: Data) -> xr.DataArray:
             raise InputError(
                 f"The {aspect} is {own} in the data and {other} in the reference. Make them alike."
             )
-    own, other = _by_period(data), _by_period(reference)
-    values = other.reindex_like(own).broadcast_like(own).transpose(*own.dims).values
+    frame = _by_period(data)
+    values = (
+        _by_period(reference)
+        .reindex_like(frame)
+        .broadcast_like(frame)
+        .transpose(*frame.dims)
+        .values
+    )
     if np.isnan(values - data.values).all():
         raise InputError("The reference and the data have no time in common. Check their dates.")
-    labels = [
-        label_text(coord.item()) if dim == "series" else f"{dim} {label_text(coord.item())}"
-        for dim, coord in reference.coords.items()
-        if dim in ("series", "hour", "level", "file") and not coord.dims
-    ]
     name = reference.attrs.get("station") or reference.name or "a reference series"
     data = data.assign_coords(reference=(data.dims, values))
-    return data.assign_attrs(reference=", ".join(labels) or str(name))
+    return data.assign_attrs(reference=selected_name(reference) or str(name))
 
 
 def _kind(data: xr.DataArray) -> tuple[str, str, str]:

@@ -89,7 +89,7 @@ def prepare(
 def _gridded(data: xr.DataArray, steps: SimpleNamespace, select: dict | None) -> xr.DataArray:
     asked = steps.launches is not None and "hour" not in data.coords
     if asked or data.attrs.get("sampling") == "soundings":
-        launches = "both" if steps.launches is None else steps.launches
+        launches: Launches = "both" if steps.launches is None else steps.launches
         data = on_launch_grid(data, launches, steps.launch_tolerance)
     data = selection.period(selection.select(data, select or {}), steps.start, steps.end)
     limits.require_loadable(data.size)

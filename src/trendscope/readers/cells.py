@@ -115,7 +115,7 @@ def _find_header(rows: list[Row], width: int, typed: list[int]) -> tuple[Row | N
     # A sentence of the title can have as many words as the table has columns.
     even = [i for i in full if len(_trimmed(rows[i].cells)) <= width <= len(rows[i].cells) + 1]
     named = [i for i in full[-2:] if any(map(spelling.is_time_name, rows[i].cells))]
-    chosen = ([i for i in named if i in even] or named or even or full or [None])[-1]
+    chosen = next(reversed([i for i in named if i in even] or named or even or full), None)
     if chosen is None:
         return None, index
     header = rows[chosen]

@@ -14,7 +14,8 @@ from trendscope.readers.spelling import MONTH_NUMBERS
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?", re.A)
 _CLOCK = re.compile(
-    r"(.*?),?(?:[ T]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?",
+    r"(.*?),?(?:[ T]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)?"
+    r" ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?",
     re.I | re.A,
 )
 _PERIOD = re.compile(r"(\d{4})-?([wqm])(\d\d?)", re.I | re.A)

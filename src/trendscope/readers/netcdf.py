@@ -90,7 +90,8 @@ def _time_dimension(source: Source, raw: xr.Dataset) -> str:
     wanted = source.time_column or ("time" if "time" in raw.dims else (found or ["time"])[0])
     if wanted not in raw.dims:
         raise source.error(
-            f"it has no time dimension '{wanted}'. Set `time_column` to one of: {listing(raw.dims)}."
+            f"it has no time dimension '{wanted}'. Set `time_column` to one of: "
+            f"{listing(raw.dims)}."
         )
     return wanted
 

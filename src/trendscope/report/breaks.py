@@ -51,9 +51,10 @@ def findings(view: View) -> list[Row]:
 def _break_lines(view: View, rows: list[Row]) -> list[str]:
     largest = sorted(sorted(range(len(rows)), key=lambda k: -abs(rows[k]["shift"]))[:10])
     lines = [
-        f"{row['series'] + ', ' if 'series' in row else ''}{row['date']}: {w.amount(row['shift'], sign='+')} ± "
-        f"{w.amount(row['standard_error'], row['unit'])} ({w.p_text(view, row['p_value'])}; "
-        f"{w.percent(view.settings.confidence)} interval for the date, {row['earliest']} to {row['latest']}).{w.remarks([row])}"
+        f"{row['series'] + ', ' if 'series' in row else ''}{row['date']}: "
+        f"{w.amount(row['shift'], sign='+')} ± {w.amount(row['standard_error'], row['unit'])} "
+        f"({w.p_text(view, row['p_value'])}; {w.percent(view.settings.confidence)} interval for "
+        f"the date, {row['earliest']} to {row['latest']}).{w.remarks([row])}"
         for row in (rows[k] for k in largest)
     ]
     return lines + [f"findings.csv has {len(rows) - len(lines):,} smaller breaks."] * (
@@ -65,25 +66,24 @@ def snht_sentences(view: View, rows: list[Row]) -> list[str]:
     reference, old = view.whole.data.attrs.get("reference"), view.settings.noise == "haimberger"
     tested = f"{view.variable} less {reference}" if reference else view.variable
     if not rows:
-        return [
-            f"No score of {tested} passed the threshold."
-            if old
-            else w.nothing_found(view, f"break in {tested}")
-        ]
+        passed = f"No score of {tested} passed the threshold."
+        return [passed if old else w.nothing_found(view, f"break in {tested}")]
     sure = (
         "By Haimberger's score, which has no error rate,"
         if old
         else f"With {w.confidence(view)} confidence,"
     )
     meaning = (
-        "This is a test against a reference, so a break points to an instrument or a site: this one, or the reference's."
+        "This is a test against a reference, so a break points to an instrument or a site: this "
+        "one, or the reference's."
         if reference
-        else "There was no reference, so a break may be weather or climate as well as the instrument."
+        else (
+            "There was no reference, so a break may be weather or climate as well as the "
+            "instrument."
+        )
     )
-    return [
-        f"{sure} the level of {tested} shifted {'once' if len(rows) == 1 else f'{len(rows)} times'}. {meaning}",
-        *_break_lines(view, rows),
-    ]
+    times = {1: "once", 2: "twice"}.get(len(rows), f"{len(rows)} times")
+    return [f"{sure} the level of {tested} shifted {times}.", *_break_lines(view, rows), meaning]
 
 
 def snht_paragraph(view: View) -> str:
@@ -95,20 +95,28 @@ def snht_paragraph(view: View) -> str:
         "haimberger": "It was scaled by the windows' pooled standard deviation, as in the original",
     }[s.noise]
     if s.noise == "ar":
-        score += f" of order {view['order']:.0f} (Yule-Walker, AIC, at most {s.max_order}), fitted with the steps removed"
+        score += (
+            f" of order {view['order']:.0f} (Yule-Walker, AIC, at most {s.max_order}), fitted "
+            "with the steps removed"
+        )
     if s.threshold:
         threshold = f"The threshold was {s.threshold:g}"
     elif s.correction == "max":
         threshold = f"{w.simulation(view)} of the largest score, with the record's own gaps"
     else:
-        threshold = f"The threshold at level {s.alpha:g}, {view['critical_value']:.2f}, follows {_CORRECTIONS[s.correction]}"
+        threshold = (
+            f"The threshold at level {s.alpha:g}, {view['critical_value']:.2f}, follows "
+            f"{_CORRECTIONS[s.correction]}"
+        )
     return (
-        f"We searched for breaks with a moving-window standard normal homogeneity test after Haimberger (2007). At each "
-        f"date we took {level} of the {view['window']:.0f} samples after it, less that of as many before"
-        f"{', and less the median of these differences to allow for a trend' * s.remove_trend}. {score}. {threshold}. Breaks "
-        "were accepted in order of their scores, at least a window apart, and dated by least squares, with "
-        f"{w.percent(s.confidence)} likelihood-ratio intervals. Sizes are differences between the levels of neighbouring segments, "
-        "given with one standard error."
+        "We searched for breaks with a moving-window standard normal homogeneity test after "
+        f"Haimberger (2007). At each date we took {level} of the {view['window']:.0f} samples "
+        "after it, less that of as many "
+        f"before{', and less their median to allow for a trend' * s.remove_trend}. "
+        f"{score}. {threshold}. Breaks were accepted in order of their scores, at least a window "
+        f"apart, and dated by least squares, with {w.percent(s.confidence)} likelihood-ratio "
+        "intervals. Sizes compare the levels on either side, over as much of the two segments as "
+        "agreed with the nearest windows, and are given with one standard error."
     )
 
 
@@ -116,11 +124,13 @@ def network_sentences(view: View, rows: list[Row]) -> list[str]:
     status = view["series_status"]
     tested = np.count_nonzero(status == "ok")
     untested = [
-        f"{view.member(k)} could not be tested. {status[k]}" for k in np.flatnonzero(status != "ok")
+        f"{view.member(k)} could not be tested. {status[k]}"
+        for k in np.flatnonzero(status != "ok").tolist()
     ]
     verdict = (
-        f"{w.counted(len(rows), 'break')} at {len({row['series'] for row in rows})} of {tested} stations stand out against "
-        f"their neighbours, at {w.confidence(view)} confidence over the network. Shared weather cancels, so they point to instruments or sites."
+        f"{w.counted(len(rows), 'break')} at {len({row['series'] for row in rows})} of {tested} "
+        f"stations stand out against their neighbours, at {w.confidence(view)} confidence over "
+        "the network. Shared weather cancels, so they point to instruments or sites."
         if rows
         else w.nothing_found(view, f"break at any of {tested} stations")
     )
@@ -134,11 +144,13 @@ def network_sentences(view: View, rows: list[Row]) -> list[str]:
 
 def network_paragraph(view: View) -> str:
     return (
-        f"We compared each station with a weighted composite of up to {view['neighbours'].max():.0f} neighbours, chosen by "
-        "the correlation of their first differences. Each difference series was segmented by penalised least squares, "
-        f"scaled by its long-run variance. {w.simulation(view)} of the best split over all stations; it served as the "
-        "penalty, raised for the further segments searched. A break was kept only if pairwise differences confirmed it "
-        "(compare Menne and Williams 2009). The search was repeated against the adjusted neighbours, whose levels were fitted jointly."
+        "We compared each station with a weighted composite of up to "
+        f"{view['neighbours'].max():.0f} neighbours, chosen by the correlation of their first "
+        "differences. Each difference series was segmented by penalised least squares, scaled by "
+        f"its long-run variance. {w.simulation(view)} of the best split over all stations; it "
+        "served as the penalty, raised for the further segments searched. A break was kept only "
+        "if pairwise differences confirmed it (compare Menne and Williams 2009). The search was "
+        "repeated against the adjusted neighbours, whose levels were fitted jointly."
     )
 
 
@@ -161,8 +173,10 @@ NETWORK = Wording(
     network_sentences,
     network_paragraph,
     (
-        "Neighbours share their climate, and their breaks come at different times. A change that most stations make at once cannot be seen.",
-        "The error rate is that of any break in a network without one. Small real breaks may be dated far off.",
+        "Neighbours share their climate, and their breaks come at different times. A change that "
+        "most stations make at once cannot be seen.",
+        "The error rate is that of any break in a network without one. Small real breaks may be "
+        "dated far off.",
     ),
     (references.PAIRWISE,),
 )

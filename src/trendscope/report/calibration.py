@@ -17,6 +17,7 @@ TABLE = Path(__file__).with_name("calibration.csv")
 TOO_LIBERAL = 0.075  # at a level of 0.05
 #: The options that make a test another test, as far as its error rate goes.
 _VARIANTS = ("calibration", "noise", "robust", "dependence")
+_DOUBT = "Trust only findings with p-values well below the level."
 _REMEDIES = {
     ("calibration", "gaussian"): "Use `calibration: bootstrap`.",
     ("noise", "independent"): "Use `noise: ar`.",
@@ -54,50 +55,36 @@ def _variant(settings: Settings) -> tuple[object, ...]:
 
 def level_warnings(view: View) -> list[str]:
     cells = _measured(view.whole.method.name, _variant(view.settings))
-    if (
-        not cells
-        or "noise_correlation" not in view
-        or np.isnan(view["noise_correlation"])
-        or getattr(view.settings, "sigma", None)
-    ):
+    correlation = view.get("noise_correlation", np.nan)
+    if not cells or np.isnan(correlation) or getattr(view.settings, "sigma", None):
         return []
-    usual = [cell for cell in cells if cell["tails"] == "normal" and not cell["gaps"]]
     # What counts is the noise's memory against the span compared: a window, or the whole record.
     span = 10 * view["window"] if "window" in view else len(view.axis)
-    lengths = {
-        cell["length"]
-        for cell in usual
-        if sum(other["length"] == cell["length"] for other in usual) > 2
-    }
-    length = min(lengths, key=lambda length: abs(np.log(length / span)))
-    correlation = view["noise_correlation"]
+    length = min(
+        {cell["length"] for cell in cells if cell["ar"] < 0}, key=lambda n: abs(np.log(n / span))
+    )
+    usual = [c for c in cells if c["length"] == length and c["tails"] == "normal" and not c["gaps"]]
+    chosen = dict(zip(_VARIANTS, _variant(view.settings), strict=True))
     remedy = next(
-        (
-            text
-            for (name, value), text in _REMEDIES.items()
-            if getattr(view.settings, name, None) == value
-        ),
-        None,
+        (text for (name, value), text in _REMEDIES.items() if chosen[name] == value), _DOUBT
     )
-    found = {}
-    ignores_correlation = (
-        remedy and not hasattr(view.settings, "calibration") or "overdispersion" in view
+    # A longer record cures a poor estimate of the noise, but not a test that ignores its memory.
+    ignores_memory = (
+        "overdispersion" in view
+        or chosen["noise"] == "independent"
+        or chosen["dependence"] == "none"
     )
-    if span < 4 * length or ignores_correlation:
-        points = sorted((cell["ar"], cell["rate"]) for cell in usual if cell["length"] == length)
-        if abs(correlation) > 2.5 / np.sqrt(len(view.axis)):
-            found[f"a lag-one correlation of {correlation:.2f}"] = np.interp(
-                correlation, *np.transpose(points)
-            )
-    if view["noise_kurtosis"] > HEAVY_TAILS and span < 4 * length:
-        found["heavy tails"] = max(
-            (cell["rate"] for cell in cells if cell["tails"] == "t3"), default=0
-        )
-    if np.mean(~view.record.observed) > 0.05:
-        found["gaps"] = max((cell["rate"] for cell in cells if cell["gaps"]), default=0)
+    comparable, found = span < 4 * length, []
+    if (comparable or ignores_memory) and abs(correlation) > 2.5 / np.sqrt(len(view.axis)):
+        rate = np.interp(correlation, *np.transpose(sorted((c["ar"], c["rate"]) for c in usual)))
+        found.append((f"a lag-one correlation of {correlation:.2f}", rate, remedy))
+    if comparable and view["noise_kurtosis"] > HEAVY_TAILS:
+        found.append(("heavy tails", max(c["rate"] for c in cells if c["tails"] == "t3"), _DOUBT))
+    if comparable and np.mean(~view.record.observed) > 0.05:
+        found.append(("gaps", max(c["rate"] for c in cells if c["gaps"]), _DOUBT))
     return [
-        f"On simulated data with {condition}, as here, this test raised a false alarm in about {rate:.0%} of runs "
-        f"at a level of 5%. {(remedy if 'correlation' in condition else None) or 'Trust only findings with p-values well below the level.'}"
-        for condition, rate in found.items()
+        f"On simulated data with {condition}, as here, this test raised a false alarm in about "
+        f"{rate:.0%} of runs at a level of 5%. {advice}"
+        for condition, rate, advice in found
         if rate > TOO_LIBERAL
     ]

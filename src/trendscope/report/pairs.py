@@ -45,7 +45,7 @@ def count_findings(view: View) -> list[Row]:
     dates = view.record.coords.get("date")
 
     def sizes(i: int, j: int, k: int) -> Row:
-        row = {}
+        row: Row = {}
         for name, series in (("first", i), ("second", j)):
             first, last = view.spans[:, k]
             own = (
@@ -96,8 +96,9 @@ def sentences(view: View, rows: list[Row]) -> list[str]:
         else f"{len(differing):,} of {total:,} pairs"
     )
     verdict = (
-        f"With {w.confidence(view)} confidence in all of the following at once, the {what} of {share} "
-        f"differ ({w.p_text(view, view['p_value'])}). Each period holds a difference at some time."
+        f"The {what} of {share} differ ({w.p_text(view, view['p_value'])}). With "
+        f"{w.confidence(view)} confidence, every period below holds such a difference at some "
+        "time." + " Dates are those of the series named first." * ("date" in view.record.coords)
     )
     by_pair = {pair: list(own) for pair, own in groupby(rows, lambda row: row["_pair"])}
     strongest = differing[np.argsort(-view["pair_statistic"][differing], kind="stable")]
@@ -106,12 +107,13 @@ def sentences(view: View, rows: list[Row]) -> list[str]:
     )
     if "cluster" in view:
         groups = [
-            listing(map(view.member, np.flatnonzero(view["cluster"] == label)), 8)
+            listing(map(view.member, np.flatnonzero(view["cluster"] == label).tolist()), 8)
             for label in np.unique(view["cluster"])
         ]
         lines.insert(
             0,
-            f"The series fall into {len(groups)} clusters: {listing((f'[{group}]' for group in groups), 10)}.",
+            f"The series fall into {len(groups)} clusters: "
+            f"{listing((f'[{group}]' for group in groups), 10)}.",
         )
     return [verdict, *lines]
 
@@ -122,7 +124,7 @@ def _pair_sentence(view: View, pair: int, rows: list[Row]) -> str:
         return (
             f"{first} and {second} differ, but only in windows that the record's edge cuts short."
         )
-    parts = []
+    parts: list[str] = []
     for direction, word in (("first higher", "above"), ("first lower", "below")):
         periods = []
         for chain in overlapping([row for row in rows if row["direction"] == direction]):
@@ -131,7 +133,7 @@ def _pair_sentence(view: View, pair: int, rows: list[Row]) -> str:
                 period = f"days {period} ({chain[0]['first_start']} to {chain[-1]['first_end']})"
             periods.append(period)
         if periods:
-            parts.append(f"{word} {second} in {listing(periods, 3)}")
+            parts.append(f"{word} {'it' if parts else second} in {listing(periods, 3)}")
     return f"{first} lay {', and '.join(parts)}.{w.remarks(rows)}"
 
 
@@ -140,25 +142,29 @@ def count_paragraph(view: View) -> str:
     rates = ", as rates per unit of exposure," if view.settings.exposure else ""
     sigma = "given" if view.settings.sigma else "estimated from successive differences"
     return (
-        f"We compared {w.counted(len(view.pairs), 'pair')} of count series{rates} with the multiscale test of "
-        f"Khismatullina and Vogt (2020), on {len(view['length'])} intervals of {lengths} samples, "
-        f"{'with' if view.settings.scale_correction else 'without'} the correction for scale. Negative counts "
-        f"({view['negatives']:.0f}) were set to zero. The overdispersion, {sigma}, was {view['overdispersion']:.4g}. "
-        f"{w.simulation(view)} of the Gaussian statistic, and the statistic was {view['statistic']:.3f}. The level "
-        "holds over all pairs and intervals together."
+        f"We compared {w.counted(len(view.pairs), 'pair')} of count series{rates} with the "
+        f"multiscale test of Khismatullina and Vogt (2020), on {len(view['length'])} intervals of "
+        f"{lengths} samples, {'with' if view.settings.scale_correction else 'without'} the "
+        f"correction for scale. Negative counts ({view['negatives']:.0f}) were set to zero. The "
+        f"overdispersion, {sigma}, was {view['overdispersion']:.4g}. {w.simulation(view)} of the "
+        f"Gaussian statistic, and the statistic was {view['statistic']:.3f}. The level holds over "
+        "all pairs and intervals together."
     )
 
 
 def trend_paragraph(view: View) -> str:
-    clusters = " Series were clustered by complete linkage on the pairs' statistics, cut at the critical value."
+    clusters = (
+        " Series were clustered by complete linkage on the pairs' statistics, cut at the "
+        "critical value."
+    )
     return (
-        f"We compared the trends of {w.counted(len(view.pairs), 'pair')} of series, each less its mean, with a multiscale "
-        f"test after Khismatullina and Vogt (2020), using local linear Epanechnikov weights on {len(view['centre']):,} "
-        f"intervals with half-widths from {view['half_width'].min()} to {view['half_width'].max()} samples. Each series' "
-        f"long-run variance was estimated from differences, under AR errors of order at most {view['order'].max():.0f}. "
-        f"{w.simulation(view)} of demeaned normal noise, and the statistic was {view['statistic']:.3f}."
-        + clusters
-        * ("cluster" in view)
+        f"We compared the trends of {w.counted(len(view.pairs), 'pair')} of series, each less its "
+        "mean, with a multiscale test after Khismatullina and Vogt (2020), using local linear "
+        f"Epanechnikov weights on {len(view['centre']):,} intervals with half-widths from "
+        f"{view['half_width'].min()} to {view['half_width'].max()} samples. Each series' long-run "
+        "variance was estimated from differences, under AR errors of order at most "
+        f"{view['order'].max():.0f}. {w.simulation(view)} of demeaned normal noise, and the "
+        f"statistic was {view['statistic']:.3f}." + clusters * ("cluster" in view)
     )
 
 
@@ -179,8 +185,10 @@ COUNTS = Wording(
     sentences,
     count_paragraph,
     (
-        "Counts scatter independently from day to day and between series, with a variance that is one common multiple of their mean.",
-        "A difference in reported counts may come from testing and reporting as well as from the epidemic.",
+        "Counts scatter independently from day to day and between series, with a variance that "
+        "is one common multiple of their mean.",
+        "A difference in reported counts may come from testing and reporting as well as from the "
+        "epidemic.",
     ),
     (references.EPIDEMIC,),
 )
@@ -191,7 +199,8 @@ TRENDS = Wording(
     sentences,
     trend_paragraph,
     (
-        "Each series has its own stationary autoregressive noise, independent of the others', and no season.",
+        "Each series has its own stationary autoregressive noise, independent of the others', "
+        "and no season.",
         "Each series' mean is removed first, so a constant offset is no difference.",
     ),
     (references.MULTISCALE,),

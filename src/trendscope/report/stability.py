@@ -34,7 +34,8 @@ def sentences(view: View, rows: list[Row]) -> list[str]:
         []
         if view["guaranteed"]
         else [
-            f"The decision rests on {view['draws']:,.0f} draws and is not guaranteed: more could change it."
+            f"The decision rests on {view['draws']:,.0f} draws and is not guaranteed: more could "
+            "change it."
         ]
     )
     if not view["reject"]:
@@ -46,11 +47,13 @@ def sentences(view: View, rows: list[Row]) -> list[str]:
             (f"{row['series']} {w.amount(row['shift'], row['unit'], '+')}" for row in own), 8
         )
         lines.append(
-            f"{'A step from' if kind == 'step' else 'An isolated shift at'} {date}: {sizes}.{w.remarks(own)}"
+            f"{'A step from' if kind == 'step' else 'An isolated shift at'} {date}: "
+            f"{sizes}.{w.remarks(own)}"
         )
     verdict = (
-        f"With {w.confidence(view)} confidence, the level of {which} was not stable from {w.span(view)} "
-        f"({w.p_text(view, view['p_value'])}). These shifts describe the change best; they have no error rate of their own."
+        f"With {w.confidence(view)} confidence, the level of {which} was not stable from "
+        f"{w.span(view)} ({w.p_text(view, view['p_value'])}). These shifts describe the change "
+        "best; they have no error rate of their own."
     )
     return [verdict, *w.at_most(lines, 10, "shifts"), *unsure]
 
@@ -61,19 +64,27 @@ def paragraph(view: View) -> str:
     lags = ""
     if s.dependence == "serial":
         rule = "its exact gain" if s.selection == "gain" else "the LARS rule"
-        lags = f" Following Zago (2023), each variable's own lags up to {view['order']:.0f} were in the model, and each shift was picked by {rule}."
-        null = f"resampled the residual vectors of autoregressive fits in blocks of mean length {view['block_length']:.1f}"
+        lags = (
+            f" Following Zago (2023), each variable's own lags up to {view['order']:.0f} were in "
+            f"the model, and each shift was picked by {rule}."
+        )
+        null = (
+            "resampled the residual vectors of autoregressive fits in blocks of mean length "
+            f"{view['block_length']:.1f}"
+        )
     early = s.early_stop or (s.early_stop is None and s.dependence == "serial")
     stopping = (
         f", stopping by the rule of Ding, Gandy and Hahn (2020) with epsilon = {s.epsilon:g}"
         * early
     )
     return (
-        f"We tested the stability of {w.counted(p, 'variable')}{f' in subgroups of {n}' * (n > 1)} with the Phase I method of "
-        f"Capizzi and Masarotto (2017): a forward search for up to {len(view['explained'])} "
-        f"{'step and isolated' if n > 1 else 'step'} shifts in multivariate signed ranks.{lags} The null replicates {null}. "
-        f"{w.simulation(view)}{stopping}, and the statistic was {view['statistic']:.2f}. After an alarm, an adaptive lasso "
-        f"tuned by extended BIC (gamma = {s.gamma:g}) names the variables, and least squares gives the sizes."
+        "We tested the stability of "
+        f"{w.counted(p, 'variable')}{f' in subgroups of {n}' * (n > 1)} with the Phase I method "
+        f"of Capizzi and Masarotto (2017): a forward search for up to {len(view['explained'])} "
+        f"{'step and isolated' if n > 1 else 'step'} shifts in multivariate signed ranks.{lags} "
+        f"The null replicates {null}. {w.simulation(view)}{stopping}, and the statistic was "
+        f"{view['statistic']:.2f}. After an alarm, an adaptive lasso tuned by extended BIC (gamma "
+        f"= {s.gamma:g}) names the variables, and least squares gives the sizes."
     )
 
 
@@ -84,7 +95,8 @@ STABILITY = Wording(
     sentences,
     paragraph,
     (
-        "A stable process is stationary, with no season. With `dependence: none` its observations are independent too.",
+        "A stable process is stationary, with no season. With `dependence: none` its "
+        "observations are independent too.",
         "Only the level is tested, and a gradual change is described as steps.",
     ),
     (references.PHASE_ONE, references.ZAGO, references.SEQUENTIAL),

@@ -54,14 +54,16 @@ def summarise_study(name: str, table: pd.DataFrame, runs: int) -> dict[str, Any]
     sentences = [f"{len(table)} cells were measured on simulated data, with {runs:,} runs each."]
     if "published" in table:
         sentences.append(
-            f"{(table['z'].abs() <= 3).sum()} of {table['published'].count()} lie within three joint standard errors of "
-            f"the published rate. The largest difference is {(table['rate'] - table['published']).abs().max():.3f}."
+            f"{(table['z'].abs() <= 3).sum()} of {table['published'].count()} lie within three "
+            "joint standard errors of the published rate. The largest difference is "
+            f"{(table['rate'] - table['published']).abs().max():.3f}."
         )
     if not epidemic:
         null = table[table["shift"] == 0]
         liberal = null["rate"] > null["alpha"] * TOO_LIBERAL / 0.05
         sentences.append(
-            f"In {liberal.sum()} of the {len(null)} cells without a change, false alarms exceed 1.5 times the level."
+            f"In {liberal.sum()} of the {len(null)} cells without a change, false alarms exceed "
+            "1.5 times the level."
         )
     shown = (
         table
@@ -69,11 +71,15 @@ def summarise_study(name: str, table: pd.DataFrame, runs: int) -> dict[str, Any]
         else table[["method", "setting", "runs", "refused", "rate", "standard_error"]]
     )
     paragraph = (
-        "Counts were negative binomial with variance 225 times their mean, as in Khismatullina and Vogt (2020). Power is "
-        "the share of runs in which the first curve differs from another, and no two of the others differ."
+        "Counts were negative binomial with variance 225 times their mean, as in Khismatullina "
+        "and Vogt (2020). Power is the share of runs in which the first curve differs from "
+        "another, and no two of the others differ."
         if epidemic
-        else "Each run simulated ARMA(1, 1) noise of variance 1, added the season, change and gaps of its cell, and went "
-        "through preparation and the test as real data would. The rate is the share of tested runs with a finding."
+        else (
+            "Each run simulated ARMA(1, 1) noise of variance 1, added the season, change and "
+            "gaps of its cell, and went through preparation and the test as real data would. The "
+            "rate is the share of tested runs with a finding."
+        )
     )
     return {
         "title": f"Study: {name}",

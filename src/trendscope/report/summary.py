@@ -34,7 +34,7 @@ WORDINGS: dict[str, Wording] = {
 _HEADLINE = ("statistic", "critical_value", "p_value", "reject")
 _ACROSS = {
     "fdr": "The false discovery rate over the series is held at {alpha} (Benjamini-Hochberg).",
-    "bonferroni": "The chance of a false finding in any of the series is at most {alpha} (Bonferroni).",
+    "bonferroni": "The chance of a false finding in any series is at most {alpha} (Bonferroni).",
 }
 _FEW = 6  # series, which each get their own sentences
 _SHOWN_FINDINGS, _SHOWN_SERIES = 100, 2000
@@ -49,7 +49,7 @@ def summarise(results: Results, findings_path: Path, tables: Path) -> dict[str, 
     columns = [*results.mapped, *wording.columns]
     rows = [view.labels | row for view, own in zip(views, found, strict=True) for row in own]
     save_table(findings_path, columns, rows)
-    overview = [
+    overview: list[Row] = [
         view.labels | _scalars(view) | {"findings": len(own) if view["status"] == "ok" else None}
         for view, own in zip(views, found, strict=True)
     ]
@@ -72,7 +72,9 @@ def summarise(results: Results, findings_path: Path, tables: Path) -> dict[str, 
         "method_title": wording.title,
         "sentences": _sentences(results, wording, found),
         "warnings": _warnings(results),
-        "paragraph": f"{_data_text(lead)} {paragraph} Computations used trendscope {trendscope.__version__}.",
+        "paragraph": (
+            f"{_data_text(lead)} {paragraph} Computations used trendscope {trendscope.__version__}."
+        ),
         "assumptions": [
             *wording.assumptions,
             *["Events are listed by date alone. No cause is claimed."] * bool(results.events),
@@ -141,13 +143,19 @@ def _sentences(results: Results, wording: Wording, found: list[list[Row]]) -> li
     lines = [f"{tested:,} series were analysed."]
     if "reject" in results.arrays:
         alpha, rejected = results.settings.alpha, np.count_nonzero(results.column("reject") == 1)
-        chance = f"Each was tested at {w.percent(1 - alpha)} confidence on its own, so about {w.amount(alpha * tested)} would have one by chance."
+        chance = (
+            f"Each was tested at {w.percent(1 - alpha)} confidence on its own, so about "
+            f"{w.amount(alpha * tested)} would have one by chance."
+        )
         rate = _ACROSS.get(getattr(results.settings, "across", ""), chance).format(
             alpha=w.percent(alpha)
         )
         lines = [f"{rejected:,} of {tested:,} tested series have a finding. {rate}"]
+    said: set[str] = set()
     for view in results.detailed(_FEW if tested <= _FEW else 3):
         verdict, *details = wording.sentences(view, found[view.index])
+        details = [text for text in details if text not in said]  # an explanation is given once
+        said |= {text for text in details if not any(map(str.isdigit, text))}
         lines.append(" ".join([f"{view.name}: {verdict}", *w.at_most(details, 3, "findings")]))
     for reason, count in Counter(results.column("status")[~results.tested]).most_common(3):
         first = results[list(results.column("status")).index(reason)].name
@@ -156,7 +164,8 @@ def _sentences(results: Results, wording: Wording, found: list[list[Row]]) -> li
         )
     if (untested := len(results) - tested) > 1:
         lines.append(
-            f"In all, {untested:,} series could not be tested. That does not mean that they are unchanged."
+            f"In all, {untested:,} series could not be tested. That does not mean that they are "
+            "unchanged."
         )
     return lines
 
@@ -165,7 +174,7 @@ def _warnings(results: Results) -> list[str]:
     """Each kind of warning once, with the first series that has it and a count of the others."""
     kinds: dict[str, list[str]] = {}
     placed = set()
-    for view in map(results.__getitem__, np.flatnonzero(results.tested)):
+    for view in map(results.__getitem__, np.flatnonzero(results.tested).tolist()):
         for text in [
             *(view["warnings"].splitlines() if "warnings" in view else []),
             *level_warnings(view),
@@ -203,7 +212,10 @@ def _data_text(view: View) -> str:
         for text in notes(view.whole.result)
         if text.startswith(("Deseasonalised", "Detrended", "Resampled", "Each series starts"))
     ]
-    batch = f" Each of {len(view.whole):,} series was analysed on its own; the figures here are those of {view.name}."
+    batch = (
+        f" Each of {len(view.whole):,} series was analysed on its own; the figures here are those "
+        f"of {view.name}."
+    )
     across = _ACROSS.get(getattr(view.settings, "across", ""), "")
     return " ".join(
         [

@@ -44,27 +44,36 @@ def _rank_sentences(view: View, rows: list[Row]) -> list[str]:
         return [w.nothing_found(view, f"monotone trend in {view.variable}"), slope]
     verb = "rose" if view["statistic"] > 0 else "fell"
     return [
-        f"With {w.confidence(view)} confidence, {view.variable} {verb} overall from {w.span(view)} ({w.p_text(view, view['p_value'])}).",
+        f"With {w.confidence(view)} confidence, {view.variable} {verb} overall from "
+        f"{w.span(view)} ({w.p_text(view, view['p_value'])}).",
         slope + w.remarks(rows),
     ]
 
 
 def _rank_paragraph(view: View) -> str:
-    corrected = f", and multiplied by {view['variance_factor']:.2f} for the autocorrelation of the detrended ranks"
+    corrected = (
+        f", and multiplied by {view['variance_factor']:.2f} for the autocorrelation of the "
+        "detrended ranks"
+    )
     return (
-        f"We tested for a monotone trend with the two-sided Mann-Kendall test at level {view.settings.alpha:g} (tau = {view['tau']:.3f}, "
-        f"z = {view['statistic']:.2f}). The variance was corrected for ties{corrected * (view.settings.noise == 'ar')}. The slope and "
-        "its interval are those of Sen (1968)."
+        "We tested for a monotone trend with the two-sided Mann-Kendall test at level "
+        f"{view.settings.alpha:g} (tau = {view['tau']:.3f}, z = {view['statistic']:.2f}). The "
+        f"variance was corrected for ties{corrected * (view.settings.noise == 'ar')}. The slope "
+        "and its interval are those of Sen (1968)."
     )
 
 
 def _turning_sentences(view: View, rows: list[Row]) -> list[str]:
-    count = f"It has {view['turning_points']:,.0f} peaks and troughs, where random order gives {view['expected']:,.1f}."
+    count = (
+        f"It has {view['turning_points']:,.0f} peaks and troughs, where random order gives "
+        f"{view['expected']:,.1f}."
+    )
     if not rows:
         return [w.nothing_found(view, f"departure from random order in {view.variable}"), count]
     cause = "a trend, a cycle or persistence" if view["statistic"] < 0 else "values that alternate"
     return [
-        f"With {w.confidence(view)} confidence, {view.variable} is not in random order ({w.p_text(view, view['p_value'])}).",
+        f"With {w.confidence(view)} confidence, {view.variable} is not in random order "
+        f"({w.p_text(view, view['p_value'])}).",
         f"{count} That suggests {cause}.",
     ]
 
@@ -72,17 +81,27 @@ def _turning_sentences(view: View, rows: list[Row]) -> list[str]:
 def _polynomial_sentences(view: View, rows: list[Row]) -> list[str]:
     first, last = (w.amount(value, view.unit()) for value in view["trend"][[0, -1]])
     return [
-        f"The trend of {view.variable} is described by a polynomial of degree {view['degree']:.0f}, which goes "
-        f"from {first} in {view.axis.label(0)} to {last} in {view.axis.label(-1)}."
+        f"The trend of {view.variable} is described by a polynomial of degree "
+        f"{view['degree']:.0f}, which goes from {first} in {view.axis.label(0)} to {last} in "
+        f"{view.axis.label(-1)}."
     ]
 
 
 def _polynomial_paragraph(view: View) -> str:
     rule = {
-        "auto": f" The degree, at most {view.settings.max_degree}, minimised BIC with autoregressive errors.",
-        "rank_test": f" The degree was raised until the rank test found no trend in the residuals at level {view.settings.alpha:g}.",
+        "auto": (
+            f" The degree, at most {view.settings.max_degree}, minimised BIC with autoregressive "
+            "errors."
+        ),
+        "rank_test": (
+            " The degree was raised until the rank test found no trend in the residuals at level "
+            f"{view.settings.alpha:g}."
+        ),
     }.get(view.settings.degree, "")
-    return f"We fitted a polynomial of degree {view['degree']:.0f} by least squares, on time scaled to run from -1 to 1.{rule}"
+    return (
+        f"We fitted a polynomial of degree {view['degree']:.0f} by least squares, on time scaled "
+        f"to run from -1 to 1.{rule}"
+    )
 
 
 def _smooth_sentences(view: View, rows: list[Row]) -> list[str]:
@@ -94,7 +113,8 @@ def _smooth_sentences(view: View, rows: list[Row]) -> list[str]:
         for k in (np.nanargmin(smooth), np.nanargmax(smooth))
     )
     return [
-        f"The mean of {view.variable} over {view['window']:.0f} samples is lowest at {low} and highest at {high}."
+        f"The mean of {view.variable} over {view['window']:.0f} samples is lowest at {low} and "
+        f"highest at {high}."
     ]
 
 
@@ -109,7 +129,8 @@ RANK = Wording(
     _rank_sentences,
     _rank_paragraph,
     (
-        "There is no season, and unless `noise: ar` is set the noise is independent. Only a monotone trend can be seen.",
+        "There is no season, and unless `noise: ar` is set the noise is independent. Only a "
+        "monotone trend can be seen.",
     ),
     (references.SEN,),
 )
@@ -121,11 +142,13 @@ TURNING_POINTS = Wording(
     ),
     _turning_sentences,
     lambda view: (
-        f"We tested for random order with the two-sided turning-point test at level {view.settings.alpha:g} "
-        f"(z = {view['statistic']:.2f}), after collapsing runs of equal values."
+        "We tested for random order with the two-sided turning-point test at level "
+        f"{view.settings.alpha:g} (z = {view['statistic']:.2f}), after collapsing runs of equal "
+        "values."
     ),
     (
-        "The hypothesis is that the values are independent and alike. Autocorrelation counts against it, and slow trends hardly do.",
+        "The hypothesis is that the values are independent and alike. Autocorrelation counts "
+        "against it, and slow trends hardly do.",
     ),
     (references.KENDALL,),
 )
@@ -143,8 +166,9 @@ MOVING_AVERAGE = Wording(
     _no_findings,
     _smooth_sentences,
     lambda view: (
-        f"We smoothed the series with a centred moving average of {view['window']:.0f} samples, where at least "
-        f"{w.percent(view.settings.min_cover)} of a window was observed. The edges were {_EDGES[view.settings.edges]}."
+        f"We smoothed the series with a centred moving average of {view['window']:.0f} samples, "
+        f"where at least {w.percent(view.settings.min_cover)} of a window was observed. The edges "
+        f"were {_EDGES[view.settings.edges]}."
     ),
     (_DESCRIPTIVE,),
 )
@@ -153,11 +177,13 @@ SEASON = Wording(
     ("start", "end"),
     _no_findings,
     lambda view, rows: [
-        f"The season of {view.variable} spans {w.amount(np.ptp(view['season']), view.unit())} from trough to peak."
+        f"The season of {view.variable} spans {w.amount(np.ptp(view['season']), view.unit())} "
+        "from trough to peak."
     ],
     lambda view: (
-        f"We subtracted a centred moving average of {view['period']:.0f} samples, averaged what was "
-        "left by phase, centred those means and subtracted them from the series, so that its trend stayed in."
+        f"We subtracted a centred moving average of {view['period']:.0f} samples, averaged what "
+        "was left by phase, centred those means and subtracted them from the series, so that its "
+        "trend stayed in."
     ),
     ("The season is additive, and the same in every cycle.", _DESCRIPTIVE),
 )
@@ -166,11 +192,13 @@ LONG_RUN = Wording(
     ("start", "end"),
     _no_findings,
     lambda view, rows: [
-        f"The noise of {view.variable} has a long-run variance of {view['lrv']:.7g}, from an AR({view['order']:.0f}) model."
+        f"The noise of {view.variable} has a long-run variance of {view['lrv']:.7g}, from an "
+        f"AR({view['order']:.0f}) model."
     ],
     lambda view: f"{noise_text(view)} The estimator is that of Khismatullina and Vogt (2020).",
     (
-        "The noise is stationary and autoregressive, around a smooth trend, with no season left in it.",
+        "The noise is stationary and autoregressive, around a smooth trend, with no season left "
+        "in it.",
     ),
     (references.MULTISCALE,),
 )

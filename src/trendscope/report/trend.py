@@ -67,13 +67,14 @@ def sentences(view: View, rows: list[Row]) -> list[str]:
         "above zero": "lay above zero",
         "below zero": "lay below zero",
     }
+    happened = " and ".join(verbs[name] for name in _names(view).values() if name not in absent)
+    never = "".join(
+        f", and was nowhere found {'to ' * view.settings.derivative}{name}" for name in absent
+    )
     lines = [
-        f"With {w.confidence(view)} confidence in all of the following at once, {view.variable} "
-        f"changed between {view.axis.label(0)} and {view.axis.label(-1)} ({w.p_text(view, view['p_value'])})."
-        + "".join(
-            f" Nowhere was it found {'to ' + name if view.settings.derivative else name}."
-            for name in absent
-        )
+        f"Between {view.axis.label(0)} and {view.axis.label(-1)}, {view.variable} "
+        f"{happened}{never} ({w.p_text(view, view['p_value'])}). With {w.confidence(view)} "
+        "confidence, all of the following hold at once."
     ]
     for chain in [[row] for row in rows] if len(rows) <= 6 else overlapping(rows):
         best = min(chain, key=lambda row: (row["_span"][1] - row["_span"][0], -row["corrected"]))
@@ -81,26 +82,29 @@ def sentences(view: View, rows: list[Row]) -> list[str]:
         start = f"It {verbs[best['direction']]}"
         if len(chain) == 1:
             lines.append(
-                f"{start} at some time from {best['start']} to {best['end']} ({size}).{w.remarks(chain)}"
+                f"{start} at some time from {best['start']} to {best['end']} "
+                f"({size}).{w.remarks(chain)}"
             )
         else:
             lines.append(
-                f"{start} within each of {len(chain)} overlapping intervals from {chain[0]['start']} to {chain[-1]['end']}. "
-                f"The shortest is {best['start']} to {best['end']} ({size}).{w.remarks(chain)}"
+                f"{start} within each of {len(chain)} overlapping intervals from "
+                f"{chain[0]['start']} to {chain[-1]['end']}. The shortest is {best['start']} to "
+                f"{best['end']} ({size}).{w.remarks(chain)}"
             )
     lines = w.at_most(lines, 12, "periods")
     for sign, name in _names(view).items():
         if name not in found and (at_edge := np.flatnonzero(view["direction"] == sign)).size:
             first, last = view.spans[:, at_edge[np.ptp(view.spans[:, at_edge], axis=0).argmin()]]
             lines.append(
-                f"It {verbs[name]} at some time from {view.axis.label(first)} to {view.axis.label(last)}. Only windows "
-                "that the record's edge cuts short show this, so findings.csv does not list it."
+                f"It {verbs[name]} at some time from {view.axis.label(first)} to "
+                f"{view.axis.label(last)}. Only windows that the record's edge cuts short show "
+                "this, so findings.csv does not list it."
             )
     return lines + _near_misses(view)
 
 
 def _near_misses(view: View) -> list[str]:
-    """Intervals that would be minimal findings at the lower end of the critical value's interval."""
+    """Intervals that would be minimal findings at the critical value's lower bound."""
     direction = np.sign(np.nan_to_num(view["value"])) * (view["corrected"] >= view["critical_low"])
     grid = np.array([view["centre"], view["half_width"]])
     missed = minimal_on_grid(grid, len(view.axis), direction) & (view["direction"] == 0)
@@ -110,7 +114,8 @@ def _near_misses(view: View) -> list[str]:
     ]
     return (
         [
-            f"Borderline, and just short of a finding: {listing(spans, 3)}. More draws would settle it."
+            f"Borderline, and just short of a finding: {listing(spans, 3)}. More draws would "
+            "settle it."
         ]
         if spans
         else []
@@ -125,8 +130,9 @@ def noise_text(view: View) -> str:
         else f", with the order chosen by {'BIC' if order == 'auto' else order.upper()}"
     )
     return (
-        f"The long-run variance, {view['lrv']:.4g}, was estimated from differences under AR({view['order']:.0f}) "
-        f"errors{chosen} (q = {view['q']:.0f}, r = 1 to {view['r_bar']:.0f})."
+        f"The long-run variance, {view['lrv']:.4g}, was estimated from differences under "
+        f"AR({view['order']:.0f}) errors{chosen} (q = {view['q']:.0f}, r = 1 to "
+        f"{view['r_bar']:.0f})."
     )
 
 
@@ -143,10 +149,12 @@ def paragraph(view: View) -> str:
         else "of independent normal noise"
     )
     return (
-        f"We searched for {question} with the multiscale test of Khismatullina and Vogt (2020), using local linear "
-        f"Epanechnikov weights on {len(view['centre']):,} intervals with half-widths from {view['half_width'].min()} to "
-        f"{view['half_width'].max()} samples. {noise} {w.simulation(view)} {null}. The statistic was "
-        f"{view['statistic']:.3f}. We report the minimal significant intervals; the chance that any is false is at most the level."
+        f"We searched for {question} with the multiscale test of Khismatullina and Vogt (2020), "
+        f"using local linear Epanechnikov weights on {len(view['centre']):,} intervals with "
+        f"half-widths from {view['half_width'].min()} to {view['half_width'].max()} samples. "
+        f"{noise} {w.simulation(view)} {null}. The statistic was {view['statistic']:.3f}. We "
+        "report the minimal significant intervals; the chance that any is false is at most the "
+        "level."
     )
 
 
@@ -167,9 +175,11 @@ TREND = Wording(
     sentences,
     paragraph,
     (
-        "The noise is stationary and autoregressive, around a smooth trend, with no season left in it.",
-        "A finding says that the change happened somewhere in the interval, not all through it. Its estimate is a "
-        "least-squares fit to that interval, and tends to be too large because the interval was picked for it.",
+        "The noise is stationary and autoregressive, around a smooth trend, with no season left "
+        "in it.",
+        "A finding says that the change happened somewhere in the interval, not all through it. "
+        "Its estimate is a least-squares fit to that interval, and tends to be too large because "
+        "the interval was picked for it.",
     ),
     (references.MULTISCALE,),
 )

@@ -101,10 +101,7 @@ def at_most(lines: list[str], most: int, noun: str) -> list[str]:
 
 def simulation(view: View) -> str:
     return (
-        f"The critical value at level {_level(view):.3g}, {view['critical_value']:.3f}, came from "
-        f"{view['draws']:,.0f} draws (seed {view.settings.seed})"
+        f"The critical value at level {view.get('alpha_per_series', view.settings.alpha):.3g}, "
+        f"{view['critical_value']:.3f}, came from {view['draws']:,.0f} draws (seed "
+        f"{view.settings.seed})"
     )
-
-
-def _level(view: View) -> float:
-    return view["alpha_per_series"] if "alpha_per_series" in view else view.settings.alpha

@@ -44,7 +44,7 @@ class Dask(Strict):
     )
     options: dict[str, Any] = Field(
         {},
-        description="Arguments for dask-jobqueue's cluster, such as `queue`, `cores` and `walltime`.",
+        description="Arguments for dask-jobqueue's cluster: `queue`, `walltime` and so on.",
     )
 
     @model_validator(mode="after")
@@ -122,7 +122,7 @@ def _queue_cluster(settings: Dask, jobs: int, folder: Path, stack: ExitStack) ->
         raise InputError("A batch queue needs trendscope's extra `cluster`. Install it.") from None
     folder.mkdir(parents=True, exist_ok=True)
     keys = stack.enter_context(tempfile.TemporaryDirectory(prefix="keys-", dir=folder.absolute()))
-    options = {
+    options: dict[str, Any] = {
         "cores": 1,
         "memory": "2GB",
         "log_directory": str(folder.absolute()),

@@ -11,8 +11,8 @@ from trendscope.core.types import Array
 def require_enough_draws(draws: int, alpha: float) -> None:
     if alpha * (draws + 1) < 1 - 1e-9:
         raise InputError(
-            f"With {draws} draws no p-value can fall to {alpha:.3g}. "
-            f"Raise `draws` to at least {math.ceil(1 / alpha) - 1}, and better {math.ceil(10 / alpha)}."
+            f"With {draws} draws no p-value can fall to {alpha:.3g}. Raise `draws` to at least "
+            f"{math.ceil(1 / alpha) - 1}, and better {math.ceil(10 / alpha)}."
         )
 
 

@@ -32,7 +32,7 @@ class Sampler:
     def draw(self, nulls: Sequence[Null], seed: int, count: int) -> list[Array]:
         """`count` draws from each null. Equal nulls are simulated once, and share one array."""
         distinct = list(dict.fromkeys(nulls))
-        draws = {}
+        draws: dict[Null, Array] = {}
         with self._bar(count * len(distinct)) as bar:
             for first in range(0, len(distinct), _NULLS_AT_ONCE):
                 wanted = {

@@ -123,7 +123,8 @@ class Distributed:
                     elif time.monotonic() - last_seen > self.patience:
                         raise InputError(
                             f"No dask worker was there for {self.patience:g} s. Look at the queue "
-                            "and the workers' logs, or raise `dask.timeout`. Finished shards are kept."
+                            "and the workers' logs, or raise `dask.timeout`. Finished shards are "
+                            "kept."
                         ) from None
                     continue
                 last_seen = time.monotonic()

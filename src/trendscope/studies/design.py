@@ -42,7 +42,7 @@ class Case(Strict):
     )
     shift: Annotated[list[float], _LISTED] = Field(
         [0.0],
-        description="The change in the first series, in standard deviations. 0 measures false alarms.",
+        description="The change in the first series, in standard deviations. 0 is none.",
     )
 
     def cells(self) -> list[dict[str, Any]]:
@@ -67,7 +67,10 @@ class Study(Strict):
     alphas: list[Alpha] = Field([0.01, 0.05, 0.1], description="For `epidemic_tables`: levels.")
     published: str | None = Field(
         None,
-        description="For `epidemic_tables`: a CSV to set beside them, with table, n_times, n_series, alpha, rate.",
+        description=(
+            "For `epidemic_tables`: a CSV to set beside them, with table, n_times, n_series, "
+            "alpha, rate."
+        ),
     )
 
     @model_validator(mode="after")

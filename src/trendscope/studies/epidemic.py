@@ -1,6 +1,6 @@
 """The size and power tables of Khismatullina and Vogt's comparison of epidemic curves."""
 
-from itertools import product
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -31,9 +31,9 @@ _PUBLISHED_RUNS = 5000  # and as many draws for each critical value
 
 
 def epidemic_tables(study: Study, seed: int, workers: Workers) -> pd.DataFrame:
-    """Each cell's rate, with the standard error of its difference from a study like the published."""
+    """Each cell's rate, with the standard error of its difference from the published one."""
     published = read_published(Path(study.published)) if study.published else None
-    cells = [
+    cells: list[Cell] = [
         dict(zip(KEYS, values, strict=False))
         for values in product(_TABLES, study.lengths, study.series)
     ]
@@ -54,7 +54,7 @@ def epidemic_tables(study: Study, seed: int, workers: Workers) -> pd.DataFrame:
     ):
         for alpha in study.alphas:
             rate = _rate(cell, found, Distribution(null, alpha).critical)
-            # A critical value from B draws has a true level that scatters by sqrt(alpha (1 - alpha) / B).
+            # The true level of a critical value scatters by sqrt(alpha (1 - alpha) / B).
             scatter = np.sqrt(alpha * (1 - alpha) * (1 / _DRAWS + 1 / _PUBLISHED_RUNS))
             nearby = [
                 _rate(cell, found, Distribution(null, max(alpha + k * scatter, alpha / 4)).critical)
@@ -113,7 +113,7 @@ def _shard(cell: Cell, rng: np.random.Generator, runs: int) -> Array:
     sigma, intervals = overdispersion(counts, np.ones(length, bool)), intervals_for(length, 7, 4)
     sums = np.ascontiguousarray(interval_sums(counts, intervals).swapaxes(0, 1))
     widest = np.zeros((2, *sums.shape[1:]))
-    for i, j in zip(*np.triu_indices(n, 1), strict=True):
+    for i, j in combinations(range(n), 2):
         np.maximum(widest[min(i, 1)], np.abs(scores(sums[i], sums[j])), out=widest[min(i, 1)])
     a, b = scale_terms(intervals, length)
     return (a[:, None] * (widest / sigma - b[:, None])).max(axis=1).T

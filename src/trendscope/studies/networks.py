@@ -13,7 +13,7 @@ def simulate_network(
     breaks_each: float = 5,
     ar: float = 0.0,
 ) -> tuple[Array, Array]:
-    """Monthly anomalies that correlate by about 0.7, and the true shift at each time and station."""
+    """Monthly anomalies that correlate by about 0.7, and the true shifts."""
     climate = 0.85 * arma_noise(rng, (months, 1), 0.2) + np.linspace(0, 0.7, months)[:, None]
     own = arma_noise(rng, (months, stations), ar) * rng.uniform(0.4, 0.6, stations)
     shifts = rng.standard_normal((months, stations)) * (
@@ -24,7 +24,7 @@ def simulate_network(
 
 
 def score_breaks(found: Array, shifts: Array, within: int = 12, least: float = 0.5) -> Array:
-    """Counts of: true breaks of size `least` that were hit, all of those, false reports, all reports."""
+    """Count hits on true breaks of size `least`, such breaks, false reports, and all reports."""
     counts = np.zeros(4, int)
     for reported, true in zip(found.T, shifts.T, strict=True):
         near = np.abs(np.flatnonzero(reported)[:, None] - np.flatnonzero(true)) <= within

@@ -12,7 +12,7 @@ def arma_noise(
     ma: float = 0.0,
     tails: str = "normal",
 ) -> Array:
-    """Stationary ARMA(1, 1) noise of variance 1, with time first. `ar` may vary along the last axis."""
+    """Stationary ARMA(1, 1) noise of variance 1, time first. `ar` may vary by column."""
     burn_in = 200
     size = (burn_in + shape[0] + 1, *shape[1:])
     shocks = (

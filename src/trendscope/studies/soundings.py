@@ -34,7 +34,7 @@ def simulate_soundings(
     gaps: Share = 0.15,
     seed: Whole = 1,
 ) -> xr.Dataset:
-    """Simulate twice-daily soundings from 2000 on: `temperature`, and the true `shift` at each break.
+    """Simulate twice-daily soundings from 2000 on: `temperature`, and each true `shift`.
 
     They have a season, a daily cycle, AR(1) noise of 2 °C that the levels partly share, and gaps.
 
@@ -47,7 +47,8 @@ def simulate_soundings(
     """
     checked_arguments(simulate_soundings, {k: v for k, v in locals().items() if k != "path"})
     rng = generator(seed)
-    times = np.arange("2000", str(2000 + years), np.timedelta64(12, "h"), "datetime64[s]")
+    start, stop = calendars.month_starts(12 * np.array([2000, 2000 + years]))
+    times = np.arange(start, stop, np.timedelta64(12, "h"))
     _, mean, share = np.transpose(list(_LEVELS.values()))
     shift = np.zeros((len(times), len(_LEVELS)))
     for date, size in (
@@ -82,11 +83,12 @@ def _igra_lines(temperature: xr.DataArray) -> list[str]:
     ):
         hour = second // 3600
         lines.append(
-            f"#{STATION} {year} {month:02d} {day:02d} {hour:02d} {(hour - 1) % 24:02d}30 {len(row):4d} "
-            f"{'':8} {'':8} {0:7d} {0:8d}\n"
+            f"#{STATION} {year} {month:02d} {day:02d} {hour:02d} {(hour - 1) % 24:02d}30 "
+            f"{len(row):4d} {'':8} {'':8} {0:7d} {0:8d}\n"
         )
         lines += [
-            f"10 -9999 {100 * level:6d} {height:5d} {round(10 * value):5d} -9999 -9999 -9999 -9999\n"
+            f"10 -9999 {100 * level:6d} {height:5d} {round(10 * value):5d} -9999 -9999 -9999 "
+            "-9999\n"
             for (level, (height, _, _)), value in zip(_LEVELS.items(), row, strict=True)
         ]
     return lines

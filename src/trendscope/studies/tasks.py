@@ -21,7 +21,7 @@ _RUNS_IN_SHARD = 50
 def run_cells(
     shard: Shard, cells: Sequence[Cell], runs: int, seed: int, workers: Workers
 ) -> list[Array]:
-    """For each cell, the outcomes of all its runs. `shard` simulates some, and returns a row each."""
+    """For each cell, the outcomes of all its runs. `shard` simulates some, a row for each."""
     sizes = np.diff(np.r_[0:runs:_RUNS_IN_SHARD, runs]).tolist()
     tasks = [
         partial(_seeded, shard, cell, seed, k, size)

@@ -1,4 +1,3 @@
 # Applies to every run of workflow/Snakefile, and so to `trendscope run`.
-cores: all
 keep-going: true # one analysis's bad input does not stop the others
 rerun-incomplete: true

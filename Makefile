@@ -1,0 +1,46 @@
+# Every target needs only Python 3.11 or later, and installs the rest into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+# A CSV of the published epidemic tables, to set beside ours.
+PUBLISHED ?= $(wildcard $(or $(TRENDSCOPE_SHARED),../shared)/reference/epidemic_tables.csv)
+
+.PHONY: run test lint test-slurm test-install studies bench docs
+
+run: .venv/installed
+	@$(BIN)/trendscope run
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakemake --lint
+
+test-slurm: .venv/installed-dev
+	tests/slurm/with-slurm $(BIN)/python -m pytest -m slurm
+
+test-install: .venv/installed-dev
+	$(BIN)/python -m pytest -m install
+
+studies: .venv/installed
+	@$(BIN)/trendscope run studies $(if $(PUBLISHED),--config 'studies={epidemic: {published: "$(abspath $(PUBLISHED))"}}')
+
+bench: .venv/installed-dev
+	$(BIN)/python benchmarks/run.py
+
+docs: .venv/installed
+	$(BIN)/python docs/generate.py
+
+.venv/installed: pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	@echo "Installing into .venv, which takes a minute or two the first time."
+	@$(PYTHON) -m venv .venv
+	@$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	$(INSTALL) --editable '.[cluster,dev]'
+	@touch $@

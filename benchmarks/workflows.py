@@ -1,0 +1,74 @@
+"""Whole runs, on two cores. Memory is the peak over all of a run's processes."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from timing import ROOT, process_cost, show, workflow_cost
+
+import trendscope as ts
+
+DATA = Path(os.environ.get("TRENDSCOPE_SHARED", ROOT.parent / "shared")) / "data"
+
+
+def _trend(path: Path, **prepare: object) -> dict:
+    analysis = {"dataset": "d", "method": "trend_test", "prepare": prepare}
+    return {"datasets": {"d": {"path": str(path)}}, "analyses": {"a": analysis}}
+
+
+def examples() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["NUMBA_CACHE_DIR"] = f"{folder}/kernels"
+        show("The examples, compiling the kernels", workflow_cost(Path(folder), None)[0], "s", 90)
+        show("The same, with nothing to do", workflow_cost(Path(folder), None)[0], "s", 4)
+        del os.environ["NUMBA_CACHE_DIR"]
+
+
+def igra() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "station.txt")
+        ts.simulate_soundings(path, years=1)
+        year = path.read_text()
+        with path.open("w") as stream:  # the same year again under other numbers, up to 300 MB
+            for number in range(300_000_000 // len(year) + 1):
+                stream.write(
+                    year.replace("SIMULATED00 2000 02 29", "SIMULATED00 2000 02 28").replace(
+                        "00 2000 ", f"00 {1000 + number} "
+                    )
+                )
+        seconds, megabytes = process_cost(
+            "-c", "import sys, trendscope; trendscope.read(sys.argv[1])", path
+        )
+    show("Reading a simulated IGRA file of 300 MB", seconds, "s", 15)
+    show("Its memory", megabytes, "MB", 500)
+
+
+def real_data() -> None:
+    if not DATA.is_dir():
+        print(f"| The runs on providers' files | skipped: {DATA} is absent | |")
+        return
+    with tempfile.TemporaryDirectory() as name:
+        folder, grid = Path(name), DATA / "netcdf/A1B_north_america.nc"
+        show(
+            "The two published analyses",
+            workflow_cost(folder / "papers", "papers", "--config", f"data_dir={DATA}")[0],
+            "s",
+            30,
+        )
+        seconds, megabytes = workflow_cost(
+            folder / "daily", _trend(DATA / "hadcet/meantemp_daily_totals.txt", deseasonalise=True)
+        )
+        show("Daily HadCET, 93,000 days, deseasonalised", seconds, "s", 90)
+        show("Its memory", megabytes, "MB", 1500)
+        seconds, megabytes = workflow_cost(folder / "grid", _trend(grid))
+        show("Trend test on a grid of 1813 cells x 240 years", seconds, "s", 60)
+        show("Its memory", megabytes, "MB", 2000)
+        tenfold = xr.concat([ts.read(grid)] * 10, "longitude").assign_coords(
+            longitude=np.arange(490.0)
+        )
+        tenfold.drop_encoding().to_netcdf(folder / "tenfold.nc")
+        longer, larger = workflow_cost(folder / "tenfold", _trend(folder / "tenfold.nc"))
+        show("Ten times the cells", longer / seconds, "x the time", 10)
+        show("Its memory", larger / megabytes, "x", 10)

@@ -1,0 +1,32 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of providers' files and reference values, which is not part of the project."""
+    folder = Path(os.environ.get("TRENDSCOPE_SHARED", ROOT.parent / "shared"))
+    if not (folder / "data").is_dir():
+        reason = f"{folder} is absent: set TRENDSCOPE_SHARED to the folder of reference data"
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+    return folder.resolve()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20)

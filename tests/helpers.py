@@ -1,0 +1,80 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+from scipy.signal import lfilter
+from scipy.stats import binom
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "resources" / "examples"
+TRENDSCOPE = [sys.executable, "-m", "trendscope"]
+
+
+def ar_noise(rng, shape, *coefficients):
+    """AR noise with unit innovations and time first, made without the library."""
+    shape = np.atleast_1d(shape)
+    shocks = rng.standard_normal((shape[0] + 300, *shape[1:]))
+    return lfilter([1], [1, *(-a for a in coefficients)], shocks, axis=0)[300:]
+
+
+def with_gaps(rng, values, share=0.15):
+    return np.where(rng.random(values.shape) < share, np.nan, values)
+
+
+def dated(values, freq="MS", start="1950-01-01"):
+    index = pd.date_range(start, periods=len(values), freq=freq)
+    return (pd.Series if values.ndim == 1 else pd.DataFrame)(values, index)
+
+
+def plausible_count(count, runs, rate):
+    """Whether `count` lies in the central 99.9% of the binomial law."""
+    return binom.ppf(0.0005, runs, rate) <= count <= binom.ppf(0.9995, runs, rate)
+
+
+def command(*arguments, cwd=None, program=TRENDSCOPE, env=None):
+    return subprocess.run(
+        [*program, *map(str, arguments)],
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        timeout=600,
+        env=os.environ | (env or {}),
+    )
+
+
+def write_config(folder, config):
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    (folder / "my.yaml").write_text(
+        yaml.safe_dump(config, allow_unicode=True, sort_keys=False), encoding="utf-8"
+    )
+    return folder / "my.yaml"
+
+
+def run_config(folder, config, *flags, succeeds=True):
+    done = command("run", write_config(folder, config), "--directory", folder, "--cores", 2, *flags)
+    assert (done.returncode == 0) == succeeds, done.stderr
+    return done
+
+
+def jobs_of(done):
+    """The jobs that a run finished, as "rule name"."""
+    return sorted(
+        line.partition("] ")[2] for line in done.stderr.splitlines() if line.startswith("[")
+    )
+
+
+def summary_of(folder, name):
+    return json.loads((folder / "results" / name / "summary.json").read_text(encoding="utf-8"))
+
+
+def trend_config(**options):
+    """One small analysis of real data."""
+    return {
+        "datasets": {"d": {"path": str(EXAMPLES / "australia_annual.csv"), "variable": "Victoria"}},
+        "analyses": {"a": {"dataset": "d", "method": "trend_test", "options": options}},
+    }
