@@ -9,13 +9,13 @@ from trendscope.readers.download import require_checksum
 
 
 def main(job: Any, settings: dict[str, Any]) -> None:
-    sha256, credit = settings.pop("sha256"), settings.pop("credit")
+    files, sha256, credit, _ = map(settings.pop, ("files", "sha256", "credit", "stamps"))
     named = {key: text for key in ("long_name", "units") if (text := settings.pop(key))}
     inputs = [
         {"file": Path(file).name, "sha256": require_checksum(file, sha256, file), "credit": credit}
-        for file in job.input
+        for file in files
     ]
-    data = read(list(job.input), **settings).assign_attrs(named)
+    data = read(files, **settings).assign_attrs(named)
     if "units" in named:
         data = data.drop_vars("unit", errors="ignore")
     given = {key: value for key, value in settings.items() if value is not None}

@@ -80,6 +80,15 @@ def test_q_follows_length_and_memory_and_gaps_do_not_bias(rng):
     )
 
 
+@pytest.mark.parametrize("slope", [0.2, 5])
+def test_a_steep_trend_does_not_pass_for_noise(rng, slope):
+    y = ar_noise(rng, 400, 0.3) + slope * np.arange(400)
+    result = ts.trend_test(y, draws=200)
+    assert result.detrended & result.reject
+    assert result.lrv == pytest.approx(1 / 0.7**2, rel=0.4)
+    assert ts.long_run_variance(ar_noise(rng, (100, 500), 0.9)).detrended.mean() < 0.01
+
+
 def test_a_fit_that_is_not_stationary_is_refused(rng):
     with pytest.raises(ts.InputError, match="not stationary"):
         ts.long_run_variance(rng.normal(size=200).cumsum().cumsum().cumsum(), 2)

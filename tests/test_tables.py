@@ -146,6 +146,16 @@ def test_absent_times_and_missing_marks_are_gaps(tmp_path):
         ("date,x\n2020-01-01,1\n2020-01-02,-999\n2020-01-03,3\n", "-999.*missing"),
         ("date,x\n2020-02-28,1\n2020-02-30,2\n", "line 3"),
         ("", "empty"),
+        ("date,Москва\n2020-01-01,1\n".encode("cp1251"), "line 1.*Save it as UTF-8"),
+        ("date,Zürich\n2020-01-01,1\n".encode() + b"\xe9", "line 3.*Save it as UTF-8"),
+        (
+            "iso_code;location;date;new_cases;x\nITA;Italy;2020-04-10;4.204;0.5\n",
+            "line 2.*thousands",
+        ),
+        (
+            "Province/State,Country/Region,Lat,Long,1/22/20,1/23/20\n,Chad,1,2,0,1\n,,,,0,1\n",
+            "line 3.*no series",
+        ),
     ],
 )
 def test_refusals_name_the_file_and_the_cause(tmp_path, content, message):
@@ -182,3 +192,21 @@ def test_a_missing_file_suggests_its_neighbour(tmp_path):
     (tmp_path / "station.csv").write_text("x\n1\n")
     with pytest.raises(ts.InputError, match="Did you mean station.csv"):
         ts.read(tmp_path / "statoin.csv")
+
+
+def test_spellings_of_one_label_are_one_series(tmp_path):
+    spellings = ["Zürich", "Zürich", "ZÜRICH", "Zu\u0308rich", "Zürich."]
+    rows = [
+        f"2020-01-0{day},{name},{day}"
+        for day, own in enumerate(spellings, 1)
+        for name in (own, "Bern")
+    ]
+    data = read(tmp_path, "date,station,x\n" + "\n".join(rows) + "\n")
+    assert_array_equal(data.sel(series="Zürich"), [1, 2, 3, 4, 5])
+
+
+def test_a_row_without_coordinates_is_not_taken_for_the_header(tmp_path):
+    head = "Province/State,Country/Region,Lat,Long,1/22/20,1/23/20,1/24/20\n"
+    assert_array_equal(
+        read(tmp_path, head + ",Chad,,2,1,3,6\n,Mali,1,2,0,0,1\n"), [[1, 0], [2, 0], [3, 1]]
+    )

@@ -24,6 +24,7 @@ plan = load_plan()
 config.clear()
 config["dask"] = plan.config.dask.model_dump()
 ANALYSES, STUDIES = list(plan.config.analyses), list(plan.config.studies)
+CORES = workflow.resource_settings.cores or 1  # unset when only asked for a graph or report
 FOLDERS = ANALYSES + [f"studies/{name}" for name in STUDIES]
 
 
@@ -38,7 +39,7 @@ def settings_for(rule):
 
 
 def dataset_files(wildcards):
-    return plan.files[wildcards.dataset]
+    return plan.tracked(wildcards.dataset)
 
 
 def ingested(wildcards):
@@ -56,7 +57,7 @@ def published_table(wildcards):
 def simulation_threads(wildcards):
     """All cores for a lone or long simulation. Short ones are quicker side by side."""
     long = plan.options[wildcards.analysis]["draws"] > 20_000
-    return max(1, workflow.cores // (1 if long else len(ANALYSES)))
+    return max(1, CORES // (1 if long else len(ANALYSES)))
 
 
 def memory_for(copies):

@@ -11,7 +11,7 @@ rule study:
         "results/_logs/study/{study}.log",
     conda:
         "../envs/trendscope.yaml"
-    threads: workflow.cores
+    threads: CORES
     resources:
         mem_mb=4000,
         runtime=240,

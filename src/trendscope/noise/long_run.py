@@ -14,6 +14,7 @@ from trendscope.core.errors import InputError
 from trendscope.core.gaps import count_observed
 from trendscope.core.types import Array
 from trendscope.noise.autoregression import AR
+from trendscope.preparation.smoothing import polynomial
 
 Criterion = Literal["auto", "bic", "aic", "aicc", "fpe", "hq"]
 FEWEST_VALUES = 20
@@ -53,32 +54,43 @@ def fit_long_run(
             f"An AR({highest}) fit with q = {q} needs {needed} values, and there are {count}. "
             "Lower `order` or `q`, or use a longer record."
         )
+    model, used = _settled(y, order, q, r_bar, adapt_q)
+    # Differences do not remove a steep trend, which then passes for very persistent noise. Taking
+    # a cubic out first would make noise that is persistent look less so. So that fit counts only
+    # if its memory is far too short for the record to be such noise.
+    detrended = False
+    if adapt_q and (model is None or model.largest_root > 0.5):
+        rest, own = _settled(y - polynomial(y, 3)(np.arange(len(y))), order, q, r_bar, False)
+        brief = rest is not None and rest.largest_root < max(0.35, 1 - 60 / count)
+        gain = (
+            np.inf
+            if model is None or rest is None
+            else model.long_run_variance / rest.long_run_variance
+        )
+        if brief and gain > (8 if count >= 50 else 200):
+            model, used, detrended = rest, own, True
+    if model is None or model.largest_root > 1 - 2 / len(y):  # a shock would outlast the record
+        raise InputError(
+            "The AR fit to the noise is not stationary: the series wanders like a random walk, has "
+            "a season, or has too few neighbouring values. Deseasonalise it, resample it to a "
+            "coarser step, or test its differences."
+        )
+    if not model.variance > 1e-20 * np.nanvar(y):
+        raise InputError("The series has no noise to measure. Give `sigma` if it is known.")
+    estimated = {"lrv": model.long_run_variance, "order": model.order, "q": used, "r_bar": r_bar}
+    return model.as_fit() | estimated | {"detrended": detrended}
+
+
+def _settled(y: Array, order: int | str, q: int, r_bar: int, grow: bool) -> tuple[AR | None, int]:
+    """The fit, if it is stationary, and its q, grown until it exceeds the noise's memory."""
     while True:
         found = estimate(y[None], order, q, r_bar)
         model = AR(found.ar[0, : found.order[0]], found.innovation_variance[0])
-        if not model.variance > 1e-20 * np.nanvar(y):
-            raise InputError(
-                "The noise cannot be measured: the series has none, or too few neighbouring "
-                "values. Give `sigma` if it is known, or resample to a coarser step."
-            )
         # Differences over more than a tenth of the record would take in the trend.
-        wanted = min(model.memory(0.05) if found.stationary[0] else 2 * q, count // 10)
-        if not adapt_q or wanted <= 1.1 * q:
-            break
+        wanted = min(model.memory(0.05) if found.stationary[0] else 2 * q, count_observed(y) // 10)
+        if not grow or wanted <= 1.1 * q:
+            return model if found.stationary[0] else None, q
         q = wanted
-    # A root this near 1 means that a shock outlasts the record.
-    if not found.stationary[0] or model.largest_root > 1 - 0.5 / len(y):
-        raise InputError(
-            f"The AR({model.order}) fit to the noise is not stationary: the series wanders like a "
-            "random walk, has a season, or has almost no noise. Deseasonalise it, resample it "
-            "to a coarser step, or test its differences."
-        )
-    return model.as_fit() | {
-        "lrv": model.long_run_variance,
-        "order": model.order,
-        "q": q,
-        "r_bar": r_bar,
-    }
 
 
 def _orders(order: int | str, count: int) -> Sequence[int]:

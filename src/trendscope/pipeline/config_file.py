@@ -1,6 +1,5 @@
 """Reading config files as people write them, without YAML's surprises."""
 
-import codecs
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -10,6 +9,7 @@ from typing import Any
 import yaml
 
 from trendscope.core.errors import InputError
+from trendscope.readers.source import Source
 
 _SCALARS = {
     "null": r"~|null|Null|NULL|",
@@ -57,9 +57,7 @@ def parse(text: str, where: str) -> Any:
         mark = getattr(error, "problem_mark", None)
         line = text.splitlines()[mark.line] if mark and mark.line < len(text.splitlines()) else ""
         remedy = "Check the indentation, and quote text that holds : # % * or brackets."
-        if re.search(r"^(<{7}|={7}|>{7})", text, re.M):
-            remedy = "The file has merge-conflict marks: resolve the conflict."
-        elif "\t" in line:
+        if "\t" in line:
             remedy = "YAML allows no tabs: use spaces."
         elif "\\" in line:
             remedy = "Write paths with / or in single quotes."
@@ -70,22 +68,11 @@ def parse(text: str, where: str) -> Any:
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
+    if not path.is_file():
         raise InputError(
-            f"The config {path} cannot be read: {error.strerror}. Check the name, or start one "
-            "with `trendscope init`."
-        ) from None
-    try:
-        text = raw.decode(
-            "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+            f"There is no config {path}. Check the name, or start one with `trendscope init`."
         )
-    except UnicodeError:
-        text = raw.decode("cp1252", "replace")
-    if "\0" in text:
-        raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
-    content = parse(text.replace("\xa0", " "), str(path))
+    content = parse("\n".join(Source(path).lines).replace("\xa0", " "), str(path))
     if not isinstance(content, dict):
         raise InputError(
             f"{path} is no config: that has the keys `datasets` and `analyses`. `trendscope init` "

@@ -49,9 +49,10 @@ def launch(
         save_json(resolved, given)
         job.forget_errors(directory)
         parser, parsed = _parsed(arguments)
+        if parsed.cores is None:
+            arguments += ["--cores", "all"]
         question = any(getattr(parsed, name, None) for name in _QUESTIONS.split())
-        if not (verbose or question):
-            parser, parsed = _parsed([*arguments, "--quiet", "all"])
+        parser, parsed = _parsed(arguments + ([] if verbose or question else ["--quiet", "all"]))
         progress = terminal.Progress()
         if not (verbose or question):
             logger.addFilter(progress)

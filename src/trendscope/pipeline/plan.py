@@ -140,6 +140,10 @@ class Plan:
             *([analysis.reference.dataset or analysis.dataset] if analysis.reference else []),
         ]
 
+    def tracked(self, dataset: str) -> list[str]:
+        """The files that can be a rule's input. Snakemake would take braces for a wildcard."""
+        return [file for file in self.files[dataset] if not {"{", "}"} & set(file)]
+
     def simulates(self, name: str) -> bool:
         return method_named(self.config.analyses[name].method).null is not None
 
@@ -148,8 +152,16 @@ class Plan:
         if rule == "download":
             return canonical(self.downloads[name])
         if rule == "ingest":
+            untracked = [
+                Path(file).stat()
+                for file in sorted(set(self.files[name]) - set(self.tracked(name)))
+            ]
+            files = {
+                "files": self.files[name],
+                "stamps": [[s.st_mtime, s.st_size] for s in untracked],
+            }
             return canonical(
-                self.config.datasets[name].model_dump(exclude={"path", "url", "station"})
+                self.config.datasets[name].model_dump(exclude={"path", "url", "station"}) | files
             )
         if rule == "study":
             return canonical(

@@ -110,6 +110,8 @@ def _find_header(rows: list[Row], width: int, typed: list[int]) -> tuple[Row | N
             len(typed) - 1, min(len(typed), 2) - (not lead)
         ):
             full.append(index)
+            if dated:
+                break
     else:
         index = 0
     # A sentence of the title can have as many words as the table has columns.

@@ -11,7 +11,7 @@ from trendscope.readers import table
 from trendscope.readers.assemble import gather
 from trendscope.readers.cells import Cells
 from trendscope.readers.dates import parse_dates
-from trendscope.readers.numbers import numbers, refuse_missing_codes
+from trendscope.readers.numbers import numbers, refuse_grouped_digits, refuse_missing_codes
 from trendscope.readers.time_columns import times_from_parts
 
 
@@ -79,7 +79,10 @@ def _by_country(
         raise cells.source.error(
             "the row names no country. Fill it in.", cells.lines[(codes == "").argmax()]
         )
-    values = numbers(cells, [column])
+    codes, values = table.one_spelling(cells, codes), numbers(cells, [column])
+    counted = cells.keys[column].endswith(("cases", "deaths"))
+    if counted and not cells.source.decimal:
+        refuse_grouped_digits(cells, column, values[:, 0])
     # Corrections of -99 or -999 cases are possible, but a code would be more than one row's.
     if np.isin(values, (-999, -9999)).sum() > 1:
         refuse_missing_codes(cells, [column], values)
@@ -89,7 +92,7 @@ def _by_country(
     if people is not None:
         data.coords["population"] = _per_country(numbers(cells, [people])[:, 0], codes)
     variable = cells.names[column].lower()
-    if variable.split("_")[-1] in ("cases", "deaths"):
+    if counted:
         data.attrs["units"] = variable.split("_")[-1]
     return data.rename(variable), codes
 
@@ -103,9 +106,8 @@ def read_jhu(cells: Cells) -> xr.DataArray:
     variable = source.variable or "new"
     if variable not in kinds:
         raise source.error(f"it has no variable '{variable}'. {suggestion(variable, kinds)}")
-    country, province = (
-        cells.text[:, cells.column(n)] for n in ("Country/Region", "Province/State")
-    )
+    country = table.row_labels(cells, cells.column("Country/Region"))
+    province = cells.text[:, cells.column("Province/State")]
     times = table.header_dates(cells)
     totals = numbers(cells, table.date_columns(cells))
     places = {"series": np.repeat(country + "\n" + province, len(times))}

@@ -35,7 +35,7 @@ class _Lines:
         ends = np.flatnonzero(self.bytes == ord("\n"))
         starts = np.r_[0, ends[:-1] + 1]
         self.count = len(ends)
-        filled = np.flatnonzero(ends > starts)
+        filled = np.flatnonzero(np.maximum.reduceat(self.bytes, starts) > ord(" "))
         self.starts, self.lengths = starts[filled], (ends - starts)[filled]
         self.numbers = before + filled + 1
         self.kinds = self.bytes[self.starts]

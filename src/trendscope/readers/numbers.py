@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.readers import spelling
 from trendscope.readers.cells import Cells
@@ -61,17 +62,29 @@ def _decimal_mark(cells: Cells, columns: list[int], distinct: Array) -> str:
         uniform = all(_EITHER.fullmatch(c) or spelling.is_missing(c) for c in distinct)
         usual = cells.delimiter != ";" if mark == "." else cells.delimiter == ";" and uniform
         if not usual and not (mark == "." and uniform):
-            row = np.argwhere(cells.text[:, columns] == doubtful[0])[0, 0]
-            raise cells.source.error(
-                f"in '{doubtful[0]}' the '{mark}' could mark decimals or thousands. "
-                'Set the option `decimal` to "." or ",".',
-                cells.lines[row],
+            raise _ambiguous(
+                cells, doubtful[0], np.argwhere(cells.text[:, columns] == doubtful[0])[0, 0]
             )
         votes[mark] = 1
     if votes[","] > votes["."]:
         cells.source.guesses.append("Commas in numbers were read as decimal marks.")
         return ","
     return "."
+
+
+def _ambiguous(cells: Cells, text: str, row: int) -> InputError:
+    return cells.source.error(
+        f"in '{text}' the '{text[-4]}' could mark decimals or thousands. "
+        'Set the option `decimal` to "." or ",".',
+        cells.lines[row],
+    )
+
+
+def refuse_grouped_digits(cells: Cells, column: int, counts: Array) -> None:
+    """In a column of counts, 5.323 is more likely over five thousand than about five."""
+    for row in np.flatnonzero(counts % 1 > 0).tolist():
+        if _EITHER.fullmatch(cells.text[row, column]):
+            raise _ambiguous(cells, cells.text[row, column], row)
 
 
 def _votes(texts: list[str]) -> dict[str, int]:

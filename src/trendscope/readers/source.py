@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -134,7 +135,8 @@ class Source:
         self.require_size(limits.TABLE_BYTES)
         with self.open() as stream:
             content = stream.read()
-        text = self._decoded(content).replace("\ufeff", "").rstrip("\x1a")
+        text = unicodedata.normalize("NFC", self._decoded(content))
+        text = text.replace("\ufeff", "").rstrip("\x1a")
         if not text.strip():
             raise self.error("it is empty. Get a fresh copy.")
         if re.search(r"[\x00-\x08]", text):
@@ -153,8 +155,12 @@ class Source:
     def _decoded(self, content: bytes) -> str:
         try:
             return content.decode(self.encoding or "utf-8")
-        except UnicodeDecodeError:
-            if self.encoding:
-                raise self.error(f"it is not whole {self.encoding} text. Save it again.") from None
+        except UnicodeDecodeError as error:
+            # Western text has few special letters in a row, and hardly ever a pair that is UTF-8.
+            if self.encoding or re.search(rb"\xc3[\x80-\xbf]|[\x80-\xff]{4}", content):
+                raise self.error(
+                    "the text is damaged, or neither Unicode nor Windows-1252. Save it as UTF-8.",
+                    content.count(b"\n", 0, error.start) + 1,
+                ) from None
         self.guesses.append("The text is not UTF-8; it was read as Windows-1252.")
         return content.decode("cp1252", errors="replace")

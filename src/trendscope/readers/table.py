@@ -1,5 +1,7 @@
 """Any table: wide (a column per series), long (a column names the series), or dates across."""
 
+import unicodedata
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -28,12 +30,12 @@ def read(cells: Cells) -> xr.DataArray:
     labels = {}
     if (replicate := cells.find("replicate")) in rest:
         rest.remove(replicate)
-        labels["replicate"] = _labels(cells, replicate)
+        labels["replicate"] = row_labels(cells, replicate)
     if (
         label := _label_column(cells, rest, pd.MultiIndex.from_arrays([times, *labels.values()]))
     ) is not None:
         rest.remove(label)
-        labels["series"] = _labels(cells, label)
+        labels["series"] = row_labels(cells, label)
         source.guesses.append(f"The table is long: {cells.describe(label)} names the series.")
     columns = _value_columns(cells, rest, long=label is not None)
     values = numbers(cells, columns)
@@ -65,7 +67,7 @@ def _dates_across(cells: Cells) -> xr.DataArray:
     source.guesses.append(f"Dates head the columns; {cells.describe(label)} names the series.")
     values = numbers(cells, columns)
     refuse_missing_codes(cells, columns, values)
-    labels = {"series": np.repeat(_labels(cells, label), len(columns))}
+    labels = {"series": np.repeat(row_labels(cells, label), len(columns))}
     times, lines = np.tile(header_dates(cells), len(values)), np.repeat(cells.lines, len(columns))
     return gather(source, times, values.ravel(), lines, labels)
 
@@ -95,19 +97,27 @@ def _label_column(cells: Cells, columns: list[int], rows: pd.Index) -> int | Non
     return min(repeats, key=lambda c: repeats[c], default=None)
 
 
-def _labels(cells: Cells, column: int) -> Array:
-    """The label of each row. Spellings that differ only in case are one label."""
+def row_labels(cells: Cells, column: int) -> Array:
     texts = cells.text[:, column]
     if not all(texts):
         raise cells.source.error(
             f"{cells.describe(column)} is empty, so the row belongs to no series. Fill it in.",
             cells.lines[list(texts).index("")],
         )
+    return one_spelling(cells, texts)
+
+
+def one_spelling(cells: Cells, texts: Array) -> Array:
+    """Labels that differ only in case, letter width or a full stop take their usual spelling."""
     usual: dict[str, str] = {}
+    meant = {}
     for text in pd.Series(texts).value_counts().index:
-        if (other := usual.setdefault(text.casefold(), text)) != text:
-            cells.source.guesses.append(f"'{text}' was taken to mean '{other}'.")
-    return np.array([usual[text.casefold()] for text in texts], object)
+        meant[text] = usual.setdefault(
+            unicodedata.normalize("NFKC", text).casefold().rstrip("."), text
+        )
+        if meant[text] != text:
+            cells.source.guesses.append(f"'{text}' was taken to mean '{meant[text]}'.")
+    return np.array([meant[text] for text in texts], object)
 
 
 def _value_columns(cells: Cells, columns: list[int], long: bool) -> list[int]:

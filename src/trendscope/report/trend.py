@@ -132,7 +132,8 @@ def noise_text(view: View) -> str:
     return (
         f"The long-run variance, {view['lrv']:.4g}, was estimated from differences under "
         f"AR({view['order']:.0f}) errors{chosen} (q = {view['q']:.0f}, r = 1 to "
-        f"{view['r_bar']:.0f})."
+        f"{view['r_bar']:.0f})"
+        f"{', after removing a cubic' if view['detrended'] else ''}."
     )
 
 

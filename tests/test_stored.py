@@ -1,0 +1,37 @@
+"""What users stored with a release keeps opening. The files in stored/ must never be rewritten."""
+
+import pytest
+from helpers import EXAMPLES, ROOT
+
+import trendscope as ts
+from trendscope.core.storage import load_dataset
+from trendscope.pipeline.config_file import gather
+from trendscope.pipeline.plan import Plan
+from trendscope.simulation.inference import Distribution
+from trendscope.simulation.saved import load_draws
+
+FOLDER = ROOT / "tests" / "stored" / "v1"
+
+
+def test_a_result_and_its_draws_of_version_1():
+    stored, (draws,) = load_dataset(FOLDER / "result.nc"), load_draws(FOLDER / "null.nc")
+    fresh = ts.trend_test(
+        ts.read(EXAMPLES / "australia_annual.csv", variable="Victoria"), draws=200
+    )
+    assert set(stored.variables) <= set(fresh.variables)
+    assert stored.statistic == pytest.approx(fresh.statistic.item())
+    assert (stored.start == fresh.start).all()
+    assert Distribution(draws, 0.05).critical == stored.critical_value
+
+
+def test_a_config_of_version_1():
+    plan = Plan(gather([FOLDER / "config.yaml"], {}, FOLDER))
+    assert plan.options["a"]["draws"] == 200
+
+
+def test_a_file_from_a_later_release_asks_for_an_upgrade(tmp_path):
+    load_dataset(FOLDER / "result.nc").assign_attrs(format_version=99).to_netcdf(
+        tmp_path / "later.nc"
+    )
+    with pytest.raises(ts.InputError, match="Upgrade"):
+        load_dataset(tmp_path / "later.nc")
