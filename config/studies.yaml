@@ -18,7 +18,7 @@ studies:
       - {<<: *trend, shift: 0, gaps: 0.15}
       - {<<: *trend, shift: 0, season: 2, deseasonalise: [false, true]}
 
-      - &bootstrap {method: trend_test, options: {calibration: bootstrap, draws: 384}, length: 240, ar: 0.5, shift: [0, 2]}
+      - &bootstrap {method: trend_test, options: {calibration: bootstrap, draws: 256}, length: 240, ar: 0.5, shift: [0, 2]}
       - {<<: *bootstrap, shift: 0, ar: [-0.9, -0.5, 0, 0.5, 0.9], length: [100, 250]}
       - {<<: *bootstrap, shift: 0, tails: t3}
       - {<<: *bootstrap, shift: 0, gaps: 0.15}
@@ -90,7 +90,7 @@ studies:
       - {<<: *rank_ar, shift: 0, gaps: 0.15}
       - {<<: *rank_ar, shift: 0, season: 2, deseasonalise: [false, true]}
 
-      - &turning {method: turning_point_test, length: 240, ar: 0, shift: [0, 30]}
+      - &turning {method: turning_point_test, length: 240, ar: 0, shift: [0, 150]}
       - {<<: *turning, shift: 0, ar: [-0.9, -0.5, 0.5, 0.9]}
       - {<<: *turning, shift: 0, tails: t3}
       - {<<: *turning, shift: 0, gaps: 0.15}

@@ -1,4 +1,4 @@
-"""Rewrite the generated parts of the docs from the code: `make docs`. A test checks that they agree."""
+"""Rewrite the generated parts of the docs from the code: `make docs`."""
 
 import csv
 import inspect

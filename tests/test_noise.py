@@ -89,9 +89,17 @@ def test_a_steep_trend_does_not_pass_for_noise(rng, slope):
     assert ts.long_run_variance(ar_noise(rng, (100, 500), 0.9)).detrended.mean() < 0.01
 
 
-def test_a_fit_that_is_not_stationary_is_refused(rng):
-    with pytest.raises(ts.InputError, match="not stationary"):
-        ts.long_run_variance(rng.normal(size=200).cumsum().cumsum().cumsum(), 2)
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [
+        (np.sin(np.arange(200) / 2), "not stationary"),
+        ((-1.02) ** np.arange(200), "not stationary"),
+        (np.arange(200.0), "no noise"),
+    ],
+)
+def test_a_fit_that_is_not_stationary_is_refused(y, message):
+    with pytest.raises(ts.InputError, match=message):
+        ts.long_run_variance(y)
 
 
 def test_autoregression_agrees_with_statsmodels(rng):

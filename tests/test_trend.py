@@ -159,3 +159,8 @@ def test_clusters_gather_equal_trends(rng):
         ).max()
         == 3
     )
+
+
+def test_scattered_gaps_do_not_raise_false_alarms(rng):
+    y = with_gaps(rng, ar_noise(rng, (240, 300), 0.5))
+    assert plausible_count(ts.trend_test(y, draws=500).reject.sum(), 300, 0.05)

@@ -18,9 +18,7 @@ def intervals_for(length: int, base: int, count: int) -> Array:
 
 def interval_sums(x: Array, intervals: Array) -> Array:
     """Sums over the first axis."""
-    running = np.concatenate([np.zeros((1, *x.shape[1:]), x.dtype), x]).cumsum(
-        axis=0, dtype=np.result_type(x, np.float32)
-    )
+    running = np.concatenate([np.zeros((1, *x.shape[1:])), x]).cumsum(axis=0)
     return running[intervals[1]] - running[intervals[0]]
 
 
@@ -49,44 +47,35 @@ class CountNull(Null):
 
     @property
     def _numbers(self) -> int:
-        return self.intervals.shape[1] * len(self.exposure)
+        return len(np.unique(self.intervals)) * len(self.exposure)
 
     @property
     def shard_size(self) -> int:
         return shard_size_for(self._numbers)
 
     def draw(self, rng: np.random.Generator) -> Array:
+        from trendscope.methods.count_scan import widest_gaps  # only a simulation pays for numba
+
         # The days between two neighbouring end points always count together: one normal will do.
         cuts, ends = np.unique(self.intervals, return_inverse=True)
-        days = np.diff(np.r_[0, self.observed.cumsum()][cuts])
-        lanes = lanes_for(self._numbers)
-        shape = (len(days), len(self.exposure), lanes)
-        spread = np.sqrt(days, dtype=np.float32)[:, None, None]
-        return np.concatenate(
-            [
-                self.largest(
-                    interval_sums(
-                        rng.standard_normal(shape, np.float32) * spread, ends.reshape(2, -1)
-                    )
-                )
-                for _ in range(self.shard_size // lanes)
-            ]
+        days = np.r_[0, self.observed.cumsum()][cuts]
+        share, lanes = self.exposure.min() / self.exposure, lanes_for(self._numbers)
+        spread = np.sqrt(np.diff(days)[:, None] * share).astype(np.float32)
+        pairs = self.pairs
+        if pairs is None:  # with equal exposures the range covers all pairs, and none are listed
+            pairs = np.column_stack(np.triu_indices(len(share) * bool(np.ptp(share)), 1))
+        weights = (1 / np.sqrt(share[pairs].sum(axis=1))).astype(np.float32)
+        ends = ends.reshape(2, -1)
+        widest = np.zeros((self.shard_size // lanes, ends.shape[1], lanes), np.float32)
+        running, span = (
+            np.zeros((len(cuts), len(share), lanes), np.float32),
+            np.zeros((2, lanes), np.float32),
         )
-
-    def largest(self, sums: Array) -> Array:
-        """Each draw's statistic, from sums of normals over (interval, series, draw)."""
-        n, share = len(self.exposure), (self.exposure.min() / self.exposure).astype(np.float32)
-        if self.pairs is None and (share == 1).all():
-            widest = (sums.max(axis=1) - sums.min(axis=1)) / np.sqrt(
-                2
-            )  # the range covers all pairs
-        else:
-            pairs = np.column_stack(np.triu_indices(n, 1)) if self.pairs is None else self.pairs
-            rates, widest = sums * np.sqrt(share)[:, None], np.zeros_like(sums[:, 0])
-            for i in np.unique(pairs[:, 0]):
-                j = pairs[pairs[:, 0] == i, 1]
-                gaps = np.abs(rates[:, j] - rates[:, [i]]) / np.sqrt(share[i] + share[j])[:, None]
-                widest = np.maximum(widest, gaps.max(axis=1))
-        days = interval_sums(self.observed.astype(float), self.intervals)
+        for part in widest:
+            rng.standard_normal(dtype=np.float32, out=running[1:])
+            widest_gaps(running, spread, ends, pairs, weights, span, part)
+        psi = widest.swapaxes(1, 2).reshape(self.shard_size, -1) / np.sqrt(
+            days[ends[1]] - days[ends[0]]
+        )
         a, b = scale_terms(self.intervals, len(self.observed), self.corrected)
-        return (a * (widest.T / np.sqrt(days) - b)).max(axis=1)
+        return (a * (psi - b)).max(axis=1)

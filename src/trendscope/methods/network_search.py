@@ -1,6 +1,7 @@
 """The search for a network's breaks: each station in turn, against its adjusted neighbours."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from trendscope.methods.neighbours import (
     joint_levels,
     shifts_against,
 )
-from trendscope.methods.steps import between_neighbours, segment_levels, split_gains
+from trendscope.methods.steps import MAD_TO_SD, between_neighbours, segment_levels, split_gains
 from trendscope.noise.autoregression import AR, best_fit, thinned_variance
 
 # Large breaks are settled first, so that they are not blamed on the neighbours.
-_PENALTY_BY_ROUND = (8, 3, 1.5, 1, 1, 1, 1)
+_PENALTY_BY_ROUND = (8, 3, 1.5, 1, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ def search(
     """
     adjustments = np.zeros_like(anomalies)
     stations: dict[int, Station] = {}
+    breaks: list[list[int]] = []
     for round_, factor in enumerate(_PENALTY_BY_ROUND):
         further = max(0, sum(len(station.breaks) for station in stations.values()) - 1)
         surcharge = 2 * np.log1p(further / max(1, len(stations)))
@@ -74,9 +76,14 @@ def search(
                 recorded = anomalies[:, [i]] - anomalies[:, near]
                 stations[i] = _station(comparison, recorded, penalty, factor, shortest)
                 adjustments[:, i] = stations[i].level[-1] - stations[i].level
-        breaks = [stations[i].breaks if near else [] for i, near in enumerate(neighbours)]
+        before, breaks = (
+            breaks,
+            [stations[i].breaks if near else [] for i, near in enumerate(neighbours)],
+        )
         levels = joint_levels(anomalies, neighbours, breaks)
         adjustments = levels[-1] - levels
+        if factor == 1 and breaks == before:
+            break
     return {i: _centred(station, penalty, shortest) for i, station in stations.items()}, surcharge
 
 
@@ -102,29 +109,53 @@ def _centred(station: Station, penalty: float, shortest: int) -> Station:
     return moved if significant else station
 
 
+class _Noise(NamedTuple):
+    cost: float  # -2 log likelihood, with the penalties for breaks and AR coefficients
+    model: AR
+    variance: float
+    clipped: Array
+
+
+def _noise(comparison: Comparison, penalty: float, shortest: int, variance: float) -> _Noise:
+    """From a first guess at the variance, find breaks and fit the noise around them in turn."""
+    from trendscope.methods.segmentation import segment  # only the search pays for numba
+
+    difference, weights, _ = comparison
+    observed, root = ~np.isnan(difference), np.sqrt(np.maximum(weights, 1e-12))
+    count, clipped, breaks = observed.sum(), difference, None
+    for _ in range(6):
+        before, breaks = breaks, segment(clipped, weights, penalty * variance, shortest)
+        if breaks == before:
+            break
+        # A few faulty values are no segment: they are clipped, for the search only.
+        level = segment_levels(clipped, breaks, weights=weights)
+        residuals = (difference - level) * root
+        reach = 2.5 * MAD_TO_SD * np.nanmedian(np.abs(residuals)) or np.inf
+        clipped = level + np.clip(residuals, -reach, reach) / root
+        model = best_fit(
+            (clipped - level) * root,
+            min(12, count // 10),
+            price=np.log(count),
+            spent=1 + 2 * len(breaks),
+        )
+        variance = max(thinned_variance(model, observed), model.autocovariance(1)[0])
+    # By the mean size of the innovations, not their squares, which outliers would rule.
+    cost = 2 * count * np.log(np.nanmean(np.abs(model.innovations(residuals))))
+    cost += penalty * len(breaks) + np.log(count) * model.order
+    return _Noise(cost, model, variance, clipped)
+
+
 def _station(
     comparison: Comparison, recorded: Array, penalty: float, factor: float, shortest: int
 ) -> Station:
-    from trendscope.methods.segmentation import segment  # only the search pays for numba
+    from trendscope.methods.segmentation import segment
 
+    # Breaks can pass for persistent noise, and such noise for breaks. So one fit starts from
+    # independent noise and one from no break at all, and the likelier is kept.
     difference, weights, pairs = comparison
-    observed = ~np.isnan(difference)
-    count, root = observed.sum(), np.sqrt(weights)
-    # Breaks left in would pass for persistent noise, so the noise is first taken as independent,
-    # and then fitted around the breaks that this finds, until they stay the same.
-    variance, breaks = float(np.nanmean(np.diff(difference) ** 2 * weights[1:]) / 2), None
-    for _ in range(6):
-        before, breaks = breaks, segment(difference, weights, penalty * variance, shortest)
-        if breaks == before:
-            break
-        residuals = (difference - segment_levels(difference, breaks, weights=weights)) * root
-        model = best_fit(residuals, min(12, count // 10), price=np.log(count))
-        variance = max(thinned_variance(model, observed), model.autocovariance(1)[0])
-        # A lone faulty value is no segment: clip it, for the search only.
-        reach = 4 * np.nanstd(residuals)
-        difference = difference + (np.clip(residuals, -reach, reach) - residuals) / np.maximum(
-            root, 1e-9
-        )
+    guesses = np.nanmean(np.diff(difference) ** 2 * weights[1:]) / 2, 1e6 * np.nanvar(difference)
+    fits = (_noise(comparison, penalty, shortest, guess) for guess in guesses)
+    _, model, variance, difference = min(fits, key=lambda fit: fit.cost)
     breaks = segment(difference, weights, factor * penalty * variance, shortest)
     while True:
         level = segment_levels(difference, breaks, weights=weights)

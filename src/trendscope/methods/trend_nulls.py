@@ -58,6 +58,7 @@ class BootstrapNull(TrendNull):
     """The fitted AR noise, divided by a sigma that is estimated again in every draw."""
 
     ar: Array
+    order: int | str  # a criterion picks it again in every draw
     q: int
     r_bar: int
 
@@ -69,7 +70,7 @@ class BootstrapNull(TrendNull):
         from trendscope.noise.filtering import gaussian_noise
 
         noise = gaussian_noise(rng, self.ar, len(self.observed), self.lanes)
-        lrv = estimate(_with_gaps(noise, self.observed), len(self.ar), self.q, self.r_bar).lrv
+        lrv = estimate(_with_gaps(noise, self.observed), self.order, self.q, self.r_bar).lrv
         # A draw with no usable fit counts as a large one, which errs on the safe side.
         return (noise / np.sqrt(np.where(lrv > 0, lrv, 1e-12))).astype(np.float32)
 

@@ -102,7 +102,7 @@ def _null(record: Record, settings: Settings, fit: Fit) -> TrendNull:
     if settings.calibration == "gaussian":
         return TrendNull(*scan)
     ar = unbiased(np.array(fit["ar"]), record.observed, fit["q"], fit["r_bar"])
-    return BootstrapNull(*scan, ar, fit["q"], fit["r_bar"])
+    return BootstrapNull(*scan, ar, settings.order, fit["q"], fit["r_bar"])
 
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:

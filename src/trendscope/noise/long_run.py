@@ -54,13 +54,16 @@ def fit_long_run(
             f"An AR({highest}) fit with q = {q} needs {needed} values, and there are {count}. "
             "Lower `order` or `q`, or use a longer record."
         )
+    around_cubic = y - polynomial(y, 3)(np.arange(len(y)))
+    if np.nanstd(around_cubic) < 1e-10 * np.nanstd(y):
+        raise InputError("The series is a smooth curve with no noise to measure. Give `sigma`.")
     model, used = _settled(y, order, q, r_bar, adapt_q)
     # Differences do not remove a steep trend, which then passes for very persistent noise. Taking
     # a cubic out first would make noise that is persistent look less so. So that fit counts only
     # if its memory is far too short for the record to be such noise.
     detrended = False
     if adapt_q and (model is None or model.largest_root > 0.5):
-        rest, own = _settled(y - polynomial(y, 3)(np.arange(len(y))), order, q, r_bar, False)
+        rest, own = _settled(around_cubic, order, q, r_bar, False)
         brief = rest is not None and rest.largest_root < max(0.35, 1 - 60 / count)
         gain = (
             np.inf
@@ -75,8 +78,6 @@ def fit_long_run(
             "a season, or has too few neighbouring values. Deseasonalise it, resample it to a "
             "coarser step, or test its differences."
         )
-    if not model.variance > 1e-20 * np.nanvar(y):
-        raise InputError("The series has no noise to measure. Give `sigma` if it is known.")
     estimated = {"lrv": model.long_run_variance, "order": model.order, "q": used, "r_bar": r_bar}
     return model.as_fit() | estimated | {"detrended": detrended}
 
@@ -110,18 +111,30 @@ def estimate(y: Array, order: int | str, q: int, r_bar: int) -> Estimates:
         pilot, ar = np.zeros((2, len(y), len(orders), most))
         for k, p in enumerate(orders):
             pilot[:, k, :p] = _solve(whiteners[0], g[0, :, 1 : p + 1])
-        residual_variance = _residual_variance(y, orders, most)
-        pilot_variance = residual_variance(pilot)
+        lagged, usable = _lagged_steps(y, orders, most)
+        pilot_variance = _nu2(lagged, pilot, usable)
         c = _impulse_response(pilot, r_bar)
         for k, p in enumerate(orders):
             lags = np.arange(1, r_bar + 1)[:, None] - np.arange(1, p + 1)
             shifted = np.where(lags >= 0, c[:, k, np.maximum(lags, 0)], 0).swapaxes(0, 1)
             v = g[1:, :, 1 : p + 1] + pilot_variance[:, k, None] * shifted
             ar[:, k, :p] = _solve(whiteners[1:], v).mean(axis=0)
-        variance = residual_variance(ar)
+        variance = _nu2(lagged, ar, usable)
         stationary = _is_stationary(ar) & (variance > 0)
-        penalty = 0 if isinstance(order, int) else _PENALTIES[order](np.array(orders), count)
-        best = np.where(stationary, np.log(variance) + penalty, np.inf).argmin(axis=1)
+        score = np.log(variance)
+        if not isinstance(order, int):
+            if count < y.shape[1]:
+                # With gaps, higher orders fit fewer rows, and would win on luck. So the orders are
+                # compared on the rows that all can use, and one that leaves too few is dropped.
+                fitted = usable.sum(axis=0)
+                enough = fitted >= min(fitted[0] / 2, 1000)
+                common = usable[:, enough].all(axis=1, keepdims=True)
+                score, count = (
+                    np.where(enough, np.log(_nu2(lagged, ar, common & enough)), np.inf),
+                    max(int(common.sum()), most + 3),
+                )
+            score = score + _PENALTIES[order](np.array(orders), count)
+        best = np.where(stationary, score, np.inf).argmin(axis=1)
     rows = np.arange(len(y))
     return Estimates(
         ar[rows, best], variance[rows, best], np.array(orders)[best], stationary[rows, best]
@@ -166,23 +179,21 @@ def _solve(whitener: Array, v: Array) -> Array:
     return np.einsum("...ij,...i->...j", w, np.einsum("...ij,...j->...i", w, v))
 
 
-def _residual_variance(y: Array, orders: Sequence[int], most: int) -> Callable[[Array], Array]:
-    """nu2 as a function of the coefficients of each order: half the mean squared residual."""
+def _lagged_steps(y: Array, orders: Sequence[int], most: int) -> tuple[Array, Array]:
+    """The first differences with their lags, and for each order the times at which all exist."""
     steps = np.pad(np.diff(y), ((0, 0), (most, 0)), constant_values=np.nan)
-    # How many differences in a row exist up to each time: order p can use those with p + 1.
     run = (~np.isnan(sliding_window_view(steps[0], most + 1)[:, ::-1])).cumprod(axis=1).sum(axis=1)
-    usable = run[:, None] > np.array(orders)
-    weights = np.where(
-        usable.sum(axis=0) >= FEWEST_VALUES // 2, usable / usable.sum(axis=0), np.nan
-    )
     lagged = sliding_window_view(np.nan_to_num(steps), most + 1, axis=1)
+    return lagged, run[:, None] > np.array(orders)
 
-    def variance(ar: Array) -> Array:
-        filters = np.concatenate([-ar[..., ::-1], np.ones((*ar.shape[:2], 1))], axis=-1)
-        residuals = lagged @ filters.swapaxes(1, 2)
-        return np.einsum("btk,btk,tk->bk", residuals, residuals, weights) / 2
 
-    return variance
+def _nu2(lagged: Array, ar: Array, usable: Array) -> Array:
+    """Half the mean squared residual of the first differences, for the fit of each order."""
+    rows = usable.sum(axis=0)
+    weights = np.where(rows >= FEWEST_VALUES // 2, usable / rows, np.nan)
+    filters = np.concatenate([-ar[..., ::-1], np.ones((*ar.shape[:2], 1))], axis=-1)
+    residuals = lagged @ filters.swapaxes(1, 2)
+    return np.einsum("btk,btk,tk->bk", residuals, residuals, weights) / 2
 
 
 def _impulse_response(ar: Array, count: int) -> Array:

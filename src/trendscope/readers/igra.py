@@ -79,13 +79,16 @@ def read(source: Source) -> xr.DataArray:
         standard = every[lines.kinds == ord("1")]
         owner = soundings + np.cumsum(is_header)[standard] - 1
         found = [owner, lines.integers(standard, 10, 15), lines.integers(standard, first, last)]
-        levels.append(np.array(found, np.int32))
+        levels.append(
+            np.array(found, np.int32)[:, (found[1] > 0) & ~np.isin(found[2], (-9999, -8888))]
+        )
         seen, filled, soundings = (
             seen + lines.count,
             filled + len(every),
             soundings + is_header.sum(),
         )
     seconds, known, promised, place, line = np.hstack(headers)
+    del headers
     times = seconds.astype("datetime64[s]")
     present = np.diff(place, append=filled) - 1
     if (wrong := present != promised).any():
@@ -95,11 +98,11 @@ def read(source: Source) -> xr.DataArray:
             f"levels but has {present[at]}: it is truncated or damaged. Download the file again.",
             line[at],
         )
-    data = _by_level(source, times, np.hstack(levels), divisor)
+    data = _by_level(source, times, levels, divisor)
     if not known.all():
         source.guesses.append(f"{(known == 0).sum()} soundings with no hour at all were left out.")
-    data = data.isel(time=np.flatnonzero(known)).sortby("time").rename(variable)
-    return data.assign_attrs(units=unit, station=station, sampling="soundings")
+        data = data.isel(time=np.flatnonzero(known))
+    return data.rename(variable).assign_attrs(units=unit, station=station, sampling="soundings")
 
 
 def _headers(lines: _Lines, rows: Array, station: str, before: int) -> Array:
@@ -119,14 +122,15 @@ def _headers(lines: _Lines, rows: Array, station: str, before: int) -> Array:
     )
 
 
-def _by_level(source: Source, times: Array, levels: Array, divisor: int) -> xr.DataArray:
-    owner, pressure, value = levels[:, (levels[1] > 0) & ~np.isin(levels[2], (-9999, -8888))]
-    pressures = np.unique(pressure)
+def _by_level(source: Source, times: Array, blocks: list[Array], divisor: int) -> xr.DataArray:
+    """Each block holds three rows: the sounding, the pressure and the value."""
+    pressures = np.unique(np.concatenate([np.unique(block[1]) for block in blocks]))
     if not 0 < len(pressures) <= 100:
         raise source.error(
             f"it has values at {len(pressures)} standard levels. Check `variable` and the file."
         )
     values = np.full((len(times), len(pressures)), np.nan)
-    values[owner, np.searchsorted(pressures, pressure)] = value / divisor
+    for owner, pressure, value in blocks:
+        values[owner, np.searchsorted(pressures, pressure)] = value / divisor
     level = xr.Variable("level", pressures[::-1] / 100, {"units": "hPa", "long_name": "pressure"})
     return xr.DataArray(values[:, ::-1], {"time": times, "level": level}, ("time", "level"))
