@@ -18,14 +18,14 @@ studies:
       - {<<: *trend, shift: 0, gaps: 0.15}
       - {<<: *trend, shift: 0, season: 2, deseasonalise: [false, true]}
 
-      - &bootstrap {method: trend_test, options: {calibration: bootstrap, draws: 256}, length: 240, ar: 0.5, shift: [0, 2]}
+      - &bootstrap {method: trend_test, options: {calibration: bootstrap, draws: 128}, length: 240, ar: 0.5, shift: [0, 2]}
       - {<<: *bootstrap, shift: 0, ar: [-0.9, -0.5, 0, 0.5, 0.9], length: [100, 250]}
       - {<<: *bootstrap, shift: 0, tails: t3}
       - {<<: *bootstrap, shift: 0, gaps: 0.15}
       - {<<: *bootstrap, shift: 0, season: 2, deseasonalise: [false, true]}
 
       - &counts {method: compare_counts, options: {draws: 2000}, step: day, series: 5, length: 140, ar: 0, shift: [0, 2]}
-      - {<<: *counts, shift: 0, ar: [-0.9, -0.5, 0.5, 0.9]}
+      - {<<: *counts, shift: 0, ar: [-0.9, -0.5, 0.1, 0.25, 0.5, 0.9]}
       - {<<: *counts, shift: 0, tails: t3}
       - {<<: *counts, shift: 0, gaps: 0.15}
       - {<<: *counts, shift: 0, season: 2}
@@ -54,13 +54,13 @@ studies:
       - {<<: *robust, shift: 0, gaps: 0.15}
       - {<<: *robust, shift: 0, season: 2, deseasonalise: [false, true]}
 
-      - &huber {method: snht, options: {window: 60, noise: independent, robust: true, draws: 256}, length: 600, ar: 0, shift: [0, 1]}
+      - &huber {method: snht, options: {window: 60, noise: independent, robust: true, draws: 128}, length: 600, ar: 0, shift: [0, 1]}
       - {<<: *huber, shift: 0, ar: [-0.9, -0.5, 0.5, 0.9]}
       - {<<: *huber, shift: 0, tails: t3}
       - {<<: *huber, shift: 0, gaps: 0.15}
       - {<<: *huber, shift: 0, season: 2, deseasonalise: [false, true]}
 
-      - &network {method: homogenise_network, options: {draws: 512}, series: 6, length: 360, ar: 0.5, shift: [0, 1]}
+      - &network {method: homogenise_network, options: {draws: 512}, series: 4, length: 240, ar: 0.5, shift: [0, 1]}
       - {<<: *network, shift: 0, ar: [-0.9, -0.5, 0, 0.9]}
       - {<<: *network, shift: 0, tails: t3}
       - {<<: *network, shift: 0, gaps: 0.15}
@@ -98,8 +98,8 @@ studies:
 
       # Ten years of soundings, with a season, a daily cycle and gaps, through the whole path.
       - &soundings
-        {method: snht, options: {window: 730, draws: 512}, step: half_day, length: 7305,
-         season: 3, deseasonalise: true, gaps: 0.15, ar: [0, 0.3, 0.5, 0.7, 0.9]}
+        {method: snht, options: {window: 730, draws: 256}, step: half_day, length: 7305,
+         season: 3, deseasonalise: true, gaps: 0.15, ar: [0, 0.3, 0.6, 0.9]}
       - {<<: *soundings, ar: 0.5, shift: 1}
 
       # The stability test on further kinds of noise, on subgroups, and with the LARS rule.

@@ -133,3 +133,15 @@ def test_running_totals_are_pointed_out(rng):
         "running totals"
         in ts.compare_counts(rng.poisson(9, (50, 2)).cumsum(axis=0), draws=100).warnings.item()
     )
+
+
+def test_a_population_column_gives_exposures_and_sparse_counts_a_warning(rng, tmp_path):
+    rows = [
+        f"{day},{name},{rng.poisson(size / 1e4)},{size}"
+        for day in range(1, 71)
+        for name, size in (("b", 1e3), ("a", 1e5))
+    ]
+    (tmp_path / "x.csv").write_text("time,region,cases,population\n" + "\n".join(rows) + "\n")
+    result = ts.compare_counts(ts.read(tmp_path / "x.csv"), exposure="population", draws=100)
+    assert result.exposure.to_series().to_dict() == {"a": 1e5, "b": 1e3}
+    assert "b expects only" in result.warnings.item()

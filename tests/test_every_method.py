@@ -172,3 +172,25 @@ def test_the_error_rate_across_series(rng, across, theirs):
 def test_bad_options_are_explained(rng, options, message):
     with pytest.raises(ts.InputError, match=message):
         ts.trend_test(rng.normal(size=100), **options)
+
+
+def test_too_few_draws_for_the_false_discovery_rate_are_no_verdict(rng):
+    y = rng.normal(size=(100, 60))
+    y[50:, 0] += 10
+    with pytest.raises(ts.InputError, match="Raise `draws` to at least 1199"):
+        ts.snht(y, 20, "independent", across="fdr")
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("snht", {"max_order": 0}), ("trend_test", {"order": 0})]
+)
+def test_white_noise_needs_no_lags_and_estimates_have_their_findings_sign(
+    name, options, rng, tmp_path
+):
+    y = dated(
+        rng.normal(size=240) + 9 * np.sin(np.arange(240) * np.pi / 6) * (name == "trend_test")
+    )
+    results = Results(analyse(name, y, **options), as_array(y), "title")
+    assert summarise(results, tmp_path / "findings.csv", tmp_path)["order"] == 0
+    for row in csv.DictReader((tmp_path / "findings.csv").open()) if name == "trend_test" else ():
+        assert (float(row["estimate"]) > 0) == (row["direction"] == "rise")

@@ -84,3 +84,12 @@ def test_real_stations_with_unequal_spans(shared):
     assert_allclose(
         result["shift"].sel(series="Oxford", time=slice("1969-10", "1970-04")).sum(), 1.5, atol=0.25
     )
+
+
+def test_one_faulty_value_neither_drops_a_station_nor_is_hidden(rng):
+    y = simulate_network(rng, 6, 240, 0)[0]
+    y[120:, 0] += 2
+    y[50, 0] = -99.9
+    result = ts.homogenise_network(y)
+    assert result.is_break[118:123, 0].sum() == 1
+    assert result.difference[50, 0] < -90

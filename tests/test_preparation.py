@@ -146,3 +146,25 @@ def test_the_season_of_a_reference_is_removed_from_the_difference(rng):
     assert_allclose(prepared - prepared.reference, ts.deseasonalise(y - other), atol=1e-12)
     with pytest.raises(ts.InputError, match="time step"):
         ts.prepare(y, reference=dated(other.values, "D"))
+
+
+def test_a_record_of_summers_keeps_its_level(rng):
+    y = dated(rng.normal(size=3650) + 10 * np.cos(np.arange(3650) * 2 * np.pi / 365.25), "D")
+    summers = y.where(y.index.month.isin([6, 7, 8]))
+    result = ts.deseasonalise(summers)
+    assert result.mean() == pytest.approx(summers.mean(), abs=0.1)
+    assert result.std() == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(("freq", "period", "days"), [("D", 364, 7), ("30D", None, 365.2425)])
+def test_a_given_period_is_honoured_and_coarse_steps_do_not_drift(freq, period, days):
+    index = pd.date_range("1950", "1990", freq=freq)
+    y = pd.Series(10 * np.sin((index - index[0]).days * 2 * np.pi / days), index)
+    assert ts.deseasonalise(y, period).std() < 0.1
+
+
+def test_weeks_start_on_monday(rng):
+    y = dated(rng.poisson(9, 70).astype(float), "D", "2024-01-01")
+    weeks = ts.prepare(y, resample="week", aggregate="sum")
+    assert_array_equal(weeks, y.values.reshape(10, 7).sum(axis=1))
+    assert_array_equal(weeks.time, y.index[::7])

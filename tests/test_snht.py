@@ -183,3 +183,23 @@ def test_the_example_station_is_the_generators_and_its_breaks_are_found(tmp_path
     true = truth["shift"].sel(level=100)
     assert_allclose(np.flatnonzero(result.is_break), np.flatnonzero(true), atol=60)
     assert_allclose(result["shift"][result.is_break], true[true != 0], atol=0.3)
+
+
+def test_the_robust_score_refuses_tied_data(rng):
+    with pytest.raises(ts.InputError, match="robust: false"):
+        ts.snht(rng.poisson(0.7, 600), 50, robust=True)
+
+
+def test_a_step_near_the_start_hides_no_other(rng):
+    t = np.arange(1000)
+    result = ts.snht(rng.normal(size=1000) + 5 * (t >= 30) + 1.5 * (t >= 700), 100, alpha=0.005)
+    assert_allclose(np.flatnonzero(result.is_break), [30, 700], atol=8)
+
+
+def test_sizes_beside_a_trend_are_unbiased_with_honest_errors(rng):
+    t = np.arange(480)[:, None]
+    y = rng.normal(size=(480, 200)) + t / 400 + 2 * (t >= 300)
+    result = ts.snht(y, 60, "independent", remove_trend=True, alpha=0.005)
+    z = (result["shift"].sum("time") - 2) / result.shift_error.max("time")
+    assert abs(z.mean()) < 0.3
+    assert 0.8 < z.std() < 1.2

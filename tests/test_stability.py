@@ -177,3 +177,14 @@ def test_one_variable_with_many_ties(rng, dependence):
 def test_unusable_variables_are_named(rng, change, message):
     with pytest.raises(ts.InputError, match=message):
         ts.stability_test(change(pd.DataFrame(rng.random((40, 3)), columns=list("abc"))))
+
+
+def test_variables_that_move_together_are_all_named(rng):
+    x = (
+        2 * ar_noise(rng, (300, 1), 0.6)
+        + ar_noise(rng, (300, 3), 0.6)
+        + (np.arange(300) >= 150)[:, None] * [10, 8, 6]
+    )
+    result = ts.stability_test(x)
+    assert_allclose(result.shift_size[0], [10, 8, 6], atol=1.5)
+    assert not result.shifted[1:].any()

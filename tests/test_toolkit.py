@@ -75,3 +75,16 @@ def test_only_the_default_rule_sees_a_symmetric_parabola(rng):
 def test_residual_checks_warn_of_what_is_there(rng, change, warning):
     result = ts.trend_test(dated(change(rng.normal(size=480), np.arange(480))), sigma=1, draws=100)
     assert re.search(warning, result.warnings.item())
+
+
+def test_ties_do_not_pass_for_autocorrelation(rng):
+    factor = ts.rank_test(1.0 * (rng.random((200, 40)) < 0.1), noise="ar").variance_factor
+    assert factor.median() == pytest.approx(1, abs=0.15)
+
+
+def test_missing_ends_do_not_change_a_polynomial(rng):
+    y = rng.normal(size=30) + np.linspace(-2, 2, 30) ** 6
+    padded = ts.polynomial_trend(np.r_[np.full(2000, np.nan), y], 6).trend
+    assert_allclose(
+        padded, np.r_[np.full(2000, np.nan), ts.polynomial_trend(y, 6).trend], atol=1e-8
+    )

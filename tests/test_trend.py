@@ -164,3 +164,9 @@ def test_clusters_gather_equal_trends(rng):
 def test_scattered_gaps_do_not_raise_false_alarms(rng):
     y = with_gaps(rng, ar_noise(rng, (240, 300), 0.5))
     assert plausible_count(ts.trend_test(y, draws=500).reject.sum(), 300, 0.05)
+
+
+def test_a_large_step_does_not_pass_for_noise(rng):
+    assert ts.trend_test(
+        rng.normal(size=(240, 30)) + 15 * (np.arange(240) >= 120)[:, None]
+    ).reject.all()

@@ -97,6 +97,10 @@ class Axis:
         if len(self) < 2:
             return Step(unit, DAY if self.dated else 1)
         spacing = np.diff(counts)
+        if not spacing.min():
+            raise UnevenTimes(
+                "Some times are less than a second apart. Give them as plain numbers, or resample."
+            )
         _, group, often = np.unique(
             np.round(spacing / spacing.min(), 2), return_inverse=True, return_counts=True
         )

@@ -104,7 +104,12 @@ def _levels(ax: Axes, view: View, values: Array, column: int | EllipsisType) -> 
 
 def _before_and_after(ax: Axes, values: Array, adjustment: Array, window: int, unit: str) -> None:
     curves = [
-        line(ax, centred_mean(values + added, window, cover=0.25), color=colour, linewidth=width)
+        line(
+            ax,
+            centred_mean(values + added, window, cover=0.9 if window <= 12 else 0.25),
+            color=colour,
+            linewidth=width,
+        )
         for added, colour, width in ((0, DOWN, 1.8), (adjustment, INK, 0.9))
     ]
     legend(ax, curves, ["as recorded", "adjusted"])

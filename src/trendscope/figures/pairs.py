@@ -112,7 +112,9 @@ def _overviews(view: View) -> Iterator[Drawing]:
     )
     ax.set_yticks(range(len(shown)), names)
     legend(ax, [Patch(color=colour) for colour in kinds.values()], list(kinds))
-    timeline.finish([ax], view, [] if "date" in view.record.coords else None)
+    # An event of one series, or a date in aligned series, belongs in the pairs' own figures.
+    shared = "date" not in view.record.coords and all(own is None for _, own in view.whole.events)
+    timeline.finish([ax], view, None if shared else [])
     yield Drawing("intervals", figure, f"The times that minimal intervals cover, for {which}.")
 
 

@@ -39,7 +39,7 @@ def draw(view: View, most: int) -> Iterator[Drawing]:
         )
         for h, (colour, width, dash) in _SMOOTHS.items()
     ]
-    smooths.set(title="Smoothed, by bandwidth", ylabel=view.unit())
+    smooths.set(title="Smoothed over a share of the record", ylabel=view.unit())
     legend(smooths, curves, list(_SMOOTHS))
     findings_panel(findings, view.spans, view["direction"] * view["inside"], view["minimal"], names)
     _scale_map(scales, view, names)
@@ -79,7 +79,9 @@ def _scale_map(ax: Axes, view: View, names: tuple[str, str]) -> None:
     )
     ticks = np.unique(np.linspace(0, len(widths) - 1, 4).round().astype(int))
     per_year = view.axis.per_year
-    ax.set_yticks(ticks, [f"{w / per_year:.3g}" if per_year else str(w) for w in widths[ticks]])
+    ax.set_yticks(
+        ticks, [f"{float(f'{w / per_year:.2g}'):g}" if per_year else str(w) for w in widths[ticks]]
+    )
     ax.set(title="By time and scale", ylabel=f"half-width, {'years' if per_year else 'samples'}")
     kinds = {names[0]: UP, names[1]: DOWN, "no finding": PALE} | (
         {"too few data": "white"} if np.isnan(outcome).any() else {}

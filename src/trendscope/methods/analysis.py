@@ -79,8 +79,11 @@ class Analysis:
             p_values = np.array([outcome.get("p_value", np.nan) for outcome in first], float)
             adjusted = multiplicity.adjust(p_values, settings.across)
             level = multiplicity.level(p_values, settings.across, settings.alpha)
-            if settings.across == "bonferroni" and any(found is not None for found in draws):
-                require_enough_draws(settings.draws, level)
+            if any(found is not None for found in draws):
+                # A series that beats every draw and is still not rejected has not been tested.
+                unresolved = (p_values < 1.5 / (settings.draws + 1)) & (adjusted > settings.alpha)
+                if unresolved.any() or settings.across == "bonferroni":
+                    require_enough_draws(settings.draws, level)
             settings = Settings(**vars(settings) | {"alpha": level})
         outcomes = _each(
             workers, partial(_decide, self.method, settings, True), self.records, fits, draws

@@ -29,6 +29,7 @@ def examine(
     *,
     if_correlated: str | None = None,
     if_trending: str | None = None,
+    if_seasonal: str = "The error rate does not hold: use `prepare: {deseasonalise: true}`.",
     if_heavy: str = "Look for faulty values.",
     robust: bool = False,
 ) -> Outcome:
@@ -46,10 +47,7 @@ def examine(
     kurtosis = np.mean((values - values.mean()) ** 4) / values.var() ** 2 - 3
     found = []
     if share := _seasonal_share(residuals, axis):
-        found.append(
-            f"A seasonal cycle makes up {share:.0%} of the variation, and the error rate does "
-            "not hold with it. Use `prepare: {deseasonalise: true}`."
-        )
+        found.append(f"A seasonal cycle makes up {share:.0%} of the variation. {if_seasonal}")
     elif if_correlated and (left := _correlation_left(fresh)):
         found.append(f"The residuals are not in random order ({left}). {if_correlated}")
     if if_trending and (degree := by_information(residuals, 3)):

@@ -147,6 +147,19 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
         warnings.append(
             "No series ever falls, so these look like running totals. The test needs daily counts."
         )
+    exposure = np.array(fit["exposure"])
+    fewest = (
+        np.nanmean(counts.sum(axis=1))
+        * exposure.min()
+        / exposure.sum()
+        * record.axis.samples(settings.base_length)
+    )
+    if np.ptp(exposure) and fewest < 10 * fit["overdispersion"] ** 2:
+        warnings.append(
+            f"{record.coords['series'][exposure.argmin()]} expects only {fewest:.2g} cases in the "
+            "shortest interval, too few for the normal law, so its findings are less sure than "
+            "stated. Raise `base_length`."
+        )
     if len(counts) < 30:
         return {"warnings": "\n".join(warnings)}
     level = np.column_stack([centred_mean(column, 14) for column in counts.T])

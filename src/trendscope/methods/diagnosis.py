@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from math import lgamma, log
+from typing import NamedTuple
 
 import numpy as np
 
 from trendscope.core.types import Array
+from trendscope.noise.autoregression import best_fit
 
 
 def dummies(candidates: Array, m: int) -> Array:
@@ -14,49 +16,105 @@ def dummies(candidates: Array, m: int) -> Array:
     return np.where(candidates < m, times >= candidates, times == candidates - m).astype(float)
 
 
-def moved(ranks: Array, whitener: Array, shifts: Array, lag_rows: Array, gamma: float) -> Array:
+def moved_independently(ranks: Array, whitener: Array, shifts: Array, gamma: float) -> Array:
     """Which of shifts x variables to keep, given signed ranks over (time, replicate, variable)."""
     m, n, p = ranks.shape
-    serial = lag_rows.shape[1] > 0
-    # Back on the variables' own axes, where a shift is sparse. With lags, a subgroup is one row.
     whitener = whitener / np.linalg.norm(whitener, axis=1, keepdims=True)  # units do not matter
-    y = (ranks.mean(axis=1) if serial else ranks.reshape(-1, p)) @ np.linalg.inv(whitener)
-    shifts = np.column_stack([np.ones(m), shifts])  # the first level is penalised like any shift
-    shifts = shifts[m - len(lag_rows) :] if serial else np.repeat(shifts, n, axis=0)
-    parts = []
-    for column in y.T:
-        both = np.column_stack([shifts, column[len(y) - len(shifts) :]])
-        lags = column[lag_rows]
-        parts.append(both - lags @ np.linalg.lstsq(lags, both)[0] if serial else both)
-    precision = whitener @ whitener.T
-    if serial:
-        rest = np.array(
-            [
-                part[:, -1] - part[:, :-1] @ np.linalg.lstsq(part[:, :-1], part[:, -1])[0]
-                for part in parts
+    y = ranks.reshape(-1, p) @ np.linalg.inv(whitener)  # on the variables' axes a shift is sparse
+    design = np.repeat(np.column_stack([np.ones(m), shifts]), n, axis=0)
+    parts = [np.column_stack([design, column]) for column in y.T]
+    regression = _regression(parts, whitener @ whitener.T)
+    return _by_lasso(regression, 2 * m - 1 if n > 1 else m, gamma)[1:]
+
+
+def moved_serially(means: Array, shifts: Array, order: int, places: int, gamma: float) -> Array:
+    """The same for means over (time, variable), with each variable's lags as AR errors.
+
+    As plain regressors the lags would absorb part of a step, and call for false ones after it.
+    """
+    means = (means - means.mean(axis=0)) / means.std(axis=0)
+    design = np.column_stack([np.ones(len(means)), shifts])
+    kept = np.tile(np.arange(shifts.shape[1])[:, None] == 0, means.shape[1])
+    for _ in range(
+        3
+    ):  # the noise is fitted around the shifts that were kept, and they are chosen again
+        fitted = refit(means, shifts, kept)[1]
+        parts, fresh = [], []
+        for level, column in zip(fitted.T, means.T, strict=True):
+            model = best_fit(column - level, order, fewest=order, spent=3)
+            both = np.column_stack([design, column, column - level])
+            filtered = np.apply_along_axis(np.convolve, 0, both, np.r_[1, -model.coefficients])[
+                order : len(both)
             ]
+            parts.append(filtered[:, :-1])
+            fresh.append(filtered[:, -1])
+        precision = np.linalg.pinv(
+            np.atleast_2d(np.cov(fresh)) + 1e-12 * np.eye(len(fresh)), hermitian=True
         )
-        precision = np.linalg.pinv(rest @ rest.T / len(shifts), hermitian=True)
-    stacked = np.stack(parts, axis=2).reshape(len(shifts), -1)
-    products = stacked.T @ stacked * np.tile(precision, (shifts.shape[1] + 1,) * 2)
-    gram, cross, squares = (
-        products[:-p, :-p],
-        products[:-p, -p:].sum(axis=1),
-        products[-p:, -p:].sum(),
+        regression = _regression(parts, precision)
+        kept = _polished(regression, _by_lasso(regression, places, gamma), places)[1:]
+    return kept
+
+
+class _Regression(NamedTuple):
+    """The normal equations for a constant and the shifts, in every variable."""
+
+    gram: Array
+    cross: Array
+    squares: float
+    rows: int
+    variables: int
+
+    def explained(self, keep: Array) -> float:
+        own = np.flatnonzero(keep)
+        sizes = np.linalg.lstsq(self.gram[np.ix_(own, own)], self.cross[own])[0]
+        return float(self.cross[own] @ sizes)
+
+
+def _regression(parts: list[Array], precision: Array) -> _Regression:
+    """Each variable's part has a constant, the shifts and last the variable itself as columns."""
+    p, (rows, columns) = len(parts), parts[0].shape
+    stacked = np.stack(parts, axis=2).reshape(rows, -1)
+    products = stacked.T @ stacked * np.tile(precision, (columns, columns))
+    return _Regression(
+        products[:-p, :-p], products[:-p, -p:].sum(axis=1), products[-p:, -p:].sum(), rows, p
     )
 
+
+def _by_lasso(regression: _Regression, places: int, gamma: float) -> Array:
+    """The best model on the path, out of `places` possible shifts. The constant counts as one."""
+    gram, cross, squares, rows, p = regression
     scale = np.abs(np.linalg.lstsq(gram, cross)[0])  # the adaptive weights
-    count, possible = len(shifts) * p, p * (2 * m - 1 if n > 1 else m)
+    count, possible = rows * p, places * p
 
     def extended_bic(keep: Array) -> float:
-        kept = min(np.count_nonzero(keep), possible)
-        explained = cross[keep] @ np.linalg.lstsq(gram[np.ix_(keep, keep)], cross[keep])[0]
-        rss = max(squares - explained, 1e-12 * squares)
+        kept = min(int(keep.sum()), possible)
+        rss = max(squares - regression.explained(keep), 1e-12 * squares)
         choices = lgamma(possible + 1) - lgamma(kept + 1) - lgamma(possible - kept + 1)
         return count * log(rss / count) + kept * log(count) + 2 * gamma * choices
 
     path = [knot != 0 for knot in lasso_path(gram * np.outer(scale, scale), cross * scale)]
-    return min((keep for keep in path if keep[p:].any()), key=extended_bic).reshape(-1, p)[1:]
+    return min((keep for keep in path if keep[p:].any()), key=extended_bic).reshape(-1, p)
+
+
+def _polished(regression: _Regression, keep: Array, places: int) -> Array:
+    """Add or drop single terms while that pays, for steps close in time confuse the lasso.
+
+    Each term must explain a chi-squared of 10, and each shift 2 log(places) - 2 more for its date.
+    """
+
+    def cost(keep: Array) -> float:
+        shifts = keep[1:].any(axis=1).sum()
+        price = 10 * keep.sum() + (2 * log(places) - 2) * shifts
+        return price - regression.explained(keep) if shifts else np.inf
+
+    keep, terms = keep.copy(), np.arange(keep.size).reshape(keep.shape)
+    keep[0] = True
+    while True:
+        best = min([keep, *(keep ^ (terms == term) for term in terms[1:].flat)], key=cost)
+        if best is keep:
+            return keep
+        keep = best
 
 
 def lasso_path(gram: Array, cross: Array) -> Iterator[Array]:

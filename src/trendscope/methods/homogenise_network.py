@@ -168,7 +168,7 @@ def _describe(station: Station, null: Distribution, surcharge: float, confidence
         errors.append(
             np.sqrt(station.variance * (1 / weights[start:at].sum() + 1 / weights[at:stop].sum()))
         )
-    return {"score": score, "difference": difference} | steps.by_time(
+    return {"score": score, "difference": station.difference} | steps.by_time(
         station.level,
         station.breaks,
         shift_error=errors,
@@ -190,7 +190,18 @@ def _best_unaccepted(station: Station, shortest: int, critical: float) -> float:
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
     residuals = outcome["difference"] - outcome["segment_level"]
     drift = "A station that drifts from its neighbours is shown as a staircase of breaks."
-    return checks.examine_each(residuals, record, [None] * residuals.shape[1], if_trending=drift)
+    season = "Its season changed against its neighbours', and one adjustment serves all months."
+    found = checks.examine_each(
+        residuals, record, [None] * residuals.shape[1], if_trending=drift, if_seasonal=season
+    )
+    alone = ~np.isnan(record.values) & np.isnan(residuals) & ~np.isnan(residuals).all(axis=0)
+    lines = [
+        f"{name}: {len(times):,} values, from {record.axis.label(times[0])} on, lack two "
+        "neighbours, so no break among them could be found."
+        for name, column in zip(record.coords["series"], alone.T, strict=True)
+        if len(times := np.flatnonzero(column).tolist()) >= LEAST_OVERLAP
+    ]
+    return checks.with_warning(found, *lines)
 
 
 METHOD = Method(

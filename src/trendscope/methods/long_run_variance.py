@@ -20,7 +20,7 @@ from trendscope.noise.long_run import FEWEST_VALUES, Criterion, fit_long_run
 
 VARIABLES = NOISE | {
     "q": Variable("lag of the differences in the pilot estimate"),
-    "detrended": Variable("whether a cubic was taken out first, because the trend is steep"),
+    "detrended": Variable("whether a steep trend or large step was taken out first"),
     "r_bar": Variable("number of short differences averaged"),
 }
 
@@ -38,8 +38,8 @@ def long_run_variance(
     order: the AR order, or the criterion that picks it. "auto" is "bic".
     q: the lag of the differences in the pilot estimate. It must exceed the noise's memory.
     r_bar: how many short differences the final estimate averages.
-    adapt_q: shrink `q` for a short series, grow it for a persistent one, and first take a cubic out
-        of one whose trend is so steep that it would pass for noise.
+    adapt_q: shrink `q` for a short series, grow it for a persistent one, and first take out
+        a trend or step so large that it would pass for noise.
     """
     return run(METHOD, locals())
 

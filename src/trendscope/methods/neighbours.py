@@ -20,8 +20,12 @@ class Comparison(NamedTuple):
 
 def choose_neighbours(anomalies: Array, most: int) -> list[list[int]]:
     """For each station the best correlated in first differences, which breaks hardly touch."""
+    steps = pd.DataFrame(np.diff(anomalies, axis=0))
+    reach = 6 * steps.abs().median().replace(
+        0, np.inf
+    )  # one faulty value must not hide a neighbour
     correlation = (
-        pd.DataFrame(np.diff(anomalies, axis=0)).corr(min_periods=LEAST_OVERLAP).to_numpy().copy()
+        steps.clip(-reach, reach, axis=1).corr(min_periods=LEAST_OVERLAP).to_numpy().copy()
     )
     np.fill_diagonal(correlation, np.nan)
     correlation[correlation > 1 - 1e-9] = np.nan  # a copy of the station is no witness
@@ -30,6 +34,19 @@ def choose_neighbours(anomalies: Array, most: int) -> list[list[int]]:
         [int(j) for j in row if correlation[i, j] >= LEAST_CORRELATION]
         for i, row in enumerate(ranked)
     ]
+
+
+def gross_errors(anomalies: Array, neighbours: list[list[int]]) -> Array:
+    """How far a value, like a stray -99.9, lies off both its neighbours and its own past."""
+    excess = np.zeros_like(anomalies)
+    for i, near in enumerate(neighbours):
+        if near:
+            difference = pd.Series(
+                compare(anomalies[:, i], excess[:, i], anomalies[:, near], median=True).difference
+            )
+            off = difference - difference.rolling(11, center=True, min_periods=1).median()
+            excess[:, i] = off.where(off.abs() > 15 * (off.abs().median() or np.inf), 0)
+    return excess
 
 
 def compare(own: Array, adjustment: Array, neighbours: Array, median: bool = False) -> Comparison:

@@ -10,11 +10,13 @@ from trendscope.methods.neighbours import (
     FEWEST_NEIGHBOURS,
     Comparison,
     compare,
+    gross_errors,
     joint_levels,
     shifts_against,
 )
-from trendscope.methods.steps import MAD_TO_SD, between_neighbours, segment_levels, split_gains
+from trendscope.methods.steps import MAD_TO_SD, between_neighbours, segment_levels
 from trendscope.noise.autoregression import AR, best_fit, thinned_variance
+from trendscope.preparation.splits import split_gains
 
 # Large breaks are settled first, so that they are not blamed on the neighbours.
 _PENALTY_BY_ROUND = (8, 3, 1.5, 1, 1, 1)
@@ -22,7 +24,8 @@ _PENALTY_BY_ROUND = (8, 3, 1.5, 1, 1, 1)
 
 @dataclass(frozen=True)
 class Station:
-    comparison: Comparison
+    comparison: Comparison  # with outliers clipped
+    difference: Array  # as it is
     recorded: Array  # the station less each neighbour, neither adjusted
     breaks: list[int]
     level: Array
@@ -60,7 +63,8 @@ def search(
     `critical` allows for searching each station once. Every further break opens another segment to
     search, and as scores have tails of exp(-x / 2), f times the segments cost 2 log f more.
     """
-    adjustments = np.zeros_like(anomalies)
+    excess = gross_errors(anomalies, neighbours)
+    anomalies, adjustments = anomalies - excess, np.zeros_like(anomalies)
     stations: dict[int, Station] = {}
     breaks: list[list[int]] = []
     for round_, factor in enumerate(_PENALTY_BY_ROUND):
@@ -84,7 +88,10 @@ def search(
         adjustments = levels[-1] - levels
         if factor == 1 and breaks == before:
             break
-    return {i: _centred(station, penalty, shortest) for i, station in stations.items()}, surcharge
+    return {
+        i: replace(_centred(own, penalty, shortest), difference=own.difference + excess[:, i])
+        for i, own in stations.items()
+    }, surcharge
 
 
 def _centred(station: Station, penalty: float, shortest: int) -> Station:
@@ -122,7 +129,7 @@ def _noise(comparison: Comparison, penalty: float, shortest: int, variance: floa
 
     difference, weights, _ = comparison
     observed, root = ~np.isnan(difference), np.sqrt(np.maximum(weights, 1e-12))
-    count, clipped, breaks = observed.sum(), difference, None
+    count, clipped, breaks = observed.sum(), difference, [-1]
     for _ in range(6):
         before, breaks = breaks, segment(clipped, weights, penalty * variance, shortest)
         if breaks == before:
@@ -153,14 +160,20 @@ def _station(
     # Breaks can pass for persistent noise, and such noise for breaks. So one fit starts from
     # independent noise and one from no break at all, and the likelier is kept.
     difference, weights, pairs = comparison
-    guesses = np.nanmean(np.diff(difference) ** 2 * weights[1:]) / 2, 1e6 * np.nanvar(difference)
+    guesses = np.nanmean(np.diff(difference) ** 2 * weights[1:]) / 2, np.inf
     fits = (_noise(comparison, penalty, shortest, guess) for guess in guesses)
     _, model, variance, difference = min(fits, key=lambda fit: fit.cost)
     breaks = segment(difference, weights, factor * penalty * variance, shortest)
     while True:
         level = segment_levels(difference, breaks, weights=weights)
         station = Station(
-            Comparison(difference, weights, pairs), recorded, breaks, level, model, variance
+            Comparison(difference, weights, pairs),
+            comparison.difference,
+            recorded,
+            breaks,
+            level,
+            model,
+            variance,
         )
         scores = {
             at: station.scores(start, stop)[at - start] for start, at, stop in station.segments()

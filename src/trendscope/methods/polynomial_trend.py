@@ -48,9 +48,11 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: None) -> Outcom
     elif degree == "rank_test":
         degree = by_rank_test(y, settings.max_degree, settings.alpha)
     curve = polynomial(y, degree)
-    powers = curve.convert(kind=Polynomial, domain=curve.domain).coef
+    powers = curve.convert(kind=Polynomial, domain=(0, len(y) - 1)).coef
     coefficients = np.pad(powers, (0, degree + 1 - len(powers)))
-    return {"degree": degree, "coefficients": coefficients, "trend": curve(np.arange(len(y)))}
+    index = np.arange(len(y))  # beyond the first and last value, a polynomial means nothing
+    trend = np.where((index >= curve.domain[0]) & (index <= curve.domain[1]), curve(index), np.nan)
+    return {"degree": degree, "coefficients": coefficients, "trend": trend}
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:

@@ -4,6 +4,7 @@ from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from trendscope.core.options import Across, Alpha
@@ -54,8 +55,10 @@ def _variance_factor(y: Array) -> float:
     """How much autocorrelation inflates Var S, which is nearly that of a line fitted to ranks."""
     observed = ~np.isnan(y)
     index, n = np.arange(len(y)), observed.sum()
-    ranks = np.full(len(y), np.nan)
-    ranks[observed] = (y - polynomial(y, 1)(index))[observed].argsort().argsort() - (n - 1) / 2
+    ranks = pd.Series(y).rank().to_numpy()  # before detrending, which would put ties in time order
+    ranks = ranks - polynomial(ranks, 1)(index)
+    if np.nanstd(ranks) < 1e-9 * n:  # strictly monotone: there is no noise to correlate
+        return 1.0
     # The line costs two, and as much again goes to the Yule-Walker estimate's own bias.
     model = best_fit(ranks, min(40, n // 10), fewest=1, price=np.log(n), spent=4)
     line = np.where(observed, index - index[observed].mean(), 0)

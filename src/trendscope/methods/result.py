@@ -108,7 +108,12 @@ def _as_times(indices: Array, times: Array) -> Array:
 
 def like_input(result: xr.Dataset, name: str, given: Data) -> xr.DataArray:
     """One variable of a result, with the name, attributes and order of dimensions of the input."""
-    array = result[name].rename(getattr(given, "name", None))
+    own = (
+        getattr(given, "name", None)
+        if getattr(given, "ndim", 0) == 1 or isinstance(given, xr.DataArray)
+        else None
+    )
+    array = result[name].rename(None if own is None else str(own))
     if (result["status"] != "ok").any():
         array = array.assign_coords(status=result["status"])
     if not isinstance(given, xr.DataArray):

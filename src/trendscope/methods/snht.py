@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from trendscope.core.errors import InputError
+from trendscope.core.gaps import count_observed
 from trendscope.core.options import Across, Alpha, Draws, Length, Positive, Whole
 from trendscope.core.types import Array, Data
 from trendscope.methods import checks, snht_breaks, steps
@@ -22,7 +23,7 @@ from trendscope.methods.method import (
     Variable,
     require_values,
 )
-from trendscope.methods.snht_noise import fit_without_steps
+from trendscope.methods.snht_noise import fit_without_steps, trend_slope
 from trendscope.methods.snht_null import RobustSnhtNull, SnhtNull
 from trendscope.noise.autoregression import AR
 from trendscope.preparation.reference import with_reference
@@ -56,7 +57,7 @@ def snht(
     robust: use Huber's location and the MAD in each window, against outliers.
     correction: how to allow for testing every date. "max" simulates the largest score.
     reference: test the difference from this series, so that a break points to the instrument.
-    remove_trend: take out the constant that a linear trend adds to every contrast.
+    remove_trend: take out a linear trend, which adds a constant to every contrast.
     max_order: the highest AR order that AIC may pick.
     threshold: the critical value for Haimberger's score.
     confidence: that of the intervals for the breaks' dates.
@@ -96,6 +97,12 @@ def _window(record: Record, settings: Settings) -> int:
     return window
 
 
+def _too_tied(y: Array, window: int) -> bool:
+    commonest = np.unique(y[~np.isnan(y)], return_counts=True)[1].max() / count_observed(y)
+    found = windows(y, window, robust=True)
+    return commonest > 0.25 or bool(((found.variance == 0) & (found.size > 0)).any())
+
+
 def _fit(record: Record, settings: Settings) -> Fit:
     y = _tested(record)
     count = len(
@@ -111,11 +118,12 @@ def _fit(record: Record, settings: Settings) -> Fit:
             f"No date has {MIN_COVER:.0%} of the window observed on both sides. Change the "
             "window, or resample to a coarser step."
         )
-    slope = 0.0
-    if settings.remove_trend:  # the median, because a step moves only the contrasts near it
-        slope = np.nanmedian(
-            windows(y, window).contrast / windows(np.arange(len(y)) + 0 * y, window).contrast
+    if settings.robust and _too_tied(y, window):
+        raise InputError(
+            "So many values are equal that a window's median and MAD jump about, and would pass "
+            "for breaks. Set `robust: false`."
         )
+    slope = trend_slope(y, window) if settings.remove_trend else 0.0
     fit = {"window": window, "slope": float(slope)}
     if settings.noise != "ar":
         return fit
@@ -153,9 +161,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
         scale = found.pooled_variance ** (0.5 if settings.noise == "haimberger" else 1)
         score = found.effective_count * found.contrast**2 / scale
     if np.isnan(score).all():
-        raise InputError(
-            "Most values in every window are equal, so they have no scale. Set `robust: false`."
-        )
+        raise InputError("The values in every pair of windows are equal. Check the column.")
     decided = snht_breaks.verdict(score, settings, draws)
     breaks = snht_breaks.describe(y, score, window, decided, model, settings)
     return (
@@ -183,6 +189,16 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
         if_heavy="Look for faulty values, or set `robust: true`.",
         robust=settings.robust,
     )
+    if (
+        settings.noise == "independent"
+        and settings.correction != "max"
+        and fit["window"] < 50 * (1 + settings.robust)
+    ):
+        short = (
+            "In a window this short the score has heavier tails than chi-squared. Use "
+            "`correction: max`."
+        )
+        found = checks.with_warning(found, short)
     # A trend shifts every contrast, where steps shift only those near them.
     typical = np.nanmedian(np.sign(outcome["contrast"]) * np.sqrt(outcome["score"]))
     if abs(typical) > 0.75 and len(y) > 6 * fit["window"] and settings.noise != "haimberger":

@@ -7,7 +7,7 @@ import numpy as np
 from trendscope.core.types import Array
 from trendscope.methods import multiplicity
 from trendscope.methods.method import Outcome, Settings
-from trendscope.methods.snht_noise import dated, residuals_of
+from trendscope.methods.snht_noise import dated, residuals_of, sizes_beside_a_trend
 from trendscope.methods.steps import (
     between_neighbours,
     by_time,
@@ -67,10 +67,14 @@ def describe(
         )
         sizes.append(_size(y[start:stop], at - start, window, model, settings.robust))
     shifts, errors = np.transpose(sizes)
-    level = np.r_[0, shifts.cumsum()][np.searchsorted(breaks, np.arange(len(y)), "right")]
-    level += segment_levels(y - level, [], settings.robust)
+    slope = 0.0
+    if settings.remove_trend:
+        slope, shifts, errors = sizes_beside_a_trend(level + residuals, breaks, model)
+    index = np.arange(len(y))
+    level = np.r_[0, shifts.cumsum()][np.searchsorted(breaks, index, "right")]
+    level += segment_levels(y - level - slope * index, [], settings.robust)
     earliest, latest = np.transpose(intervals)
-    return by_time(
+    found = by_time(
         level,
         breaks,
         shift_error=errors,
@@ -79,6 +83,7 @@ def describe(
         break_p_value=decided["adjusted_p"][tops],
         borderline=score[tops] <= decided.get("critical_high", -np.inf),
     )
+    return found | {"segment_level": level + slope * index}
 
 
 def _size(y: Array, at: int, window: int, model: AR, robust: bool) -> tuple[float, float]:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.methods.steps import segment_levels, split_gains
 from trendscope.noise.autoregression import AR, best_fit, sample_autocovariance, yule_walker
 from trendscope.noise.blocks import block_length, shuffled_blocks, stationary_indices
+from trendscope.preparation.splits import without_strongest_step
 from trendscope.simulation.null import Null
 
 if TYPE_CHECKING:
@@ -109,9 +109,7 @@ def fit_serial(rows: Array, observed: Array, most: int) -> dict:
     means = rows.mean(axis=1)
     spread = np.full((len(observed), means.shape[1]), np.nan)
     spread[observed] = means - means.mean(axis=0)
-    level = [
-        column - segment_levels(column, [int(split_gains(column).argmax())]) for column in spread.T
-    ]
+    level = [without_strongest_step(column) for column in spread.T]
     lag_order, order = (
         max(1, *(best_fit(column, most, fewest=1, price=price).order for column in level))
         for price in (np.log(len(rows)), 2)

@@ -16,7 +16,6 @@ from trendscope.methods.stability_null import (
     PermutationNull,
     SerialNull,
     fit_serial,
-    lag_rows,
     search,
 )
 from trendscope.simulation.inference import Distribution, require_enough_draws, stopping_point
@@ -151,10 +150,13 @@ def _shifts(record: Record, settings: Settings, fit: Fit, alarm: bool) -> Outcom
         diagnosis.dummies(candidates, m),
         np.zeros((len(candidates), rows.shape[2]), bool),
     )
-    if alarm:
-        kept = diagnosis.moved(
-            ranks, whitener, shifts, lag_rows(record.observed, fit["order"]), settings.gamma
+    if alarm and fit["order"]:
+        places = 2 * m - 1 if rows.shape[1] > 1 else m
+        kept = diagnosis.moved_serially(
+            rows.mean(axis=1), shifts, len(fit["ar"][0]), places, settings.gamma
         )
+    elif alarm:
+        kept = diagnosis.moved_independently(ranks, whitener, shifts, settings.gamma)
     fitted = np.full((len(record.axis), rows.shape[2]), np.nan)
     sizes, fitted[times] = diagnosis.refit(rows.mean(axis=1), shifts, kept)
     return {

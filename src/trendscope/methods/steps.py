@@ -6,6 +6,7 @@ import numpy as np
 
 from trendscope.core.types import Array
 from trendscope.methods.method import Outcome, Record, Variable
+from trendscope.preparation.splits import split_gains
 
 HUBER_K = 1.5
 MAD_TO_SD = 1.4826
@@ -50,17 +51,6 @@ def between_neighbours(breaks: Sequence[int], length: int) -> list[tuple[int, in
     """Each break, between the one before it and the one after."""
     bounds = [0, *breaks, length]
     return list(zip(bounds, bounds[1:], bounds[2:], strict=False))
-
-
-def split_gains(y: Array, weights: Array | None = None) -> Array:
-    """For each sample, the sum of squares explained by a new level from there. 0 in gaps."""
-    w = np.where(np.isnan(y), 0, 1.0 if weights is None else weights)
-    before = np.cumsum(w) - w
-    centred = w * np.nan_to_num(y - np.nansum(w * y) / w.sum())
-    spread = before * (w.sum() - before) / w.sum()
-    return np.where(
-        (w > 0) & (before > 0), (np.cumsum(centred) - centred) ** 2 / np.maximum(spread, 1e-300), 0
-    )
 
 
 def date_interval(

@@ -33,7 +33,9 @@ class Results:
         self.events = [(event, self._concerns(event)) for event in known]
         self.arrays = {
             str(name): (
-                variable.values.reshape(*variable.shape[: variable.ndim - len(self.mapped)], -1),
+                variable.values.reshape(
+                    *variable.shape[: variable.ndim - len(self.mapped)], len(self.records)
+                ),
                 True,
             )
             for name, variable in result.data_vars.items()

@@ -15,6 +15,7 @@ from trendscope.core.gaps import count_observed
 from trendscope.core.types import Array
 from trendscope.noise.autoregression import AR
 from trendscope.preparation.smoothing import polynomial
+from trendscope.preparation.splits import without_strongest_step
 
 Criterion = Literal["auto", "bic", "aic", "aicc", "fpe", "hq"]
 FEWEST_VALUES = 20
@@ -58,20 +59,18 @@ def fit_long_run(
     if np.nanstd(around_cubic) < 1e-10 * np.nanstd(y):
         raise InputError("The series is a smooth curve with no noise to measure. Give `sigma`.")
     model, used = _settled(y, order, q, r_bar, adapt_q)
-    # Differences do not remove a steep trend, which then passes for very persistent noise. Taking
-    # a cubic out first would make noise that is persistent look less so. So that fit counts only
-    # if its memory is far too short for the record to be such noise.
+    # Differences do not remove a steep trend or a large step, which then pass for very persistent
+    # noise. Taking them out first would make noise that is persistent look less so. So such a fit
+    # counts only if its memory is far too short for the record to be such noise.
     detrended = False
     if adapt_q and (model is None or model.largest_root > 0.5):
-        rest, own = _settled(around_cubic, order, q, r_bar, False)
-        brief = rest is not None and rest.largest_root < max(0.35, 1 - 60 / count)
-        gain = (
-            np.inf
-            if model is None or rest is None
-            else model.long_run_variance / rest.long_run_variance
-        )
-        if brief and gain > (8 if count >= 50 else 200):
-            model, used, detrended = rest, own, True
+        plain = model.long_run_variance if model else np.inf
+        for residuals in (around_cubic, without_strongest_step(y)):
+            rest, own = _settled(residuals, order, q, r_bar, False)
+            brief = rest is not None and rest.largest_root < max(0.35, 1 - 60 / count)
+            if rest and brief and plain > (8 if count >= 50 else 200) * rest.long_run_variance:
+                model, used, detrended = rest, own, True
+                break
     if model is None or model.largest_root > 1 - 2 / len(y):  # a shock would outlast the record
         raise InputError(
             "The AR fit to the noise is not stationary: the series wanders like a random walk, has "

@@ -155,4 +155,10 @@ def _inspect(options: dict) -> str:
     from trendscope.readers.describe import describe
 
     del options["command"]
-    return describe(read(**options))
+    try:
+        return describe(read(**options))
+    except InputError as error:
+        hint = "\nHere an option is a flag, as in: --variable tmax --missing M -999" * (
+            "option" in str(error)
+        )
+        raise InputError(f"{error}{hint}") from None

@@ -72,7 +72,8 @@ def read_config(path: Path) -> dict[str, Any]:
         raise InputError(
             f"There is no config {path}. Check the name, or start one with `trendscope init`."
         )
-    content = parse("\n".join(Source(path).lines).replace("\xa0", " "), str(path))
+    is_data = path.suffix.lower() in (".xlsx", ".nc", ".csv", ".gz", ".zip")
+    content = is_data or parse("\n".join(Source(path).lines).replace("\xa0", " "), str(path))
     if not isinstance(content, dict):
         raise InputError(
             f"{path} is no config: that has the keys `datasets` and `analyses`. `trendscope init` "

@@ -61,18 +61,25 @@ def launch(
         finally:
             logger.removeFilter(progress)
             progress.close()
+    results = directory / "results"
     if not succeeded:
+        if done := [name for name in plan.config.analyses if f"test {name}" in progress.finished]:
+            print(terminal.findings_text(results / name for name in done))
+            print(
+                f"These finished, and are in {results}. The report waits for the rest.\n",
+                flush=True,
+            )
         errors = job.input_errors(directory) or progress.errors[:3]
         raise InputError(
             "\n".join(errors) or "The run did not finish. Finished work is kept: run it again."
         )
-    results = directory / "results"
     if not (question or parsed.targets or parsed.until or parsed.omit_from):
         folders = [
             *(results / name for name in plan.config.analyses),
             *(results / "studies" / name for name in plan.config.studies),
         ]
-        print(terminal.findings_text(folders, results / "report.html"))
+        print(terminal.findings_text(folders))
+        print(f"Report: {results / 'report.html'}")
     return 0
 
 

@@ -46,7 +46,15 @@ def code_digest(last: str) -> str:
 
 class Plan:
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self.config = config = validated(Config, given)
+        try:
+            self.config = config = validated(Config, given)
+        except InputError as error:
+            misplaced = re.search(r"Unknown key `analyses\.[^.]*\.[^.]*`", str(error))
+            hint = (
+                " A method's arguments go under `options`, and steps such as `start` under "
+                "`prepare`."
+            )
+            raise InputError(f"{error}{hint * bool(misplaced)}") from None
         self.folder = Path(config.data_dir or ".")
         if not config.analyses and not config.studies:
             raise InputError("The config has no `analyses`. Add one: `trendscope init` shows how.")

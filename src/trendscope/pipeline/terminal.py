@@ -19,7 +19,7 @@ class Progress(logging.Filter):
         super().__init__()
         self.errors: list[str] = []
         self.names: dict[int, str] = {}
-        self.finished = ""
+        self.finished: list[str] = []
         self.bar: tqdm | None = None
 
     def filter(self, record: logging.LogRecord) -> bool:
@@ -36,12 +36,15 @@ class Progress(logging.Filter):
             if self.bar is not None:
                 self.bar.set_description_str(self.names[fields["jobid"]])
         elif event == "job_finished":
-            self.finished = self.names.get(fields["job_id"], "")
+            self.finished.append(self.names.get(fields["job_id"], ""))
         elif event == "progress" and self.bar is not None:
             self.bar.update()
-            if self.bar.disable and self.finished != "all":  # not a terminal: a line for each job
+            if self.bar.disable and self.finished[-1:] not in (
+                [],
+                ["all"],
+            ):  # not a terminal: a line for each job
                 print(
-                    f"[{fields['done']}/{fields['total']}] {self.finished}",
+                    f"[{fields['done']}/{fields['total']}] {self.finished[-1]}",
                     file=sys.stderr,
                     flush=True,
                 )
@@ -59,18 +62,15 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
-def findings_text(folders: Iterable[Path], report: Path) -> str:
+def findings_text(folders: Iterable[Path]) -> str:
     width, lines = min(shutil.get_terminal_size().columns, 100), []
     for folder in folders:
         summary = load_json(folder / "summary.json")
         verdict, *details = summary["sentences"]
         if len(details) > 7:
-            details[6:] = [f"The report has {len(details) - 6} more."]
-        texts = [
-            ("  ", verdict),
-            *(("  - ", text) for text in details),
-            *(("  ! ", text) for text in summary["warnings"][:2]),
-        ]
+            details[6:] = ["The report has more."]
+        cautions = [("  ! ", text) for text in summary["warnings"][:3]]
+        texts = [("  ", verdict), *cautions, *(("  - ", text) for text in details)]
         lines += ["", summary["title"]]
         lines += [
             textwrap.fill(
@@ -82,4 +82,4 @@ def findings_text(folders: Iterable[Path], report: Path) -> str:
             )
             for mark, text in texts
         ]
-    return printable("\n".join([*lines, "", f"Report: {report.absolute()}"]))
+    return printable("\n".join([*lines, ""]))

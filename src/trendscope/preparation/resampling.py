@@ -1,4 +1,4 @@
-"""Days, months or years from finer data."""
+"""Days, weeks, months or years from finer data."""
 
 from typing import Literal
 
@@ -13,7 +13,7 @@ from trendscope.core.errors import InputError
 from trendscope.core.regular import refuse_vast_axis, spread
 from trendscope.core.types import Array
 
-Period = Literal["day", "month", "year"]
+Period = Literal["day", "week", "month", "year"]
 
 
 def resample(
@@ -23,7 +23,10 @@ def resample(
     axis = Axis(data["time"].values)
     if not axis.dated:
         raise InputError("`resample` needs dates, and the times are plain numbers. Remove it.")
-    group = {"day": axis.seconds // DAY, "month": axis.months, "year": axis.fields.year}[to]
+    days = axis.seconds // DAY  # day 0 was a Thursday, and weeks start on Monday
+    group = {"day": days, "week": (days + 3) // 7, "month": axis.months, "year": axis.fields.year}[
+        to
+    ]
     refuse_vast_axis(axis, group, data.size // len(axis))
     edges = _starts(np.arange(group[0], group[-1] + 2), to, calendars.calendar_of(axis.times))
     firsts = np.flatnonzero(np.r_[True, np.diff(group) > 0])
@@ -55,8 +58,8 @@ def resample(
 
 
 def _starts(groups: Array, to: Period, calendar: str | None) -> Array:
-    if to == "day":
-        return calendars.from_seconds(groups * DAY, calendar)
+    if to in ("day", "week"):
+        return calendars.from_seconds((groups if to == "day" else 7 * groups - 3) * DAY, calendar)
     return calendars.month_starts(groups * (12 if to == "year" else 1), calendar)
 
 
@@ -68,6 +71,6 @@ def _possible(axis: Axis, edges: Array, to: Period) -> Array | None:
         return None
     bounds = Axis(edges).counts(step.unit)
     possible = np.diff(np.ceil((bounds - axis.counts(step.unit)[0]) / step.size))
-    if possible.min() < 1 or (step.unit == "month" and to == "day"):
+    if possible.min() < 1 or (step.unit == "month" and to in ("day", "week")):
         raise InputError(f"The step is {step}, longer than a {to}. Resample to a longer period.")
     return possible

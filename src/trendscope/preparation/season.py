@@ -28,7 +28,9 @@ class Season:
         if period is None and self.per_day > 1 and len(axis) < 2 * year:
             self.period = self.per_day
         # A year is no whole number of days or weeks, so counting samples would drift.
-        self.by_calendar = by_seconds and abs(self.period - year) <= self.per_day and year > 24
+        self.by_calendar = (
+            by_seconds and year >= 12 and self.period in (year, 365 * self.per_day * (year >= 365))
+        )
         if self.period < 2:
             raise InputError(
                 f"With a step of {axis.step} the season has fewer than 2 samples, so there is "
@@ -56,7 +58,8 @@ class Season:
         ):
             raise InputError(
                 f"Deseasonalising needs two whole cycles ({2 * self.period} samples), and the "
-                f"record spans {span} with {len(observed)} values. Use a longer period of data."
+                f"record spans {span} with {len(observed)} values. Use a longer period, or do not "
+                "deseasonalise."
             )
         cycle = np.zeros(len(y))
         # Gaps let the season leak into the moving average. Each pass takes more of it out first.
@@ -89,13 +92,19 @@ class Season:
     def _by_date(self, rest: Array) -> Array:
         """f1(day of year) + f2(hour), each fitted in turn to what the other leaves."""
         day, middle, waves = self._days
+        part_of_year = np.floor(np.arctan2(waves[:, 2], waves[:, 1]) * 20)  # about three days
         hour = np.arange(len(rest)) % self.per_day
         annual = daily = np.zeros(len(rest))
         for _ in range(3 if self.per_day > 1 else 1):
             hourly = _means(rest - annual, hour)[0]
             daily = np.nan_to_num(hourly - np.nanmean(hourly))[hour]
             smooth = _harmonic_fit(waves, *_means(rest - daily, day))
-            annual = np.interp(np.arange(len(rest)), middle, smooth)
+            # In a season that is never observed the harmonics are free, and must not set the level.
+            typical = smooth[np.isin(part_of_year, part_of_year[day[~np.isnan(rest)]])]
+            centre = typical.mean() if len(typical) < len(smooth) else 0
+            annual = np.interp(
+                np.arange(len(rest)), middle, np.clip(smooth, typical.min(), typical.max()) - centre
+            )
         return annual + daily
 
 

@@ -40,7 +40,7 @@ def polynomial(y: Array, degree: int) -> Legendre:
             f"A polynomial of degree {degree} needs {degree + 2} values, and there are "
             f"{len(times)}. Lower the degree."
         )
-    return Legendre.fit(times, y[times], degree, domain=(0, len(y) - 1))
+    return Legendre.fit(times, y[times], degree)
 
 
 def bridged(y: Array) -> Array:

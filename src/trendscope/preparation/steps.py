@@ -52,7 +52,7 @@ def prepare(
     launch_tolerance: how many hours a sounding may lie from 00 or 12 UTC.
     select: labels by dimension, as in {"series": ["DEU", "Italy"]} or {"level": 500}.
     start, end: the period. Both count whole: an end of 2017 is that year's last day.
-    resample: the coarser step to take.
+    resample: "day", "week" (from Monday), "month" or "year". Each is dated by its first day.
     aggregate: whether a coarser sample is the mean or the sum of the finer ones.
     completeness: the share of its samples that a period needs. By default all of them for sums
         and for periods of at most 12 samples, and otherwise 0.8.

@@ -37,6 +37,9 @@ def read(cells: Cells) -> xr.DataArray:
         rest.remove(label)
         labels["series"] = row_labels(cells, label)
         source.guesses.append(f"The table is long: {cells.describe(label)} names the series.")
+    people = cells.find("population") if label is not None and len(rest) > 1 else None
+    if people in rest and spelling.key(source.variable or "") != "population":
+        rest.remove(people)
     columns = _value_columns(cells, rest, long=label is not None)
     values = numbers(cells, columns)
     refuse_missing_codes(cells, columns, values)
@@ -45,6 +48,12 @@ def read(cells: Cells) -> xr.DataArray:
         data = gather(source, times, values[:, 0], cells.lines, labels).rename(names[0])
     else:
         data = gather(source, times, values, cells.lines, labels).assign_coords(series=names)
+    if people is not None and people not in columns:
+        by_series = pd.Series(numbers(cells, [people])[:, 0]).groupby(labels["series"])
+        data.coords["population"] = ("series", by_series.mean()[data["series"].values].to_numpy())
+        source.guesses.append(
+            f"{cells.describe(people)} gives each series' population, as its mean."
+        )
     if len(set(units)) > 1:
         return data.assign_coords(unit=("series", units))
     return data.assign_attrs(units=units[0]) if units[0] else data

@@ -52,7 +52,8 @@ def _break_lines(view: View, rows: list[Row]) -> list[str]:
     largest = sorted(sorted(range(len(rows)), key=lambda k: -abs(rows[k]["shift"]))[:10])
     lines = [
         f"{row['series'] + ', ' if 'series' in row else ''}{row['date']}: "
-        f"{w.amount(row['shift'], sign='+')} ± {w.amount(row['standard_error'], row['unit'])} "
+        f"{w.amount(row['shift'], sign='+')} ± "
+        f"{w.amount(float(format(row['standard_error'], '.2g')), row['unit'])} "
         f"({w.p_text(view, row['p_value'])}; {w.percent(view.settings.confidence)} interval for "
         f"the date, {row['earliest']} to {row['latest']}).{w.remarks([row])}"
         for row in (rows[k] for k in largest)
@@ -112,7 +113,7 @@ def snht_paragraph(view: View) -> str:
         "We searched for breaks with a moving-window standard normal homogeneity test after "
         f"Haimberger (2007). At each date we took {level} of the {view['window']:.0f} samples "
         "after it, less that of as many "
-        f"before{', and less their median to allow for a trend' * s.remove_trend}. "
+        f"before{', once a linear trend was removed' * s.remove_trend}. "
         f"{score}. {threshold}. Breaks were accepted in order of their scores, at least a window "
         f"apart, and dated by least squares, with {w.percent(s.confidence)} likelihood-ratio "
         "intervals. Sizes compare the levels on either side, over as much of the two segments as "

@@ -68,6 +68,10 @@ def level_warnings(view: View) -> list[str]:
     remedy = next(
         (text for (name, value), text in _REMEDIES.items() if chosen[name] == value), _DOUBT
     )
+    if "overdispersion" in view and 0 < correlation < 1:
+        # Of AR(1) noise, differences show 1 - r times the variance, and sums (1 + r) / (1 - r).
+        sigma = view["overdispersion"] * np.sqrt(1 + correlation) / (1 - correlation)
+        remedy = f"To allow for it, set the option `sigma: {sigma:.2g}`."
     # A longer record cures a poor estimate of the noise, but not a test that ignores its memory.
     ignores_memory = (
         "overdispersion" in view

@@ -79,11 +79,13 @@ def _turning_sentences(view: View, rows: list[Row]) -> list[str]:
 
 
 def _polynomial_sentences(view: View, rows: list[Row]) -> list[str]:
-    first, last = (w.amount(value, view.unit()) for value in view["trend"][[0, -1]])
+    ends = np.flatnonzero(~np.isnan(view["trend"]))[[0, -1]].tolist()
+    first, last = (
+        f"{w.amount(view['trend'][k], view.unit())} in {view.axis.label(k)}" for k in ends
+    )
     return [
         f"The trend of {view.variable} is described by a polynomial of degree "
-        f"{view['degree']:.0f}, which goes from {first} in {view.axis.label(0)} to {last} in "
-        f"{view.axis.label(-1)}."
+        f"{view['degree']:.0f}, which goes from {first} to {last}."
     ]
 
 

@@ -21,15 +21,12 @@ def findings(view: View) -> list[Row]:
     rows = []
     for k in chosen[np.lexsort(view.spans[::-1, chosen])]:
         first, last = view.spans[:, k]
-        y, t = view.values[first : last + 1], view.axis.elapsed[first : last + 1]
-        y, t = y[~np.isnan(y)], t[~np.isnan(y)]
-        t = t - t.mean()
         rows.append(
             {
                 "direction": _names(view)[view["direction"][k]],
                 "start": view.axis.label(first),
                 "end": view.axis.label(last),
-                "estimate": t @ y / (t @ t) if view.settings.derivative else y.mean(),
+                "estimate": _estimate(view, k),
                 "unit": w.per_time(view) if view.settings.derivative else view.unit(),
                 "corrected": view["corrected"][k],
                 "p_value": view["interval_p_value"][k],
@@ -41,6 +38,17 @@ def findings(view: View) -> list[Row]:
     return rows
 
 
+def _estimate(view: View, k: int) -> float:
+    """The slope or level of the local line that the statistic measures, and so of the same sign."""
+    (first, last), centre = view.spans[:, k], view["centre"][k] - 1
+    y = view.values[first : last + 1]
+    t, y = np.arange(first, last + 1)[~np.isnan(y)] - centre, y[~np.isnan(y)]
+    weights = 1 - (t / view["half_width"][k]) ** 2
+    mean_t, mean_y = weights @ t / weights.sum(), weights @ y / weights.sum()
+    slope = (weights * (t - mean_t)) @ (y - mean_y) / (weights @ (t - mean_t) ** 2)
+    return slope / view.axis.elapsed[1] if view.settings.derivative else mean_y - slope * mean_t
+
+
 def overlapping(rows: list[Row]) -> list[list[Row]]:
     """Findings in order of their start, gathered into chains that overlap and share a direction."""
     chains: list[list[Row]] = []
@@ -48,7 +56,7 @@ def overlapping(rows: list[Row]) -> list[list[Row]]:
         own = next(
             (chain for chain in reversed(chains) if chain[0]["direction"] == row["direction"]), None
         )
-        if own and row["_span"][0] <= own[-1]["_span"][1]:
+        if own and row["_span"][0] <= own[-1]["_span"][1] + 1:
             own.append(row)
         else:
             chains.append([row])
@@ -133,7 +141,7 @@ def noise_text(view: View) -> str:
         f"The long-run variance, {view['lrv']:.4g}, was estimated from differences under "
         f"AR({view['order']:.0f}) errors{chosen} (q = {view['q']:.0f}, r = 1 to "
         f"{view['r_bar']:.0f})"
-        f"{', after removing a cubic' if view['detrended'] else ''}."
+        f"{', after removing a cubic or a step' if view['detrended'] else ''}."
     )
 
 
@@ -179,7 +187,7 @@ TREND = Wording(
         "The noise is stationary and autoregressive, around a smooth trend, with no season left "
         "in it.",
         "A finding says that the change happened somewhere in the interval, not all through it. "
-        "Its estimate is a least-squares fit to that interval, and tends to be too large because "
+        "Its estimate is a weighted fit to that interval, and tends to be too large because "
         "the interval was picked for it.",
     ),
     (references.MULTISCALE,),

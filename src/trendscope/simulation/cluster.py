@@ -4,7 +4,7 @@ import logging
 import stat
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -106,12 +106,11 @@ def _security(tls: Tls) -> Any:
 
     if Path(tls.key).stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO):
         raise InputError(f"Others can read the private key {tls.key}. Run chmod 600 on it.")
-    return Security(
-        tls_ca_file=tls.ca_file,
-        tls_client_cert=tls.cert,
-        tls_client_key=tls.key,
-        require_encryption=True,
-    )
+    roles = ("client", "scheduler", "worker")
+    files: dict[str, Any] = {
+        f"tls_{role}_{part}": getattr(tls, part) for role in roles for part in ("cert", "key")
+    }
+    return Security(tls_ca_file=tls.ca_file, require_encryption=True, **files)
 
 
 def _queue_cluster(settings: Dask, jobs: int, folder: Path, stack: ExitStack) -> Any:
@@ -135,12 +134,36 @@ def _queue_cluster(settings: Dask, jobs: int, folder: Path, stack: ExitStack) ->
     options["worker_extra_args"] = [*options.get("worker_extra_args", []), *private]
     try:
         kind = getattr(dask_jobqueue, f"{_QUEUES[settings.cluster]}Cluster")
-        cluster = stack.enter_context(kind(security=True, shared_temp_directory=keys, **options))
+        cluster = kind(security=_fresh_keys(Path(keys)), **options)
+        stack.callback(_close, cluster)
         cluster.scale(jobs=jobs)
-        cluster.sync(cluster._correct_state)  # submits now, so that a refusal is raised here
+        cluster.sync(_submitted, cluster)
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(
             f"The {settings.cluster} workers could not be submitted: {str(error).strip()[-300:]}. "
             "Check `dask.options`, and that this machine can submit jobs."
         ) from None
     return cluster
+
+
+def _fresh_keys(folder: Path) -> Any:
+    """A self-signed certificate for this run, in files that only their owner can read."""
+    from distributed.security import Security
+
+    made, cert, key = Security.temporary(), folder / "cert.pem", folder / "key.pem"
+    for path, text in ((cert, made.tls_client_cert), (key, made.tls_client_key)):
+        path.touch(mode=0o600)
+        path.write_text(text)
+    return _security(Tls(ca_file=str(cert), cert=str(cert), key=str(key)))
+
+
+def _close(cluster: Any) -> None:
+    with suppress(OSError, RuntimeError, AssertionError):  # a refused job is refused again here
+        cluster.close()
+
+
+async def _submitted(cluster: Any) -> None:
+    """Wait for the queue to accept the jobs. Otherwise a refusal would only be logged."""
+    await cluster
+    for job in list(cluster.workers.values()):
+        await job

@@ -39,6 +39,7 @@ def simulate_soundings(
     They have a season, a daily cycle, AR(1) noise of 2 °C that the levels partly share, and gaps.
 
     path: where to write them as an IGRA v2 file, gzipped if the name ends in .gz.
+    years: how many.
     breaks: sizes in °C by date, at 100 hPa. They shrink downwards, and 850 hPa has none. By
         default, +1.5 on 2006-03-15 and -2 on 2013-09-01.
     ar: the noise's coefficient.
