@@ -37,6 +37,7 @@ analyses:
     dataset: dengue
     prepare: {align_at: 100}
     method: compare_counts
+    options: {sigma: 2} # what the report advises without it, for neighbouring days are correlated
     figures: 3
 
   clemson:

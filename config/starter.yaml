@@ -36,6 +36,7 @@ analyses: # each gets a folder in results/
       select: {series: [Tainan 2015, Tainan 2023]}
       align_at: 100 # day 1 is the day of the 100th case
     method: compare_counts
+    options: {sigma: 2} # what the report advises without it, for neighbouring days are correlated
 
   # jumps:
   #   title: On which dates did the level jump?

@@ -32,6 +32,7 @@ studies:
 
       - &curves {method: compare_trends, options: {draws: 2000}, series: 4, length: 240, ar: 0.5, shift: [0, 3]}
       - {<<: *curves, shift: 0, ar: [-0.9, -0.5, 0, 0.9], length: [100, 240]}
+      - {<<: *curves, shift: 0, length: 100}
       - {<<: *curves, shift: 0, tails: t3}
       - {<<: *curves, shift: 0, gaps: 0.15}
       - {<<: *curves, shift: 0, season: 2, deseasonalise: [false, true]}
@@ -86,6 +87,7 @@ studies:
 
       - &rank_ar {method: rank_test, options: {noise: ar}, length: 240, ar: 0.5, shift: [0, 1.5]}
       - {<<: *rank_ar, shift: 0, ar: [-0.9, -0.5, 0, 0.9], length: [60, 240]}
+      - {<<: *rank_ar, shift: 0, length: 60}
       - {<<: *rank_ar, shift: 0, tails: t3}
       - {<<: *rank_ar, shift: 0, gaps: 0.15}
       - {<<: *rank_ar, shift: 0, season: 2, deseasonalise: [false, true]}

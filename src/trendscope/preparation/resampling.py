@@ -45,16 +45,17 @@ def resample(
     rule = "The times are uneven, so one value was enough for a period."
     if possible is not None:
         enough &= (completeness * possible[places] - 1e-9 <= count.T).T
+        dropped = (~enough & (count > 0)).sum()
         rule = (
-            f"{(~enough & (count > 0)).sum():,} with less than {completeness:.0%} of their "
-            "samples became gaps."
+            f"Each needed {completeness:.0%} of its "
+            f"samples{f', which {dropped:,} lacked' if dropped else ''}."
         )
     if not enough.any():
         raise InputError(f"No {to} has {completeness:.0%} of its samples. Lower `completeness`.")
     values = np.where(enough, total / np.maximum(count, 1) if how == "mean" else total, np.nan)
     data = spread(data.isel(time=firsts).copy(data=values), places, edges[:-1])
     data.attrs.pop("sampling", None)
-    return note(data, f"Resampled to the {how} of each {to}. {rule}")
+    return note(data, f"We took the {how} of each {to}. {rule}")
 
 
 def _starts(groups: Array, to: Period, calendar: str | None) -> Array:

@@ -79,10 +79,10 @@ def prepare(
     if steps.deseasonalise:
         period = None if steps.deseasonalise is True else steps.deseasonalise
         season = Season(Axis(array["time"].values), period)
-        array = note(_without(array, season.of), f"Deseasonalised: {season} was taken out.")
+        array = note(_without(array, season.of), f"We removed {season}.")
     if degree := int(steps.detrend):
         array = _without(array, lambda y: polynomial(y, degree)(np.arange(len(y))) - np.nanmean(y))
-        array = note(array, f"Detrended: a polynomial of degree {degree} was taken out.")
+        array = note(array, f"We removed a polynomial trend of degree {degree}.")
     return array
 
 

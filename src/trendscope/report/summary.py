@@ -208,9 +208,7 @@ def _data_text(view: View) -> str:
     values, many = view.whole.data.values, len(view.whole) > 1
     step = f" at steps of {view.axis.step}" if view.axis.dated else ""
     prepared = [
-        text
-        for text in notes(view.whole.result)
-        if text.startswith(("Deseasonalised", "Detrended", "Resampled", "Each series starts"))
+        text for text in notes(view.whole.result) if text.startswith(("We ", "Each series starts"))
     ]
     batch = (
         f" Each of {len(view.whole):,} series was analysed on its own; the figures here are those "

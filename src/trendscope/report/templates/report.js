@@ -1,5 +1,6 @@
 // A click on a column's heading sorts by it. Empty cells go last either way.
 for (const heading of document.querySelectorAll(".sortable th")) {
+  heading.addEventListener("keydown", (event) => event.key === "Enter" && heading.click());
   heading.addEventListener("click", () => {
     const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
     for (const other of heading.parentNode.children) other.removeAttribute("aria-sort");
