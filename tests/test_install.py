@@ -28,19 +28,13 @@ def repository(tmp_path_factory):
     return folder
 
 
-def install(folder, source, own_dependencies):
-    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-    python = folder / "bin" / "python"
-    if not own_dependencies:  # borrowed, to save time. The checkout itself stays out of reach.
-        (next(folder.glob("lib/*/site-packages")) / "borrowed.pth").write_text(
-            sysconfig.get_path("purelib")
-        )
-    how = (
-        ["--constraint", ROOT / "requirements.lock"]
-        if own_dependencies
-        else ["--no-deps", "--ignore-installed"]
-    )
-    subprocess.run([python, "-m", "pip", "install", "--quiet", *how, source], check=True)
+def install(folder, source):
+    """Into a new environment, which borrows the dependencies to save time but not the checkout."""
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
+    python, site = folder / "bin" / "python", next(folder.glob("lib/*/site-packages"))
+    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    pip = [python, "-m", "pip", "install", "--quiet", "--no-deps", "--ignore-installed"]
+    subprocess.run([*pip, source], check=True)
     found = command(
         "-c", "import trendscope; print(trendscope.__file__)", program=[python], cwd=folder
     ).stdout
@@ -61,7 +55,7 @@ def assert_examples_run(program, folder):
 
 def test_a_wheel_runs_the_examples_and_a_new_project_under_paths_with_spaces(repository, tmp_path):
     subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path, repository], check=True)
-    program = install(tmp_path / "my tools", next(tmp_path.glob("*.whl")), own_dependencies=True)
+    program = install(tmp_path / "my tools", next(tmp_path.glob("*.whl")))
     assert_examples_run(program, tmp_path / "empty folder")
     assert command("init", "my project", program=program, cwd=tmp_path).returncode == 0
     done = command("run", "config.yaml", program=program, cwd=tmp_path / "my project")
@@ -69,7 +63,5 @@ def test_a_wheel_runs_the_examples_and_a_new_project_under_paths_with_spaces(rep
 
 
 def test_an_install_from_git_runs_the_examples(repository, tmp_path):
-    program = install(
-        tmp_path / "other tools", f"git+{repository.as_uri()}", own_dependencies=False
-    )
+    program = install(tmp_path / "other tools", f"git+{repository.as_uri()}")
     assert_examples_run(program, tmp_path / "empty folder")

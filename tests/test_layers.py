@@ -1,5 +1,7 @@
 import ast
+import re
 import sys
+import tomllib
 
 from helpers import ROOT, command
 
@@ -26,6 +28,15 @@ def test_a_folder_imports_only_from_those_before_it():
     for path in SOURCE.glob("*/*.py"):
         used = {name.split(".")[1] for name in imports(path) if name.startswith("trendscope.")}
         assert used <= set(LAYERS[: LAYERS.index(path.parent.name) + 1]), path
+
+
+def test_every_import_is_a_declared_dependency():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    needs = [*project["dependencies"], *project["optional-dependencies"]["cluster"]]
+    declared = {re.match(r"[\w-]+", need)[0].replace("-", "_") for need in needs}
+    used = {name.split(".")[0] for path in SOURCE.rglob("*.py") for name in imports(path)}
+    used -= {*sys.stdlib_module_names, "trendscope"}
+    assert {{"yaml": "pyyaml"}.get(name, name.lower()) for name in used} <= declared
 
 
 def test_only_the_launcher_imports_snakemake():

@@ -9,6 +9,7 @@ dependencies:
   - distributed >=2025.1
   - filelock >=3.16
   - jinja2 >=3.1
+  - markupsafe >=2
   - matplotlib-base >=3.10
   - netcdf4 >=1.7
   - numba >=0.61

@@ -22,6 +22,7 @@ from trendscope.figures.style import (
     panels,
     short,
 )
+from trendscope.methods.compare_trends import anomalies_of
 from trendscope.methods.views import View
 from trendscope.methods.weights import smooth
 from trendscope.preparation.smoothing import centred_mean
@@ -42,8 +43,7 @@ def draw_counts(view: View, most: int) -> Iterator[Drawing]:
 
 
 def draw_trends(view: View, most: int) -> Iterator[Drawing]:
-    common = np.where(view.record.observed[:, None], view.values, np.nan)
-    anomalies = common - np.nanmean(common, axis=0)
+    anomalies = anomalies_of(view.record)
     smooths = np.column_stack([smooth(column, max(2, len(column) // 10)) for column in anomalies.T])
     if "cluster" in view:
         yield _clusters(view, smooths)

@@ -55,7 +55,8 @@ def compare_trends(
     return run(METHOD, locals())
 
 
-def _anomalies(record: Record) -> Array:
+def anomalies_of(record: Record) -> Array:
+    """Each series less its mean, at the times that all share."""
     common = np.where(record.observed[:, None], record.values, np.nan)
     return common - np.nanmean(common, axis=0)
 
@@ -85,7 +86,7 @@ def _null(record: Record, settings: Settings, fit: Fit) -> ComparisonNull:
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
     length, grid = len(record.axis), grid_for(record.axis, settings)
-    sums = np.array([weighted_sums(column, grid, 0) for column in _anomalies(record).T])
+    sums = np.array([weighted_sums(column, grid, 0) for column in anomalies_of(record).T])
     noise = {
         name: np.array([own[name] for own in fit["series"]]) for name in ("sigma", "lrv", "order")
     }
@@ -111,7 +112,7 @@ def _clusters(pair_statistic: Array, critical: float) -> Array:
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
     residuals = np.column_stack(
-        [checks.without_smooth_trend(column) for column in _anomalies(record).T]
+        [checks.without_smooth_trend(column) for column in anomalies_of(record).T]
     )
     models: list[AR | None] = [AR.of(own) for own in fit["series"]]
     found = checks.examine_each(residuals, record, models, if_correlated="Try a higher `order`.")

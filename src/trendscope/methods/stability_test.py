@@ -54,12 +54,12 @@ def stability_test(
     return run(METHOD, locals())
 
 
-def _stops_early(settings: Settings) -> bool:
+def stops_early(settings: Settings) -> bool:
     return settings.dependence == "serial" if settings.early_stop is None else settings.early_stop
 
 
 def _validate(settings: Settings) -> None:
-    if _stops_early(settings) and settings.alpha * (settings.draws - PILOT + 1) < 1:
+    if stops_early(settings) and settings.alpha * (settings.draws - PILOT + 1) < 1:
         require_enough_draws(settings.draws, settings.alpha)
         raise InputError(
             f"Early stopping spends {PILOT} draws on a pilot, which leaves too few. Raise `draws` "
@@ -107,7 +107,7 @@ def _null(record: Record, settings: Settings, fit: Fit) -> PermutationNull:
 
 def _statistics(settings: Settings, fit: Fit, draws: Array) -> tuple[float, Array, Array, Array]:
     """W for the data and for each replicate, and the mean_k and sd_k that they are scaled by."""
-    scaling, draws = (draws[:PILOT], draws[PILOT:]) if _stops_early(settings) else (draws, draws)
+    scaling, draws = (draws[:PILOT], draws[PILOT:]) if stops_early(settings) else (draws, draws)
     mean, sd = scaling.mean(axis=0), np.maximum(scaling.std(axis=0, ddof=1), 1e-9)
     return ((fit["explained"] - mean) / sd).max(), ((draws - mean) / sd).max(axis=1), mean, sd
 
@@ -120,7 +120,7 @@ def _settled_at(settings: Settings, fit: Fit, draws: Array) -> int | None:
 
 
 def _stopping(settings: Settings, fit: Fit) -> StoppingRule | None:
-    if not _stops_early(settings):
+    if not stops_early(settings):
         return None
     return lambda draws: (count := _settled_at(settings, fit, draws)) and PILOT + count
 

@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from trendscope.core.errors import listing
+from trendscope.methods.compare_trends import anomalies_of
 from trendscope.methods.views import View
 from trendscope.report import references
 from trendscope.report import wording as w
@@ -68,8 +69,7 @@ def count_findings(view: View) -> list[Row]:
 
 
 def trend_findings(view: View) -> list[Row]:
-    common = np.where(view.record.observed[:, None], view.values, np.nan)
-    anomalies = common - np.nanmean(common, axis=0)
+    anomalies = anomalies_of(view.record)
 
     def sizes(i: int, j: int, k: int) -> Row:
         within = anomalies[view.spans[0, k] : view.spans[1, k] + 1]

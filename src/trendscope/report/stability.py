@@ -3,6 +3,7 @@
 from itertools import groupby
 
 from trendscope.core.errors import listing
+from trendscope.methods.stability_test import stops_early
 from trendscope.methods.views import View
 from trendscope.report import references
 from trendscope.report import wording as w
@@ -72,7 +73,7 @@ def paragraph(view: View) -> str:
             "resampled the residual vectors of autoregressive fits in blocks of mean length "
             f"{view['block_length']:.1f}"
         )
-    early = s.early_stop or (s.early_stop is None and s.dependence == "serial")
+    early = stops_early(s)
     stopping = (
         f", stopping by the rule of Ding, Gandy and Hahn (2020) with epsilon = {s.epsilon:g}"
         * early
