@@ -51,13 +51,12 @@ def run_job(main: Callable[[Any, Any], None], snakemake: Any) -> None:
 
 
 def input_errors(folder: Path = Path()) -> list[str]:
-    """The messages that failed jobs have left."""
-    return list(
-        filter(
-            None,
-            (path.read_text(encoding="utf-8") for path in sorted((folder / LOGS).rglob("*.error"))),
-        )
-    )
+    """The messages that failed jobs have left. A full disk leaves only an empty file."""
+    return [
+        path.read_text(encoding="utf-8")
+        or f"{path.stem}: The disk is full. Make room, and run again."
+        for path in sorted((folder / LOGS).rglob("*.error"))
+    ]
 
 
 def forget_errors(folder: Path = Path()) -> None:
