@@ -15,7 +15,7 @@ from trendscope.methods.neighbours import (
     shifts_against,
 )
 from trendscope.methods.steps import MAD_TO_SD, between_neighbours, segment_levels
-from trendscope.noise.autoregression import AR, best_fit, thinned_variance
+from trendscope.noise.autoregression import best_fit, step_variance
 from trendscope.preparation.splits import split_gains
 
 # Large breaks are settled first, so that they are not blamed on the neighbours.
@@ -29,7 +29,6 @@ class Station:
     recorded: Array  # the station less each neighbour, neither adjusted
     breaks: list[int]
     level: Array
-    model: AR
     variance: float  # long-run, at full weight
 
     def segments(self) -> list[tuple[int, int, int]]:
@@ -118,7 +117,6 @@ def _centred(station: Station, penalty: float, shortest: int) -> Station:
 
 class _Noise(NamedTuple):
     cost: float  # -2 log likelihood, with the penalties for breaks and AR coefficients
-    model: AR
     variance: float
     clipped: Array
 
@@ -145,11 +143,11 @@ def _noise(comparison: Comparison, penalty: float, shortest: int, variance: floa
             price=np.log(count),
             spent=1 + 2 * len(breaks),
         )
-        variance = max(thinned_variance(model, observed), model.autocovariance(1)[0])
+        variance = step_variance(model, observed)
     # By the mean size of the innovations, not their squares, which outliers would rule.
     cost = 2 * count * np.log(np.nanmean(np.abs(model.innovations(residuals))))
     cost += penalty * len(breaks) + np.log(count) * model.order
-    return _Noise(cost, model, variance, clipped)
+    return _Noise(cost, variance, clipped)
 
 
 def _station(
@@ -162,7 +160,7 @@ def _station(
     difference, weights, pairs = comparison
     guesses = np.nanmean(np.diff(difference) ** 2 * weights[1:]) / 2, np.inf
     fits = (_noise(comparison, penalty, shortest, guess) for guess in guesses)
-    _, model, variance, difference = min(fits, key=lambda fit: fit.cost)
+    _, variance, difference = min(fits, key=lambda fit: fit.cost)
     breaks = segment(difference, weights, factor * penalty * variance, shortest)
     while True:
         level = segment_levels(difference, breaks, weights=weights)
@@ -172,7 +170,6 @@ def _station(
             recorded,
             breaks,
             level,
-            model,
             variance,
         )
         scores = {

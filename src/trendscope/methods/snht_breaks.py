@@ -15,7 +15,7 @@ from trendscope.methods.steps import (
     peaks,
     segment_levels,
 )
-from trendscope.noise.autoregression import AR, thinned_variance
+from trendscope.noise.autoregression import AR, step_variance
 from trendscope.simulation.inference import Distribution
 
 
@@ -56,8 +56,7 @@ def describe(
         return by_time(level, breaks)
     residuals, observed = residuals_of(y, breaks, settings.robust), ~np.isnan(y)
     model = model or AR(np.zeros(0), float(np.nanvar(residuals)))
-    # Far from the break the long-run variance decides a date, and next to it the plain one.
-    variance = max(thinned_variance(model, observed), model.autocovariance(1)[0])
+    variance = step_variance(model, observed)
     intervals, sizes = [], []
     for start, at, stop in between_neighbours(breaks, len(y)):
         near = slice(max(start, at - window), min(stop, at + window + 1))

@@ -159,3 +159,8 @@ def thinned_variance(model: AR, observed: Array) -> float:
     pairs = lagged_sums(observed.astype(float), lags) / (len(observed) - np.arange(lags))
     lost = 1 - pairs / pairs[0]
     return float(model.long_run_variance - 2 * model.autocovariance(lags) @ lost)
+
+
+def step_variance(model: AR, observed: Array) -> float:
+    """The variance to judge a step by: long-run far from its date, and the plain one next to it."""
+    return max(thinned_variance(model, observed), model.autocovariance(1)[0])
