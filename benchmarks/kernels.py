@@ -5,7 +5,7 @@ import numpy as np
 from timing import best_of, process_cost, show
 
 import trendscope as ts
-from trendscope.methods.contrasts import windows
+from trendscope.methods.breaks.contrasts import windows
 from trendscope.studies.networks import simulate_network
 
 rng = np.random.default_rng(1)

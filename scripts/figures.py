@@ -3,7 +3,7 @@ from typing import Any
 from trendscope.core.events import Event
 from trendscope.core.storage import load_dataset, open_array
 from trendscope.figures.gallery import drawings, save_drawings
-from trendscope.methods.views import Results
+from trendscope.kit.views import Results
 from trendscope.pipeline.job import run_job
 
 

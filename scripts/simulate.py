@@ -1,8 +1,8 @@
 from pathlib import Path
 from typing import Any
 
-from trendscope.core.storage import load_json
 from trendscope.pipeline.job import analysis_of, run_job, workers_of
+from trendscope.runner.fits import load_fits
 from trendscope.simulation.sampler import Sampler
 from trendscope.simulation.saved import save_draws
 from trendscope.simulation.shards import ShardStore
@@ -12,7 +12,7 @@ def main(job: Any, settings: dict[str, Any]) -> None:
     analysis = analysis_of(job, settings)
     with workers_of(job) as workers:
         sampler = Sampler(workers, ShardStore(Path("results/_nulls")))
-        draws = analysis.simulate(load_json(job.input.fits), sampler)
+        draws = analysis.simulate(load_fits(job.input.fits, analysis.method), sampler)
     save_draws(job.output[0], draws, analysis.settings.seed)
 
 

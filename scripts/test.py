@@ -4,16 +4,18 @@ from typing import Any
 
 from trendscope.core.events import Event
 from trendscope.core.provenance import versions
-from trendscope.core.storage import load_json, save_dataset, save_json
-from trendscope.methods.views import Results
+from trendscope.core.storage import save_dataset, save_json
+from trendscope.kit.views import Results
 from trendscope.pipeline.job import analysis_of, run_job
 from trendscope.report.summary import summarise
+from trendscope.runner.fits import load_fits
 from trendscope.simulation.saved import load_draws
 from trendscope.simulation.workers import Threads
 
 
 def main(job: Any, settings: dict[str, Any]) -> None:
-    analysis, fits = analysis_of(job, settings), load_json(job.input.fits)
+    analysis = analysis_of(job, settings)
+    fits = load_fits(job.input.fits, analysis.method)
     draws = load_draws(job.input.null[0]) if job.input.null else [None] * len(fits)
     result = analysis.decide(fits, draws, Threads(job.threads))
     provenance = json.loads(analysis.data.attrs["provenance"]) | {"versions": versions()}

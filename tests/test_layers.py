@@ -6,9 +6,9 @@ import tomllib
 from helpers import ROOT, command
 
 import trendscope as ts
+from trendscope.core.provenance import LAYERS
 from trendscope.figures.gallery import FIGURES
 from trendscope.methods.table import NAMES
-from trendscope.pipeline.plan import LAYERS
 from trendscope.report.summary import WORDINGS
 
 SOURCE = ROOT / "src" / "trendscope"

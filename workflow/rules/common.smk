@@ -38,6 +38,10 @@ def settings_for(rule):
     return lambda wildcards: plan.settings(rule, wildcards[0])
 
 
+def statistics_code(wildcards):
+    return plan.statistics_digest(wildcards.analysis)
+
+
 def dataset_files(wildcards):
     return plan.tracked(wildcards.dataset)
 

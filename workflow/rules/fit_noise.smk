@@ -13,6 +13,6 @@ rule fit_noise:
         runtime=60,
     params:
         settings=settings_for("fit_noise"),
-        code=code_digest("methods"),
+        code=statistics_code,
     script:
         "../../scripts/fit_noise.py"

@@ -15,6 +15,6 @@ rule simulate:
         runtime=240,
     params:
         settings=settings_for("simulate"),
-        code=code_digest("methods"),
+        code=statistics_code,
     script:
         "../../scripts/simulate.py"

@@ -12,12 +12,15 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
+    PlainValidator,
     ValidationError,
     create_model,
 )
 
 from trendscope.core.axis import moment_span, parse_duration
 from trendscope.core.errors import InputError, suggestion
+from trendscope.core.types import Array
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -55,6 +58,8 @@ Draws = Annotated[int, Field(ge=1, le=100_000_000), _NUMBER]
 #: A number of samples, or a duration such as "1 year".
 Length = Count | Annotated[str, AfterValidator(_duration)]
 Moment = Annotated[int | float | str, BeforeValidator(_moment)]
+#: An array in a fit, which passes between jobs as JSON.
+Numbers = Annotated[Array, PlainValidator(np.asarray), PlainSerializer(np.ndarray.tolist)]
 Label = str | bool | int | float
 Across = Literal["none", "fdr", "bonferroni"]
 

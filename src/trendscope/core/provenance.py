@@ -9,6 +9,22 @@ from pathlib import Path
 
 import trendscope
 
+#: The library's folders in the order that data pass through them.
+LAYERS = (
+    "core",
+    "readers",
+    "preparation",
+    "noise",
+    "simulation",
+    "formulas",
+    "runner",
+    "kit",
+    "methods",
+    "figures",
+    "studies",
+    "report",
+    "pipeline",
+)
 _PACKAGES = ("numpy", "scipy", "pandas", "xarray", "numba", "dask", "matplotlib", "snakemake")
 
 
@@ -17,16 +33,31 @@ def file_sha256(path: str | Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def presents(path: Path) -> bool:
+    """Whether a file only draws or words results, so that no number depends on it."""
+    return path.stem.endswith(("figures", "words")) or path.suffix != ".py"
+
+
 @cache
-def source_digest(*folders: str) -> str:
-    """A digest of the library's files in these folders, or of all of them."""
+def source_digest(*folders: str, numbers_only: bool = False) -> str:
+    """A digest of the library's files in these folders."""
     root = Path(trendscope.__file__).parent
     digest = hashlib.sha256()
-    for folder in folders or ("",):
+    for folder in folders:
         for path in sorted((root / folder).rglob("*")):
-            if path.suffix in (".py", ".html", ".css", ".js", ".csv"):
+            is_source = path.suffix in (".py", ".html", ".css", ".js", ".csv")
+            if is_source and not (numbers_only and presents(path)):
                 digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
+
+
+def layers_to(last: str) -> tuple[str, ...]:
+    return LAYERS[: LAYERS.index(last) + 1]
+
+
+def statistics_digest(family: str) -> str:
+    """A digest of all the code that the numbers of one family of methods can depend on."""
+    return source_digest(*layers_to("runner"), f"methods/{family}", numbers_only=True)
 
 
 def canonical(settings: object) -> str:

@@ -1,1 +1,1 @@
-"""Figures, drawn from a result alone."""
+"""Which figures a result or a study gets, and saving them."""

@@ -7,9 +7,14 @@ import matplotlib.style
 
 from trendscope.core.filenames import safe_name
 from trendscope.core.storage import save_json, whole_file
-from trendscope.figures import batch, breaks, pairs, stability, toolkit, trend
-from trendscope.figures.style import RC, Drawing
-from trendscope.methods.views import Results, View
+from trendscope.kit import batch
+from trendscope.kit import pair_figures as pairs
+from trendscope.kit.style import RC, Drawing
+from trendscope.kit.views import Results, View
+from trendscope.methods.breaks import figures as breaks
+from trendscope.methods.classical import figures as toolkit
+from trendscope.methods.multiscale import figures as trend
+from trendscope.methods.stability import figures as stability
 
 #: Each method's figures of one series, given how many pairs or stations it may show in detail.
 FIGURES: dict[str, Callable[[View, int], Iterator[Drawing]]] = {

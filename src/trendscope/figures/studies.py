@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from trendscope.figures.style import GREY, INK, PALE, UP, Drawing, canvas, legend, short
+from trendscope.kit.style import GREY, INK, PALE, UP, Drawing, canvas, legend, short
 
 _TITLES = {"size": "Size", "power_a": "Power, scenario A", "power_b": "Power, scenario B"}
 

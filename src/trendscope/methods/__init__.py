@@ -1,1 +1,1 @@
-"""The methods, one module each, and the stages that they all pass through."""
+"""A package for each family of methods. They are listed in __init__.pyi."""

@@ -1,27 +1,25 @@
-"""The methods, by name. Each lives in the module of that name, and is imported on demand."""
+"""Finding a method's statistics, figures and words by its name. Each is imported on demand."""
 
+import re
 from importlib import import_module
-from typing import TYPE_CHECKING, Literal, get_args
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+_LIST = Path(__file__).with_name("__init__.pyi").read_text(encoding="utf-8")
+FAMILY_OF = {name: family for family, name in re.findall(r"^from \.(\w+)\.(\w+) ", _LIST, re.M)}
+NAMES = tuple(sorted(FAMILY_OF))
 
 if TYPE_CHECKING:
-    from trendscope.methods.method import Method
+    from trendscope.runner.method import Method
 
-MethodName = Literal[
-    "compare_counts",
-    "compare_trends",
-    "deseasonalise",
-    "homogenise_network",
-    "long_run_variance",
-    "moving_average",
-    "polynomial_trend",
-    "rank_test",
-    "snht",
-    "stability_test",
-    "trend_test",
-    "turning_point_test",
-]
-NAMES: tuple[str, ...] = get_args(MethodName)
+    MethodName = str
+else:
+    MethodName = Literal[NAMES]
+
+
+def _module(name: str, part: str) -> Any:
+    return import_module(f"trendscope.methods.{FAMILY_OF[name]}.{part}")
 
 
 def method_named(name: str) -> "Method":
-    return import_module(f"trendscope.methods.{name}").METHOD
+    return _module(name, name).METHOD

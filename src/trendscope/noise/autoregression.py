@@ -1,24 +1,17 @@
 """Autoregressive noise: fitting it to a series with gaps, and what follows from the fit."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from trendscope.core.options import Numbers
 from trendscope.core.types import Array
 
 
 @dataclass(frozen=True)
 class AR:
-    coefficients: Array
+    coefficients: Numbers
     variance: float  # of the innovations
-
-    @classmethod
-    def of(cls, fit: dict[str, Any]) -> "AR":
-        return cls(np.array(fit["ar"], float), fit["innovation_variance"])
-
-    def as_fit(self) -> dict[str, Any]:
-        return {"ar": self.coefficients.tolist(), "innovation_variance": float(self.variance)}
 
     @property
     def order(self) -> int:

@@ -5,7 +5,8 @@ bootstrap repeats the whole estimate in each draw.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -42,9 +43,15 @@ class Estimates(NamedTuple):
         return self.innovation_variance / (1 - self.ar.sum(axis=1)) ** 2
 
 
-def fit_long_run(
-    y: Array, order: int | str, q: int, r_bar: int, adapt_q: bool = True
-) -> dict[str, Any]:
+@dataclass(frozen=True)
+class LongRun:
+    model: AR
+    q: int
+    r_bar: int
+    detrended: bool  # whether a steep trend or a large step was taken out first
+
+
+def fit_long_run(y: Array, order: int | str, q: int, r_bar: int, adapt_q: bool = True) -> LongRun:
     """The estimate for one series, with q made to suit its length and its memory."""
     count = count_observed(y)
     q = min(q, count // 4) if adapt_q else q
@@ -77,8 +84,7 @@ def fit_long_run(
             "a season, or has too few neighbouring values. Deseasonalise it, resample it to a "
             "coarser step, or test its differences."
         )
-    estimated = {"lrv": model.long_run_variance, "order": model.order, "q": used, "r_bar": r_bar}
-    return model.as_fit() | estimated | {"detrended": detrended}
+    return LongRun(model, used, r_bar, detrended)
 
 
 def _settled(y: Array, order: int | str, q: int, r_bar: int, grow: bool) -> tuple[AR | None, int]:

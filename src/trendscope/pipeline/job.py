@@ -13,7 +13,7 @@ from trendscope.core.storage import open_array
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
 
-    from trendscope.methods.analysis import Analysis
+    from trendscope.runner.analysis import Analysis
     from trendscope.simulation.workers import Workers
 
 LOGS = Path("results/_logs")
@@ -66,17 +66,11 @@ def forget_errors(folder: Path = Path()) -> None:
 
 def analysis_of(job: Any, settings: dict[str, Any]) -> "Analysis":
     """The job's analysis. Options that its stage does not use are left at their defaults."""
-    from trendscope.core.options import checked_arguments
-    from trendscope.methods.analysis import Analysis
-    from trendscope.methods.method import Settings
     from trendscope.methods.table import method_named
+    from trendscope.runner.analysis import Analysis
 
     method = method_named(settings["method"])
-    return Analysis(
-        method,
-        open_array(job.input.data),
-        Settings(**checked_arguments(method.function, settings["options"])),
-    )
+    return Analysis(method, open_array(job.input.data), method.with_defaults(settings["options"]))
 
 
 def workers_of(job: Any) -> "AbstractContextManager[Workers]":

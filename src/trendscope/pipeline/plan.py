@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 from trendscope.core.errors import InputError, suggestion
 from trendscope.core.filenames import safe_name
 from trendscope.core.options import checked_arguments, validated
-from trendscope.core.provenance import canonical, source_digest
-from trendscope.methods.table import method_named
+from trendscope.core.provenance import canonical, layers_to, source_digest, statistics_digest
+from trendscope.methods.table import FAMILY_OF, method_named
 from trendscope.pipeline.config import NAME, Analysis, Config, Dataset
 from trendscope.preparation.steps import prepare
 from trendscope.readers.dataset import read
@@ -22,26 +22,13 @@ IGRA = "https://www.ncei.noaa.gov/data/integrated-global-radiosonde-archive/acce
 DOWNLOADS = "resources/downloads"
 READ_OPTIONS = set(inspect.signature(read).parameters) - {"path"}
 
-#: The library's folders in the order that data pass through them.
-LAYERS = (
-    "core",
-    "readers",
-    "preparation",
-    "noise",
-    "simulation",
-    "methods",
-    "figures",
-    "studies",
-    "report",
-    "pipeline",
-)
 #: Options that only turn draws into a decision, so that changing them simulates nothing again.
 _DECIDING = {"alpha", "across", "confidence", "gamma", "epsilon"}
 
 
 def code_digest(last: str) -> str:
     """Snakemake misses a change in the library, so each rule carries a digest of its part."""
-    return source_digest(*LAYERS[: LAYERS.index(last) + 1])
+    return source_digest(*layers_to(last))
 
 
 class Plan:
@@ -151,6 +138,9 @@ class Plan:
     def tracked(self, dataset: str) -> list[str]:
         """The files that can be a rule's input. Snakemake would take braces for a wildcard."""
         return [file for file in self.files[dataset] if not {"{", "}"} & set(file)]
+
+    def statistics_digest(self, name: str) -> str:
+        return statistics_digest(FAMILY_OF[self.config.analyses[name].method])
 
     def simulates(self, name: str) -> bool:
         return method_named(self.config.analyses[name].method).null is not None

@@ -1,6 +1,6 @@
 """The seasonal cycle: what is left, phase by phase, once a moving average is taken out."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -128,3 +128,7 @@ def _harmonic_fit(waves: Array, means: Array, counts: Array) -> Array:
     price = np.log(days) * (rest @ rest) / days * (1 + persistence) / (1 - persistence)
     best = max(fits, key=lambda fit: fit @ cross[: len(fit)] - price * len(fit))
     return waves[:, 1 : len(best)] @ best[1:]
+
+
+#: The series of a batch share their axis, and so the work done on its dates.
+season_of = lru_cache(maxsize=2)(Season)

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from trendscope.methods.checks import HEAVY_TAILS
-from trendscope.methods.method import Settings
+from trendscope.kit.views import View
 from trendscope.methods.table import method_named
-from trendscope.methods.views import View
+from trendscope.runner.checks import HEAVY_TAILS
 
 TABLE = Path(__file__).with_name("calibration.csv")
 TOO_LIBERAL = 0.075  # at a level of 0.05
@@ -49,7 +48,7 @@ def _measured(method: str, variant: tuple[object, ...]) -> list[dict[str, Any]]:
     ]
 
 
-def _variant(settings: Settings) -> tuple[object, ...]:
+def _variant(settings: object) -> tuple[object, ...]:
     return tuple(getattr(settings, name, None) for name in _VARIANTS)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from trendscope.report import references
+from trendscope.kit import references
 from trendscope.report.calibration import TOO_LIBERAL
 from trendscope.report.tables import plain
 

@@ -10,12 +10,16 @@ import numpy as np
 import trendscope
 from trendscope.core.arrays import notes
 from trendscope.core.storage import FORMAT_VERSION
-from trendscope.methods.views import Results, View
-from trendscope.report import breaks, pairs, stability, toolkit, trend
-from trendscope.report import wording as w
+from trendscope.kit import pair_words as pairs
+from trendscope.kit import wording as w
+from trendscope.kit.views import Results, View
+from trendscope.kit.wording import Row, Wording
+from trendscope.methods.breaks import words as breaks
+from trendscope.methods.classical import words as toolkit
+from trendscope.methods.multiscale import words as trend
+from trendscope.methods.stability import words as stability
 from trendscope.report.calibration import level_warnings
 from trendscope.report.tables import plain, save_table, save_values
-from trendscope.report.wording import Row, Wording
 
 WORDINGS: dict[str, Wording] = {
     "compare_counts": pairs.COUNTS,

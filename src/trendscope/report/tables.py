@@ -10,7 +10,7 @@ import numpy as np
 
 from trendscope.core.arrays import label_text
 from trendscope.core.storage import whole_file
-from trendscope.methods.views import Results
+from trendscope.kit.views import Results
 
 MOST_VALUE_ROWS = 2_000_000
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from trendscope.core.provenance import source_digest
+from trendscope.core.provenance import statistics_digest
 from trendscope.core.types import Array
 
 
@@ -26,7 +26,7 @@ class Null(ABC):
 
     @cached_property
     def key(self) -> str:
-        code = source_digest("core", "noise", "simulation", "methods")
+        code = statistics_digest(family=type(self).__module__.split(".")[-2])
         digest = hashlib.sha256(f"{type(self).__name__} {code}".encode())
         for field in fields(self):
             value = getattr(self, field.name)

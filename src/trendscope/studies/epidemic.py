@@ -8,7 +8,7 @@ import pandas as pd
 
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
-from trendscope.methods.count_scores import (
+from trendscope.methods.counts.scores import (
     CountNull,
     interval_sums,
     intervals_for,

@@ -10,30 +10,20 @@ import xarray as xr
 from trendscope.core import calendars
 from trendscope.core.errors import InputError, suggestion
 from trendscope.core.types import Array
-from trendscope.methods.analysis import run
-from trendscope.methods.table import method_named
+from trendscope.methods.table import NAMES, method_named
 from trendscope.preparation.steps import prepare
+from trendscope.runner.analysis import run
+from trendscope.runner.method import Method
 from trendscope.simulation.workers import Workers
 from trendscope.studies.design import Case, Study
 from trendscope.studies.noise import arma_noise
 from trendscope.studies.tasks import Cell, run_cells
 
-#: The change that each test looks for, as a function of time from 0 to 1.
-_CHANGES = {
-    "trend_test": lambda u: u,
-    "rank_test": lambda u: u,
-    "turning_point_test": lambda u: u,
-    "compare_trends": lambda u: u,
-    "compare_counts": lambda u: np.abs(u - 0.5) < 0.125,
-    "snht": lambda u: u >= 0.5,
-    "stability_test": lambda u: u >= 0.5,
-    "homogenise_network": lambda u: u >= 0.5,
-}
-
 
 def check_case(case: Case, where: str) -> None:
-    if case.method not in _CHANGES:
-        raise InputError(f"`{where}.method` is no test. {suggestion(case.method, _CHANGES)}")
+    if not method_named(case.method).looks_for:
+        tests = [name for name in NAMES if method_named(name).looks_for]
+        raise InputError(f"`{where}.method` is no test. {suggestion(case.method, tests)}")
     method_named(case.method).settings(case.options, f"{where}.options")
 
 
@@ -82,18 +72,19 @@ def _describe(cell: Cell) -> str:
 def _shard(cell: Cell, rng: np.random.Generator, runs: int) -> Array:
     """Whether each run rejects, or NaN where the test refused the data."""
     method = replace(method_named(cell["method"]), check=None)
-    data = simulate(cell, rng, runs, method.joint)
+    data = simulate(cell, rng, runs, method)
     seeded = {"seed": int(rng.integers(2**31))} if method.null else {}
     try:
         data = prepare(data, deseasonalise=cell["deseasonalise"])
-        return run(method, {"data": data} | cell["options"] | seeded)["reject"].values.astype(float)
+        return run(method, data, method.settings(cell["options"] | seeded))["reject"].values.astype(
+            float
+        )
     except InputError:
         return np.full(runs, np.nan)
 
 
-def simulate(
-    cell: Cell, rng: np.random.Generator, runs: int, joint: tuple[str, ...]
-) -> xr.DataArray:
+def simulate(cell: Cell, rng: np.random.Generator, runs: int, method: Method) -> xr.DataArray:
+    joint = method.joint
     length, n = cell["length"], cell["replicates"] if "replicate" in joint else 1
     p = cell["series"] if joint else 1
     ar = np.linspace(-0.5, 0.8, p) if cell["ar"] == "mixed" else cell["ar"]
@@ -109,7 +100,8 @@ def simulate(
     elif cell["method"] == "homogenise_network":  # its stations share their weather
         values += 1.5 * arma_noise(rng, (length, 1, runs, 1), 0.2)
     index = np.arange(length)
-    values[..., 0] += cell["shift"] * _CHANGES[cell["method"]](index / length)[:, None, None]
+    if method.looks_for:
+        values[..., 0] += cell["shift"] * method.looks_for(index / length)[:, None, None]
 
     unit, size = {"month": ("M", 1), "day": ("D", 1), "half_day": ("h", 12)}[cell["step"]]
     times = (np.datetime64("2000", unit) + size * index).astype("datetime64[s]")  # type: ignore[call-overload]

@@ -1,0 +1,32 @@
+"""Counting peaks and troughs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trendscope.core.errors import InputError
+from trendscope.core.types import Array
+
+FEWEST_VALUES = 8
+
+
+class TurningPoints(NamedTuple):
+    found: int
+    expected: float
+    z: float
+
+
+def turning_points(y: Array) -> TurningPoints:
+    """Gaps are skipped: under the hypothesis, any subset of the values is in random order too."""
+    values = y[~np.isnan(y)]
+    values = values[np.r_[True, np.diff(values) != 0]]  # a run of equal values counts once
+    n = len(values)
+    if n < FEWEST_VALUES:
+        raise InputError(
+            f"The series changes its value only {n - 1} times, and this test needs "
+            f"{FEWEST_VALUES - 1}. Use a longer period."
+        )
+    count = np.count_nonzero(np.diff(np.sign(np.diff(values))))
+    expected = 2 * (n - 2) / 3
+    z = (count - expected) / np.sqrt((16 * n - 29) / 90)
+    return TurningPoints(int(count), expected, z)

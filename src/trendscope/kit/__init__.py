@@ -1,0 +1,1 @@
+"""The kit for drawing and wording a result. It knows no method."""

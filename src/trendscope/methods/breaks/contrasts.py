@@ -1,0 +1,96 @@
+"""The moving-window contrast d_i: the N samples after i, less the N before. i is in neither."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trendscope.core.types import Array
+from trendscope.noise.autoregression import AR
+
+MIN_COVER = 0.25  # of each window
+
+
+class Windows(NamedTuple):
+    """Location, variance and count of the window on each side of every sample: two rows each."""
+
+    location: Array
+    variance: Array
+    size: Array
+
+    @property
+    def contrast(self) -> Array:
+        return self.location[1] - self.location[0]
+
+    @property
+    def pooled_variance(self) -> Array:
+        pooled = (self.size * self.variance).sum(axis=0) / self.size.sum(axis=0)
+        return np.where(pooled > 0, pooled, np.nan)
+
+    @property
+    def effective_count(self) -> Array:
+        return self.size.prod(axis=0) / self.size.sum(axis=0)
+
+
+def sides(by_start: Array, window: int) -> Array:
+    """From a value for each window by its start, those to the left and right of each sample."""
+    both = np.full((2, len(by_start) + window - 1), np.nan)
+    both[:, window:-window] = by_start[: -window - 1], by_start[window + 1 :]
+    return both
+
+
+def _sums(x: Array, window: int) -> Array:
+    running = np.r_[0, np.cumsum(x)]
+    return running[window:] - running[:-window]
+
+
+def counts(observed: Array, window: int) -> Array:
+    """n_L and n_R, or NaN where either is too small for a score."""
+    count = sides(_sums(observed, window), window)
+    return np.where((count >= max(2, MIN_COVER * window)).all(axis=0), count, np.nan)
+
+
+def windows(y: Array, window: int, robust: bool = False) -> Windows:
+    observed = ~np.isnan(y)
+    level = y[observed].mean()  # taken out, so that the running squares keep their digits
+    if robust:
+        from trendscope.methods.breaks.huber import sliding_huber  # only then is numba needed
+
+        location, variance = sliding_huber(y - level, window)
+    else:
+        x, n = np.where(observed, y - level, 0), np.maximum(_sums(observed, window), 2)
+        location = _sums(x, window) / n
+        variance = (_sums(x * x, window) - n * location**2) / (n - 1)
+        variance[variance < 1e-14 * (x @ x) / n] = 0  # rounding, in a stretch that is constant
+    count = counts(observed, window)
+    return Windows(sides(location, window) + level + 0 * count, sides(variance, window), count)
+
+
+class ContrastVariance:
+    """Var d_i = w' Sigma w for one pattern of gaps, without forming Sigma."""
+
+    def __init__(self, observed: Array, window: int) -> None:
+        self.mask, self.window = observed.astype(float), window
+        self.count = counts(observed, window)
+        self.size = 2 ** int(np.log2(len(observed) + 2 * window) + 1)
+        self.spectrum = np.fft.rfft(self.mask, self.size)
+
+    def under(self, model: AR) -> Array:
+        n = self.window
+        gamma = model.autocovariance(2 * n + 1)
+        left, right = sides(self._variance_of_sums(gamma[:n]), n)
+        whole = np.pad(self._variance_of_sums(gamma), n, constant_values=np.nan)
+        middle = self._terms(gamma[: n + 1]).sum(axis=0) - self.mask * gamma[0]
+        twice_covariance = whole - left - right - middle
+        n_left, n_right = self.count
+        return left / n_left**2 + right / n_right**2 - twice_covariance / (n_left * n_right)
+
+    def _terms(self, gamma: Array) -> Array:
+        """What each sample adds to the variance of a sum that it ends, and of one it starts."""
+        kernel = np.fft.rfft(np.r_[gamma[0], 2 * gamma[1:]], self.size)
+        near = np.fft.irfft(self.spectrum * np.array([kernel, kernel.conj()]))
+        return self.mask * near[:, : len(self.mask)]
+
+    def _variance_of_sums(self, gamma: Array) -> Array:
+        """For each run of len(gamma) samples. As the run slides, one term enters and one leaves."""
+        entering, leaving = self._terms(gamma).cumsum(axis=1)
+        return entering[len(gamma) - 1 :] - np.r_[0, leaving[: -len(gamma)]]

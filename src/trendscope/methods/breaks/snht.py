@@ -1,0 +1,263 @@
+"""The moving-window standard normal homogeneity test (after Haimberger 2007)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from trendscope.core.errors import InputError
+from trendscope.core.gaps import count_observed
+from trendscope.core.options import Across, Alpha, Draws, Length, Positive, Whole
+from trendscope.core.types import Array, Data
+from trendscope.methods.breaks import description
+from trendscope.methods.breaks.contrasts import MIN_COVER, ContrastVariance, counts, windows
+from trendscope.methods.breaks.noise import fit_without_steps, trend_slope
+from trendscope.methods.breaks.nulls import RobustSnhtNull, SnhtNull
+from trendscope.methods.breaks.settings import Settings
+from trendscope.noise.autoregression import AR
+from trendscope.preparation.reference import with_reference
+from trendscope.runner import checks
+from trendscope.runner.analysis import run
+from trendscope.runner.breaks import adjusted, break_variables
+from trendscope.runner.method import (
+    Method,
+    Outcome,
+    Pending,
+    Record,
+    require_values,
+    step,
+)
+from trendscope.runner.variables import NOISE, VERDICT, Variable, ar_outcome
+from trendscope.simulation.null import Null
+
+
+def snht(
+    y: Data,
+    window: Length,
+    noise: Literal["ar", "independent", "haimberger"] = "ar",
+    robust: bool = False,
+    correction: Literal["max", "bonferroni", "sidak", "hochberg", "fdr"] = "max",
+    *,
+    reference: Data = None,
+    remove_trend: bool = False,
+    max_order: Whole = 40,
+    threshold: Positive | None = None,
+    confidence: Alpha = 0.95,
+    alpha: Alpha = 0.05,
+    across: Across = "none",
+    draws: Draws = 1000,
+    seed: Whole = 1,
+) -> xr.Dataset:
+    """On which dates did the level jump? Compares the window after each sample with that before.
+
+    Deseasonalise first. This is not Alexandersson's whole-series test of the same name.
+
+    window: the length of each side, in samples or as a duration such as "1 year".
+    noise: "ar" allows for autocorrelation and "independent" does not. "haimberger" is the score of
+        old papers, which divides by s for s^2, has no error rate, and needs a `threshold`.
+    robust: use Huber's location and the MAD in each window, against outliers.
+    correction: how to allow for testing every date. "max" simulates the largest score.
+    reference: test the difference from this series, so that a break points to the instrument.
+    remove_trend: take out a linear trend, which adds a constant to every contrast.
+    max_order: the highest AR order that AIC may pick.
+    threshold: the critical value for Haimberger's score.
+    confidence: that of the intervals for the breaks' dates.
+    alpha: the chance of any false break.
+    across: for many series, also control the error rate over all of them.
+    draws, seed: the size and seed of the simulation.
+    """
+    settings = Settings(
+        window=window,
+        noise=noise,
+        robust=robust,
+        correction=correction,
+        reference=reference,
+        remove_trend=remove_trend,
+        max_order=max_order,
+        threshold=threshold,
+        confidence=confidence,
+        alpha=alpha,
+        across=across,
+        draws=draws,
+        seed=seed,
+    )
+    return run(METHOD, y, settings)
+
+
+def _validate(settings: Settings) -> None:
+    if (settings.noise == "haimberger") != bool(settings.threshold):
+        raise InputError(
+            "Haimberger's score has no null law, so it needs a `threshold`, and only it takes one. "
+            "Give both `noise: haimberger` and `threshold`, or neither."
+        )
+    if settings.threshold and settings.across != "none":
+        raise InputError("Haimberger's score has no p-values to adjust. Remove `across`.")
+
+
+def _arrange(data: xr.DataArray, settings: Settings) -> xr.DataArray:
+    return data if settings.reference is None else with_reference(data, settings.reference)
+
+
+def _tested(record: Record) -> Array:
+    return record.values - record.coords.get("reference", 0)
+
+
+def _window(record: Record, settings: Settings) -> int:
+    window, axis = record.axis.samples(settings.window), record.axis
+    if not 2 <= window <= (len(axis) - 1) // 2:
+        raise InputError(
+            f"The window is {window} samples on each side, and the record has {len(axis)} "
+            f"({axis.label(0)} to {axis.label(-1)}). It must be less than half the record: "
+            f"choose a `window` from 2 to {(len(axis) - 1) // 2} samples."
+        )
+    return window
+
+
+def _too_tied(y: Array, window: int) -> bool:
+    commonest = np.unique(y[~np.isnan(y)], return_counts=True)[1].max() / count_observed(y)
+    found = windows(y, window, robust=True)
+    return commonest > 0.25 or bool(((found.variance == 0) & (found.size > 0)).any())
+
+
+@dataclass(frozen=True)
+class Fit:
+    window: int
+    slope: float  # that is taken out, per sample
+    model: AR | None = None
+
+
+def _fit(record: Record, settings: Settings) -> Fit:
+    y = _tested(record)
+    count = len(
+        require_values(
+            y,
+            10,
+            "The difference from the reference" if "reference" in record.coords else "The series",
+        )
+    )
+    window = _window(record, settings)
+    if np.isnan(counts(~np.isnan(y), window)).all():
+        raise InputError(
+            f"No date has {MIN_COVER:.0%} of the window observed on both sides. Change the "
+            "window, or resample to a coarser step."
+        )
+    if settings.robust and _too_tied(y, window):
+        raise InputError(
+            "So many values are equal that a window's median and MAD jump about, and would pass "
+            "for breaks. Set `robust: false`."
+        )
+    slope = trend_slope(y, window) if settings.remove_trend else 0.0
+    if settings.noise != "ar":
+        return Fit(window, slope)
+    y = y - slope * np.arange(len(y))
+    most = min(settings.max_order, count // 10)
+    model = fit_without_steps(y, windows(y, window, settings.robust), window, most, settings.robust)
+    if model.variance <= 1e-20 * np.nanvar(y):
+        raise InputError(
+            "The series has no noise between its steps, so no test is possible. Check the column."
+        )
+    return Fit(window, slope, model)
+
+
+def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
+    if settings.correction != "max" or settings.noise == "haimberger":
+        return None
+    observed = ~np.isnan(_tested(record))
+    if fit.model:
+        return SnhtNull(observed, fit.window, fit.model.coefficients)
+    return (
+        RobustSnhtNull(observed, fit.window)
+        if settings.robust
+        else SnhtNull(observed, fit.window, None)
+    )
+
+
+def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -> Pending:
+    trend, window = fit.slope * np.arange(len(record.axis)), fit.window
+    y = _tested(record) - trend
+    found = windows(y, window, settings.robust)
+    model = fit.model
+    if model:
+        score = found.contrast**2 / ContrastVariance(~np.isnan(y), window).under(model)
+    else:
+        scale = found.pooled_variance ** (0.5 if settings.noise == "haimberger" else 1)
+        score = found.effective_count * found.contrast**2 / scale
+    if np.isnan(score).all():
+        raise InputError("The values in every pair of windows are equal. Check the column.")
+    adjusted_p = description.p_values(score, settings, draws)
+
+    def at_level(alpha: float) -> Outcome:
+        decided = description.verdict(score, adjusted_p, settings, draws, alpha)
+        breaks = description.describe(y, score, window, decided, model, settings)
+        return (
+            (ar_outcome(model) if model else {})
+            | decided
+            | breaks
+            | adjusted(record, breaks["adjustment"])
+            | {
+                "window": window,
+                "score": score,
+                "contrast": found.contrast,
+                "segment_level": breaks["segment_level"] + trend,
+            }
+        )
+
+    return Pending(adjusted_p[np.nanargmax(score)], at_level)
+
+
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
+    y, model = _tested(record), fit.model
+    found = checks.examine(
+        y - outcome["segment_level"],
+        record.axis,
+        model,
+        if_correlated="Raise `max_order`."
+        if model
+        else "The error rate does not hold: use `noise: ar`.",
+        if_heavy="Look for faulty values, or set `robust: true`.",
+        robust=settings.robust,
+    )
+    if (
+        settings.noise == "independent"
+        and settings.correction != "max"
+        and fit.window < 50 * (1 + settings.robust)
+    ):
+        short = (
+            "In a window this short the score has heavier tails than chi-squared. Use "
+            "`correction: max`."
+        )
+        found = checks.with_warning(found, short)
+    # A trend shifts every contrast, where steps shift only those near them.
+    typical = np.nanmedian(np.sign(outcome["contrast"]) * np.sqrt(outcome["score"]))
+    if abs(typical) > 0.75 and len(y) > 6 * fit.window and settings.noise != "haimberger":
+        drift = (
+            "The level drifts one way through most of the record, which can pass for breaks. Set "
+            "`remove_trend: true`."
+        )
+        found = checks.with_warning(found, drift)
+    return found
+
+
+METHOD = Method(
+    snht,
+    Settings,
+    VERDICT
+    | NOISE
+    | break_variables("time")
+    | {
+        "window": Variable("samples on each side"),
+        "score": Variable("SNHT score", ("time",)),
+        "contrast": Variable(
+            "level of the window after, less that of the window before", ("time",), "data"
+        ),
+        "adjusted_p": Variable("p-value of the score, adjusted for testing every date", ("time",)),
+    },
+    _fit,
+    _decide,
+    _null,
+    arrange=_arrange,
+    check=_check,
+    looks_for=step,
+    validate=_validate,
+)

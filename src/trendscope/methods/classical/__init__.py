@@ -1,0 +1,1 @@
+"""The classical tools for trend, order and season."""

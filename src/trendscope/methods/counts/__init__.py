@@ -1,0 +1,1 @@
+"""Gaps between count curves."""

@@ -1,0 +1,231 @@
+"""Where do epidemic curves differ? The multiscale comparison of Khismatullina and Vogt (2020)."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from trendscope.core.errors import InputError, listing
+from trendscope.core.options import Alpha, Count, Draws, Length, Numbers, Positive, Whole
+from trendscope.core.types import Array, Data
+from trendscope.formulas.intervals import MIN_COVER, minimal
+from trendscope.methods.counts.scores import (
+    CountNull,
+    interval_sums,
+    intervals_for,
+    scale_terms,
+    scores,
+)
+from trendscope.noise.overdispersion import overdispersion
+from trendscope.preparation.smoothing import centred_mean
+from trendscope.runner import checks, groups
+from trendscope.runner.analysis import run
+from trendscope.runner.method import Method, Outcome, Record
+from trendscope.runner.settings import Simulated
+from trendscope.runner.variables import Variable
+from trendscope.simulation.inference import Distribution
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Simulated):
+    pairs: groups.Pairs | None
+    exposure: Literal["population"] | dict[str, float] | list[float] | None
+    base_length: int | str
+    lengths: int
+    sigma: float | None
+    scale_correction: bool
+
+
+def compare_counts(
+    x: Data,
+    *,
+    pairs: groups.Pairs | None = None,
+    exposure: Literal["population"] | dict[str, Positive] | list[Positive] | None = None,
+    base_length: Length = 7,
+    lengths: Count = 4,
+    sigma: Positive | None = None,
+    scale_correction: bool = True,
+    alpha: Alpha = 0.05,
+    draws: Draws = 5000,
+    seed: Whole = 1,
+) -> xr.Dataset:
+    """Where do count curves differ? Tests all pairs and intervals at once, with one error rate.
+
+    `direction` is 1 where the `first` of a pair lies above the `second`. Negative counts are set
+    to 0. To compare outbreaks from the same stage, use `prepare` with `align_at` first.
+
+    pairs: the pairs to compare, by label. By default, all.
+    exposure: compare rates: "population" takes the file's populations; or give one for each series.
+    base_length: the shortest interval. Intervals start every half of this.
+    lengths: how many multiples of `base_length` to use.
+    sigma: the overdispersion, if it is known.
+    scale_correction: false gives the uncorrected statistic, the largest |psi|.
+    alpha: the chance of any false finding.
+    draws, seed: the size and seed of the simulation.
+    """
+    settings = Settings(
+        pairs=pairs,
+        exposure=exposure,
+        base_length=base_length,
+        lengths=lengths,
+        sigma=sigma,
+        scale_correction=scale_correction,
+        alpha=alpha,
+        draws=draws,
+        seed=seed,
+    )
+    return run(METHOD, x, settings)
+
+
+def _counts(record: Record) -> Array:
+    return np.where(record.observed[:, None], np.maximum(record.values, 0), 0)
+
+
+def _intervals(record: Record, settings: Settings) -> tuple[Array, Array]:
+    """The intervals, and whether each has enough observed days."""
+    base = max(1, record.axis.samples(settings.base_length))
+    groups.require_common_times(record, max(base, 7))
+    intervals = intervals_for(len(record.axis), base, min(settings.lengths, len(record.axis)))
+    days = interval_sums(record.observed.astype(float), intervals)
+    return intervals, days >= MIN_COVER * (intervals[1] - intervals[0])
+
+
+def _exposure(record: Record, settings: Settings) -> Array:
+    names, given = record.coords["series"], settings.exposure
+    exposure = np.full(len(names), np.nan if given is not None else 1.0)
+    if given == "population":
+        exposure[:] = record.coords.get("population", np.nan)
+    elif isinstance(given, dict):
+        for label, size in given.items():
+            exposure[groups.position(record, label)] = size
+    elif given is not None and len(given) == len(names):
+        exposure[:] = given
+    if not (exposure > 0).all():
+        raise InputError(
+            f"There is no exposure for: {listing(names[~(exposure > 0)])}. Give one for each "
+            f"series, as in `exposure: {{{names[0]}: 83000000, ...}}`."
+        )
+    return exposure
+
+
+@dataclass(frozen=True)
+class Fit:
+    overdispersion: float
+    exposure: Numbers
+
+
+def _fit(record: Record, settings: Settings) -> Fit:
+    intervals, tested = _intervals(record, settings)
+    groups.require_room(groups.pairs_of(record, settings.pairs), intervals.shape[1])
+    if not tested.any() or not (record.observed[1:] & record.observed[:-1]).any():
+        raise InputError("Too few neighbouring times are observed. Resample to a coarser step.")
+    sigma = settings.sigma or overdispersion(_counts(record), record.observed).item()
+    if not sigma:
+        raise InputError(
+            "Every series is constant, so the scatter of the counts cannot be measured. "
+            "Check the selection, or give `sigma`."
+        )
+    return Fit(sigma, _exposure(record, settings))
+
+
+def _null(record: Record, settings: Settings, fit: Fit) -> CountNull:
+    intervals, tested = _intervals(record, settings)
+    pairs = groups.pairs_of(record, settings.pairs) if settings.pairs else None
+    return CountNull(
+        record.observed,
+        intervals[:, tested],
+        fit.exposure,
+        pairs,
+        settings.scale_correction,
+    )
+
+
+def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
+    intervals, tested = _intervals(record, settings)
+    sums, exposure = interval_sums(_counts(record), intervals), fit.exposure
+    i, j = groups.pairs_of(record, settings.pairs).T
+    psi = scores(sums[:, i], sums[:, j], np.sqrt(exposure[i] / exposure[j])).T / fit.overdispersion
+    psi[:, ~tested] = np.nan
+    a, b = scale_terms(intervals, len(record.axis), settings.scale_correction)
+    null = Distribution(draws, settings.alpha)
+    found = groups.verdict_by_pair(psi, a * (np.abs(psi) - b), null, partial(minimal, *intervals))
+    return vars(fit) | found | {"negatives": np.count_nonzero(record.values < 0), "total": sums}
+
+
+def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
+    (before, last), times = _intervals(record, settings)[0], record.axis.times
+    values = {"start": times[before], "end": times[last - 1], "length": last - before}
+    return groups.pair_coords(record, settings.pairs) | {
+        name: ("interval", v) for name, v in values.items()
+    }
+
+
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
+    counts = np.where(record.observed[:, None], _counts(record), np.nan)
+    warnings = groups.dropped_times(record)
+    if np.nanmax(np.abs(counts - counts.round())) > 1e-6:
+        warnings.append(
+            "Some values are not whole numbers. If they are smoothed counts, findings are far "
+            "less sure than stated."
+        )
+    if (np.diff(counts[record.observed], axis=0) >= 0).all():
+        warnings.append(
+            "No series ever falls, so these look like running totals. The test needs daily counts."
+        )
+    exposure = fit.exposure
+    fewest = (
+        np.nanmean(counts.sum(axis=1))
+        * exposure.min()
+        / exposure.sum()
+        * record.axis.samples(settings.base_length)
+    )
+    if np.ptp(exposure) and fewest < 10 * fit.overdispersion**2:
+        warnings.append(
+            f"{record.coords['series'][exposure.argmin()]} expects only {fewest:.2g} cases in the "
+            "shortest interval, too few for the normal law, so its findings are less sure than "
+            "stated. Raise `base_length`."
+        )
+    if len(counts) < 30:
+        return {"warnings": "\n".join(warnings)}
+    level = np.column_stack([centred_mean(column, 14) for column in counts.T])
+    pearson = (counts - level) / np.sqrt(np.where(level >= 1, level, np.nan))
+    usable = np.count_nonzero(~np.isnan(pearson), axis=0) >= 20
+    own = np.nanstd(pearson[:, usable], axis=0)
+    if len(own) and own.max() > 1.5 * np.sqrt(np.mean(own**2)) > 0:
+        warnings.append(
+            f"{record.coords['series'][usable][own.argmax()]} scatters "
+            f"{own.max() / np.sqrt(np.mean(own**2)):.1f} times as much as the common "
+            "overdispersion allows, so its findings are less sure than stated."
+        )
+    found = checks.examine_each(
+        pearson,
+        record,
+        [None] * counts.shape[1],
+        if_heavy="Look for a day on which a backlog was reported.",
+    )
+    return checks.with_warning(found, *warnings)
+
+
+METHOD = Method(
+    compare_counts,
+    Settings,
+    groups.PAIR_VARIABLES
+    | {
+        "overdispersion": Variable(
+            "sigma: the counts' standard deviation over that of Poisson counts"
+        ),
+        "negatives": Variable("number of negative counts that were set to 0"),
+        "exposure": Variable("what each series' counts are divided by", ("series",)),
+        "total": Variable("sum of the counts", ("interval", "series"), "data"),
+    },
+    _fit,
+    _decide,
+    _null,
+    joint=("series",),
+    arrange=lambda data, settings: groups.as_group(data, 2),
+    coords=_coords,
+    check=_check,
+    looks_for=lambda time: np.abs(time - 0.5) < 0.125,
+)

@@ -1,0 +1,88 @@
+"""The places and scales of a multiscale test, in whole samples numbered from 1."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from trendscope.core import limits
+from trendscope.core.axis import Axis
+from trendscope.core.errors import InputError
+from trendscope.core.options import Count, Length
+from trendscope.core.types import Array
+from trendscope.formulas.intervals import minimal
+from trendscope.runner.method import Record
+
+HalfWidths = Annotated[list[Length], Field(min_length=1)]
+Centres = Annotated[list[Count], Field(min_length=1)] | Length
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scales:
+    half_widths: list[int | str] | None
+    centres: list[int] | int | str | None
+
+
+def grid_for(axis: Axis, settings: Scales) -> Array:
+    """Two rows, centres and half-widths, ordered by half-width and then by centre."""
+    widths = tuple(sorted({axis.samples(s) for s in settings.half_widths or ()})) or None
+    centres = settings.centres
+    if isinstance(centres, list):
+        return _grid(len(axis), widths, tuple(sorted(set(centres))))
+    return _grid(len(axis), widths, None if centres is None else max(1, axis.samples(centres)))
+
+
+@lru_cache(maxsize=4)
+def _grid(length: int, widths: Sequence[int] | None, centres: Sequence[int] | int | None) -> Array:
+    step = int(np.clip(length // 20, 1, 5))  # 5 is the published grid
+    if widths is None and length <= 1000:
+        widths = [s for s in range(step, length // 4 + 1, step) if s > np.log(length)]
+    elif widths is None:
+        smallest = int(np.log(length)) + 1
+        count = int(np.log(length / 4 / smallest) / np.log(1.2)) + 2
+        widths = np.unique(np.geomspace(smallest, length // 4, count).round().astype(int)).tolist()
+    if not widths or not 2 <= widths[0] <= widths[-1] <= length // 2:
+        raise InputError(
+            f"With {length} samples, half-widths must lie between 2 and {length // 2}. "
+            "Change `half_widths`, or use a longer period."
+        )
+    if isinstance(centres, Sequence):
+        rows = [np.array(centres)] * len(widths)
+    else:
+        steps = [centres or (step if length <= 1000 else max(2, s // 4)) for s in widths]
+        count = sum(length // spacing for spacing in steps)
+        limits.require_within(
+            count, limits.GRID_POINTS, "Too many grid points", "Space `centres` more widely."
+        )
+        rows = [np.arange(spacing, length + 1, spacing) for spacing in steps]
+    if not len(rows[0]) or rows[0][-1] > length:
+        raise InputError(f"`centres` must be sample numbers from 1 to {length}, or their spacing.")
+    return np.array([np.concatenate(rows), np.repeat(widths, [len(row) for row in rows])])
+
+
+def scale_correction(grid: Array, length: int) -> Array:
+    """What the many short intervals are charged, so that they do not drown the few long ones."""
+    return np.sqrt(2 * np.log(length / (2 * grid[1])))
+
+
+def grid_coords(record: Record, settings: Scales) -> dict[str, tuple[str, Array]]:
+    centre, half_width = grid_for(record.axis, settings)
+    times = record.axis.times
+    first, last = np.clip([centre - half_width, centre + half_width], 1, len(times)) - 1
+    inside = (centre >= half_width) & (centre + half_width <= len(times))
+    values = {
+        "centre": centre,
+        "half_width": half_width,
+        "start": times[first],
+        "end": times[last],
+        "inside": inside,
+    }
+    return {name: ("interval", value.copy()) for name, value in values.items()}
+
+
+def minimal_on_grid(grid: Array, length: int, direction: Array) -> Array:
+    start, end = grid[0] - grid[1], grid[0] + grid[1]
+    return minimal(start, end, direction * ((start >= 0) & (end <= length)))

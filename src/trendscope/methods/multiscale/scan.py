@@ -1,0 +1,138 @@
+"""The largest corrected value over a grid, for many draws at once, from running moments.
+
+A weight is a cubic in t on its window, so sum w z follows from the running sums of z t^k, k = 0..3,
+at the window's two ends. Powers of t would cancel badly on a long series. So the grid is cut into
+tiles a few hundred half-widths long at most, and each has its own origin and running sums.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trendscope.core.compiled import kernel
+from trendscope.core.types import Array
+from trendscope.methods.multiscale.grid import scale_correction
+from trendscope.methods.multiscale.weights import weight_terms
+
+
+class Tile(NamedTuple):
+    origin: float
+    cuts: Array  # the numbers of samples after which the running sums are kept
+    ends: Array  # for each point, the two cuts that bound its window
+    cubic: Array  # for each point, its weight's coefficients in powers of t - origin
+    correction: Array
+
+
+def tiles_for(observed: Array, grid: Array, derivative: int) -> list[Tile]:
+    length = len(observed)
+    terms = weight_terms(observed, grid, derivative)
+    tested = ~np.isnan(terms[0])
+    grid, terms = grid[:, tested], terms[:, tested]
+    band = np.maximum(0, np.ceil(np.log2(grid[1] / 256) / 5)).astype(int)  # to 256, 8192, ...
+    number = band * length + grid[0] // (2048 * 32**band)
+    order = np.argsort(number, kind="stable")
+    tiles = []
+    for members in np.split(order, np.flatnonzero(np.diff(number[order])) + 1):
+        (centre, s), (a, b) = grid[:, members], terms[:, members]
+        cuts, ends = np.unique(np.clip([centre - s, centre + s], 0, length), return_inverse=True)
+        origin = (cuts[0] + cuts[-1]) / 2
+        # w = a + b x - a x^2 - b x^3, with x = (t - origin) / s + u
+        u = (origin - centre) / s
+        cubic = [
+            (a + b * u) * (1 - u * u),
+            (b - 2 * a * u - 3 * b * u * u) / s,
+            -(a + 3 * b * u) / s**2.0,
+            -b / s**3.0,
+        ]
+        correction = scale_correction(grid[:, members], length)
+        tiles.append(
+            Tile(origin, cuts, ends.reshape(2, -1).T.copy(), np.array(cubic).T.copy(), correction)
+        )
+    return tiles
+
+
+def largest(noise: Array, tiles: list[Tile], series: int = 1, pairs: Array | None = None) -> Array:
+    """For float32 noise over (time, series x draws) that is 0 in the gaps, each draw's maximum.
+
+    One series gives |value| less the correction. Several give the difference between two: over
+    the `pairs`, or over all of them.
+    """
+    lanes = noise.shape[1]
+    best = np.full(lanes // series, -np.inf)
+    sums = np.empty((max(len(tile.cuts) for tile in tiles), 4, lanes))
+    pairs = np.zeros((0, 2), np.int64) if pairs is None else pairs
+    for tile in tiles:
+        _running_moments(noise, tile.origin, tile.cuts, sums)
+        _scan(
+            sums,
+            tile.ends,
+            tile.cubic,
+            tile.correction,
+            pairs,
+            np.empty(lanes),
+            np.empty((2, len(best))),
+            best,
+        )
+    return best
+
+
+@kernel
+def _running_moments(noise: Array, origin: float, cuts: Array, sums: Array) -> None:
+    lanes = noise.shape[1]
+    for cut in range(len(cuts)):
+        for power in range(4):
+            now, before = sums[cut, power], sums[cut - 1, power]
+            for lane in range(lanes):
+                now[lane] = before[lane] if cut else 0.0
+        m0, m1, m2, m3 = sums[cut, 0], sums[cut, 1], sums[cut, 2], sums[cut, 3]
+        for row in range(cuts[max(cut - 1, 0)], cuts[cut]):
+            z, t = noise[row], row + 1 - origin
+            for lane in range(lanes):
+                m0[lane] += z[lane]
+                m1[lane] += z[lane] * t
+                m2[lane] += z[lane] * (t * t)
+                m3[lane] += z[lane] * (t * t * t)
+
+
+@kernel
+def _scan(
+    sums: Array,
+    ends: Array,
+    cubic: Array,
+    correction: Array,
+    pairs: Array,
+    value: Array,
+    span: Array,
+    best: Array,
+) -> None:
+    draws, high, low = len(best), span[0], span[1]
+    for point in range(len(ends)):
+        left, right, charge = sums[ends[point, 0]], sums[ends[point, 1]], correction[point]
+        c0, c1, c2, c3 = cubic[point, 0], cubic[point, 1], cubic[point, 2], cubic[point, 3]
+        for lane in range(len(value)):
+            value[lane] = (
+                c0 * (right[0, lane] - left[0, lane])
+                + c1 * (right[1, lane] - left[1, lane])
+                + c2 * (right[2, lane] - left[2, lane])
+                + c3 * (right[3, lane] - left[3, lane])
+            )
+        if len(value) == draws:
+            for draw in range(draws):
+                best[draw] = max(best[draw], abs(value[draw]) - charge)
+        elif len(pairs):
+            for pair in range(len(pairs)):
+                first, second = value[pairs[pair, 0] * draws :], value[pairs[pair, 1] * draws :]
+                for draw in range(draws):
+                    best[draw] = max(best[draw], abs(first[draw] - second[draw]) - charge)
+        else:  # over all pairs, the largest difference is the range
+            for draw in range(draws):
+                high[draw] = low[draw] = value[draw]
+            for start in range(draws, len(value), draws):
+                other = value[start:]
+                for draw in range(draws):
+                    high[draw], low[draw] = (
+                        max(high[draw], other[draw]),
+                        min(low[draw], other[draw]),
+                    )
+            for draw in range(draws):
+                best[draw] = max(best[draw], high[draw] - low[draw] - charge)

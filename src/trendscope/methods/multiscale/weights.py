@@ -1,0 +1,68 @@
+"""The local linear weights of the multiscale tests, and weighted sums in double precision.
+
+With x = (t - c) / s and K = max(1 - x^2, 0), every weight is K (a + b x) on the observed samples.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from trendscope.core.types import Array
+from trendscope.formulas.intervals import MIN_COVER
+
+
+def window_sums(y: Array, grid: Array, factors: Callable[[Array], list[Array]]) -> Array:
+    """For each grid point, the sums over its window of y times each factor, a function of x."""
+    widths, firsts = np.unique(grid[1], return_index=True)
+    padded, sums = np.pad(y, widths[-1]), []
+    for s, centres in zip(widths, np.split(grid[0], firsts[1:]), strict=True):
+        columns = np.array(factors(np.arange(1 - s, s) / s)).T
+        windows = sliding_window_view(padded, 2 * s - 1)
+        for part in np.array_split(centres, len(centres) * s // 2**20 + 1):  # bounds the memory
+            sums.append(windows[part - s + widths[-1]] @ columns)
+    return np.concatenate(sums).T
+
+
+def weight_terms(observed: Array, grid: Array, derivative: int) -> Array:
+    """Rows a and b, scaled so that sum w^2 = 1. NaN for an interval with too few observations."""
+    return _weight_terms(observed.tobytes(), grid.astype(np.int64).tobytes(), derivative)
+
+
+@lru_cache(maxsize=4)  # the series of a batch mostly share their gaps
+def _weight_terms(observed_bytes: bytes, grid_bytes: bytes, derivative: int) -> Array:
+    observed = np.frombuffer(observed_bytes, bool)
+    centre, s = grid = np.frombuffer(grid_bytes, np.int64).reshape(2, -1)
+    count, s0, s1, s2, q0, q1, q2 = window_sums(
+        observed.astype(float),
+        grid,
+        lambda x: [x**0, *((1 - x**2) ** power * x**k for power in (1, 2) for k in range(3))],
+    )
+    a, b = (-s1, s0) if derivative else (s2, -s1)
+    possible = np.minimum(centre + s - 1, len(observed)) - np.maximum(centre - s, 0)
+    enough = (count >= 3) & (count >= MIN_COVER * possible)
+    return np.array([a, b]) / np.sqrt(
+        np.where(enough, a * a * q0 + 2 * a * b * q1 + b * b * q2, np.nan)
+    )
+
+
+def weighted_sums(y: Array, grid: Array, derivative: int) -> Array:
+    """sum w y for each grid point."""
+    observed = ~np.isnan(y)
+    level = y[observed].mean() if derivative else 0  # slope weights sum to 0, so this is free
+    sums = window_sums(np.where(observed, y - level, 0), grid, lambda x: [1 - x**2, (1 - x**2) * x])
+    return (weight_terms(observed, grid, derivative) * sums).sum(axis=0)
+
+
+def smooth(y: Array, half_width: int) -> Array:
+    """The Epanechnikov-weighted mean around each sample."""
+    centres = np.arange(1, len(y) + 1, max(1, half_width // 20))
+    grid = np.array([centres, np.full(len(centres), half_width)])
+    total, weight = (
+        window_sums(part, grid, lambda x: [1 - x**2])[0]
+        for part in (np.nan_to_num(y), 1.0 * ~np.isnan(y))
+    )
+    return np.interp(
+        np.arange(1, len(y) + 1), centres, total / np.where(weight > 0, weight, np.nan)
+    )

@@ -1,0 +1,1 @@
+"""Breaks in a network of stations, and their adjustment."""

@@ -1,0 +1,1 @@
+"""The stability of several variables at once."""

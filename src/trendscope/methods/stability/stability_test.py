@@ -1,0 +1,254 @@
+"""Phase I stability of several variables (Capizzi and Masarotto 2017, and Zago 2023)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from trendscope.core.errors import InputError
+from trendscope.core.options import Alpha, Count, Draws, Numbers, Share, Whole
+from trendscope.core.types import Array, Data
+from trendscope.methods.stability import diagnosis
+from trendscope.methods.stability.nulls import (
+    PILOT,
+    PermutationNull,
+    Serial,
+    SerialNull,
+    fit_serial,
+    search,
+)
+from trendscope.methods.stability.rows import highest_order, in_subgroups, usable_rows
+from trendscope.runner import checks, groups
+from trendscope.runner.analysis import run
+from trendscope.runner.method import Method, Outcome, Record, step
+from trendscope.runner.settings import Simulated
+from trendscope.runner.variables import VERDICT, Variable
+from trendscope.simulation.inference import Distribution, require_enough_draws, stopping_point
+from trendscope.simulation.sampler import StoppingRule
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Simulated):
+    dependence: Literal["serial", "none"]
+    selection: Literal["gain", "lars"]
+    max_order: int
+    max_shifts: int | None
+    early_stop: bool | None
+    epsilon: float
+    gamma: float
+
+
+def stability_test(
+    x: Data,
+    dependence: Literal["serial", "none"] = "serial",
+    *,
+    selection: Literal["gain", "lars"] = "gain",
+    max_order: Count = 5,
+    max_shifts: Count | None = None,
+    early_stop: bool | None = None,
+    epsilon: Alpha = 0.005,
+    gamma: Share = 0.5,
+    alpha: Alpha = 0.05,
+    draws: Draws = 1000,
+    seed: Whole = 1,
+) -> xr.Dataset:
+    """Was the level of these variables stable? If not, which moved, when, and by how much?
+
+    Subgroups are a dimension `replicate`; a 3-D array is (time, replicate, series). The shifts
+    over `step` are those searched. The findings are the ones that are `shifted` in some series.
+
+    dependence: "serial" allows for autocorrelation. "none" permutes, and needs independent rows.
+    selection: with "serial", how the next shift is picked: by its exact gain, or as LARS would.
+    max_order: with "serial", the most lags to allow for.
+    max_shifts: the rounds of the search. By default the root of the number of times, up to 50.
+    early_stop: stop drawing once the decision is settled. By default, only with "serial".
+    epsilon: the chance that stopping early decides otherwise than endless draws would.
+    gamma: the extended BIC's penalty on many shifts, from 0 to 1.
+    alpha: the false-alarm rate.
+    draws, seed: the most replicates to draw, and their seed.
+    """
+    settings = Settings(
+        dependence=dependence,
+        selection=selection,
+        max_order=max_order,
+        max_shifts=max_shifts,
+        early_stop=early_stop,
+        epsilon=epsilon,
+        gamma=gamma,
+        alpha=alpha,
+        draws=draws,
+        seed=seed,
+    )
+    return run(METHOD, x, settings)
+
+
+def stops_early(settings: Settings) -> bool:
+    return settings.dependence == "serial" if settings.early_stop is None else settings.early_stop
+
+
+def _validate(settings: Settings) -> None:
+    if stops_early(settings) and settings.alpha * (settings.draws - PILOT + 1) < 1:
+        require_enough_draws(settings.draws, settings.alpha)
+        raise InputError(
+            f"Early stopping spends {PILOT} draws on a pilot, which leaves too few. Raise `draws` "
+            f"to at least {PILOT + int(np.ceil(1 / settings.alpha))}, or set `early_stop: false`."
+        )
+
+
+@dataclass(frozen=True)
+class Fit:
+    serial: Serial | None
+    candidates: Numbers  # the shifts, in the order in which the search took them
+    explained: Numbers
+
+
+def _fit(record: Record, settings: Settings) -> Fit:
+    rows, observed = usable_rows(record, settings.dependence == "serial"), record.observed
+    serial = None
+    if settings.dependence == "serial":
+        serial = fit_serial(rows, observed, highest_order(observed, settings.max_order))
+    rounds = min(settings.max_shifts or min(50, round(np.sqrt(len(rows)))), len(rows) // 2)
+    found = search(
+        rows[None] - rows.mean(axis=(0, 1)),
+        observed,
+        serial.order if serial else 0,
+        rounds,
+        settings.selection == "lars",
+    )
+    searched = found.candidates[0] >= 0
+    return Fit(serial, found.candidates[0][searched], found.explained[0][searched])
+
+
+def _null(record: Record, settings: Settings, fit: Fit) -> PermutationNull:
+    rows, rounds = record.values[record.observed], len(fit.explained)
+    rows = rows - rows.mean(axis=(0, 1))
+    if not fit.serial:
+        return PermutationNull(rows, rounds)
+    return SerialNull(
+        rows,
+        rounds,
+        record.observed,
+        fit.serial.order,
+        fit.serial.ar,
+        fit.serial.block_length,
+        settings.selection == "lars",
+    )
+
+
+def _statistics(settings: Settings, fit: Fit, draws: Array) -> tuple[float, Array, Array, Array]:
+    """W for the data and for each replicate, and the mean_k and sd_k that they are scaled by."""
+    scaling, draws = (draws[:PILOT], draws[PILOT:]) if stops_early(settings) else (draws, draws)
+    mean, sd = scaling.mean(axis=0), np.maximum(scaling.std(axis=0, ddof=1), 1e-9)
+    return ((fit.explained - mean) / sd).max(), ((draws - mean) / sd).max(axis=1), mean, sd
+
+
+def _settled_at(settings: Settings, fit: Fit, draws: Array) -> int | None:
+    if len(draws) <= PILOT:
+        return None
+    statistic, null, *_ = _statistics(settings, fit, draws)
+    return stopping_point(null >= statistic, settings.alpha, settings.epsilon)
+
+
+def _stopping(settings: Settings, fit: Fit) -> StoppingRule | None:
+    if not stops_early(settings):
+        return None
+    return lambda draws: (count := _settled_at(settings, fit, draws)) and PILOT + count
+
+
+def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
+    statistic, null, mean, sd = _statistics(settings, fit, draws)
+    verdict = Distribution(null, settings.alpha).verdict(statistic)
+    return (
+        verdict
+        | _shifts(record, settings, fit, bool(verdict["reject"]))
+        | {
+            "guaranteed": _settled_at(settings, fit, draws) is not None,
+            "explained": fit.explained,
+            "order": fit.serial.order if fit.serial else 0,
+            **({"block_length": fit.serial.block_length} if fit.serial else {}),
+            "null_mean": mean,
+            "null_sd": sd,
+        }
+    )
+
+
+def _shifts(record: Record, settings: Settings, fit: Fit, alarm: bool) -> Outcome:
+    from trendscope.methods.stability.signed_ranks import signed_ranks
+
+    rows, times = record.values[record.observed], np.flatnonzero(record.observed)
+    m, candidates, level = len(rows), fit.candidates, rows.mean(axis=(0, 1))
+    ranks, centre, scatter, whitener = (part[0] for part in signed_ranks(rows[None] - level))
+    shifts, kept = (
+        diagnosis.dummies(candidates, m),
+        np.zeros((len(candidates), rows.shape[2]), bool),
+    )
+    if alarm and fit.serial:
+        places = 2 * m - 1 if rows.shape[1] > 1 else m
+        kept = diagnosis.moved_serially(
+            rows.mean(axis=1), shifts, fit.serial.ar.shape[1], places, settings.gamma
+        )
+    elif alarm:
+        kept = diagnosis.moved_independently(ranks, whitener, shifts, settings.gamma)
+    fitted = np.full((len(record.axis), rows.shape[2]), np.nan)
+    sizes, fitted[times] = diagnosis.refit(rows.mean(axis=1), shifts, kept)
+    return {
+        "shift_time": times[candidates % m],
+        "shift_kind": np.where(candidates < m, "step", "isolated"),
+        "shifted": kept,
+        "shift_size": sizes,
+        "fitted": fitted,
+        "centre": centre + level,
+        "scatter": scatter,
+    }
+
+
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
+    residuals = record.values.mean(axis=1) - outcome["fitted"]
+    serial = settings.dependence == "serial"
+    found = checks.examine_each(
+        residuals,
+        record,
+        [checks.noise_model(column) if serial else None for column in residuals.T],
+        if_correlated="Raise `max_order`."
+        if serial
+        else "The error rate does not hold: use `dependence: serial`.",
+        if_trending="A gradual change is shown as steps, or is missed: see `trend_test`.",
+        robust=True,
+    )
+    return checks.with_warning(found, *groups.dropped_times(record))
+
+
+METHOD = Method(
+    stability_test,
+    Settings,
+    VERDICT
+    | {
+        "guaranteed": Variable(
+            "whether endless draws would decide the same, but for a chance of epsilon"
+        ),
+        "shift_time": Variable(
+            "time of the shift: for a step, the first of the new level", ("step",), "time"
+        ),
+        "shift_kind": Variable("step or isolated", ("step",)),
+        "explained": Variable("T_k: what the first k shifts explain", ("step",)),
+        "null_mean": Variable("mean of T_k in the replicates", ("step",)),
+        "null_sd": Variable("standard deviation of T_k in the replicates", ("step",)),
+        "shifted": Variable("whether this variable moved at this shift", ("step", "series")),
+        "shift_size": Variable("by how much it moved", ("step", "series"), "data"),
+        "fitted": Variable("fitted level", ("time", "series"), "data"),
+        "centre": Variable("spatial median", ("series",), "data"),
+        "scatter": Variable("scatter matrix", ("series", "other_series")),
+        "order": Variable("number of lags"),
+        "block_length": Variable("mean block length of the bootstrap"),
+    },
+    _fit,
+    _decide,
+    _null,
+    stopping=_stopping,
+    joint=("replicate", "series"),
+    arrange=lambda data, settings: in_subgroups(data),
+    check=_check,
+    looks_for=step,
+    validate=_validate,
+)

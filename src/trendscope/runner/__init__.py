@@ -1,0 +1,1 @@
+"""Taking any method through its stages, with its checks and its result. It knows no method."""

@@ -1,0 +1,34 @@
+"""The fits of an analysis, and the file in which they pass from one job to the next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import get_type_hints
+
+from pydantic import TypeAdapter
+
+from trendscope.core.storage import load_json, save_json
+from trendscope.runner.method import F, Method, S
+
+
+@dataclass(frozen=True)
+class Untested:
+    """Stands for the fit or the outcome of a series that could not be tested."""
+
+    reason: str
+
+
+def _adapter(method: Method[S, F]) -> TypeAdapter[F]:
+    return TypeAdapter(get_type_hints(method.fit)["return"])
+
+
+def save_fits(path: str | Path, method: Method[S, F], fits: Sequence[F | Untested]) -> None:
+    dump = _adapter(method).dump_python
+    save_json(
+        path, [vars(fit) if isinstance(fit, Untested) else {"fit": dump(fit)} for fit in fits]
+    )
+
+
+def load_fits(path: str | Path, method: Method[S, F]) -> list[F | Untested]:
+    load = _adapter(method).validate_python
+    return [load(row["fit"]) if "fit" in row else Untested(**row) for row in load_json(path)]

@@ -1,0 +1,27 @@
+"""What the runner needs to know of a method's settings.
+
+Each method's `Settings` has a field for every argument of its function, and inherits those that
+the runner acts on.
+"""
+
+from dataclasses import dataclass
+
+from trendscope.core.options import Across
+
+
+@dataclass(frozen=True, kw_only=True)
+class AtLevel:
+    alpha: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulated(AtLevel):
+    draws: int
+    seed: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class AcrossSeries(AtLevel):
+    """A test whose level can be set from the p-values of a whole batch."""
+
+    across: Across

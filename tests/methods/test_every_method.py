@@ -1,0 +1,198 @@
+"""One suite over every method: what they all promise."""
+
+import csv
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import dated, with_gaps
+from numpy.testing import assert_allclose, assert_array_equal
+from statsmodels.stats.multitest import multipletests
+
+import trendscope as ts
+from trendscope.core.arrays import as_array
+from trendscope.core.events import Event
+from trendscope.core.storage import load_dataset
+from trendscope.figures.gallery import drawings, save_drawings
+from trendscope.kit.views import Results
+from trendscope.methods.multiscale.nulls import TrendNull
+from trendscope.methods.table import NAMES, method_named
+from trendscope.report.summary import summarise
+from trendscope.runner.analysis import run
+
+SINGLE = [name for name in NAMES if not method_named(name).joint]
+SMOOTHERS = ("moving_average", "deseasonalise")
+HOSTILE = ["<script>", "=1+1", "$x^$", "../a b", "Zürich", "NA"]
+
+
+def analyse(name, data, **options):
+    method = method_named(name)
+    own = {"window": 24} if name in ("snht", "moving_average") else {}
+    return run(
+        method, data, method.settings(own | ({"draws": 300} if method.null else {}) | options)
+    )
+
+
+@pytest.fixture
+def table(rng):
+    """Six related monthly series with awkward names. The first four have a step."""
+    steps = np.arange(180)[:, None] > [60, 80, 100, 120, 999, 999]
+    values = (
+        200 + 15 * rng.normal(size=(180, 1)) + 6 * rng.normal(size=(180, 6)) + 70 * steps
+    ).round()
+    values[[7, 90]] = np.nan
+    return dated(values).set_axis(HOSTILE, axis=1)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_any_container_gives_the_same_numbers_and_writes_as_it_is(name, table, tmp_path):
+    options = {"period": 12} if name == "deseasonalise" else {}
+    result = analyse(name, table, **options)
+    times = xr.date_range("1950", periods=180, freq="MS", calendar="360_day")
+    model = analyse(
+        name, xr.DataArray(table.values.T, {"series": HOSTILE, "time": times}), **options
+    )
+    for variable, values in result.data_vars.items():
+        if values.dtype.kind in "fb":
+            assert_allclose(model[variable], values, err_msg=variable)
+    for own in (result, model, analyse(name, table.values, **options)):
+        own.to_netcdf(tmp_path / "result.nc")
+        assert load_dataset(tmp_path / "result.nc").equals(own)
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("fault", ["tiny", "missing", "infinite", "text", "empty", "twice"])
+def test_bad_data_raise_input_errors(name, fault, table):
+    data = {
+        "tiny": table[:3],
+        "missing": table * np.nan,
+        "infinite": table.replace(np.nan, np.inf),
+        "text": table.astype(str) + "x",
+        "empty": table[:0],
+        "twice": pd.concat([table, table]),
+    }[fault]
+    with pytest.raises(ts.InputError):
+        analyse(name, data)
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in SMOOTHERS])
+def test_constant_data_are_refused(name, table):
+    with pytest.raises(ts.InputError, match="constant"):
+        analyse(name, table * 0 + 0.1)
+
+
+@pytest.mark.parametrize("name", SINGLE)
+def test_a_batch_is_its_series_and_one_bad_series_stops_nothing(name, table, tmp_path):
+    table["NA"] = np.nan
+    result, alone = analyse(name, table), analyse(name, table["Zürich"])
+    assert list(result.status.values[:5]) == ["ok"] * 5
+    assert "missing" in result.status.values[5]
+    for variable, values in alone.data_vars.items():
+        if values.dtype.kind in "fbi":
+            assert_allclose(
+                result[variable].sel(series="Zürich").values[tuple(map(slice, values.shape))],
+                values,
+                err_msg=variable,
+            )
+            assert result[variable].sel(series="NA").isnull().all() or variable in (
+                "earliest",
+                "latest",
+            )
+    result.to_netcdf(tmp_path / "result.nc")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_method_is_drawn_and_described_with_its_names_as_text(name, table, tmp_path):
+    if name in SINGLE:
+        table["NA"] = np.nan
+    events = [
+        Event(date="1955-02-14", end="1960-03", label="=$lock\\down^$ <b>"),
+        Event(date=1800, label="Long ago"),
+    ]
+    results = Results(analyse(name, table), as_array(table), "$title^$", events)
+    summary = summarise(results, tmp_path / "findings.csv", tmp_path / "tables")
+    save_drawings(tmp_path / "figures", drawings(results, 1))
+    assert {"method", "statistic", "critical_value", "p_value", "reject", "status"} <= set(summary)
+    said = json.dumps(summary, allow_nan=False)
+    assert (
+        "nan"
+        not in " ".join([*summary["sentences"], summary["paragraph"]])
+        .replace("Epanech", "")
+        .split()
+    )
+    assert "Long ago' lies outside" in said
+    pictures = list((tmp_path / "figures").glob("*.png"))
+    assert pictures
+    assert all(path.with_suffix(".pdf").exists() for path in pictures)
+    assert {path.name for path in tmp_path.iterdir()} == {"figures", "tables", "findings.csv"}
+    cells = [
+        cell
+        for path in tmp_path.rglob("*.csv")
+        for row in csv.reader(path.open(encoding="utf-8"))
+        for cell in row
+    ]
+    assert not [cell for cell in cells if cell.startswith("=")]
+    if name not in ("polynomial_trend", "long_run_variance", "turning_point_test", *SMOOTHERS):
+        assert "'=1+1" in cells
+        assert any("lock" in cell for cell in cells)
+
+
+def test_series_with_the_same_gaps_share_one_null(rng, monkeypatch):
+    keys, draw = [], TrendNull.draw
+    monkeypatch.setattr(
+        TrendNull, "draw", lambda self, rng: (keys.append(self.key), draw(self, rng))[1]
+    )
+    y = rng.normal(size=(100, 70, 2))
+    y[:, :, 1] = y[:, :, 1] + with_gaps(rng, np.zeros((100, 1)))
+    assert ts.trend_test(y, draws=100).statistic.shape == (70, 2)
+    assert len(keys) == len(set(keys)) == 2
+
+
+@pytest.mark.parametrize(("across", "theirs"), [("fdr", "fdr_bh"), ("bonferroni", "bonferroni")])
+def test_the_error_rate_across_series(rng, across, theirs):
+    y = rng.normal(size=(120, 60)) + np.linspace(0, 1, 120)[:, None] * np.linspace(0, 4, 60)
+    single, result = ts.trend_test(y), ts.trend_test(y, across=across)
+    rejected, adjusted, *_ = multipletests(single.p_value, 0.05, theirs)
+    assert 0 < rejected.sum() < single.reject.sum()
+    assert_allclose(result.p_value_across, adjusted)
+    assert_array_equal(result.reject, rejected)
+    assert_array_equal((result.direction != 0).any("interval"), rejected)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"alpha": 5}, "alpha"),
+        ({"draws": 10}, "at least 19"),
+        ({"order": "best"}, "'aic'"),
+        ({"seed": -1}, "seed"),
+        ({"draws": True}, "number"),
+    ],
+)
+def test_bad_options_are_explained(rng, options, message):
+    with pytest.raises(ts.InputError, match=message):
+        ts.trend_test(rng.normal(size=100), **options)
+
+
+def test_too_few_draws_for_the_false_discovery_rate_are_no_verdict(rng):
+    y = rng.normal(size=(100, 60))
+    y[50:, 0] += 10
+    with pytest.raises(ts.InputError, match="Raise `draws` to at least 1199"):
+        ts.snht(y, 20, "independent", across="fdr")
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("snht", {"max_order": 0}), ("trend_test", {"order": 0})]
+)
+def test_white_noise_needs_no_lags_and_estimates_have_their_findings_sign(
+    name, options, rng, tmp_path
+):
+    y = dated(
+        rng.normal(size=240) + 9 * np.sin(np.arange(240) * np.pi / 6) * (name == "trend_test")
+    )
+    results = Results(analyse(name, y, **options), as_array(y), "title")
+    assert summarise(results, tmp_path / "findings.csv", tmp_path)["order"] == 0
+    for row in csv.DictReader((tmp_path / "findings.csv").open()) if name == "trend_test" else ():
+        assert (float(row["estimate"]) > 0) == (row["direction"] == "rise")
