@@ -15,7 +15,7 @@ import trendscope as ts
 from trendscope.core.events import Event
 from trendscope.methods.table import NAMES, method_named
 from trendscope.pipeline.config import Analysis, Config, Dataset, Reference
-from trendscope.report.calibration import TABLE, TOO_LIBERAL
+from trendscope.runner.calibration import TABLE, TOO_LIBERAL
 from trendscope.simulation.cluster import Dask, Tls
 from trendscope.studies.design import Case, Study
 
@@ -86,7 +86,7 @@ def config_keys() -> Iterator[str]:
 
 
 def functions() -> Iterator[str]:
-    for name in ("read", *NAMES, "simulate_soundings"):
+    for name in ("read", *NAMES, "findings", "summary", "plot", "simulate_soundings"):
         yield "## `{}`\n\n{}\n\n{}".format(name, *_arguments(getattr(ts, name)))
 
 

@@ -24,7 +24,7 @@ def main(job: Any, settings: dict[str, Any]) -> None:
         table = measure(study, settings["seed"], workers)
     save_table(job.output.table, list(table), table.to_dict("records"))
     save_text(job.output.latex, latex(table))
-    save_drawings(job.output.figures, draw(table))
+    save_drawings(job.output.figures, draw(table), "")
     provenance = {"inputs": [], "settings": settings, "versions": versions()}
     save_json(
         job.output.summary,

@@ -2,10 +2,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from trendscope.core.events import Event
 from trendscope.core.provenance import versions
 from trendscope.core.storage import save_dataset, save_json
-from trendscope.kit.views import Results
+from trendscope.figures.opened import opened
 from trendscope.pipeline.job import analysis_of, run_job
 from trendscope.report.summary import summarise
 from trendscope.runner.fits import load_fits
@@ -22,12 +21,8 @@ def main(job: Any, settings: dict[str, Any]) -> None:
     provenance["settings"] |= settings
     result.attrs["provenance"] = json.dumps(provenance)
     save_dataset(job.output.result, result)
-    results = Results(
-        result, analysis.data, settings["title"], [Event(**e) for e in settings["events"]]
-    )
-    save_json(
-        job.output.summary, summarise(results, Path(job.output.findings), Path(job.output.tables))
-    )
+    summary = summarise(opened(result), Path(job.output.findings), Path(job.output.tables))
+    save_json(job.output.summary, summary)
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ def test_generated_pages_are_current():
 
 def test_every_option_and_limit_is_documented():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    for name in set(ts.__all__) - {"InputError"}:
+    for name in set(ts.__all__) - {"InputError", "ErrorRateWarning"}:
         function = getattr(ts, name)
         for option in list(inspect.signature(function).parameters)[1:]:
             assert re.search(rf"^ *(\w+, )*{option}(, \w+)*: ", function.__doc__, re.M), (

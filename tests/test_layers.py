@@ -1,15 +1,14 @@
 import ast
 import re
+import shutil
 import sys
 import tomllib
 
 from helpers import ROOT, command
 
 import trendscope as ts
-from trendscope.core.provenance import LAYERS
-from trendscope.figures.gallery import FIGURES
-from trendscope.methods.table import NAMES
-from trendscope.report.summary import WORDINGS
+from trendscope.core.provenance import LAYERS, layers_to, presents
+from trendscope.methods.table import NAMES, figures_of, wording_of
 
 SOURCE = ROOT / "src" / "trendscope"
 
@@ -25,9 +24,9 @@ def imports(path):
 
 def test_a_folder_imports_only_from_those_before_it():
     assert {path.parent.name for path in SOURCE.glob("*/__init__.py")} == set(LAYERS)
-    for path in SOURCE.glob("*/*.py"):
+    for path in SOURCE.glob("*/**/*.py"):
         used = {name.split(".")[1] for name in imports(path) if name.startswith("trendscope.")}
-        assert used <= set(LAYERS[: LAYERS.index(path.parent.name) + 1]), path
+        assert used <= set(layers_to(path.relative_to(SOURCE).parts[0])), path
 
 
 def test_every_import_is_a_declared_dependency():
@@ -52,11 +51,55 @@ def test_importing_the_package_loads_nothing_heavy():
 
 
 def test_every_method_is_public_and_has_figures_and_words():
-    others = {"InputError", "prepare", "read", "simulate_soundings"}
-    assert set(NAMES) == set(FIGURES) == set(WORDINGS) == set(ts.__all__) - others
+    assert set(NAMES) < set(ts.__all__)
+    assert all(figures_of(name).overall and wording_of(name).title for name in NAMES)
     assert all(getattr(ts, name).__doc__ for name in ts.__all__)
 
 
 def test_scripts_name_no_method():
     for path in [*(ROOT / "scripts").glob("*.py"), *(ROOT / "workflow" / "rules").glob("*.smk")]:
         assert not [name for name in NAMES if f'"{name}"' in path.read_text()], path
+
+
+def test_families_stand_apart_and_no_number_depends_on_a_figure_or_a_sentence():
+    for path in SOURCE.glob("methods/*/*.py"):
+        used = [name.split(".")[1:] for name in imports(path) if name.startswith("trendscope.")]
+        assert {parts[1] for parts in used if parts[0] == "methods"} <= {path.parent.name}, path
+        shown = [
+            parts
+            for parts in used
+            if parts[0] == "kit" or any(part.endswith(("figures", "words")) for part in parts)
+        ]
+        assert presents(path) or not shown, path
+
+
+def test_only_the_statistics_of_its_own_family_make_a_method_simulate_again(tmp_path):
+    copy = shutil.copytree(SOURCE, tmp_path / "trendscope", ignore=shutil.ignore_patterns("__py*"))
+
+    def digest_after_changing(*names):
+        for name in names:
+            (copy / name).write_text((copy / name).read_text() + "# changed\n")
+        code = "from trendscope.core.provenance import *; print(statistics_digest('breaks'))"
+        return command("-c", code, program=[sys.executable], cwd=tmp_path).stdout
+
+    others = [
+        "kit/style.py",
+        "methods/breaks/words.py",
+        "methods/breaks/figures.py",
+        "methods/counts/scores.py",
+    ]
+    assert (
+        digest_after_changing()
+        == digest_after_changing(*others)
+        != digest_after_changing("methods/breaks/nulls.py")
+    )
+
+
+def test_a_test_imports_neither_matplotlib_nor_another_family():
+    code = "import sys, trendscope; trendscope.snht; print(*sys.modules)"
+    loaded = command("-c", code, program=[sys.executable]).stdout.split()
+    assert {name.split(".")[2] for name in loaded if name.startswith("trendscope.methods.")} == {
+        "breaks",
+        "table",
+    }
+    assert not {"matplotlib", "numba", "trendscope.kit"} & set(loaded)

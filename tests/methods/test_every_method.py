@@ -1,26 +1,34 @@
 """One suite over every method: what they all promise."""
 
 import csv
+import dataclasses
+import inspect
 import json
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from helpers import dated, with_gaps
+from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.stats.multitest import multipletests
 
 import trendscope as ts
-from trendscope.core.arrays import as_array
 from trendscope.core.events import Event
 from trendscope.core.storage import load_dataset
-from trendscope.figures.gallery import drawings, save_drawings
+from trendscope.figures.gallery import drawings, save_drawings, save_glance
+from trendscope.figures.opened import opened
+from trendscope.kit.sheet import house_style
 from trendscope.kit.views import Results
 from trendscope.methods.multiscale.nulls import TrendNull
 from trendscope.methods.table import NAMES, method_named
 from trendscope.report.summary import summarise
-from trendscope.runner.analysis import run
+from trendscope.runner.analysis import Analysis, run
+from trendscope.runner.fits import load_fits, save_fits
+from trendscope.simulation.sampler import Sampler
+from trendscope.simulation.workers import Threads
 
 SINGLE = [name for name in NAMES if not method_named(name).joint]
 SMOOTHERS = ("moving_average", "deseasonalise")
@@ -111,9 +119,10 @@ def test_every_method_is_drawn_and_described_with_its_names_as_text(name, table,
         Event(date="1955-02-14", end="1960-03", label="=$lock\\down^$ <b>"),
         Event(date=1800, label="Long ago"),
     ]
-    results = Results(analyse(name, table), as_array(table), "$title^$", events)
+    results = Results(method_named(name), analyse(name, table), "$title^$", events)
     summary = summarise(results, tmp_path / "findings.csv", tmp_path / "tables")
-    save_drawings(tmp_path / "figures", drawings(results, 1))
+    save_drawings(tmp_path / "figures", drawings(results, 1), results.title)
+    save_glance(tmp_path / "figures" / "glance.svg", results)
     assert {"method", "statistic", "critical_value", "p_value", "reject", "status"} <= set(summary)
     said = json.dumps(summary, allow_nan=False)
     assert (
@@ -192,7 +201,69 @@ def test_white_noise_needs_no_lags_and_estimates_have_their_findings_sign(
     y = dated(
         rng.normal(size=240) + 9 * np.sin(np.arange(240) * np.pi / 6) * (name == "trend_test")
     )
-    results = Results(analyse(name, y, **options), as_array(y), "title")
+    results = opened(analyse(name, y, **options))
     assert summarise(results, tmp_path / "findings.csv", tmp_path)["order"] == 0
     for row in csv.DictReader((tmp_path / "findings.csv").open()) if name == "trend_test" else ():
         assert (float(row["estimate"]) > 0) == (row["direction"] == "rise")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_settings_have_a_field_for_each_argument_and_fits_pass_through_their_file(
+    name, table, tmp_path
+):
+    method = method_named(name)
+    arguments = list(inspect.signature(method.function).parameters)[1:]
+    assert {field.name for field in dataclasses.fields(method.settings_type)} == set(arguments)
+    settings = method.settings(json.loads(analyse(name, table).attrs["settings"]))
+    analysis, workers = Analysis(method, table, settings), Threads(1)
+    save_fits(tmp_path / "fits.json", method, analysis.fit(workers))
+    fits = load_fits(tmp_path / "fits.json", method)
+    staged = analysis.decide(fits, analysis.simulate(fits, Sampler(workers)), workers)
+    assert staged.identical(analyse(name, table))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_result_speaks_as_the_report_does_fresh_or_opened(name, table, tmp_path):
+    result = analyse(name, table)
+    said = summarise(opened(result), tmp_path / "findings.csv", tmp_path)
+    result.to_netcdf(tmp_path / "result.nc")
+    in_file = pd.read_csv(tmp_path / "findings.csv", keep_default_na=False)
+    with xr.open_dataset(tmp_path / "result.nc") as stored:
+        for own in (result, stored):
+            assert set(said["sentences"]) <= set(ts.summary(own).splitlines())
+            found = ts.findings(own)
+            assert (list(found), len(found)) == (list(in_file), len(in_file))
+            assert_allclose(found.get("p_value", []), in_file.get("p_value", []))
+            assert ts.plot(own).axes
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_no_text_of_a_figure_is_printed_over_another(name, table):
+    table.columns = [f"A station with quite a long name, number {k}" for k in range(6)]
+    events = [Event(date=f"1957-0{k}", label=f"Something that happened, {k}") for k in range(1, 5)]
+    with house_style():
+        for drawing in drawings(Results(method_named(name), analyse(name, table), "", events), 1):
+            drawing.figure.finish("A title")
+            drawing.figure.draw_without_rendering()
+            texts = [text for text in drawing.figure.findobj(Text) if is_printed(text)]
+            boxes = [Text.get_window_extent(text).padded(-1.5) for text in texts]
+            clashes = [
+                (a.get_text(), b.get_text())
+                for (a, p), (b, q) in combinations(zip(texts, boxes, strict=True), 2)
+                if p.overlaps(q)
+            ]
+            assert not clashes
+            assert all(box.x0 >= 0 and box.x1 <= drawing.figure.bbox.x1 for box in boxes)
+
+
+def is_printed(text):
+    """Matplotlib keeps labels for ticks beyond the limits too, and does not draw them."""
+    for axis in (own for ax in text.figure.axes for own in (ax.xaxis, ax.yaxis)):
+        low, high = sorted(axis.get_view_interval())
+        shown = len(axis.get_majorticklocs())
+        for k, tick in enumerate(axis.majorTicks):
+            if text in (tick.label1, tick.label2) and (
+                k >= shown or not low <= tick.get_loc() <= high
+            ):
+                return False
+    return text.get_visible() and text.get_text()

@@ -70,7 +70,7 @@ def test_only_what_changed_runs_again_and_a_fresh_run_gives_the_same_bytes(tmp_p
 
     run_config(tmp_path / "second", config)
     files = [path for path in (here / "results").glob("[a-z]*/**/[!.]*.*") if path.suffix != ".nc"]
-    assert {path.suffix for path in files} == {".png", ".pdf", ".csv", ".json"}
+    assert {path.suffix for path in files} == {".png", ".pdf", ".svg", ".csv", ".json"}
     for path in [*files, here / "results/report.html"]:
         assert path.read_bytes() == (tmp_path / "second" / path.relative_to(here)).read_bytes(), (
             path

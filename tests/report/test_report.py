@@ -1,4 +1,4 @@
-"""The report in a real browser, and the warnings that come from the calibration study."""
+"""The report in a real browser."""
 
 import json
 import os
@@ -10,12 +10,7 @@ from html import escape, unescape
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ar_noise, run_config
-
-import trendscope as ts
-from trendscope.core.arrays import as_array
-from trendscope.kit.views import Results
-from trendscope.report.calibration import level_warnings
+from helpers import run_config, summary_of
 
 NAMES = ["<script>document.title='run'</script>", "=1+1", "$x^$", "../a b", "Zürich", "NA"]
 PROBE = """<script>
@@ -89,8 +84,10 @@ def test_the_page_fits_sorts_asks_for_nothing_and_keeps_names_as_text(report, tm
         0,
     )
     assert all(address.startswith(("#", "data:")) for address in seen["addresses"])
-    assert len(seen["images"]) == 2
-    assert min(seen["images"]) > 1000
+    glance, *figures = seen["images"]
+    assert 100 < glance < 300
+    assert len(figures) == 2
+    assert min(figures) > 1000
     assert sorted(seen["names"]) == sorted(NAMES)
     assert seen["sorted"] == sorted(seen["sorted"], reverse=True)
 
@@ -100,17 +97,9 @@ def test_the_page_prints(report, tmp_path):
     assert (tmp_path / "report.pdf").read_bytes().count(b"/Subtype /Image") >= 2
 
 
-@pytest.mark.parametrize(
-    ("method", "options", "coefficient", "remedy"),
-    [
-        ("trend_test", {}, -0.9, "calibration: bootstrap"),
-        ("trend_test", {"calibration": "bootstrap"}, -0.9, None),
-        ("trend_test", {}, 0.3, None),
-        ("snht", {"window": 20, "noise": "independent"}, 0.6, "noise: ar"),
-        ("stability_test", {"dependence": "none"}, 0.8, "dependence: serial"),
-    ],
-)
-def test_data_where_a_test_is_too_liberal_get_a_warning(rng, method, options, coefficient, remedy):
-    y = ar_noise(rng, 120, coefficient)
-    warnings = level_warnings(Results(getattr(ts, method)(y, draws=200, **options), as_array(y))[0])
-    assert [remedy in text for text in warnings] == [True] if remedy else not warnings
+def test_the_page_opens_with_a_row_that_says_it_all(report):
+    opening = unescape(report.read_text(encoding="utf-8").partition("<section")[0])
+    said = summary_of(report.parents[1], "a")
+    assert opening.count("<li>") == opening.count("image/svg+xml") == 1
+    assert said["verdict"] in opening
+    assert said["size"] in opening

@@ -1,7 +1,6 @@
 rule figures:
     """Draw an analysis's figures, as PNG and PDF."""
     input:
-        data="results/_work/prepared/{analysis}.nc",
         result="results/{analysis}/result.nc",
     output:
         report(

@@ -36,7 +36,7 @@ def as_array(data: Data) -> xr.DataArray:
             ) from None
     if "time" not in array.coords:
         array = array.assign_coords(time=np.arange(1, array.sizes["time"] + 1))
-    array = array.assign_coords(time=_times(array.indexes["time"])).transpose("time", ...)
+    array = array.assign_coords(time=times_of(array.indexes["time"])).transpose("time", ...)
     return array if array.indexes["time"].is_monotonic_increasing else array.sortby("time")
 
 
@@ -48,7 +48,7 @@ def _labelled(data: Data) -> xr.DataArray:
     if isinstance(data, pd.Series | pd.DataFrame):
         coords: dict[str, Any] = {}
         if not data.index.equals(pd.RangeIndex(len(data))):
-            coords["time"] = _times(data.index)
+            coords["time"] = times_of(data.index)
         values = data.to_numpy()
         if isinstance(data, pd.Series):
             name = None if data.name is None else str(data.name)
@@ -69,7 +69,7 @@ def _labelled(data: Data) -> xr.DataArray:
     return xr.DataArray(values, dims=dims[values.ndim])
 
 
-def _times(index: pd.Index) -> Array:
+def times_of(index: pd.Index) -> Array:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     elif index.inferred_type in ("date", "datetime", "string"):
@@ -115,7 +115,10 @@ def series_name(data: xr.DataArray, labels: Mapping[Any, object]) -> str:
     names = []
     for dim, value in labels.items():
         unit = data.coords.variables[dim].attrs.get("units") if dim in data.coords else None
-        if dim in ("series", "file") or unit in ("hPa", "Pa"):
+        if (dim in ("series", "file") and not isinstance(value, int | np.integer)) or unit in (
+            "hPa",
+            "Pa",
+        ):
             names.append(f"{label_text(value)} {unit or ''}".strip())
         else:
             names.append(f"{dim} {label_text(value)}")

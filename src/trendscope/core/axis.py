@@ -9,12 +9,13 @@ import numpy as np
 
 from trendscope.core import calendars
 from trendscope.core.calendars import DAY
-from trendscope.core.errors import InputError
+from trendscope.core.errors import InputError, counted
 from trendscope.core.types import Array
 
 _MOMENT = re.compile(r"(\d{1,4})(?:-(\d\d?)(?:-(\d\d?)(?:[ T](\d\d?)(?::(\d\d)(?::(\d\d))?)?)?)?)?")
 _DURATION = re.compile(r"(\d+(?:\.\d+)?) *(y|year|month|w|week|d|day|h|hour|min|minute)s?", re.I)
 _SECONDS = {"week": 7 * DAY, "day": DAY, "hour": 3600, "minute": 60, "second": 1}
+Unit = Literal["month", "second", "index"]
 
 
 class UnevenTimes(InputError):
@@ -23,7 +24,7 @@ class UnevenTimes(InputError):
 
 @dataclass(frozen=True)
 class Step:
-    unit: Literal["month", "second", "index"]
+    unit: Unit
     size: float
 
     def __str__(self) -> str:
@@ -73,7 +74,7 @@ class Axis:
         return 12 * self.fields.year + self.fields.month - 1
 
     @cached_property
-    def _monthly(self) -> bool:
+    def monthly(self) -> bool:
         """Whether each time stands for a month or more, wherever in it the stamp is put."""
         if len(self) < 2:
             return False
@@ -91,8 +92,7 @@ class Axis:
 
     @cached_property
     def step(self) -> Step:
-        unit: Literal["month", "second", "index"]
-        unit = "index" if not self.dated else "month" if self._monthly else "second"
+        unit: Unit = "index" if not self.dated else "month" if self.monthly else "second"
         counts = self.counts(unit)
         if len(self) < 2:
             return Step(unit, DAY if self.dated else 1)
@@ -139,7 +139,7 @@ class Axis:
 
     @cached_property
     def _label_length(self) -> int:
-        if self._monthly:
+        if self.monthly:
             return 7 if np.any(np.diff(self.months) % 12) else 4
         if len(self) < 2 or np.diff(self.seconds).min() >= DAY:
             return 10
@@ -192,6 +192,21 @@ class Axis:
         year = calendars.year_length(self.times) * DAY
         seconds = {"year": year, "month": year / 12, **_SECONDS}[unit]
         return round(amount * seconds / year * self.per_year - 1e-6)
+
+    def duration(self, samples: float) -> str:
+        """So many samples as a length of time, in the largest unit that counts them well."""
+        if self.per_year is None:
+            return counted(round(samples), "sample")
+        years, year = samples / self.per_year, calendars.year_length(self.times) * DAY
+        amounts = {"year": years, "month": 12 * years} | {
+            unit: years * year / size for unit, size in _SECONDS.items()
+        }
+        if self.step.size % _SECONDS["week"]:  # seven days are a week only in weekly data
+            del amounts["week"]
+        for unit, amount in amounts.items():
+            if amount >= 10 or (amount > 0.9 and abs(amount - round(amount)) < 0.012 * amount):
+                return counted(round(amount), unit)
+        return counted(round(amounts["second"]), "second")
 
 
 def parse_duration(text: str) -> tuple[float, str]:

@@ -1,4 +1,4 @@
-"""The one error that users are meant to see, and the pieces its messages are made of."""
+"""The error and the warning that users are meant to see, and the pieces of their messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,14 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """The data or settings cannot be used. The message names the cause and the remedy."""
+
+
+class ErrorRateWarning(UserWarning):
+    """The data break an assumption of the test, so its stated error rate does not hold."""
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def listing(items: Iterable[object], most: int = 20) -> str:

@@ -22,7 +22,7 @@ def regular(data: xr.DataArray) -> xr.DataArray:
     if length == len(axis):
         return data
     refuse_vast_axis(axis, axis.positions, data.size // len(axis))
-    return spread(data, axis.positions, _every_time(axis, length))
+    return spread(data, axis.positions, every_time(axis, length))
 
 
 def refuse_vast_axis(axis: Axis, positions: Array, width: int) -> None:
@@ -53,7 +53,7 @@ def spread(data: xr.DataArray, positions: Array, times: Array) -> xr.DataArray:
     return placed.assign_coords(time=times)
 
 
-def _every_time(axis: Axis, length: int) -> Array:
+def every_time(axis: Axis, length: int) -> Array:
     counts = axis.counts(axis.step.unit)[0] + np.arange(length) * axis.step.size
     if not axis.dated:
         times = (counts if axis.times.dtype.kind == "f" else np.rint(counts)).astype(

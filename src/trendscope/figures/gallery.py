@@ -1,60 +1,110 @@
-"""Which figures an analysis gets, and saving them with their captions."""
+"""Which figures a result gets: one for a notebook, or all of them in files."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-import matplotlib.style
+import matplotlib
+import xarray as xr
+from matplotlib.figure import Figure
 
+from trendscope.core.arrays import locate
+from trendscope.core.errors import InputError
 from trendscope.core.filenames import safe_name
+from trendscope.core.options import Label
 from trendscope.core.storage import save_json, whole_file
+from trendscope.figures.opened import opened
 from trendscope.kit import batch
-from trendscope.kit import pair_figures as pairs
-from trendscope.kit.style import RC, Drawing
-from trendscope.kit.views import Results, View
-from trendscope.methods.breaks import figures as breaks
-from trendscope.methods.classical import figures as toolkit
-from trendscope.methods.multiscale import figures as trend
-from trendscope.methods.stability import figures as stability
+from trendscope.kit.sheet import house_style
+from trendscope.kit.style import Drawing
+from trendscope.kit.views import Results
+from trendscope.methods.table import figures_of
+from trendscope.runner.groups import position
 
-#: Each method's figures of one series, given how many pairs or stations it may show in detail.
-FIGURES: dict[str, Callable[[View, int], Iterator[Drawing]]] = {
-    "compare_counts": pairs.draw_counts,
-    "compare_trends": pairs.draw_trends,
-    "deseasonalise": toolkit.draw_season,
-    "homogenise_network": breaks.draw_network,
-    "long_run_variance": toolkit.draw_noise,
-    "moving_average": toolkit.draw_moving_average,
-    "polynomial_trend": toolkit.draw_polynomial,
-    "rank_test": toolkit.draw_rank,
-    "snht": breaks.draw_snht,
-    "stability_test": stability.draw,
-    "trend_test": trend.draw,
-    "turning_point_test": toolkit.draw_turning_points,
-}
-_OVERVIEWS = {"snht": breaks.draw_scores}
+
+def plot(
+    result: xr.Dataset, series: Label | Sequence[Label] | None = None, *, title: str | bool = True
+) -> Figure:
+    """The report's first figure: of one series in full, or the overview of many.
+
+    Save it with its `savefig`. It is not known to pyplot, and needs no closing.
+
+    result: what a method returned, or an opened result.nc.
+    series: the label of one series or station to show in full, or the two labels of a pair. On a
+        grid, choose a cell with `result.sel` first.
+    title: a title of your own, or false for none.
+    """
+    results = opened(result)
+    if not results.has_data:
+        raise InputError(
+            "This result was stored without the data that a figure shows. Run its analysis again. "
+            "`findings` and `summary` work on it as it is."
+        )
+    with house_style():
+        drawing = next(drawings(results, 1), None) if series is None else _chosen(results, series)
+        if drawing is None:
+            raise InputError(
+                f"The series could not be tested, and has no figure. {results[0]['status']}"
+            )
+        own = _heading(results.title, drawing)
+        drawing.figure.finish(own if title is True else title or "")
+    return drawing.figure
+
+
+def _chosen(results: Results, series: Label | Sequence[Label]) -> Drawing | None:
+    labels = list(series) if isinstance(series, list | tuple) else [series]
+    part = figures_of(results.method.name).part
+    if part and len(results) == 1:
+        return part(results[0], [position(results[0].record, label) for label in labels])
+    if len(results.mapped) != 1 or len(labels) != 1:
+        raise InputError(
+            "`series` chooses one of a batch along a single dimension. Leave it out, or use "
+            "`result.sel`."
+        )
+    (dim,) = results.mapped
+    one = opened(results.result.isel({dim: [locate(results.data, dim, labels[0])]}))
+    return next(drawings(one, 0), None)
 
 
 def drawings(results: Results, most: int) -> Iterator[Drawing]:
     """An overview where there are many series, then at most `most` of them in detail."""
-    name, many = results.method.name, len(results) > 1
-    if many:
-        own = list(_OVERVIEWS[name](results)) if name in _OVERVIEWS else []
-        yield from own or batch.draw(results)
+    figures, many = figures_of(results.method.name), len(results) > 1
+    if many and (overview := (figures.batch or batch.draw)(results)):
+        yield overview
     for view in results.detailed(most if many else 1):
-        for drawing in FIGURES[name](view, 0 if many else most):
-            prefix = f"{view.name}. " if view.name else ""
-            yield Drawing(f"{drawing.name} {view.name}", drawing.figure, prefix + drawing.caption)
+        for name, figure, caption, subject in figures.overall(view):
+            named = f"{view.name}. {caption}" if view.name else caption
+            yield Drawing(
+                f"{name} {view.name}", figure, named, ", ".join(filter(None, [view.name, subject]))
+            )
+        if figures.parts and figures.part and not many:
+            yield from (figures.part(view, members) for members in figures.parts(view, most))
 
 
-def save_drawings(folder: str | Path, figures: Iterable[Drawing]) -> None:
+def _heading(title: str, drawing: Drawing) -> str:
+    return ": ".join(filter(None, [title, drawing.subject]))
+
+
+def save_drawings(folder: str | Path, figures: Iterable[Drawing], title: str | None) -> None:
     """Write each as PNG and PDF, without dates, so that a rerun gives the same bytes."""
     captions = []
-    with matplotlib.style.context(["default", RC]):  # the figures are drawn as they are iterated
-        for number, (name, figure, caption) in enumerate(figures, 1):
-            stem = f"{number:02d}-{safe_name(name)}"
+    with house_style():  # the figures are drawn as they are iterated
+        for number, drawing in enumerate(figures, 1):
+            stem, figure = f"{number:02d}-{safe_name(drawing.name)}", drawing.figure
+            figure.finish("" if title is None else _heading(title, drawing))
+            figure.set_layout_engine("none")  # once is enough
             for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
                 with whole_file(Path(folder, f"{stem}.{suffix}")) as partial:
                     figure.savefig(partial, dpi=160 if suffix == "png" else 300, metadata=metadata)
-                figure.set_layout_engine("none")  # once is enough
-            captions.append({"file": f"{stem}.png", "caption": caption})
+            captions.append({"file": f"{stem}.png", "caption": drawing.caption})
     save_json(Path(folder, "captions.json"), captions)
+
+
+def save_glance(path: Path, results: Results) -> None:
+    """The small picture that the report opens with: the clearest series, and what was found."""
+    with house_style(), matplotlib.rc_context({"svg.hashsalt": "glance"}):
+        figure, (view,) = Figure(figsize=(2.2, 0.85)), results.detailed(1)
+        ax = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
+        figures_of(results.method.name).glance(ax, view)
+        ax.set_xlim(*view.span)
+        with whole_file(path) as partial:
+            figure.savefig(partial, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from trendscope.kit.style import GREY, INK, PALE, UP, Drawing, canvas, legend, short
+from trendscope.kit.sheet import Sheet, short
+from trendscope.kit.style import GREY, INK, PALE, UP, Drawing, legend
 
 _TITLES = {"size": "Size", "power_a": "Power, scenario A", "power_b": "Power, scenario B"}
 
 
 def draw_epidemic(table: pd.DataFrame) -> Iterator[Drawing]:
-    figure = canvas("Comparison of count curves: size and power on simulated data", 7)
+    figure = Sheet(7)
     axes = figure.subplots(3, sharex=True)
     for ax, (name, cells) in zip(axes, table.groupby("table", sort=False), strict=True):
         x = np.arange(len(cells))
@@ -28,7 +29,7 @@ def draw_epidemic(table: pd.DataFrame) -> Iterator[Drawing]:
         ]
         if "published" in cells:
             handles.append(ax.plot(x + 0.25, cells["published"], "x", color=UP, markersize=4)[0])
-        legend(ax, handles, ["trendscope", "published"][: len(handles)])
+        legend(ax, dict(zip(("trendscope", "published"), handles, strict=False)))
         ax.set(title=_TITLES[str(name)], ylabel="rate")
         ax.set_xticks(
             x,
@@ -42,14 +43,13 @@ def draw_epidemic(table: pd.DataFrame) -> Iterator[Drawing]:
         figure,
         "Each cell's rate. Bars are two standard errors of the difference between two such "
         "studies.",
+        "Comparison of count curves: size and power on simulated data",
     )
 
 
 def draw_error_rates(table: pd.DataFrame) -> Iterator[Drawing]:
     for method, cells in table.groupby("method", sort=False):
-        figure = canvas(
-            f"{method}: share of simulated runs with a finding", 1.4 + 0.16 * len(cells)
-        )
+        figure = Sheet(1.4 + 0.16 * len(cells))
         ax, y, null = figure.subplots(), np.arange(len(cells)), (cells["shift"] == 0).to_numpy()
         rate, error = cells["rate"].to_numpy(), 2 * cells["standard_error"].to_numpy()
         handles = [
@@ -65,7 +65,7 @@ def draw_error_rates(table: pd.DataFrame) -> Iterator[Drawing]:
             for own, marker, colour in ((null, "o", INK), (~null, "^", UP))
         ]
         level = ax.vlines(cells["alpha"], y - 0.5, y + 0.5, color=INK, linewidth=0.6)
-        legend(ax, [*handles, level], ["false alarms", "power", "alpha"])
+        legend(ax, {"false alarms": handles[0], "power": handles[1], "alpha": level})
         ax.set_xscale("function", functions=(lambda x: np.sqrt(np.abs(x)), np.square))
         ax.set(
             xlim=(0, 1.05),
@@ -76,5 +76,8 @@ def draw_error_rates(table: pd.DataFrame) -> Iterator[Drawing]:
         ax.set_yticks(y, [short(text, 75) for text in cells["setting"]], fontsize=6.5)
         ax.grid(axis="y", color=PALE)
         yield Drawing(
-            str(method), figure, f"False alarms and power of {method}, with two standard errors."
+            str(method),
+            figure,
+            f"False alarms and power of {method}, with two standard errors.",
+            f"{method}: share of runs with a finding",
         )

@@ -13,7 +13,11 @@ FEWEST_VALUES = 8
 class TurningPoints(NamedTuple):
     found: int
     expected: float
-    z: float
+    sd: float
+
+    @property
+    def z(self) -> float:
+        return (self.found - self.expected) / self.sd
 
 
 def turning_points(y: Array) -> TurningPoints:
@@ -27,6 +31,4 @@ def turning_points(y: Array) -> TurningPoints:
             f"{FEWEST_VALUES - 1}. Use a longer period."
         )
     count = np.count_nonzero(np.diff(np.sign(np.diff(values))))
-    expected = 2 * (n - 2) / 3
-    z = (count - expected) / np.sqrt((16 * n - 29) / 90)
-    return TurningPoints(int(count), expected, z)
+    return TurningPoints(int(count), 2 * (n - 2) / 3, np.sqrt((16 * n - 29) / 90))

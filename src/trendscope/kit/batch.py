@@ -1,30 +1,46 @@
 """The overview of many series: a map for a grid, and otherwise a chart."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import CenteredNorm, ListedColormap
 from matplotlib.patches import Patch
 
 from trendscope.core.types import Array
-from trendscope.kit.style import DOWN, GREY, INK, PALE, UP, Drawing, canvas, legend, short
+from trendscope.kit.sheet import Sheet, short
+from trendscope.kit.style import BOTH, DOWN, GREY, INK, PALE, UP, Drawing, legend, swatches
 from trendscope.kit.views import Results
+from trendscope.kit.wording import level_confidence, per_time
 
 _MOST_ROWS = 60
 
 
-def draw(results: Results) -> Iterator[Drawing]:
+def draw(results: Results) -> Drawing | None:
     measure = next(
         (name for name in ("statistic", "lrv", "degree") if name in results.arrays), None
     )
     if measure is None:
-        return
+        return None
     values, name = results.column(measure).astype(float), results.result[measure].attrs["long_name"]
+    return overview(results, values, name)
+
+
+def slopes(results: Results) -> Drawing:
+    """The slope of each series, with its interval."""
+    ends = np.array([results.column("slope_low"), results.column("slope_high")], float)
+    units = (
+        {per_time(view) for view in results}
+        if len(results) <= _MOST_ROWS
+        else {per_time(results[0])}
+    )
+    unit = units.pop() if len(units) == 1 else "each in its own unit"
+    return overview(results, results.column("slope").astype(float), f"slope, {unit}", ends)
+
+
+def overview(results: Results, values: Array, name: str, ends: Array | None = None) -> Drawing:
     if (dims := _grid_dims(results)) and len(results) > 12:
-        yield _map(results, dims, values, name)
-    else:
-        yield _chart(results, values, name)
+        return _map(results, dims, values, name, signed=ends is not None)
+    return _chart(results, values, name, ends)
 
 
 def _grid_dims(results: Results) -> list[str]:
@@ -56,64 +72,89 @@ def _outcomes(results: Results) -> tuple[Array, dict[str, str]]:
         "no finding": PALE,
         up: UP,
         down: DOWN,
-        "both": "#707070",
+        "both": BOTH,
     }
 
 
-def _map(results: Results, dims: list[str], values: Array, name: str) -> Drawing:
+def _map(results: Results, dims: list[str], values: Array, name: str, signed: bool) -> Drawing:
     is_test = "reject" in results.arrays
-    figure = canvas(f"{results.title}: all {len(results):,} series", 6.8 if is_test else 3.8)
+    figure = Sheet(6.8 if is_test else 3.8)
     axes = figure.subplots(1 + is_test, squeeze=False)[:, 0]
     frame = results.result["status"].assign_coords({dim: results.data[dim].values for dim in dims})
 
     def mesh(ax: int, by_series: Array, **style: object) -> object:
         grid = frame.copy(data=np.where(results.tested, by_series, np.nan).reshape(frame.shape))
         grid = grid.squeeze().transpose(*dims).sortby(dims)
-        axes[ax].set(xlabel=short(dims[1]), ylabel=short(dims[0]))
+        axes[ax].set(
+            title=name if ax == 0 else "outcome", xlabel=short(dims[1]), ylabel=short(dims[0])
+        )
         axes[ax].patch.set(hatch="////", edgecolor=GREY)
         return axes[ax].pcolormesh(
             grid[dims[1]], grid[dims[0]], grid, shading="nearest", rasterized=True, **style
         )
 
-    figure.colorbar(mesh(0, values, cmap="cividis"), label=name, fraction=0.04, pad=0.02)  # type: ignore[arg-type]
+    colours = {"cmap": "RdBu_r", "norm": CenteredNorm()} if signed else {"cmap": "cividis"}
+    figure.colorbar(mesh(0, values, **colours), label=name, fraction=0.04, pad=0.02)  # type: ignore[arg-type]
     if is_test:
         codes, kinds = _outcomes(results)
         mesh(1, codes, cmap=ListedColormap(list(kinds.values())), vmin=-0.5, vmax=len(kinds) - 0.5)
-        legend(axes[1], [Patch(color=colour) for colour in kinds.values()], list(kinds))
+        legend(axes[1], swatches(kinds))
+    if not results.tested.all():
+        hatched = Patch(facecolor="white", edgecolor=GREY, hatch="////")
+        legend(axes[-1], {"not tested": hatched})
     return Drawing(
         "map",
         figure,
-        f"The {name} of each cell{', and its outcome' * is_test}. Hatched cells could not be "
-        "tested.",
+        f"Each cell's {name}{'; and its outcome' * is_test}.",
+        f"all {len(results):,} series",
     )
 
 
-def _chart(results: Results, values: Array, name: str) -> Drawing:
-    few = len(results) <= _MOST_ROWS
-    figure = canvas(
-        f"{results.title}: all {len(results):,} series", 1.4 + 0.2 * len(results) if few else 3
-    )
+def _chart(results: Results, values: Array, name: str, ends: Array | None) -> Drawing:
+    few, is_test = len(results) <= _MOST_ROWS, "reject" in results.arrays
+    figure = Sheet(1.4 + 0.2 * len(results) if few else 3.4)
     ax = figure.subplots()
-    rejected = results.column("reject") == 1 if "reject" in results.arrays else results.tested
-    kinds = [rejected, results.tested & ~rejected]
-    if few:
-        handles: Any = [
-            ax.plot(
-                values[own], np.flatnonzero(own), "o", color=INK, markerfacecolor=face, markersize=5
+    rejected = results.column("reject") == 1 if is_test else results.tested
+    kinds = {"finding": rejected, "no finding": results.tested & ~rejected}
+    keys: dict[str, Any]
+    bars: Any
+    if few or ends is not None:
+        rows = np.arange(len(values)) if few else values.argsort().argsort()
+        keys = {
+            kind: ax.plot(
+                values[own],
+                rows[own],
+                "o",
+                color=INK,
+                markerfacecolor=face,
+                markersize=5 if few else 2,
+                markeredgewidth=0.8 if few else 0.3,
+                rasterized=not few,
             )[0]
-            for own, face in zip(kinds, (INK, "white"), strict=True)
-        ]
+            for (kind, own), face in zip(kinds.items(), (INK, "white"), strict=True)
+        }
+        if ends is not None:
+            bars = ax.hlines(
+                rows, *ends, color=GREY, linewidth=1.5 if few else 0.5, zorder=1, rasterized=not few
+            )
+            keys[f"{level_confidence(results.detailed(1)[0])} interval"] = bars
+            ax.axvline(0, color=INK, linewidth=0.6)
+    else:
+        bars = ax.hist(
+            [values[own] for own in kinds.values()], 40, stacked=True, color=[INK, GREY]
+        )[2]
+        keys = dict(zip(kinds, bars, strict=True))
+    if few:
         names = [
-            short(results[k].name, 30) + ("" if ok else " (not tested)")
-            for k, ok in enumerate(results.tested)
+            short(view.name, 30) + " (not tested)" * (view["status"] != "ok") for view in results
         ]
         ax.set_yticks(range(len(results)), names)
         ax.set_ylim(len(results) - 0.5, -0.5)
         ax.grid(axis="y", color=PALE)
+        ax.set_axisbelow(True)
     else:
-        handles = ax.hist([values[own] for own in kinds], 40, stacked=True, color=[INK, GREY])[2]
-        ax.set_ylabel("series")
-    if "reject" in results.arrays:
-        legend(ax, handles, ["finding", "no finding"])
+        ax.set_ylabel("series" if ends is None else "series, in order of slope")
+    if is_test:
+        legend(ax, keys)
     ax.set_xlabel(name)
-    return Drawing("overview", figure, f"The {name} of each series.")
+    return Drawing("overview", figure, f"Each series' {name}.", f"all {len(results):,} series")

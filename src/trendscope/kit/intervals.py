@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from trendscope.core.types import Array
-from trendscope.kit.style import GREY, INK, empty, legend
+from trendscope.kit.style import DOWN, GREY, INK, UP, empty, legend
+from trendscope.kit.wording import stretches
 
 _MOST_BARS = 150  # of each direction and shade
 
@@ -35,10 +36,9 @@ def findings_panel(
     ax.set_yticks(np.arange(len(signs)) + 0.5, [names[sign < 0] for sign in signs])
     ax.tick_params(axis="y", length=0)
     if signs:
+        shades = {"finding": GREY, "minimal": INK}
         legend(
-            ax,
-            [Line2D([], [], color=shade, linewidth=2) for shade in (GREY, INK)],
-            ["finding", "minimal"],
+            ax, {name: Line2D([], [], color=shade, linewidth=2) for name, shade in shades.items()}
         )
     else:
         empty(ax, "none")
@@ -46,3 +46,10 @@ def findings_panel(
 
 def _thinned(members: Array) -> Array:
     return members[np.linspace(0, len(members) - 1, min(len(members), _MOST_BARS)).astype(int)]
+
+
+def shade(ax: Axes, spans: Array, direction: Array) -> None:
+    """In a thumbnail, the times that these findings cover."""
+    for sign, colour in ((1, UP), (-1, DOWN)):
+        for first, last, _ in stretches(map(tuple, spans[:, direction == sign].T)):
+            ax.axvspan(first, last, color=colour, alpha=0.2, linewidth=0, zorder=0)

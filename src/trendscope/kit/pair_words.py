@@ -1,34 +1,33 @@
-"""The two comparisons, in words."""
+"""A comparison of pairs of curves, in words."""
 
 from collections.abc import Callable
-from itertools import groupby
 
 import numpy as np
 
-from trendscope.core.errors import listing
-from trendscope.kit import references
+from trendscope.core.errors import counted
 from trendscope.kit import wording as w
 from trendscope.kit.views import View
-from trendscope.kit.wording import Row, Wording
-from trendscope.methods.multiscale.compare_trends import anomalies_of
-from trendscope.methods.multiscale.words import overlapping
+from trendscope.kit.wording import Row
 
-_VERDICT = ("corrected", "p_value", "borderline", "events")
+PERIOD = ("first", "second", "direction", "start", "end")
+VERDICT = ("corrected", "p_value", "borderline", "events")
+_PAIRS_IN_WORDS = 3
 
 
-def _findings(view: View, sizes: Callable[[int, int, int], Row]) -> list[Row]:
+def findings(view: View, sizes: Callable[[int, int, int], Row]) -> list[Row]:
+    """`sizes` gives a method's own columns, from the two series and the interval."""
     pairs, intervals = view.where("minimal")
     names, rows = view.record.coords["series"], []
     for row in np.lexsort((*view.spans[::-1, intervals], pairs)):
         pair, k = pairs[row], intervals[row]
-        (i, j), (first, last) = view.pairs[pair], view.spans[:, k]
+        (i, j), (first, last) = view.pairs[pair], common_span(view, k)
         rows.append(
             {
                 "first": names[i],
                 "second": names[j],
                 "direction": "first higher" if view["direction"][pair, k] > 0 else "first lower",
-                "start": view.axis.label(first),
-                "end": view.axis.label(last),
+                "start": view.date(first),
+                "end": view.date(last),
                 **sizes(i, j, k),
                 "unit": view.unit(),
                 "corrected": view["corrected"][pair, k],
@@ -42,80 +41,47 @@ def _findings(view: View, sizes: Callable[[int, int, int], Row]) -> list[Row]:
     return rows
 
 
-def count_findings(view: View) -> list[Row]:
-    dates = view.record.coords.get("date")
-
-    def sizes(i: int, j: int, k: int) -> Row:
-        row: Row = {}
-        for name, series in (("first", i), ("second", j)):
-            first, last = view.spans[:, k]
-            own = (
-                (view.axis.label(first), view.axis.label(last))
-                if dates is None
-                else dates[[first, last], series]
-            )
-            row |= {
-                f"{name}_start": own[0],
-                f"{name}_end": own[1],
-                f"{name}_total": view["total"][k, series],
-            }
-            if view.settings.exposure:
-                row[f"{name}_per_100000"] = (
-                    view["total"][k, series] / view["exposure"][series] * 1e5
-                )
-        return row
-
-    return _findings(view, sizes)
+def common_span(view: View, interval: int) -> tuple[int, int]:
+    """An interval, from the first time in it at which every series has a value to the last."""
+    first, last = view.spans[:, interval]
+    held = first + np.flatnonzero(~np.isnan(view.values[first : last + 1]).any(axis=1))
+    return (held[0], held[-1]) if len(held) else (first, last)
 
 
-def trend_findings(view: View) -> list[Row]:
-    anomalies = anomalies_of(view.record)
-
-    def sizes(i: int, j: int, k: int) -> Row:
-        within = anomalies[view.spans[0, k] : view.spans[1, k] + 1]
-        return {"difference": np.nanmean(within[:, i] - within[:, j])}
-
-    return _findings(view, sizes)
-
-
-def sentences(view: View, rows: list[Row]) -> list[str]:
-    counts, total = "total" in view, len(view.pairs)
-    what = ("rates" if view.settings.exposure else "counts") if counts else "trends"
+def verdict(view: View, what: str) -> str:
+    total, differing = len(view.pairs), len(view.where("pair_differs")[0])
+    if total == 1:
+        which = " and ".join(map(view.member, view.pairs[0]))
+    elif differing in (0, total):
+        which = f"{'all' if differing else 'any of'} {counted(total, 'pair')} of series"
+    else:
+        which = f"{differing:,} of {counted(total, 'pair')} of series"
     if not view["reject"]:
-        return [
-            w.nothing_found(
-                view, f"difference between the {what} of {w.counted(total, 'pair')} of series"
-            )
-        ]
+        return w.nothing_found(view, f"difference in the {what} of {which}")
+    return f"The {what} of {which} differ at some time ({w.p_text(view, view['p_value'])})."
+
+
+def clearest(view: View, rows: list[Row]) -> tuple[Row, str, str]:
+    """The strongest finding, and the names of its higher and its lower series."""
+    row = max(rows, key=lambda row: row["corrected"])
+    first, second = map(view.member, view.pairs[row["_pair"]])
+    return (row, first, second) if row["direction"] == "first higher" else (row, second, first)
+
+
+def details(view: View, rows: list[Row]) -> list[str]:
     (differing,) = view.where("pair_differs")
-    share = (
-        "the pair"
-        if total == 1
-        else f"all {total} pairs"
-        if len(differing) == total
-        else f"{len(differing):,} of {total:,} pairs"
-    )
-    verdict = (
-        f"The {what} of {share} differ ({w.p_text(view, view['p_value'])}). With "
-        f"{w.confidence(view)} confidence, every period below holds such a difference at some "
-        "time." + " Dates are those of the series named first." * ("date" in view.record.coords)
-    )
-    by_pair = {pair: list(own) for pair, own in groupby(rows, lambda row: row["_pair"])}
     strongest = differing[np.argsort(-view["pair_statistic"][differing], kind="stable")]
-    lines = w.at_most(
-        [_pair_sentence(view, pair, by_pair.get(pair, [])) for pair in strongest], 10, "pairs"
-    )
-    if "cluster" in view:
-        groups = [
-            listing(map(view.member, np.flatnonzero(view["cluster"] == label).tolist()), 8)
-            for label in np.unique(view["cluster"])
-        ]
-        lines.insert(
-            0,
-            f"The series fall into {len(groups)} clusters: "
-            f"{listing((f'[{group}]' for group in groups), 10)}.",
-        )
-    return [verdict, *lines]
+    lines = [
+        _pair_sentence(view, pair, [row for row in rows if row["_pair"] == pair])
+        for pair in strongest[:_PAIRS_IN_WORDS]
+    ]
+    if (more := len(strongest) - len(lines)) > 0:
+        lines.append(f"The table of findings has {counted(more, 'more pair')}.")
+    return lines
+
+
+def meaning(view: View) -> str:
+    return f"With {w.confidence(view)} confidence, all these findings hold at once."
 
 
 def _pair_sentence(view: View, pair: int, rows: list[Row]) -> str:
@@ -125,83 +91,7 @@ def _pair_sentence(view: View, pair: int, rows: list[Row]) -> str:
             f"{first} and {second} differ, but only in windows that the record's edge cuts short."
         )
     parts: list[str] = []
-    for direction, word in (("first higher", "above"), ("first lower", "below")):
-        periods = []
-        for chain in overlapping([row for row in rows if row["direction"] == direction]):
-            period = f"{chain[0]['start']} to {chain[-1]['end']}"
-            if "date" in view.record.coords and "first_start" in chain[0]:
-                period = f"days {period} ({chain[0]['first_start']} to {chain[-1]['first_end']})"
-            periods.append(period)
-        if periods:
-            parts.append(f"{word} {'it' if parts else second} in {listing(periods, 3)}")
-    return f"{first} lay {', and '.join(parts)}.{w.remarks(rows)}"
-
-
-def count_paragraph(view: View) -> str:
-    lengths = listing(np.unique(view["length"]))
-    rates = ", as rates per unit of exposure," if view.settings.exposure else ""
-    sigma = "given" if view.settings.sigma else "estimated from successive differences"
-    return (
-        f"We compared {w.counted(len(view.pairs), 'pair')} of count series{rates} with the "
-        f"multiscale test of Khismatullina and Vogt (2020), on {len(view['length'])} intervals of "
-        f"{lengths} samples, {'with' if view.settings.scale_correction else 'without'} the "
-        f"correction for scale. Negative counts ({view['negatives']:.0f}) were set to zero. The "
-        f"overdispersion, {sigma}, was {view['overdispersion']:.4g}. {w.simulation(view)} of the "
-        f"Gaussian statistic, and the statistic was {view['statistic']:.3f}. The level holds over "
-        "all pairs and intervals together."
-    )
-
-
-def trend_paragraph(view: View) -> str:
-    clusters = (
-        " Series were clustered by complete linkage on the pairs' statistics, cut at the "
-        "critical value."
-    )
-    return (
-        f"We compared the trends of {w.counted(len(view.pairs), 'pair')} of series, each less its "
-        "mean, with a multiscale test after Khismatullina and Vogt (2020), using local linear "
-        f"Epanechnikov weights on {len(view['centre']):,} intervals with half-widths from "
-        f"{view['half_width'].min()} to {view['half_width'].max()} samples. Each series' long-run "
-        "variance was estimated from differences, under AR errors of order at most "
-        f"{view['order'].max():.0f}. {w.simulation(view)} of demeaned normal noise, and the "
-        f"statistic was {view['statistic']:.3f}." + clusters * ("cluster" in view)
-    )
-
-
-_PERIOD = ("first", "second", "direction", "start", "end")
-COUNTS = Wording(
-    "Comparison of count curves",
-    (
-        *_PERIOD,
-        *(
-            f"{which}_{what}"
-            for which in ("first", "second")
-            for what in ("start", "end", "total", "per_100000")
-        ),
-        "unit",
-        *_VERDICT,
-    ),
-    count_findings,
-    sentences,
-    count_paragraph,
-    (
-        "Counts scatter independently from day to day and between series, with a variance that "
-        "is one common multiple of their mean.",
-        "A difference in reported counts may come from testing and reporting as well as from the "
-        "epidemic.",
-    ),
-    (references.EPIDEMIC,),
-)
-TRENDS = Wording(
-    "Comparison of trends",
-    (*_PERIOD, "difference", "unit", *_VERDICT),
-    trend_findings,
-    sentences,
-    trend_paragraph,
-    (
-        "Each series has its own stationary autoregressive noise, independent of the others', "
-        "and no season.",
-        "Each series' mean is removed first, so a constant offset is no difference.",
-    ),
-    (references.MULTISCALE,),
-)
+    for word in ("higher", "lower"):
+        if own := [row for row in rows if row["direction"] == f"first {word}"]:
+            parts.append(f"{word}{f' than {second}' * (not parts)} {w.at_some_time(view, own)}")
+    return f"{first} was {'; and '.join(parts)}.{w.remarks(rows)}"

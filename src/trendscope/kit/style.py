@@ -1,74 +1,89 @@
-"""The look that all figures share. Colours differ in lightness too, so they read in grey."""
+"""What all figures are made of. Colours differ in lightness too, so they read in grey."""
 
-import textwrap
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from trendscope.core.types import Array
+from trendscope.kit.sheet import Label, Sheet
+from trendscope.kit.views import Results, View
 
 INK, GREY, PALE = "#1a1a1a", "#a6a6a6", "#ededed"
 UP, DOWN = "#9e1b1b", "#5fa8d8"
-RC: Any = {
-    "font.size": 8.5,
-    "axes.titlesize": 8.5,
-    "axes.titlelocation": "left",
-    "axes.titlepad": 4,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "axes.linewidth": 0.6,
-    "legend.frameon": False,
-    "legend.fontsize": 7.5,
-    "lines.linewidth": 1.0,
-    "pdf.fonttype": 42,  # journals refuse the default, Type 3
-    "text.parse_math": False,  # a $ in a series' name is text
-}
+BOTH = "#707070"
+_MOST_POINTS = 1500  # more than this make a solid band of a noisy series
 
 
 class Drawing(NamedTuple):
     name: str
-    figure: Figure
+    figure: Sheet
     caption: str
+    subject: str = ""  # what the title adds to the analysis's own
 
 
-def canvas(title: str, height: float) -> Figure:
-    figure = Figure(figsize=(7.2, height), layout="constrained")
-    figure.suptitle(
-        textwrap.fill(short(title, 160), 85), x=0.01, ha="left", fontsize=10, fontweight="bold"
-    )
-    return figure
+class Figures(NamedTuple):
+    """What a method can draw."""
+
+    #: Of one series or group. The first is the one that `plot` gives.
+    overall: Callable[[View], Iterator[Drawing]]
+    #: Over a thumbnail of the data, what was found.
+    glance: Callable[[Axes, View], None]
+    #: The members of a group, singly or in pairs, that most deserve a figure, and that figure.
+    parts: Callable[[View, int], Sequence[Sequence[int]]] | None = None
+    part: Callable[[View, Sequence[int]], Drawing] | None = None
+    #: Of many series at once, where the common overview will not do.
+    batch: Callable[[Results], Drawing | None] | None = None
 
 
-def panels(title: str, heights: Sequence[float]) -> tuple[Figure, list[Axes]]:
+def panels(heights: Sequence[float]) -> tuple[Sheet, list[Axes]]:
     """Panels, one above the other, on one time axis. Heights are in inches."""
-    figure = canvas(title, sum(heights) + 0.8)
-    return figure, list(
-        figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    figure = Sheet(sum(heights) + 0.8)
+    axes = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)
+    return figure, list(axes[:, 0])
+
+
+def legend(ax: Axes, keys: Mapping[str, Any]) -> None:
+    cast(Sheet, ax.figure).keys[ax] |= keys
+
+
+def swatches(colours: Mapping[str, str]) -> dict[str, Patch]:
+    return {
+        name: Patch(facecolor=colour, edgecolor="#777777", linewidth=0.4)
+        for name, colour in colours.items()
+    }
+
+
+def label(ax: Axes, x: float, text: str, colour: str = INK, on_top: bool = False) -> None:
+    cast(Sheet, ax.figure).labels[ax].append(Label(x, text, colour, on_top))
+
+
+def data_line(
+    ax: Axes, view: View, y: Array, most: int = _MOST_POINTS, **style: Any
+) -> dict[str, Any]:
+    """Noisy data, and their key. Too many would drown their level, and are drawn as block means."""
+    first, last = view.span
+    if last - first < most:
+        return {"data": line(ax, y, **style)}
+    needed, year = (last - first + 1) / (most / 4), view.axis.per_year or 0
+    natural = [year * part for part in (1 / 365.25, 7 / 365.25, 1 / 12, 1 / 4, 1, 2, 5, 10)]
+    size = next((own for own in natural if own >= needed), np.ceil(needed))
+    block = (np.arange(last - first + 1) / size).astype(int)
+    own = y[first : last + 1]
+    count = np.bincount(block, ~np.isnan(own))
+    means = np.bincount(block, np.nan_to_num(own)) / np.where(
+        count >= count.max() / 3, count, np.nan
     )
+    x = first + (np.arange(len(means)) + 0.5) * size
+    return {f"means of {view.duration(size)}": ax.plot(x, means, **style)[0]}
 
 
-def short(text: object, most: int = 36) -> str:
-    plain = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
-    return plain if len(plain) <= most else plain[: most - 1] + "…"
-
-
-def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object]) -> None:
-    """Above the panel and to the right, where it hides no data."""
-    ax.legend(
-        handles,
-        [short(label, 24) for label in labels],
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=min(len(labels), 5),
-        borderaxespad=0,
-        borderpad=0.1,
-        columnspacing=1.2,
-        handlelength=1.8,
-    )
+def thumbnail(ax: Axes, view: View, y: Array, curve: Array | None = None) -> None:
+    data_line(ax, view, y, 400, color=GREY if curve is not None else INK, linewidth=0.6)
+    if curve is not None:
+        line(ax, curve, color=UP, linewidth=1.3)
 
 
 def line(ax: Axes, y: Array, **style: Any) -> Any:

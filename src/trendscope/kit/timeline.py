@@ -9,36 +9,38 @@ from matplotlib.ticker import MaxNLocator
 from trendscope.core.axis import Axis
 from trendscope.core.events import Placed
 from trendscope.core.types import Array
-from trendscope.kit.style import INK, short
+from trendscope.kit.sheet import short
+from trendscope.kit.style import INK, label, legend
 from trendscope.kit.views import View
+from trendscope.kit.wording import step_noun
 
 
-def title_of(view: View, detail: str = "") -> str:
-    return ": ".join(filter(None, [view.whole.title, ", ".join(filter(None, [view.name, detail]))]))
-
-
-def quantity(view: View) -> str:
-    return short(view.variable.removeprefix("the "), 60)
+def subject(view: View) -> str:
+    return short(view.subject.removeprefix("the "), 60)
 
 
 def finish(axes: Sequence[Axes], view: View, members: Sequence[int] | None = None) -> None:
-    """Put dates under the last panel, and mark the events in all."""
-    date_ticks(
-        axes[-1], view.axis, "day since alignment" if "date" in view.record.coords else "time"
-    )
-    mark_events(axes, view.events(members), len(view.axis))
+    """Put dates under the last panel, and mark in all the events of these members, or of all."""
+    date_ticks(axes[-1], view.axis, view.span, _undated(view))
+    mark_events(axes, view.events(members))
 
 
-def date_ticks(ax: Axes, axis: Axis, undated: str = "time") -> None:
-    ax.set_xlim(-0.5, len(axis) - 0.5)
+def _undated(view: View) -> str:
+    return "time" if view.pace is view.axis else f"{step_noun(view)} since alignment"
+
+
+def date_ticks(ax: Axes, whole: Axis, span: tuple[int, int], undated: str = "time") -> None:
+    first, last = span
+    axis = Axis(whole.times[first : last + 1])
+    ax.set_xlim(first - 0.5, last + 0.5)
     if axis.dated:
-        ax.set_xticks(*_calendar_ticks(axis))
+        places, labels = _calendar_ticks(axis)
+        ax.set_xticks(first + places, labels)
         return
     ticks = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(axis.times[0], axis.times[-1])
     ticks = [tick for tick in ticks if axis.times[0] <= tick <= axis.times[-1]]
-    ax.set_xticks(
-        np.interp(ticks, axis.times, np.arange(len(axis))), [f"{tick:.10g}" for tick in ticks]
-    )
+    places = np.interp(ticks, axis.times, np.arange(first, last + 1))
+    ax.set_xticks(places, [f"{tick:.10g}" for tick in ticks])
     ax.set_xlabel(undated)
 
 
@@ -58,21 +60,35 @@ def _calendar_ticks(axis: Axis) -> tuple[Array, list[str]]:
     return np.array([0]), [axis.label(0)]
 
 
-def mark_events(axes: Sequence[Axes], events: Sequence[Placed], length: int) -> None:
-    for number, event in enumerate(sorted(events, key=lambda event: event.first)):
+def mark_events(axes: Sequence[Axes], events: Sequence[Placed]) -> None:
+    left, right = axes[-1].get_xlim()
+    for event in events:
+        if event.last < left or event.first > right:
+            continue
         for ax in axes:
             ax.axvline(event.first, color=INK, linewidth=0.7, linestyle=":")
-            if event.last - event.first > length / 200:
-                ax.axvspan(event.first, event.last, color=INK, alpha=0.07, linewidth=0)
-        late = event.first > 0.75 * length
-        axes[0].annotate(
-            short(event.label),
-            (event.first, 1),
-            (-3 if late else 3, -2 - 10 * (number % 4)),
-            xycoords=axes[0].get_xaxis_transform(),
-            textcoords="offset points",
-            ha="right" if late else "left",
-            va="top",
-            fontsize=7,
-            bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1},
-        )
+            if event.last - event.first > (right - left) / 200:
+                band = ax.axvspan(event.first, event.last, color=INK, alpha=0.09, linewidth=0)
+                legend(axes[0], {"known event": band})
+        label(axes[0], max(event.first, left), short(event.label), on_top=True)
+
+
+def mark_rows(ax: Axes, view: View, by_row: Sequence[Sequence[Placed]]) -> None:
+    """For a chart with a row for each series: an event of some is marked on their rows alone."""
+    shared = [event for event in by_row[0] if all(event in own for own in by_row)]
+    date_ticks(
+        ax,
+        view.axis,
+        view.span if len(view.whole) == 1 else (0, len(view.axis) - 1),
+        _undated(view),
+    )
+    mark_events([ax], shared)
+    own = [
+        (event.first, row)
+        for row, events in enumerate(by_row)
+        for event in events
+        if event not in shared
+    ]
+    if own:
+        marks = ax.plot(*np.transpose(own), "D", color="white", markeredgecolor=INK, markersize=4)
+        legend(ax, {"its own known event": marks[0]})

@@ -1,56 +1,72 @@
 """A finished analysis, series by series and as plain arrays, for figures and words."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 import xarray as xr
 
-from trendscope.core import events
+from trendscope.core import calendars, events
 from trendscope.core.arrays import locate, selected_name, series_name, unit_of
 from trendscope.core.axis import Axis
+from trendscope.core.errors import InputError
 from trendscope.core.events import Event, Placed
 from trendscope.core.types import Array
-from trendscope.methods.table import method_named
-from trendscope.runner.analysis import Analysis
-from trendscope.runner.method import Record
+from trendscope.kit.stand_in import stand_in
+from trendscope.runner.method import Method, Record, S
+from trendscope.runner.records import labels_at, records_of
 
 
-class Results:
-    """The result of an analysis beside its data. Iterating gives a view of each series."""
+class Results(Generic[S]):
+    """The result of an analysis. Iterating gives a view of each series."""
 
     def __init__(
-        self, result: xr.Dataset, data: xr.DataArray, title: str = "", known: Iterable[Event] = ()
+        self, method: Method[S, Any], result: xr.Dataset, title: str, known: Sequence[Event]
     ) -> None:
-        self.result, self.title, self.method = result, title, method_named(result.attrs["method"])
-        self.settings = self.method.with_defaults(json.loads(result.attrs["settings"]))
-        analysis = Analysis(self.method, data, self.settings)
-        self.data, self.records = analysis.data, analysis.records
-        self.mapped = [str(dim) for dim in self.data.dims[1 + len(self.method.joint) :]]
+        self.method, self.result, self.title = method, result, title
+        self.settings = method.with_defaults(json.loads(result.attrs["settings"]))
+        self.mapped = [str(dim) for dim in result["status"].dims]
+        data = (
+            result["observations"] if "observations" in result else stand_in(result, method.joint)
+        )
+        self.data = data.transpose("time", *method.joint, *self.mapped).assign_attrs(
+            units=result.attrs.get("data_units", "")
+        )
+        self.records = records_of(self.data, ("time", *method.joint))
+        self.has_data = bool(self.data.notnull().any())
         self.events = [(event, self._concerns(event)) for event in known]
         self.arrays = {
-            str(name): (
-                variable.values.reshape(
-                    *variable.shape[: variable.ndim - len(self.mapped)], len(self.records)
-                ),
-                True,
-            )
+            str(name): (self._by_series(variable.variable), True)
             for name, variable in result.data_vars.items()
+            if name != "observations"
         } | {str(name): (coord.values, False) for name, coord in result.coords.items()}
 
+    def _by_series(self, variable: xr.Variable) -> Array:
+        values = variable.transpose(..., *self.mapped).values
+        return values.reshape(*values.shape[: values.ndim - len(self.mapped)], len(self.records))
+
     def _concerns(self, event: Event) -> object:
-        if event.series is None or "series" not in self.data.dims:
+        """The label of the one series that an event concerns, or None if it concerns all."""
+        if event.series is None or "series" not in self.data.coords:
             return None
-        return self.data["series"].values[locate(self.data, "series", event.series)]
+        labels = self.data.isel(time=0)
+        labels = labels if "series" in labels.dims else _as_one_of_many(labels)
+        try:
+            return labels["series"].values[locate(labels, "series", event.series)]
+        except InputError:  # it is another series' event
+            return event.series
 
     def __len__(self) -> int:
         return len(self.records)
 
-    def __getitem__(self, index: int) -> "View":
-        return View(self, index, self.records[index])
+    def __getitem__(self, index: int) -> "View[S]":
+        return View(self, int(index), self.records[index])
+
+    def __iter__(self) -> Iterator["View[S]"]:
+        return map(self.__getitem__, range(len(self)))
 
     def column(self, name: str) -> Array:
         """A variable with the series along its last axis."""
@@ -60,22 +76,37 @@ class Results:
     def tested(self) -> Array:
         return self.column("status") == "ok"
 
-    def detailed(self, most: int) -> list["View"]:
-        """The series to show in full: all of a few, or those with the clearest findings."""
+    def clearest(self) -> Array:
+        """The tested series, those with the clearest findings first."""
         order = np.flatnonzero(self.tested)
-        if len(order) > most and "statistic" in self.arrays:
-            strength = np.abs(self.column("statistic")[order])
-            order = order[np.lexsort((-strength, self.column("p_value")[order]))]
-        return [self[index] for index in order[:most]]
+        if "statistic" not in self.arrays:
+            return order
+        strength = np.abs(self.column("statistic")[order])
+        return order[np.lexsort((-strength, self.column("p_value")[order]))]
+
+    def detailed(self, most: int) -> list["View[S]"]:
+        """The series to show in full: all of a few, or those with the clearest findings."""
+        order = self.clearest()
+        return [self[index] for index in (np.sort(order) if len(order) <= most else order[:most])]
+
+
+def _as_one_of_many(data: xr.DataArray) -> xr.DataArray:
+    """The names of a selected series, along a dimension again."""
+    names = {k: ("series", [c.item()]) for k, c in data.coords.items() if not c.dims}
+    return xr.DataArray([0], names, "series")
 
 
 @dataclass(frozen=True)
-class View:
-    whole: Results
+class View(Generic[S]):
+    whole: Results[S]
     index: int
     record: Record
 
     def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            raise InputError(
+                f"The result lacks `{name}`. Give it whole, as the method returned it."
+            )
         values, by_series = self.whole.arrays[name]
         return values[..., self.index][()] if by_series else values
 
@@ -94,36 +125,49 @@ class View:
         return self.record.axis
 
     @property
-    def settings(self) -> Any:
+    def settings(self) -> S:
         return self.whole.settings
 
-    @property
+    @cached_property
     def values(self) -> Array:
         """What was tested: the data, less any reference."""
         return self.record.values - self.record.coords.get("reference", 0)
 
     @cached_property
-    def labels(self) -> dict[Any, object]:
+    def span(self) -> tuple[int, int]:
+        """The first and last sample that has a value."""
+        span = Record(self.values, self.axis).span
+        return span.start, span.stop - 1
+
+    def within_data(self, first: int, last: int) -> tuple[int, int]:
+        """An interval, less any gap at its ends."""
+        span = Record(self.values[first : last + 1], self.axis).span
+        return int(first) + span.start, int(first) + span.stop - 1
+
+    @cached_property
+    def labels(self) -> dict[Any, Any]:
         """Which series of a batch this is."""
-        sizes = [self.whole.data.sizes[dim] for dim in self.whole.mapped]
-        places = np.unravel_index(self.index, sizes) if sizes else ()
-        return {
-            dim: self.record.coords.get(dim, place + 1)
-            for dim, place in zip(self.whole.mapped, places, strict=True)
-        }
+        return labels_at(self.whole.data, self.whole.mapped, self.index)
 
     @property
     def name(self) -> str:
         return series_name(self.whole.data, self.labels)
 
     @property
-    def variable(self) -> str:
+    def quantity(self) -> str:
         """What was measured, with the labels that were selected on the way."""
-        data, chosen = self.whole.data, selected_name(self.whole.data)
-        name = str(data.attrs.get("long_name") or data.name or "value").replace("_", " ")
+        return self._called(selected_name(self.whole.data))
+
+    @property
+    def subject(self) -> str:
+        """What to call this very series."""
+        return self._called(selected_name(self.whole.data), self.name)
+
+    def _called(self, *labels: str) -> str:
+        name, own = self.whole.data.attrs["long_name"], ", ".join(filter(None, labels))
         if name == "value":
-            return chosen or "the series"
-        return f"{name} ({chosen})" if chosen else name
+            return own or "the series"
+        return f"{name} ({own})" if own else name
 
     def unit(self, series: int | None = None) -> str:
         own = self.record.coords.get("unit")
@@ -133,9 +177,28 @@ class View:
 
     def member(self, series: int) -> str:
         """What to call one series of a group."""
-        return str(self.record.coords.get("country", self.record.coords["series"])[series])
+        return series_name(self.whole.data, {"series": self.record.coords["series"][series]})
+
+    def date(self, index: int) -> str | float:
+        """A sample's time for a table: its date as text, or its number."""
+        return self.axis.label(index) if self.axis.dated else self.axis.times[index].item()
+
+    @cached_property
+    def pace(self) -> Axis:
+        """An axis with the data's own step. Aligned series keep their dates beside their axis."""
+        if (dates := self.record.coords.get("date")) is None or self.axis.dated:
+            return self.axis
+        try:
+            return Axis(dates.reshape(len(dates), -1)[:3, 0].astype(str).astype("datetime64[s]"))
+        except ValueError:  # a model's calendar, or plain numbers
+            return self.axis
+
+    def duration(self, samples: float) -> str:
+        return self.pace.duration(samples)
 
     def place(self, times: Array) -> Array:
+        if self.axis.dated and len(times):
+            return np.searchsorted(self.axis.seconds, calendars.to_seconds(times))
         return np.searchsorted(self.axis.times, times)
 
     @cached_property
@@ -147,15 +210,12 @@ class View:
 
     @cached_property
     def spans(self) -> Array:
-        """The first and last sample of each interval, from 0."""
+        """The first and last sample of each interval, from 0, within the series' own span."""
         if "centre" in self:
-            return (
-                np.clip(
-                    [self["centre"] + k * self["half_width"] for k in (-1, 1)], 1, len(self.axis)
-                )
-                - 1
-            )
-        return self.place(np.array([self["start"], self["end"]]))
+            ends = [self["centre"] + k * self["half_width"] - 1 for k in (-1, 1)]
+        else:
+            ends = [self.place(self[name]) for name in ("start", "end")]
+        return np.clip(ends, *self.span)
 
     def events(self, members: Sequence[int] | None = None) -> list[Placed]:
         """The events in the record that concern this series, or these members of a group."""
@@ -163,16 +223,11 @@ class View:
         dates = self.record.coords.get("date")
         placed = []
         for event, concerned in self.whole.events:
-            chosen = [
-                k
-                for k in (range(len(names)) if members is None else members)
-                if concerned in (None, names[k])
-            ]
+            among = range(len(names)) if members is None else members
+            chosen = [k for k in among if concerned in (None, names[k])]
             if dates is not None and not isinstance(event.date, int | float):
-                placed += [
-                    events.on_dates(event, dates.reshape(len(dates), -1)[:, k], names[k])
-                    for k in chosen
-                ]
-            elif chosen:
+                own = dates.reshape(len(dates), -1)
+                placed += [events.on_dates(event, own[:, k], names[k]) for k in chosen]
+            elif chosen or concerned is None:
                 placed.append(events.on_axis(event, self.axis))
         return [event for event in placed if event]

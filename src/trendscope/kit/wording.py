@@ -1,6 +1,6 @@
 """What each method must be able to say about a result, and the phrases that they share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +11,37 @@ from trendscope.simulation.inference import beats_every_draw
 Row = dict[str, Any]
 
 
+class Statement(NamedTuple):
+    """What is said of one series or group. The dates of its findings belong in the table."""
+
+    verdict: str
+    #: How large the strongest finding is, or else how large a change would have been found.
+    size: str = ""
+    details: Sequence[str] = ()
+    #: How to read the findings. In a batch it is said once.
+    meaning: str = ""
+
+    def lines(self) -> list[str]:
+        return [line for line in (self.verdict, self.size, *self.details, self.meaning) if line]
+
+
 class Wording(NamedTuple):
     title: str
     #: The columns of findings.csv, and its rows for one series.
     columns: tuple[str, ...]
     findings: Callable[[View], list[Row]]
-    #: The verdict, and then a line for each finding or group of them.
-    sentences: Callable[[View, list[Row]], list[str]]
+    statement: Callable[[View, list[Row]], Statement]
     #: For a paper's methods section, with the settings that were used.
     paragraph: Callable[[View], str]
     assumptions: tuple[str, ...]
     references: tuple[str, ...] = ()
+
+
+DESCRIPTIVE = "This is a description, not a test: it has no error rate."
+
+
+def no_findings(view: View) -> list[Row]:
+    return []
 
 
 def percent(share: float) -> str:
@@ -32,13 +52,30 @@ def confidence(view: View) -> str:
     return percent(1 - view.settings.alpha)
 
 
+def level_confidence(view: View) -> str:
+    """That of one series' own interval, which `across` raises."""
+    return f"{100 * (1 - view.get('alpha_per_series', view.settings.alpha)):.4g}%"
+
+
 def amount(value: float, unit: str = "", sign: str = "") -> str:
     digits = f"{value:{sign},.0f}" if 1000 <= abs(value) < 1e12 else f"{value:{sign}.3g}"
     return f"{digits.replace('-', '−', 1) if value < 0 else digits} {unit}".strip()
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def rounded(value: float, unit: str = "") -> str:
+    """To two digits, for what is known no better."""
+    return amount(float(f"{value:.2g}"), unit)
+
+
+def joined(parts: Sequence[str], most: int = 4, noun: str = "more") -> str:
+    """As in "a, b and c"."""
+    if len(parts) > most + 1:
+        parts = [*parts[:most], f"{len(parts) - most:,} {noun}"]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def times(count: int) -> str:
+    return {1: "once", 2: "twice"}.get(count, f"{count:,} times")
 
 
 def p_text(view: View, p_value: float) -> str:
@@ -49,12 +86,33 @@ def p_text(view: View, p_value: float) -> str:
     return "p < 1e-15" if p_value < 1e-15 else f"p = {p_value:.2g}"
 
 
-def span(view: View) -> str:
-    return f"{view.axis.label(0)} to {view.axis.label(-1)}"
+def knows_dates(view: View) -> bool:
+    """A result that was stored without its data may have no time axis at all."""
+    return len(view.axis) > 1
+
+
+def during(view: View) -> str:
+    first, last = map(view.axis.label, view.span)
+    if view.axis.dated and int(last[:4]) - int(first[:4]) >= 10:
+        first, last = first[:4], last[:4]
+    elif view.pace is not view.axis:
+        first = f"{step_noun(view)}s {first}"
+    return f" between {first} and {last}" if knows_dates(view) else ""
+
+
+def period(view: View, first: int, last: int) -> str:
+    text = f"{view.axis.label(first)} to {view.axis.label(last)}"
+    return text if view.pace is view.axis else f"{step_noun(view)}s {text}"
+
+
+def step_noun(view: View) -> str:
+    count, _, noun = view.duration(1).partition(" ")
+    return noun if count == "1" else "step"
 
 
 def per_time(view: View) -> str:
-    return f"{view.unit()} per {'year' if view.axis.dated else 'unit of time'}".strip()
+    unit = "year" if view.axis.dated or not knows_dates(view) else "unit of time"
+    return f"{view.unit()} per {unit}{' or unit of time' * (not knows_dates(view))}".strip()
 
 
 def nothing_found(view: View, what: str) -> str:
@@ -64,13 +122,50 @@ def nothing_found(view: View, what: str) -> str:
         and "guaranteed" not in view
     )
     return (
-        f"No {what} was found at {confidence(view)} confidence ({p_text(view, view['p_value'])}). "
-        + (
-            "The result is borderline: more draws could change it."
-            if close
-            else "A small one may still have gone unnoticed."
-        )
+        f"No {what} was found{during(view)} ({p_text(view, view['p_value'])})."
+        + " The result is borderline: more draws could change it." * bool(close)
     )
+
+
+def would_be_found(size: float, change: str, unit: str = "") -> str:
+    """`change` has {} where the size goes."""
+    if np.isnan(size):
+        return ""
+    if np.isinf(size):
+        return "There are too few data for any change to be found reliably."
+    return (
+        f"{change.replace('{}', rounded(size, unit), 1)} would have been found four times in five."
+    )
+
+
+class Stretch(NamedTuple):
+    """Findings of one direction that overlap, taken together."""
+
+    first: int
+    last: int
+    separate: int  # how many of them have no sample in common
+
+
+def stretches(spans: Iterable[tuple[int, int]]) -> list[Stretch]:
+    found: list[Stretch] = []
+    taken_to = -1
+    for first, last in sorted(spans):
+        if found and first <= found[-1].last:
+            start, end, separate = found.pop()
+            found.append(Stretch(start, max(end, last), separate + (first > taken_to)))
+        else:
+            found.append(Stretch(first, last, 1))
+        taken_to = last if first > taken_to else taken_to
+    return found
+
+
+def at_some_time(view: View, rows: Sequence[Row]) -> str:
+    """When these findings hold, in words that cannot be read as "throughout"."""
+    parts = [
+        f"{'at times' if separate > 1 else 'at some time'} in {period(view, first, last)}"
+        for first, last, separate in stretches(row["_span"] for row in rows)
+    ]
+    return joined(parts, 3, "more periods")
 
 
 def events_within(view: View, first: int, last: int, members: Sequence[int] | None = None) -> str:
@@ -89,15 +184,7 @@ def remarks(rows: Sequence[Row]) -> str:
         if all(row.get("borderline") for row in rows)
         else ""
     )
-    return borderline + (f" Known events in this time: {'; '.join(events)}." if events else "")
-
-
-def at_most(lines: list[str], most: int, noun: str) -> list[str]:
-    return (
-        lines
-        if len(lines) <= most + 1
-        else [*lines[:most], f"findings.csv has {len(lines) - most:,} more {noun}."]
-    )
+    return borderline + (f" Known events that coincide: {'; '.join(events)}." if events else "")
 
 
 def simulation(view: View) -> str:

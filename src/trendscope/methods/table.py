@@ -10,6 +10,8 @@ FAMILY_OF = {name: family for family, name in re.findall(r"^from \.(\w+)\.(\w+) 
 NAMES = tuple(sorted(FAMILY_OF))
 
 if TYPE_CHECKING:
+    from trendscope.kit.style import Figures
+    from trendscope.kit.wording import Wording
     from trendscope.runner.method import Method
 
     MethodName = str
@@ -23,3 +25,11 @@ def _module(name: str, part: str) -> Any:
 
 def method_named(name: str) -> "Method":
     return _module(name, name).METHOD
+
+
+def figures_of(name: str) -> "Figures":
+    return getattr(_module(name, "figures"), name.upper())
+
+
+def wording_of(name: str) -> "Wording":
+    return getattr(_module(name, "words"), name.upper())

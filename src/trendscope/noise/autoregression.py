@@ -43,6 +43,13 @@ class AR:
         products = lagged_sums(weights, len(weights))
         return float(2 * covariance @ products - covariance[0] * products[0])
 
+    def covariance_of(self, rows: Array) -> Array:
+        """W Sigma W', for a row of weights for each sum."""
+        length = rows.shape[1]
+        covariance = self.autocovariance(length)
+        spectrum = np.fft.rfft(np.r_[covariance, 0, covariance[:0:-1]]).real
+        return np.fft.irfft(np.fft.rfft(rows, 2 * length) * spectrum)[:, :length] @ rows.T
+
     def innovations(self, x: Array) -> Array:
         """What the past does not predict. NaN where the sample or the one before it is missing."""
         past = np.convolve(np.nan_to_num(x), np.r_[0, self.coefficients])[: len(x)]

@@ -110,6 +110,9 @@ class Analysis(Strict):
     figures: Whole = Field(
         10, description="The most series, pairs or stations that get a figure of their own."
     )
+    figure_titles: bool = Field(
+        True, description="False leaves the title off each figure, as journals want."
+    )
 
 
 class Config(Strict):

@@ -170,7 +170,7 @@ class Plan:
             return canonical(analysis.model_dump(include={"dataset", "prepare", "reference"}))
         shown = analysis.model_dump(include={"events"}) | {"title": analysis.title or name}
         if rule == "figures":
-            return canonical(shown | {"figures": analysis.figures})
+            return canonical(analysis.model_dump(include={"figures", "figure_titles"}))
         unused = {
             "fit_noise": _DECIDING | {"draws", "seed"},
             "simulate": _DECIDING

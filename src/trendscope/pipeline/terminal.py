@@ -67,10 +67,15 @@ def findings_text(folders: Iterable[Path]) -> str:
     for folder in folders:
         summary = load_json(folder / "summary.json")
         verdict, *details = summary["sentences"]
-        if len(details) > 7:
-            details[6:] = ["The report has more."]
-        cautions = [("  ! ", text) for text in summary["warnings"][:3]]
-        texts = [("  ", verdict), *cautions, *(("  - ", text) for text in details)]
+        if len(details) > 8:
+            details[7:] = ["The report has more."]
+        doubts = summary["error_rate_warnings"]
+        texts = [
+            *(("  ! ", text) for text in doubts[:3]),
+            ("  ", verdict),
+            *(("  - ", text) for text in details),
+            *(("  ! ", text) for text in summary["warnings"][len(doubts) :][:2]),
+        ]
         lines += ["", summary["title"]]
         lines += [
             textwrap.fill(

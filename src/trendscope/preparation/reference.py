@@ -4,17 +4,18 @@ import numpy as np
 import xarray as xr
 
 from trendscope.core import calendars
-from trendscope.core.arrays import as_array, selected_name, unit_of
+from trendscope.core.arrays import selected_name, unit_of
 from trendscope.core.axis import Axis
 from trendscope.core.errors import InputError, listing
 from trendscope.core.regular import stamped_at_start
 from trendscope.core.types import Data
 from trendscope.preparation.launches import on_grid
+from trendscope.readers.frames import as_data
 
 
 def with_reference(data: xr.DataArray, given: Data) -> xr.DataArray:
     """`data` with the coordinate `reference`, which is NaN at the times that it lacks."""
-    reference = as_array(given)
+    reference = as_data(given)
     if isinstance(given, np.ndarray | list):
         if len(reference) != len(data):
             raise InputError(

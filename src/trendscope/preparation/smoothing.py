@@ -47,3 +47,13 @@ def bridged(y: Array) -> Array:
     """`y` with straight lines over its gaps, and level beyond its ends."""
     known = np.flatnonzero(~np.isnan(y))
     return np.interp(np.arange(len(y)), known, y[known])
+
+
+def kernel_mean(y: Array, half_width: int) -> Array:
+    """The Epanechnikov-weighted mean around each sample, from the first value to the last."""
+    observed, size = ~np.isnan(y), len(y) + 2 * half_width
+    kernel = 1 - (np.arange(-half_width, half_width + 1) / half_width) ** 2
+    both = np.fft.rfft([np.where(observed, y - np.nanmean(y), 0), observed], size)
+    total, weight = np.fft.irfft(both * np.fft.rfft(kernel, size), size)[:, half_width:-half_width]
+    within = (observed.cumsum() > 0) & (observed[::-1].cumsum()[::-1] > 0)
+    return total / np.where(within & (weight > 1e-6), weight, np.nan) + np.nanmean(y)

@@ -9,7 +9,7 @@ import xarray as xr
 from pydantic import Field
 
 from trendscope.core import limits
-from trendscope.core.arrays import as_array, note
+from trendscope.core.arrays import note
 from trendscope.core.axis import Axis
 from trendscope.core.errors import InputError
 from trendscope.core.options import (
@@ -27,6 +27,7 @@ from trendscope.preparation.launches import TOLERANCE_HOURS, Launches, on_grid, 
 from trendscope.preparation.reference import with_reference
 from trendscope.preparation.season import Season
 from trendscope.preparation.smoothing import polynomial
+from trendscope.readers.frames import as_data
 
 
 def prepare(
@@ -64,11 +65,11 @@ def prepare(
     steps = SimpleNamespace(
         **checked_arguments(prepare, {k: v for k, v in locals().items() if k != "data"})
     )
-    array = _gridded(as_array(data), steps, steps.select)
+    array = _gridded(as_data(data), steps, steps.select)
     if reference is not None:
         labelled = not isinstance(reference, np.ndarray | list)
         array = with_reference(
-            array, _gridded(as_array(reference), steps, None) if labelled else reference
+            array, _gridded(as_data(reference), steps, None) if labelled else reference
         )
     if steps.align_at:
         if reference is not None:

@@ -2,17 +2,19 @@
 
 from typing import Literal
 
+import pandas as pd
 import xarray as xr
 
 from trendscope.core.options import checked_arguments
 from trendscope.readers import combine as joining
 from trendscope.readers.formats import FormatName, read_file
+from trendscope.readers.frames import frame_source
 from trendscope.readers.paths import Paths, find_files
 from trendscope.readers.source import Source
 
 
 def read(
-    path: Paths,
+    path: Paths | pd.DataFrame,
     format: FormatName | None = None,
     variable: str | int | None = None,
     *,
@@ -24,10 +26,10 @@ def read(
     sheet: str | int | None = None,
     combine: Literal["series", "time"] | None = None,
 ) -> xr.DataArray:
-    """Read a file, a glob or a list of files as an array over `time`. Missing values are NaN.
+    """Read a file, a glob, a list of files or a DataFrame as an array over `time`.
 
-    Several series lie along `series`, and soundings along `level`. The attribute `notes` lists
-    every guess that was made.
+    Missing values are NaN. Several series lie along `series`, and soundings along `level`. The
+    attribute `notes` lists every guess that was made.
 
     format: detected from the content unless given.
     variable: the column, element or netCDF variable to read.
@@ -44,6 +46,8 @@ def read(
     options["variable"] = None if variable is None else str(variable)
     if not isinstance(options["missing"], list | None):
         options["missing"] = [options["missing"]]
+    if isinstance(path, pd.DataFrame):
+        return read_file(frame_source(path, options), format)
     files = find_files(path)
     parts = [read_file(Source(file, **options), format) for file in files]
     return parts[0] if len(files) == 1 else joining.combine(files, parts, combine)

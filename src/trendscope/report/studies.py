@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from trendscope.kit import references
-from trendscope.report.calibration import TOO_LIBERAL
 from trendscope.report.tables import plain
+from trendscope.runner.calibration import TOO_LIBERAL
 
 _SPECIAL = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 
@@ -84,8 +84,11 @@ def summarise_study(name: str, table: pd.DataFrame, runs: int) -> dict[str, Any]
     return {
         "title": f"Study: {name}",
         "method_title": "Size and power on simulated data",
+        "verdict": sentences[0],
+        "size": " ".join(sentences[1:]),
         "sentences": sentences,
         "warnings": [],
+        "error_rate_warnings": [],
         "paragraph": paragraph,
         "references": [references.EPIDEMIC] * epidemic,
         "assumptions": ["All data are simulated. Real data may depart from them in other ways."],

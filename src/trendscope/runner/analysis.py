@@ -1,5 +1,6 @@
 """One method on one array, in stages. The public functions and the workflow's rules both use it."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -8,15 +9,16 @@ import numpy as np
 import xarray as xr
 
 from trendscope.core import limits
-from trendscope.core.arrays import as_array
-from trendscope.core.axis import Axis
-from trendscope.core.errors import InputError
+from trendscope.core.errors import ErrorRateWarning, InputError
 from trendscope.core.types import Array, Data
 from trendscope.formulas import multiplicity
 from trendscope.preparation.launches import on_grid
+from trendscope.readers.frames import as_data
+from trendscope.runner.calibration import level_warnings
 from trendscope.runner.fits import Untested
 from trendscope.runner.method import F, Method, Outcome, Pending, Record, S
-from trendscope.runner.result import assemble
+from trendscope.runner.records import records_of
+from trendscope.runner.result import assemble, warnings_of
 from trendscope.runner.settings import AcrossSeries, AtLevel, Simulated
 from trendscope.simulation.inference import beats_every_draw, require_enough_draws
 from trendscope.simulation.sampler import Sampler
@@ -33,19 +35,22 @@ def run(method: Method[S, F], data: Data, given: S) -> xr.Dataset:
     analysis = Analysis(method, data, method.settings(vars(given)))
     workers = default_workers()
     fits = analysis.fit(workers)
-    return analysis.decide(fits, analysis.simulate(fits, Sampler(workers)), workers)
+    result = analysis.decide(fits, analysis.simulate(fits, Sampler(workers)), workers)
+    if doubts := warnings_of(result, "error_rate_warnings"):
+        warnings.warn(ErrorRateWarning("\n".join(doubts)), stacklevel=3)
+    return result
 
 
 class Analysis(Generic[S, F]):
     def __init__(self, method: Method[S, F], data: Data, settings: S) -> None:
-        array = as_array(data)
+        array = as_data(data)
         limits.require_loadable(array.size)
         array = on_grid(array.astype(float))
         if method.arrange:
             array = method.arrange(array, settings)
         self.method, self.settings = method, settings
         self.data = array.transpose("time", *method.joint, ...)
-        self.records = _records(self.data, ("time", *method.joint))
+        self.records = records_of(self.data, ("time", *method.joint))
 
     def fit(self, workers: Workers) -> list[F | Untested]:
         """Each series' noise model, or the reason why it cannot be tested."""
@@ -104,23 +109,6 @@ def _level_across(p_values: Array, settings: AcrossSeries, draws: int) -> tuple[
     return level, adjusted
 
 
-def _records(data: xr.DataArray, own: tuple[str, ...]) -> list[Record]:
-    """The array, cut into what each test sees, with the coordinates that go with it."""
-    mapped = {dim: size for dim, size in data.sizes.items() if dim not in own}
-    count = int(np.prod(list(mapped.values())))
-
-    def by_record(variable: xr.Variable) -> Array:
-        kept = {dim: data.sizes[dim] for dim in own if dim in variable.dims}
-        return variable.set_dims(mapped | kept).values.reshape(count, *kept.values())
-
-    values = np.ascontiguousarray(by_record(data.variable))
-    coords = {str(name): by_record(c.variable) for name, c in data.coords.items() if name != "time"}
-    axis = Axis(data["time"].values)
-    return [
-        Record(values[i], axis, {name: c[i] for name, c in coords.items()}) for i in range(count)
-    ]
-
-
 def _fit(method: Method[S, F], settings: S, record: Record) -> F:
     if (status := str(record.coords.get("status", "ok"))) != "ok" and not method.joint:
         raise InputError(status)
@@ -141,7 +129,13 @@ def _conclude(
     method: Method[S, F], settings: S, level: float, record: Record, fit: F, own: Outcome | Pending
 ) -> Outcome:
     outcome = own.at_level(level) if isinstance(own, Pending) else own
-    return outcome | method.check(record, settings, fit, outcome) if method.check else outcome
+    if not method.check:
+        return outcome
+    checked = method.check(record, settings, fit, outcome)
+    checked.doubts += level_warnings(method, settings, record, checked)
+    if "reject" not in outcome:  # what is no test has no error rate to doubt
+        checked.doubts, checked.remarks = [], checked.doubts + checked.remarks
+    return outcome | checked.as_variables()
 
 
 def _each(

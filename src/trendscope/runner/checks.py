@@ -15,7 +15,8 @@ from trendscope.formulas.turning_points import turning_points
 from trendscope.noise.autoregression import AR, best_fit, sample_autocovariance
 from trendscope.preparation.season import season_of
 from trendscope.preparation.smoothing import bridged, centred_mean
-from trendscope.runner.method import Outcome, Record
+from trendscope.runner.cautions import Checked
+from trendscope.runner.method import Record
 
 # Several checks run on every series, so each must be strict for a warning to mean something.
 _Z = 3.3
@@ -32,65 +33,61 @@ def examine(
     if_seasonal: str = "The error rate does not hold: use `prepare: {deseasonalise: true}`.",
     if_heavy: str = "Look for faulty values.",
     robust: bool = False,
-) -> Outcome:
+) -> Checked:
     """Warnings about residuals that should follow `model`, with the remedies given.
 
     A check whose remedy is None is skipped: the method allows for that.
     """
     if count_observed(residuals) < 20 or not np.nanstd(residuals) > 0:
-        return {"warnings": ""}
+        return Checked()
     residuals = residuals - np.nanmean(residuals)
     fresh = model.innovations(residuals) if model else residuals
     correlation, values = _lag_one(residuals), fresh[~np.isnan(fresh)]
     if len(values) < 20 or not values.std() > 0:
-        return {"warnings": ""}
+        return Checked()
     kurtosis = np.mean((values - values.mean()) ** 4) / values.var() ** 2 - 3
-    found = []
+    found = Checked(correlation=correlation, kurtosis=kurtosis)
     if share := _seasonal_share(residuals, axis):
-        found.append(f"A seasonal cycle makes up {share:.0%} of the variation. {if_seasonal}")
+        found.doubts.append(
+            f"A seasonal cycle makes up {share:.0%} of the variation. {if_seasonal}"
+        )
     elif if_correlated and (left := _correlation_left(fresh)):
-        found.append(f"The residuals are not in random order ({left}). {if_correlated}")
+        found.doubts.append(f"The residuals are not in random order ({left}). {if_correlated}")
     if if_trending and (degree := by_information(residuals, 3)):
         shape = "a drift" if degree == 1 else f"a curved trend (degree {degree})"
-        found.append(f"The residuals hold {shape}. {if_trending}")
+        found.remarks.append(f"The residuals hold {shape}. {if_trending}")
     if not robust and kurtosis > HEAVY_TAILS:
         worst = axis.label(int(np.nanargmax(np.abs(fresh))))
-        found.append(
+        found.remarks.append(
             f"The noise has heavy tails (excess kurtosis {kurtosis:.1f}; most extreme at "
             f"{worst}). {if_heavy}"
         )
     if ratio := _change_of_spread(values):
-        found.append(
+        found.doubts.append(
             f"The noise's standard deviation in the last third is {ratio:.2g} times that in the "
             "first. One level is assumed, so findings in the noisier part are less sure than "
             "stated."
         )
-    return {
-        "warnings": "\n".join(found),
-        "noise_correlation": correlation,
-        "noise_kurtosis": kurtosis,
-    }
+    return found
 
 
 def examine_each(
     residuals: Array, record: Record, models: list[AR | None], **remedies: Any
-) -> Outcome:
+) -> Checked:
     """The same for each column, with the warnings under the series' names."""
     found = [
         examine(column, record.axis, model, **remedies)
         for column, model in zip(residuals.T, models, strict=True)
     ]
-    lines = [
-        f"{name}: {line}"
-        for name, outcome in zip(record.coords["series"], found, strict=True)
-        for line in outcome["warnings"].splitlines()
-    ]
-    typical = {
-        name: np.median(values)
-        for name in ("noise_correlation", "noise_kurtosis")
-        if (values := [outcome[name] for outcome in found if name in outcome])
-    }
-    return typical | {"warnings": "\n".join(lines)}
+    named = list(zip(record.coords["series"], found, strict=True))
+    measured = [(own.correlation, own.kurtosis) for own in found if not np.isnan(own.correlation)]
+    correlation, kurtosis = np.median(measured or [(np.nan, np.nan)], axis=0)
+    return Checked(
+        [f"{name}: {line}" for name, own in named for line in own.doubts],
+        [f"{name}: {line}" for name, own in named for line in own.remarks],
+        correlation,
+        kurtosis,
+    )
 
 
 def without_smooth_trend(y: Array) -> Array:
@@ -98,26 +95,21 @@ def without_smooth_trend(y: Array) -> Array:
     return y - bridged(centred_mean(y, window, "symmetric", cover=0))
 
 
-def around_smooth_trend(record: Record, model: AR | None) -> Outcome:
+def around_smooth_trend(record: Record, model: AR | None) -> Checked:
     """The check for methods that assume AR noise around a smooth trend."""
     remedy = "Try a higher `order`." if model else "Make sure that `sigma` is the long-run value."
     residuals = without_smooth_trend(record.values)
     found = examine(residuals, record.axis, model, if_correlated=remedy)
     if model:  # smoothing biases the residuals' own correlation
-        found["noise_correlation"] = np.divide(*model.autocovariance(2)[::-1])
+        found.correlation = np.divide(*model.autocovariance(2)[::-1])
         plain = max(noise_model(residuals).long_run_variance, 1e-300)
         if (ratio := model.long_run_variance / plain) > 5:
-            found = with_warning(
-                found,
+            found.remarks.append(
                 f"The long-run variance is {ratio:.0f} times that around a smooth curve. A steep "
                 "trend inflates it, and real changes then go unfound: try a smaller `q`, such as "
                 "10.",
             )
     return found
-
-
-def with_warning(outcome: Outcome, *texts: str) -> Outcome:
-    return outcome | {"warnings": "\n".join([*texts, *outcome["warnings"].splitlines()])}
 
 
 def noise_model(residuals: Array) -> AR:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from trendscope.core import limits
 from trendscope.core.arrays import locate, series_name
-from trendscope.core.errors import InputError, listing
+from trendscope.core.errors import InputError, counted, listing
 from trendscope.core.options import Label
 from trendscope.core.types import Array
 from trendscope.runner.method import Outcome, Record
@@ -119,10 +119,7 @@ def require_common_times(record: Record, fewest: int) -> None:
 def dropped_times(record: Record) -> list[str]:
     """A warning, if values were left out because another series lacks their time."""
     partly = ~np.isnan(record.values).reshape(len(record.values), -1).all(axis=1) & ~record.observed
-    text = (
-        f"{partly.sum():,} times at which some series have a value and others none were left out "
-        "of all."
-    )
+    text = f"We left out {counted(partly.sum(), 'time')} at which only some series have a value."
     return [text] if partly.any() else []
 
 

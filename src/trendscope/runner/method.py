@@ -10,6 +10,7 @@ from trendscope.core.axis import Axis
 from trendscope.core.errors import InputError
 from trendscope.core.options import checked_arguments
 from trendscope.core.types import Array
+from trendscope.runner.cautions import Checked
 from trendscope.runner.settings import Simulated
 from trendscope.runner.variables import Variable
 from trendscope.simulation.inference import normal_p_value, require_enough_draws
@@ -40,6 +41,12 @@ class Record:
         """The times at which nothing is missing."""
         return ~np.any(np.isnan(self.values).reshape(len(self.values), -1), axis=1)
 
+    @property
+    def span(self) -> slice:
+        """From the first time that has a value to the last."""
+        held = np.flatnonzero(~np.isnan(self.values).reshape(len(self.values), -1).all(axis=1))
+        return slice(int(held[0]), int(held[-1]) + 1) if len(held) else slice(0, len(self.values))
+
 
 class Pending(NamedTuple):
     """A test that is done but for its level, which may depend on the other series of a batch."""
@@ -48,7 +55,7 @@ class Pending(NamedTuple):
     at_level: Callable[[float], Outcome]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Method(Generic[S, F]):
     #: The public function. Its signature is the one statement of the options' ranges and defaults.
     function: Callable[..., Any]
@@ -67,7 +74,7 @@ class Method(Generic[S, F]):
     #: Coordinates that are the same for every series, as (dimension, values).
     coords: Callable[[Record, S], Mapping[str, tuple[str, Array]]] | None = None
     #: Checks the residuals, once the decision is made.
-    check: Callable[[Record, S, F, Outcome], Outcome] | None = None
+    check: Callable[[Record, S, F, Outcome], Checked] | None = None
     #: Refuses options that do not go together, before any data are read.
     validate: Callable[[S], None] | None = None
     #: For a test, the change that it looks for, over time from 0 to 1. Studies measure its power.

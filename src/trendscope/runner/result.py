@@ -9,15 +9,18 @@ import xarray as xr
 
 import trendscope
 from trendscope.core import limits
-from trendscope.core.arrays import unit_of
+from trendscope.core.arrays import series_name, unit_of
 from trendscope.core.storage import FORMAT_VERSION
 from trendscope.core.types import Array, Data
+from trendscope.runner.cautions import each_kind_once
 from trendscope.runner.method import F, Method, Outcome, S
+from trendscope.runner.records import labels_at
 from trendscope.runner.variables import Variable
 
 _COMMON = {
     "status": Variable("ok, or why the series could not be tested"),
     "warnings": Variable("what the checks of the residuals found, one to a line"),
+    "error_rate_warnings": Variable("those of them that put the error rate in doubt"),
     "noise_correlation": Variable("lag-one autocorrelation of the residuals"),
     "noise_kurtosis": Variable("excess kurtosis of the residuals"),
     "p_value_across": Variable("p-value, adjusted for the number of series"),
@@ -50,6 +53,12 @@ def assemble(
         )
         values = np.moveaxis(values, 0, -1).reshape((*values.shape[1:], *shape))
         variables[name] = xr.Variable((*variable.dims, *mapped), values, attrs)
+    quantity = str(data.attrs.get("long_name") or data.name or "value")
+    variables["observations"] = xr.Variable(
+        data.dims,
+        data.values,
+        {"long_name": quantity} | ({"units": unit} if unit else {}),
+    )
     result = xr.Dataset(variables, shared)
     carried = {
         name: coord.variable
@@ -74,6 +83,21 @@ def assemble(
         method=method.name,
         settings=json.dumps(options),
         data_units=unit,
+    )
+
+
+def warnings_of(result: xr.Dataset, variable: str) -> list[str]:
+    """The lines of a variable of warnings, under their series' names and each kind once."""
+    if variable not in result:
+        return []
+    texts = result[variable]
+    named = (
+        (series_name(texts, labels_at(texts, texts.dims, index)), str(text))
+        for index, text in enumerate(texts.values.ravel())
+        if text
+    )
+    return each_kind_once(
+        f"{name}: {line}" if name else line for name, text in named for line in text.splitlines()
     )
 
 

@@ -50,3 +50,7 @@ def ar_outcome(model: AR) -> dict[str, object]:
         "innovation_variance": model.variance,
         "lrv": model.long_run_variance,
     }
+
+
+def detectable_variable(change: str, *dims: str) -> dict[str, Variable]:
+    return {"detectable": Variable(f"the {change} that would be found four times in five", dims)}

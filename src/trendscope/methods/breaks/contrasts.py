@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trendscope.core.types import Array
+from trendscope.formulas import power
 from trendscope.noise.autoregression import AR
 
 MIN_COVER = 0.25  # of each window
@@ -94,3 +95,21 @@ class ContrastVariance:
         """For each run of len(gamma) samples. As the run slides, one term enters and one leaves."""
         entering, leaving = self._terms(gamma).cumsum(axis=1)
         return entering[len(gamma) - 1 :] - np.r_[0, leaving[: -len(gamma)]]
+
+
+def detectable_shift(observed: Array, window: int, model: AR, critical: float) -> float:
+    """The step, at the middle one of the dates that have a score, that would be found."""
+    scored = np.flatnonzero(~np.isnan(counts(observed, window)[0]))
+    at = scored[len(scored) // 2]
+    near = at + np.rint(np.linspace(-0.8, 0.8, 15) ** 3 * window).astype(int)
+    dates = np.intersect1d(np.r_[near, at - 1], scored)[:, None]
+    index = np.arange(dates[0, 0] - window, dates[-1, 0] + window + 1)
+    before, after = (
+        observed[index] & (sign * (index - dates) > 0) & (np.abs(index - dates) <= window)
+        for sign in (-1, 1)
+    )
+    rows = after / after.sum(axis=1, keepdims=True) - before / before.sum(axis=1, keepdims=True)
+    covariance = model.covariance_of(rows)
+    return power.detectable(
+        rows @ (index >= at), covariance, np.sqrt(critical * covariance.diagonal())
+    )

@@ -11,7 +11,13 @@ from trendscope.core.gaps import count_observed
 from trendscope.core.options import Across, Alpha, Draws, Length, Positive, Whole
 from trendscope.core.types import Array, Data
 from trendscope.methods.breaks import description
-from trendscope.methods.breaks.contrasts import MIN_COVER, ContrastVariance, counts, windows
+from trendscope.methods.breaks.contrasts import (
+    MIN_COVER,
+    ContrastVariance,
+    counts,
+    detectable_shift,
+    windows,
+)
 from trendscope.methods.breaks.noise import fit_without_steps, trend_slope
 from trendscope.methods.breaks.nulls import RobustSnhtNull, SnhtNull
 from trendscope.methods.breaks.settings import Settings
@@ -20,6 +26,7 @@ from trendscope.preparation.reference import with_reference
 from trendscope.runner import checks
 from trendscope.runner.analysis import run
 from trendscope.runner.breaks import adjusted, break_variables
+from trendscope.runner.cautions import Assumption, Checked
 from trendscope.runner.method import (
     Method,
     Outcome,
@@ -28,7 +35,7 @@ from trendscope.runner.method import (
     require_values,
     step,
 )
-from trendscope.runner.variables import NOISE, VERDICT, Variable, ar_outcome
+from trendscope.runner.variables import NOISE, VERDICT, Variable, ar_outcome, detectable_variable
 from trendscope.simulation.null import Null
 
 
@@ -185,6 +192,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
         score = found.effective_count * found.contrast**2 / scale
     if np.isnan(score).all():
         raise InputError("The values in every pair of windows are equal. Check the column.")
+    noise = model or AR(np.zeros(0), float(np.nanmedian(found.pooled_variance)))
     adjusted_p = description.p_values(score, settings, draws)
 
     def at_level(alpha: float) -> Outcome:
@@ -197,6 +205,9 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
             | adjusted(record, breaks["adjustment"])
             | {
                 "window": window,
+                "detectable": np.nan
+                if settings.threshold
+                else detectable_shift(~np.isnan(y), window, noise, decided["critical_value"]),
                 "score": score,
                 "contrast": found.contrast,
                 "segment_level": breaks["segment_level"] + trend,
@@ -206,7 +217,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
     return Pending(adjusted_p[np.nanargmax(score)], at_level)
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
     y, model = _tested(record), fit.model
     found = checks.examine(
         y - outcome["segment_level"],
@@ -227,7 +238,10 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
             "In a window this short the score has heavier tails than chi-squared. Use "
             "`correction: max`."
         )
-        found = checks.with_warning(found, short)
+        found.doubts.append(short)
+    found.assumption = Assumption(span=10 * fit.window)
+    if not model:
+        found.assumption = Assumption("Use `noise: ar`.", True, 10 * fit.window)
     # A trend shifts every contrast, where steps shift only those near them.
     typical = np.nanmedian(np.sign(outcome["contrast"]) * np.sqrt(outcome["score"]))
     if abs(typical) > 0.75 and len(y) > 6 * fit.window and settings.noise != "haimberger":
@@ -235,7 +249,7 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
             "The level drifts one way through most of the record, which can pass for breaks. Set "
             "`remove_trend: true`."
         )
-        found = checks.with_warning(found, drift)
+        found.doubts.append(drift)
     return found
 
 
@@ -244,6 +258,7 @@ METHOD = Method(
     Settings,
     VERDICT
     | NOISE
+    | detectable_variable("step in the middle of the record")
     | break_variables("time")
     | {
         "window": Variable("samples on each side"),

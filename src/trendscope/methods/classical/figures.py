@@ -1,74 +1,66 @@
-"""The figures of the trend and season toolkit."""
+"""The figures of the classical tools."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from trendscope.core.axis import Axis
 from trendscope.core.types import Array
-from trendscope.kit import timeline
-from trendscope.kit.style import GREY, INK, UP, Drawing, canvas, legend, line, panels
+from trendscope.kit import batch, timeline
+from trendscope.kit.sheet import Sheet
+from trendscope.kit.style import (
+    GREY,
+    INK,
+    UP,
+    Drawing,
+    Figures,
+    data_line,
+    legend,
+    line,
+    panels,
+    thumbnail,
+)
 from trendscope.kit.views import View
-from trendscope.noise.autoregression import AR, sample_autocovariance
-from trendscope.runner.checks import without_smooth_trend
 
 
-def _with_curve(view: View, curve: Array, name: str, rest: Array, rest_title: str) -> Drawing:
-    figure, axes = panels(timeline.title_of(view), [2.0, 1.2])
-    curves = [
-        line(axes[0], view.values, color=GREY, linewidth=0.6),
-        line(axes[0], curve, color=INK, linewidth=1.3),
-    ]
-    legend(axes[0], curves, ["data", name])
-    axes[0].set(title=timeline.quantity(view), ylabel=view.unit())
-    line(axes[1], rest, color=INK, linewidth=0.5)
-    axes[1].set(title=rest_title, ylabel=view.unit())
-    timeline.finish(axes, view)
-    return Drawing(
-        name, figure, f"Above, the data and the {name}. Below, the {rest_title.lower()}."
-    )
+def _with_curve(name: str, curve_of: Callable[[View], Array]) -> Figures:
+    def draw(view: View) -> Iterator[Drawing]:
+        (figure, (above, below)), curve = panels([2.0, 1.2]), curve_of(view)
+        legend(above, data_line(above, view, view.values, color=GREY, linewidth=0.6))
+        legend(above, {name: line(above, curve, color=INK, linewidth=1.3)})
+        above.set(title=timeline.subject(view), ylabel=view.unit())
+        data_line(below, view, view.values - curve, color=INK, linewidth=0.5)
+        below.set(title="Residuals", ylabel=view.unit())
+        timeline.finish([above, below], view)
+        yield Drawing(name, figure, f"(a) The data and the {name}. (b) The residuals.")
+
+    return Figures(draw, lambda ax, view: thumbnail(ax, view, view.values, curve_of(view)))
 
 
-def draw_moving_average(view: View, most: int) -> Iterator[Drawing]:
-    yield _with_curve(
-        view, view["smooth"], "moving average", view.values - view["smooth"], "Residuals"
-    )
-
-
-def draw_polynomial(view: View, most: int) -> Iterator[Drawing]:
-    yield _with_curve(
-        view, view["trend"], "polynomial trend", view.values - view["trend"], "Residuals"
-    )
-
-
-def draw_rank(view: View, most: int) -> Iterator[Drawing]:
+def _sens_line(view: View) -> Array:
+    index, (first, last) = np.arange(len(view.axis)), view.span
     fitted = view["intercept"] + view["slope"] * view.axis.elapsed
-    yield _with_curve(view, fitted, "line of Sen's slope", view.values - fitted, "Residuals")
+    return np.where((index >= first) & (index <= last), fitted, np.nan)
 
 
-def draw_season(view: View, most: int) -> Iterator[Drawing]:
-    figure = canvas(timeline.title_of(view), 5)
+def _season(view: View) -> Iterator[Drawing]:
+    figure = Sheet(5)
     series, adjusted, cycle = figure.subplots(3)
-    for ax, values, title in (
-        (series, view.values, timeline.quantity(view)),
-        (adjusted, view["deseasonalised"], "Deseasonalised"),
-    ):
-        line(ax, values, color=INK, linewidth=0.5)
+    line(series, view.values, color=INK, linewidth=0.5)
+    legend(adjusted, data_line(adjusted, view, view["deseasonalised"], color=INK, linewidth=0.5))
+    for ax, title in ((series, timeline.subject(view)), (adjusted, "Deseasonalised")):
         ax.set(title=title, ylabel=view.unit())
         timeline.finish([ax], view)
     period = int(view["period"])
     line(cycle, view["season"][: period + 1], color=UP)
     cycle.set(title="The first cycle", ylabel=view.unit())
-    timeline.date_ticks(cycle, Axis(view.axis.times[: period + 1]))
-    yield Drawing(
-        "season", figure, "The data, the data without their season, and one cycle of that season."
-    )
+    timeline.date_ticks(cycle, view.axis, (0, period))
+    yield Drawing("season", figure, "(a) The data, (b) without their season. (c) One cycle of it.")
 
 
-def draw_turning_points(view: View, most: int) -> Iterator[Drawing]:
-    figure, axes = panels(timeline.title_of(view), [2.0, 1.2])
+def _turning_points(view: View) -> Iterator[Drawing]:
+    figure, axes = panels([2.0, 1.2])
     line(axes[0], view.values, color=INK, linewidth=0.6)
-    axes[0].set(title=timeline.quantity(view), ylabel=view.unit())
+    axes[0].set(title=timeline.subject(view), ylabel=view.unit())
     seen = np.flatnonzero(view.record.observed)
     seen = seen[np.r_[True, np.diff(view.values[seen]) != 0]]
     turns = np.diff(np.sign(np.diff(view.values[seen]))) != 0
@@ -76,29 +68,12 @@ def draw_turning_points(view: View, most: int) -> Iterator[Drawing]:
     axes[1].axhline(0, color=GREY, linewidth=0.8)
     axes[1].set(title="Turning points so far, less the number expected in random order")
     timeline.finish(axes, view)
-    yield Drawing(
-        "turning points", figure, "The data, and the running excess of their peaks and troughs."
-    )
+    caption = "(a) The data. (b) The running excess of their peaks and troughs."
+    yield Drawing("turning points", figure, caption)
 
 
-def draw_noise(view: View, most: int) -> Iterator[Drawing]:
-    figure = canvas(timeline.title_of(view), 4.2)
-    series, ax = figure.subplots(2)
-    line(series, view.values, color=INK, linewidth=0.6)
-    series.set(title=timeline.quantity(view), ylabel=view.unit())
-    timeline.finish([series], view)
-    lags = min(int(view["q"]), 60) + 1
-    sample = sample_autocovariance(without_smooth_trend(view.values), lags)
-    fitted = AR(view["ar"][: int(view["order"])], 1).autocovariance(lags)
-    bars = ax.bar(range(lags), sample / sample[0], 0.5, color=GREY)
-    legend(
-        ax,
-        [bars, ax.plot(fitted / fitted[0], ".-", color=INK)[0]],
-        ["around a smooth trend", "fitted AR model"],
-    )
-    ax.set(title="Autocorrelation", xlabel="lag, samples")
-    yield Drawing(
-        "noise",
-        figure,
-        "The data, and the autocorrelation of their noise beside that of the fitted model.",
-    )
+MOVING_AVERAGE = _with_curve("moving average", lambda view: view["smooth"])
+POLYNOMIAL_TREND = _with_curve("polynomial trend", lambda view: view["trend"])
+RANK_TEST = _with_curve("line of Sen's slope", _sens_line)._replace(batch=batch.slopes)
+DESEASONALISE = Figures(_season, lambda ax, view: thumbnail(ax, view, view["deseasonalised"]))
+TURNING_POINT_TEST = Figures(_turning_points, lambda ax, view: thumbnail(ax, view, view.values))

@@ -13,6 +13,7 @@ from trendscope.formulas.degree import by_information, by_rank_test
 from trendscope.preparation.smoothing import polynomial
 from trendscope.runner import checks
 from trendscope.runner.analysis import run
+from trendscope.runner.cautions import Checked
 from trendscope.runner.method import (
     Method,
     Outcome,
@@ -62,7 +63,7 @@ def _decide(record: Record, settings: Settings, fit: None, draws: None) -> Outco
     return {"degree": degree, "coefficients": coefficients, "trend": trend}
 
 
-def _check(record: Record, settings: Settings, fit: None, outcome: Outcome) -> Outcome:
+def _check(record: Record, settings: Settings, fit: None, outcome: Outcome) -> Checked:
     remedy = "Use `degree: auto`, which allows for it." if settings.degree == "rank_test" else None
     return checks.examine(
         record.values - outcome["trend"],

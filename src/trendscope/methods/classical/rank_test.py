@@ -12,10 +12,12 @@ import xarray as xr
 from trendscope.core.options import Across, Alpha
 from trendscope.core.types import Array, Data
 from trendscope.formulas.kendall import kendall, pair_slopes
+from trendscope.formulas.power import Z_POWER
 from trendscope.noise.autoregression import best_fit
 from trendscope.preparation.smoothing import polynomial
 from trendscope.runner import checks
 from trendscope.runner.analysis import run
+from trendscope.runner.cautions import Assumption, Checked
 from trendscope.runner.method import (
     Method,
     Outcome,
@@ -26,7 +28,7 @@ from trendscope.runner.method import (
     require_values,
 )
 from trendscope.runner.settings import AcrossSeries
-from trendscope.runner.variables import VERDICT, Variable
+from trendscope.runner.variables import VERDICT, Variable, detectable_variable
 from trendscope.simulation.inference import normal_p_value
 
 
@@ -98,6 +100,7 @@ def _with_slope(record: Record, fit: Fit, s: float, sd: float, pairs: int, alpha
     return normal_verdict(s / sd, alpha) | {
         "variance_factor": fit.variance_factor,
         "tau": s / pairs,
+        "detectable": (high - low) / 2 * (1 + Z_POWER * sd / reach),
         "slope": slope,
         "slope_low": low,
         "slope_high": high,
@@ -105,16 +108,19 @@ def _with_slope(record: Record, fit: Fit, s: float, sd: float, pairs: int, alpha
     }
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
     residuals = record.values - outcome["slope"] * record.axis.elapsed
     remedy = "Set `noise: ar`." if settings.noise == "independent" else None
-    return checks.examine(residuals, record.axis, if_correlated=remedy, robust=True)
+    found = checks.examine(residuals, record.axis, if_correlated=remedy, robust=True)
+    found.assumption = Assumption(remedy, ignores_memory=True) if remedy else Assumption()
+    return found
 
 
 METHOD = Method(
     rank_test,
     Settings,
     VERDICT
+    | detectable_variable("steady slope")
     | {
         "tau": Variable("Kendall's tau"),
         "slope": Variable("Sen's slope, per year or per unit of an undated time axis"),

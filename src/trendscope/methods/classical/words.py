@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from trendscope.core.errors import counted
 from trendscope.kit import references
 from trendscope.kit import wording as w
 from trendscope.kit.views import View
-from trendscope.kit.wording import Row, Wording
-from trendscope.methods.multiscale.words import noise_text
+from trendscope.kit.wording import Row, Statement, Wording
 
-_DESCRIPTIVE = "This is a description, not a test: it has no error rate."
 _EDGES = {
     "nan": "left missing",
     "symmetric": "filled by mirroring the series",
@@ -20,11 +19,10 @@ def _whole_record(view: View, **values: object) -> list[Row]:
     """The one finding of a test that says nothing of where."""
     if not view["reject"]:
         return []
-    period = {"start": view.axis.label(0), "end": view.axis.label(-1)}
+    first, last = view.span
+    period = {"start": view.date(first), "end": view.date(last)} if w.knows_dates(view) else {}
     return [
-        period
-        | values
-        | {"p_value": view["p_value"], "events": w.events_within(view, 0, len(view.axis))}
+        period | values | {"p_value": view["p_value"], "events": w.events_within(view, first, last)}
     ]
 
 
@@ -35,19 +33,18 @@ def _rank_findings(view: View) -> list[Row]:
     )
 
 
-def _rank_sentences(view: View, rows: list[Row]) -> list[str]:
+def _rank_statement(view: View, rows: list[Row]) -> Statement:
     slope = (
-        f"Sen's slope is {w.amount(view['slope'], w.per_time(view), '+')}, with an interval from "
-        f"{w.amount(view['slope_low'])} to {w.amount(view['slope_high'])}."
+        f"Sen's slope is {w.amount(view['slope'], w.per_time(view), '+')} "
+        f"({w.level_confidence(view)} interval {w.amount(view['slope_low'], sign='+')} to "
+        f"{w.amount(view['slope_high'], sign='+')})."
     )
     if not rows:
-        return [w.nothing_found(view, f"monotone trend in {view.variable}"), slope]
+        size = w.would_be_found(view.get("detectable", np.nan), "A trend of {}", w.per_time(view))
+        return Statement(w.nothing_found(view, f"monotone trend in {view.subject}"), size, [slope])
     verb = "rose" if view["statistic"] > 0 else "fell"
-    return [
-        f"With {w.confidence(view)} confidence, {view.variable} {verb} overall from "
-        f"{w.span(view)} ({w.p_text(view, view['p_value'])}).",
-        slope + w.remarks(rows),
-    ]
+    verdict = f"Overall{w.during(view)}, {view.subject} {verb} ({w.p_text(view, view['p_value'])})."
+    return Statement(verdict, slope, [w.remarks(rows).strip()])
 
 
 def _rank_paragraph(view: View) -> str:
@@ -63,30 +60,32 @@ def _rank_paragraph(view: View) -> str:
     )
 
 
-def _turning_sentences(view: View, rows: list[Row]) -> list[str]:
+def _turning_statement(view: View, rows: list[Row]) -> Statement:
     count = (
-        f"It has {view['turning_points']:,.0f} peaks and troughs, where random order gives "
-        f"{view['expected']:,.1f}."
+        f"It has {counted(int(view['turning_points']), 'turning point')}, where random order "
+        f"gives {view['expected']:,.1f}."
     )
     if not rows:
-        return [w.nothing_found(view, f"departure from random order in {view.variable}"), count]
+        size = w.would_be_found(view.get("detectable", np.nan), "A lag-one correlation of {}")
+        verdict = w.nothing_found(view, f"departure from random order in {view.subject}")
+        return Statement(verdict, size, [count])
     cause = "a trend, a cycle or persistence" if view["statistic"] < 0 else "values that alternate"
-    return [
-        f"With {w.confidence(view)} confidence, {view.variable} is not in random order "
+    return Statement(
+        f"The values of {view.subject} are not in random order "
         f"({w.p_text(view, view['p_value'])}).",
         f"{count} That suggests {cause}.",
-    ]
+    )
 
 
-def _polynomial_sentences(view: View, rows: list[Row]) -> list[str]:
+def _polynomial_statement(view: View, rows: list[Row]) -> Statement:
     ends = np.flatnonzero(~np.isnan(view["trend"]))[[0, -1]].tolist()
     first, last = (
         f"{w.amount(view['trend'][k], view.unit())} in {view.axis.label(k)}" for k in ends
     )
-    return [
-        f"The trend of {view.variable} is described by a polynomial of degree "
-        f"{view['degree']:.0f}, which goes from {first} to {last}."
-    ]
+    return Statement(
+        f"A polynomial of degree {view['degree']:.0f} describes the trend of {view.subject}.",
+        f"It goes from {first} to {last}.",
+    )
 
 
 def _polynomial_paragraph(view: View) -> str:
@@ -106,29 +105,27 @@ def _polynomial_paragraph(view: View) -> str:
     )
 
 
-def _smooth_sentences(view: View, rows: list[Row]) -> list[str]:
+def _smooth_statement(view: View, rows: list[Row]) -> Statement:
     smooth = view["smooth"]
     if np.isnan(smooth).all():
-        return [f"No window of {view['window']:.0f} samples has enough values. Lower `min_cover`."]
+        return Statement(
+            f"No window of {view.duration(view['window'])} has enough values. Lower `min_cover`."
+        )
     low, high = (
         f"{w.amount(smooth[k], view.unit())} in {view.axis.label(int(k))}"
         for k in (np.nanargmin(smooth), np.nanargmax(smooth))
     )
-    return [
-        f"The mean of {view.variable} over {view['window']:.0f} samples is lowest at {low} and "
+    return Statement(
+        f"The mean of {view.subject} over {view.duration(view['window'])} is lowest at {low} and "
         f"highest at {high}."
-    ]
+    )
 
 
-def _no_findings(view: View) -> list[Row]:
-    return []
-
-
-RANK = Wording(
+RANK_TEST = Wording(
     "Rank test",
     ("direction", "start", "end", "slope", "slope_low", "slope_high", "unit", "p_value", "events"),
     _rank_findings,
-    _rank_sentences,
+    _rank_statement,
     _rank_paragraph,
     (
         "There is no season, and unless `noise: ar` is set the noise is independent. Only a "
@@ -136,13 +133,13 @@ RANK = Wording(
     ),
     (references.SEN,),
 )
-TURNING_POINTS = Wording(
+TURNING_POINT_TEST = Wording(
     "Turning-point test",
     ("start", "end", "turning_points", "expected", "p_value", "events"),
     lambda view: _whole_record(
         view, turning_points=view["turning_points"], expected=view["expected"]
     ),
-    _turning_sentences,
+    _turning_statement,
     lambda view: (
         "We tested for random order with the two-sided turning-point test at level "
         f"{view.settings.alpha:g} (z = {view['statistic']:.2f}), after collapsing runs of equal "
@@ -154,53 +151,38 @@ TURNING_POINTS = Wording(
     ),
     (references.KENDALL,),
 )
-POLYNOMIAL = Wording(
+POLYNOMIAL_TREND = Wording(
     "Polynomial trend",
     ("start", "end"),
-    _no_findings,
-    _polynomial_sentences,
+    w.no_findings,
+    _polynomial_statement,
     _polynomial_paragraph,
-    (_DESCRIPTIVE,),
+    (w.DESCRIPTIVE,),
 )
 MOVING_AVERAGE = Wording(
     "Moving average",
     ("start", "end"),
-    _no_findings,
-    _smooth_sentences,
+    w.no_findings,
+    _smooth_statement,
     lambda view: (
-        f"We smoothed the series with a centred moving average of {view['window']:.0f} samples, "
+        f"We smoothed the series with a centred moving average of {view.duration(view['window'])}, "
         f"where at least {w.percent(view.settings.min_cover)} of a window was observed. The edges "
         f"were {_EDGES[view.settings.edges]}."
     ),
-    (_DESCRIPTIVE,),
+    (w.DESCRIPTIVE,),
 )
-SEASON = Wording(
+DESEASONALISE = Wording(
     "Deseasonalising",
     ("start", "end"),
-    _no_findings,
-    lambda view, rows: [
-        f"The season of {view.variable} spans {w.amount(np.ptp(view['season']), view.unit())} "
+    w.no_findings,
+    lambda view, rows: Statement(
+        f"The season of {view.subject} spans {w.amount(np.ptp(view['season']), view.unit())} "
         "from trough to peak."
-    ],
+    ),
     lambda view: (
-        f"We subtracted a centred moving average of {view['period']:.0f} samples, averaged what "
+        f"We subtracted a centred moving average of {view.duration(view['period'])}, averaged what "
         "was left by phase, centred those means and subtracted them from the series, so that its "
         "trend stayed in."
     ),
-    ("The season is additive, and the same in every cycle.", _DESCRIPTIVE),
-)
-LONG_RUN = Wording(
-    "Long-run variance",
-    ("start", "end"),
-    _no_findings,
-    lambda view, rows: [
-        f"The noise of {view.variable} has a long-run variance of {view['lrv']:.7g}, from an "
-        f"AR({view['order']:.0f}) model."
-    ],
-    lambda view: f"{noise_text(view)} The estimator is that of Khismatullina and Vogt (2020).",
-    (
-        "The noise is stationary and autoregressive, around a smooth trend, with no season left "
-        "in it.",
-    ),
-    (references.MULTISCALE,),
+    ("The season is additive, and the same in every cycle.", w.DESCRIPTIVE),
 )

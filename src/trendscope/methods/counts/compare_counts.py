@@ -11,20 +11,22 @@ from trendscope.core.errors import InputError, listing
 from trendscope.core.options import Alpha, Count, Draws, Length, Numbers, Positive, Whole
 from trendscope.core.types import Array, Data
 from trendscope.formulas.intervals import MIN_COVER, minimal
+from trendscope.methods.counts.checks import check_counts
 from trendscope.methods.counts.scores import (
     CountNull,
+    detectable_excess,
     interval_sums,
     intervals_for,
     scale_terms,
     scores,
 )
 from trendscope.noise.overdispersion import overdispersion
-from trendscope.preparation.smoothing import centred_mean
-from trendscope.runner import checks, groups
+from trendscope.runner import groups
 from trendscope.runner.analysis import run
+from trendscope.runner.cautions import Assumption, Checked
 from trendscope.runner.method import Method, Outcome, Record
 from trendscope.runner.settings import Simulated
-from trendscope.runner.variables import Variable
+from trendscope.runner.variables import Variable, detectable_variable
 from trendscope.simulation.inference import Distribution
 
 
@@ -151,7 +153,14 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
     a, b = scale_terms(intervals, len(record.axis), settings.scale_correction)
     null = Distribution(draws, settings.alpha)
     found = groups.verdict_by_pair(psi, a * (np.abs(psi) - b), null, partial(minimal, *intervals))
-    return vars(fit) | found | {"negatives": np.count_nonzero(record.values < 0), "total": sums}
+    thresholds = (null.critical / a + b)[tested]
+    totals = (sums[:, i] + sums[:, j])[tested] / fit.overdispersion**2
+    excess = detectable_excess(intervals[:, tested], totals, exposure[i] / exposure[j], thresholds)
+    return (
+        vars(fit)
+        | found
+        | {"negatives": np.count_nonzero(record.values < 0), "total": sums, "detectable": excess}
+    )
 
 
 def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
@@ -162,56 +171,24 @@ def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
     }
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
-    counts = np.where(record.observed[:, None], _counts(record), np.nan)
-    warnings = groups.dropped_times(record)
-    if np.nanmax(np.abs(counts - counts.round())) > 1e-6:
-        warnings.append(
-            "Some values are not whole numbers. If they are smoothed counts, findings are far "
-            "less sure than stated."
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
+    shortest = record.axis.samples(settings.base_length)
+    found = check_counts(record, fit.exposure, fit.overdispersion, shortest)
+    if not settings.sigma:
+        # Of AR(1) noise, differences show 1 - r times the variance, and sums (1 + r) / (1 - r).
+        r = max(found.correlation, 0)
+        sigma = fit.overdispersion * np.sqrt(1 + r) / (1 - r)
+        found.assumption = Assumption(
+            f"To allow for it, set the option `sigma: {sigma:.2g}`.", True
         )
-    if (np.diff(counts[record.observed], axis=0) >= 0).all():
-        warnings.append(
-            "No series ever falls, so these look like running totals. The test needs daily counts."
-        )
-    exposure = fit.exposure
-    fewest = (
-        np.nanmean(counts.sum(axis=1))
-        * exposure.min()
-        / exposure.sum()
-        * record.axis.samples(settings.base_length)
-    )
-    if np.ptp(exposure) and fewest < 10 * fit.overdispersion**2:
-        warnings.append(
-            f"{record.coords['series'][exposure.argmin()]} expects only {fewest:.2g} cases in the "
-            "shortest interval, too few for the normal law, so its findings are less sure than "
-            "stated. Raise `base_length`."
-        )
-    if len(counts) < 30:
-        return {"warnings": "\n".join(warnings)}
-    level = np.column_stack([centred_mean(column, 14) for column in counts.T])
-    pearson = (counts - level) / np.sqrt(np.where(level >= 1, level, np.nan))
-    usable = np.count_nonzero(~np.isnan(pearson), axis=0) >= 20
-    own = np.nanstd(pearson[:, usable], axis=0)
-    if len(own) and own.max() > 1.5 * np.sqrt(np.mean(own**2)) > 0:
-        warnings.append(
-            f"{record.coords['series'][usable][own.argmax()]} scatters "
-            f"{own.max() / np.sqrt(np.mean(own**2)):.1f} times as much as the common "
-            "overdispersion allows, so its findings are less sure than stated."
-        )
-    found = checks.examine_each(
-        pearson,
-        record,
-        [None] * counts.shape[1],
-        if_heavy="Look for a day on which a backlog was reported.",
-    )
-    return checks.with_warning(found, *warnings)
+    return found
 
 
 METHOD = Method(
     compare_counts,
     Settings,
     groups.PAIR_VARIABLES
+    | detectable_variable("lasting gap in the median pair, as a share of the lower curve,")
     | {
         "overdispersion": Variable(
             "sigma: the counts' standard deviation over that of Poisson counts"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trendscope.core.types import Array
+from trendscope.formulas import power
 from trendscope.simulation.null import Null, lanes_for, shard_size_for
 
 
@@ -35,6 +36,24 @@ def scale_terms(intervals: Array, length: int, corrected: bool = True) -> tuple[
 def scores(first: Array, second: Array, ratio: Array | float = 1.0) -> Array:
     """sigma psi, from two series' interval sums and the root of the ratio of their exposures."""
     return (first / ratio - second * ratio) / np.sqrt(np.maximum(first + second, 1e-300))
+
+
+def detectable_excess(intervals: Array, totals: Array, ratios: Array, thresholds: Array) -> float:
+    """By what share one curve of the median pair must exceed the other throughout, to be found.
+
+    `totals` are over (interval, pair), in units of the overdispersion's square, and `ratios` are
+    those of each pair's exposures.
+    """
+    signals = np.sqrt(totals * ratios) / (1 + ratios)
+    signal = signals[:, np.argsort(signals.max(axis=0))[len(ratios) // 2]]
+    if not signal.any():
+        return np.inf
+    points = power.likeliest(signal, thresholds)
+    start, end = intervals[:, points]
+    overlap = np.maximum(np.minimum.outer(end, end) - np.maximum.outer(start, start), 0)
+    correlation = overlap / np.sqrt(np.outer(end - start, end - start))
+    gap = power.detectable(signal[points], correlation, thresholds[points])  # over the pair's mean
+    return gap / (1 - gap / 2) if gap < 2 else np.inf
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,15 +20,17 @@ from trendscope.methods.multiscale.grid import (
     scale_correction,
 )
 from trendscope.methods.multiscale.nulls import ComparisonNull
+from trendscope.methods.multiscale.sensitivity import detectable_in_white_noise
 from trendscope.methods.multiscale.trend_test import Fit, fit_sigma, require_testable
 from trendscope.methods.multiscale.weights import weighted_sums
 from trendscope.noise.autoregression import AR
 from trendscope.noise.long_run import FEWEST_VALUES, Criterion
 from trendscope.runner import checks, groups
 from trendscope.runner.analysis import run
+from trendscope.runner.cautions import Assumption, Checked
 from trendscope.runner.method import Method, Outcome, Record, ramp
 from trendscope.runner.settings import Simulated
-from trendscope.runner.variables import Variable
+from trendscope.runner.variables import Variable, detectable_variable
 from trendscope.simulation.inference import Distribution
 
 
@@ -114,13 +116,18 @@ def _decide(record: Record, settings: Settings, fits: list[Fit], draws: Array) -
         "order": np.array([model.order for model in models]),
     }
     i, j = groups.pairs_of(record, settings.pairs).T
-    value = (sums[i] - sums[j]) / np.hypot(noise["sigma"][i], noise["sigma"][j])[:, None]
+    deviation = np.hypot(noise["sigma"][i], noise["sigma"][j])
+    value, span = (
+        (sums[i] - sums[j]) / deviation[:, None],
+        Record(anomalies_of(record), record.axis).span,
+    )
     null = Distribution(draws, settings.alpha)
     corrected = np.abs(value) - scale_correction(grid, length)
-    found = groups.verdict_by_pair(value, corrected, null, partial(minimal_on_grid, grid, length))
+    found = groups.verdict_by_pair(value, corrected, null, partial(minimal_on_grid, grid, span))
     if settings.pairs is None:
         found["cluster"] = _clusters(found["pair_statistic"], null.critical)
-    return noise | found
+    slope = detectable_in_white_noise(_null(record, settings, fits), null.critical)
+    return noise | found | {"detectable": slope * deviation / record.axis.elapsed[1]}
 
 
 def _clusters(pair_statistic: Array, critical: float) -> Array:
@@ -133,32 +140,34 @@ def _clusters(pair_statistic: Array, critical: float) -> Array:
     return first.argsort().argsort()[which] + 1
 
 
-def _check(record: Record, settings: Settings, fits: list[Fit], outcome: Outcome) -> Outcome:
+def _check(record: Record, settings: Settings, fits: list[Fit], outcome: Outcome) -> Checked:
     residuals = np.column_stack(
         [checks.without_smooth_trend(column) for column in anomalies_of(record).T]
     )
     models: list[AR | None] = [own.long_run.model for own in fits if own.long_run]
     found = checks.examine_each(residuals, record, models, if_correlated="Try a higher `order`.")
-    warnings = groups.dropped_times(record)
+    found.remarks += groups.dropped_times(record)
+    found.assumption = Assumption()
     i, j = groups.pairs_of(record, settings.pairs).T
     together = np.corrcoef(np.diff(residuals[record.observed], axis=0).T)[i, j]
     if np.median(together) > 0.3:
-        warnings.append(
+        found.remarks.append(
             f"The series share their noise (median correlation {np.median(together):.2f}). The "
             "test assumes that they do not, so it is cautious: real differences may go unfound."
         )
     if together.min() < -0.3:
-        warnings.append(
+        found.doubts.append(
             f"The noise of some pairs is opposed (correlation {together.min():.2f}), so their "
             "findings are less sure than stated."
         )
-    return checks.with_warning(found, *warnings)
+    return found
 
 
 METHOD = Method(
     compare_trends,
     Settings,
     groups.PAIR_VARIABLES
+    | detectable_variable("difference in slope, per year or unit of time,", "pair")
     | {
         "cluster": Variable("group of series whose trends differ nowhere", ("series",)),
         "sigma": Variable("long-run standard deviation used", ("series",), "data"),

@@ -83,6 +83,11 @@ def grid_coords(record: Record, settings: Scales) -> dict[str, tuple[str, Array]
     return {name: ("interval", value.copy()) for name, value in values.items()}
 
 
-def minimal_on_grid(grid: Array, length: int, direction: Array) -> Array:
+def within(grid: Array, span: slice) -> Array:
+    """Which intervals lie within the span of a series' own data."""
     start, end = grid[0] - grid[1], grid[0] + grid[1]
-    return minimal(start, end, direction * ((start >= 0) & (end <= length)))
+    return (start >= 0) & (np.maximum(start, 1) > span.start) & (end <= span.stop)
+
+
+def minimal_on_grid(grid: Array, span: slice, direction: Array) -> Array:
+    return minimal(grid[0] - grid[1], grid[0] + grid[1], direction * within(grid, span))

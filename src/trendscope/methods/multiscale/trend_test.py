@@ -20,11 +20,13 @@ from trendscope.methods.multiscale.grid import (
     scale_correction,
 )
 from trendscope.methods.multiscale.nulls import BootstrapNull, TrendNull, unbiased
+from trendscope.methods.multiscale.sensitivity import detectable_in_white_noise
 from trendscope.methods.multiscale.weights import weight_terms, weighted_sums
 from trendscope.noise.autoregression import thinned_variance
 from trendscope.noise.long_run import FEWEST_VALUES, Criterion, LongRun
 from trendscope.runner import checks
 from trendscope.runner.analysis import run
+from trendscope.runner.cautions import Assumption, Checked
 from trendscope.runner.method import (
     Method,
     Outcome,
@@ -34,7 +36,7 @@ from trendscope.runner.method import (
     require_values,
 )
 from trendscope.runner.settings import AcrossSeries, Simulated
-from trendscope.runner.variables import VERDICT, Variable, interval_variables
+from trendscope.runner.variables import VERDICT, Variable, detectable_variable, interval_variables
 from trendscope.simulation.inference import Distribution, simulated_p_value
 
 
@@ -145,6 +147,9 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pendi
     statistic = np.nanmax(corrected)
     noise = long_run_variance.described(fit.long_run) if fit.long_run else {}
 
+    white = TrendNull(record.observed, grid, settings.derivative)
+    per_step = fit.sigma / record.axis.elapsed[1] ** settings.derivative
+
     def at_level(alpha: float) -> Outcome:
         null = Distribution(draws, alpha)
         direction = np.where(corrected > null.critical, np.sign(value), 0).astype(np.int8)
@@ -157,7 +162,8 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pendi
                 "corrected": corrected,
                 "tested": ~np.isnan(value),
                 "direction": direction,
-                "minimal": minimal_on_grid(grid, length, direction),
+                "minimal": minimal_on_grid(grid, record.span, direction),
+                "detectable": per_step * detectable_in_white_noise(white, null.critical),
                 "interval_p_value": null.p_value(corrected),
                 "borderline": null.borderline(corrected),
             }
@@ -166,8 +172,12 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pendi
     return Pending(simulated_p_value(statistic, draws), at_level)
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
-    return checks.around_smooth_trend(record, fit.long_run.model if fit.long_run else None)
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
+    found = checks.around_smooth_trend(record, fit.long_run.model if fit.long_run else None)
+    if fit.long_run:
+        plain = settings.calibration == "gaussian"
+        found.assumption = Assumption("Use `calibration: bootstrap`.") if plain else Assumption()
+    return found
 
 
 METHOD = Method(
@@ -176,6 +186,7 @@ METHOD = Method(
     VERDICT
     | long_run_variance.VARIABLES
     | {"sigma": Variable("long-run standard deviation used", kind="data")}
+    | detectable_variable("steady slope, per year or unit of time (with derivative 0, the level),")
     | interval_variables("interval"),
     _fit,
     _decide,

@@ -47,22 +47,16 @@ def _weight_terms(observed_bytes: bytes, grid_bytes: bytes, derivative: int) -> 
     )
 
 
+def weight_rows(observed: Array, grid: Array, derivative: int, points: Array) -> Array:
+    """The weights themselves, a row for each of a few points of the grid."""
+    a, b = weight_terms(observed, grid, derivative)[:, points, None]
+    x = (np.arange(1, len(observed) + 1) - grid[0, points, None]) / grid[1, points, None]
+    return np.maximum(1 - x**2, 0) * (a + b * x) * observed
+
+
 def weighted_sums(y: Array, grid: Array, derivative: int) -> Array:
     """sum w y for each grid point."""
     observed = ~np.isnan(y)
     level = y[observed].mean() if derivative else 0  # slope weights sum to 0, so this is free
     sums = window_sums(np.where(observed, y - level, 0), grid, lambda x: [1 - x**2, (1 - x**2) * x])
     return (weight_terms(observed, grid, derivative) * sums).sum(axis=0)
-
-
-def smooth(y: Array, half_width: int) -> Array:
-    """The Epanechnikov-weighted mean around each sample."""
-    centres = np.arange(1, len(y) + 1, max(1, half_width // 20))
-    grid = np.array([centres, np.full(len(centres), half_width)])
-    total, weight = (
-        window_sums(part, grid, lambda x: [1 - x**2])[0]
-        for part in (np.nan_to_num(y), 1.0 * ~np.isnan(y))
-    )
-    return np.interp(
-        np.arange(1, len(y) + 1), centres, total / np.where(weight > 0, weight, np.nan)
-    )

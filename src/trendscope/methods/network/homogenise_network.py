@@ -10,6 +10,7 @@ from trendscope.core.errors import InputError
 from trendscope.core.options import Alpha, Count, Draws, Length, Whole
 from trendscope.core.types import Array, Data
 from trendscope.formulas import steps
+from trendscope.formulas.power import detectable_step
 from trendscope.methods.network.neighbours import (
     FEWEST_NEIGHBOURS,
     LEAST_CORRELATION,
@@ -22,6 +23,7 @@ from trendscope.preparation.season import season_of
 from trendscope.runner import checks, groups
 from trendscope.runner.analysis import run
 from trendscope.runner.breaks import adjusted, break_variables, by_time
+from trendscope.runner.cautions import Assumption, Checked
 from trendscope.runner.method import (
     Method,
     Outcome,
@@ -30,7 +32,7 @@ from trendscope.runner.method import (
     step,
 )
 from trendscope.runner.settings import Simulated
-from trendscope.runner.variables import VERDICT, Variable
+from trendscope.runner.variables import VERDICT, Variable, detectable_variable
 from trendscope.simulation.inference import Distribution
 
 
@@ -148,6 +150,12 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
         null.verdict(statistic)
         | outcome
         | adjusted(record, np.nan_to_num(outcome["adjustment"]))
+        | {
+            "detectable": [
+                _detectable(stations[i], null) if i in stations else np.nan
+                for i in range(len(columns))
+            ]
+        }
         | {"series_status": fit.series_status, "neighbours": list(map(len, fit.neighbours))}
     )
 
@@ -179,6 +187,12 @@ def _describe(station: Station, null: Distribution, surcharge: float, confidence
     )
 
 
+def _detectable(station: Station, null: Distribution) -> float:
+    weights = station.comparison.weights[station.comparison.weights > 0]
+    deviation = np.sqrt(station.variance / weights.mean())
+    return deviation * detectable_step(len(weights), np.sqrt(null.critical))
+
+
 def _best_unaccepted(station: Station, shortest: int, critical: float) -> float:
     """The score of the best single split, if the neighbours confirm it."""
     rows = np.flatnonzero(~np.isnan(station.comparison.difference))
@@ -187,7 +201,7 @@ def _best_unaccepted(station: Station, shortest: int, critical: float) -> float:
     return min(scores[at], critical) if station.confirms(0, at, length) else 0.0
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
     residuals = outcome["difference"] - outcome["segment_level"]
     drift = "A station that drifts from its neighbours is shown as a staircase of breaks."
     season = "Its season changed against its neighbours', and one adjustment serves all months."
@@ -201,13 +215,15 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
         for name, column in zip(record.coords["series"], alone.T, strict=True)
         if len(times := np.flatnonzero(column).tolist()) >= LEAST_OVERLAP
     ]
-    return checks.with_warning(found, *lines)
+    found.remarks[:0], found.assumption = lines, Assumption()
+    return found
 
 
 METHOD = Method(
     homogenise_network,
     Settings,
     VERDICT
+    | detectable_variable("step in the middle of the record", "series")
     | break_variables("time", "series")
     | {
         "score": Variable(

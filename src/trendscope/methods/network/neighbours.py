@@ -36,19 +36,6 @@ def choose_neighbours(anomalies: Array, most: int) -> list[list[int]]:
     ]
 
 
-def gross_errors(anomalies: Array, neighbours: list[list[int]]) -> Array:
-    """How far a value, like a stray -99.9, lies off both its neighbours and its own past."""
-    excess = np.zeros_like(anomalies)
-    for i, near in enumerate(neighbours):
-        if near:
-            difference = pd.Series(
-                compare(anomalies[:, i], excess[:, i], anomalies[:, near], median=True).difference
-            )
-            off = difference - difference.rolling(11, center=True, min_periods=1).median()
-            excess[:, i] = off.where(off.abs() > 15 * (off.abs().median() or np.inf), 0)
-    return excess
-
-
 def compare(own: Array, adjustment: Array, neighbours: Array, median: bool = False) -> Comparison:
     """Compare a station, as recorded, with its adjusted neighbours.
 

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.formulas.steps import MAD_TO_SD, between_neighbours, segment_levels
+from trendscope.formulas.steps import between_neighbours, segment_levels
 from trendscope.methods.network.neighbours import (
     FEWEST_NEIGHBOURS,
     Comparison,
     compare,
-    gross_errors,
     joint_levels,
     shifts_against,
 )
+from trendscope.methods.network.outliers import gross_errors, without_tails
 from trendscope.noise.autoregression import best_fit, step_variance
 from trendscope.preparation.splits import split_gains
 
@@ -132,11 +132,9 @@ def _noise(comparison: Comparison, penalty: float, shortest: int, variance: floa
         before, breaks = breaks, segment(clipped, weights, penalty * variance, shortest)
         if breaks == before:
             break
-        # A few faulty values are no segment: they are clipped, for the search only.
         level = segment_levels(clipped, breaks, weights=weights)
         residuals = (difference - level) * root
-        reach = 2.5 * MAD_TO_SD * np.nanmedian(np.abs(residuals)) or np.inf
-        clipped = level + np.clip(residuals, -reach, reach) / root
+        clipped = level + without_tails(residuals) / root
         model = best_fit(
             (clipped - level) * root,
             min(12, count // 10),

@@ -1,54 +1,69 @@
 """The figure of the stability test: a panel for each variable."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from trendscope.kit import timeline
-from trendscope.kit.style import GREY, INK, UP, Drawing, line, panels, short
+from trendscope.kit import wording as w
+from trendscope.kit.sheet import short
+from trendscope.kit.style import (
+    GREY,
+    INK,
+    UP,
+    Drawing,
+    Figures,
+    data_line,
+    label,
+    legend,
+    panels,
+    thumbnail,
+)
 from trendscope.kit.views import View
 
 _PANELS = 8  # in one figure
 
 
-def draw(view: View, most: int) -> Iterator[Drawing]:
-    moved = (view["shifted"] == 1).any(axis=0)
-    shown = np.sort(np.argsort(~moved, kind="stable")[: max(1, most) * _PANELS])
-    for page in np.split(shown, range(_PANELS, len(shown), _PANELS)):
-        figure, axes = panels(timeline.title_of(view), [max(1.1, 2.4 / len(page))] * len(page))
-        for ax, v in zip(axes, page, strict=True):
-            line(ax, view.values[:, :, v].mean(axis=1), color=GREY, linewidth=0.8)
-            seen = np.flatnonzero(view.record.observed)
-            ax.plot(seen, view["fitted"][seen, v], color=INK, linewidth=1.3, drawstyle="steps-mid")
-            ax.set(title=short(view.member(v), 70), ylabel=view.unit(v))
-            ax.margins(y=0.2)
-            steps = np.flatnonzero(view["shifted"][:, v] == 1)
-            for number, (at, step) in enumerate(
-                sorted(zip(view.place(view["shift_time"][steps]), steps, strict=True))
-            ):
-                ax.axvline(
-                    at,
-                    color=UP,
-                    linewidth=0.8,
-                    linestyle="-" if view["shift_kind"][step] == "step" else "--",
-                )
-                late = at > 0.85 * len(view.axis)
-                ax.annotate(
-                    f"{view.axis.label(at)}: {view['shift_size'][step, v]:+.2g}",
-                    (at, 0),
-                    (-3 if late else 3, 2 + 9 * (number % 3)),
-                    xycoords=ax.get_xaxis_transform(),
-                    textcoords="offset points",
-                    ha="right" if late else "left",
-                    color=UP,
-                    fontsize=7,
-                    bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5},
-                )
-        timeline.finish(axes, view, page.tolist())
-        data = "subgroup means" if view.values.shape[1] > 1 else "values"
-        yield Drawing(
-            "stability",
-            figure,
-            f"Each variable's {data} in grey and its fitted level in black. Solid lines mark "
-            "steps, and dashed ones isolated shifts.",
-        )
+def _pages(view: View, most: int) -> list[list[int]]:
+    """The variables, those that moved first, in pages."""
+    order = np.argsort(~(view["shifted"] == 1).any(axis=0), kind="stable")[: most * _PANELS]
+    return [sorted(order[k : k + _PANELS].tolist()) for k in range(0, len(order), _PANELS)]
+
+
+def _page(view: View, variables: Sequence[int]) -> Drawing:
+    figure, axes = panels([max(1.2, 2.4 / len(variables))] * len(variables))
+    timeline.date_ticks(axes[-1], view.axis, view.span)
+    seen = np.flatnonzero(view.record.observed)
+    for ax, v in zip(axes, variables, strict=True):
+        keys = data_line(ax, view, view.values[:, :, v].mean(axis=1), color=GREY, linewidth=0.8)
+        level = view["fitted"][seen, v]
+        keys["fitted level"] = ax.plot(
+            seen, level, color=INK, linewidth=1.3, drawstyle="steps-mid"
+        )[0]
+        ax.set(title=short(view.member(v), 70), ylabel=view.unit(v))
+        steps = np.flatnonzero(view["shifted"][:, v] == 1)
+        for at, step in zip(view.place(view["shift_time"][steps]), steps, strict=True):
+            kind, dash = (
+                ("step", "-") if view["shift_kind"][step] == "step" else ("isolated shift", "--")
+            )
+            keys[kind] = ax.axvline(at, color=UP, linewidth=0.8, linestyle=dash)
+            size = w.amount(float(f"{view['shift_size'][step, v]:.2g}"), sign="+")
+            label(ax, at, f"{view.axis.label(at)}: {size}", UP)
+        legend(axes[0], keys)
+        timeline.mark_events([ax], view.events([v]))
+    data = "subgroup means" if view.values.shape[1] > 1 else "values"
+    return Drawing("stability", figure, f"Each variable's {data}, and its fitted level.")
+
+
+def _glance(ax: Axes, view: View) -> None:
+    v = view.where("shifted")[1][:1].sum()
+    thumbnail(ax, view, view.values[:, :, v].mean(axis=1), view["fitted"][:, v])
+
+
+STABILITY_TEST = Figures(
+    lambda view: (_page(view, page) for page in _pages(view, 1)),
+    _glance,
+    lambda view, most: _pages(view, most)[1:],
+    _page,
+)

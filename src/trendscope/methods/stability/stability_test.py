@@ -9,21 +9,24 @@ import xarray as xr
 from trendscope.core.errors import InputError
 from trendscope.core.options import Alpha, Count, Draws, Numbers, Share, Whole
 from trendscope.core.types import Array, Data
+from trendscope.formulas.power import detectable_step
 from trendscope.methods.stability import diagnosis
 from trendscope.methods.stability.nulls import (
     PILOT,
     PermutationNull,
     Serial,
     SerialNull,
+    ar_residuals,
     fit_serial,
     search,
 )
 from trendscope.methods.stability.rows import highest_order, in_subgroups, usable_rows
 from trendscope.runner import checks, groups
 from trendscope.runner.analysis import run
+from trendscope.runner.cautions import Assumption, Checked
 from trendscope.runner.method import Method, Outcome, Record, step
 from trendscope.runner.settings import Simulated
-from trendscope.runner.variables import VERDICT, Variable
+from trendscope.runner.variables import VERDICT, Variable, detectable_variable
 from trendscope.simulation.inference import Distribution, require_enough_draws, stopping_point
 from trendscope.simulation.sampler import StoppingRule
 
@@ -158,7 +161,8 @@ def _stopping(settings: Settings, fit: Fit) -> StoppingRule | None:
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
     statistic, null, mean, sd = _statistics(settings, fit, draws)
-    verdict = Distribution(null, settings.alpha).verdict(statistic)
+    null_law = Distribution(null, settings.alpha)
+    verdict = null_law.verdict(statistic)
     return (
         verdict
         | _shifts(record, settings, fit, bool(verdict["reject"]))
@@ -167,10 +171,28 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
             "explained": fit.explained,
             "order": fit.serial.order if fit.serial else 0,
             **({"block_length": fit.serial.block_length} if fit.serial else {}),
+            "detectable": _detectable(record, fit, mean[0] + null_law.critical * sd[0]),
             "null_mean": mean,
             "null_sd": sd,
         }
     )
+
+
+def _detectable(record: Record, fit: Fit, needed: float) -> Array:
+    """For each variable, the step of its own at which the first shift would explain `needed`."""
+    rows = record.values[record.observed]
+    means, m, p = rows.mean(axis=1), len(rows), rows.shape[2]
+    ar = fit.serial.ar if fit.serial else np.zeros((p, 1))
+    fresh = ar_residuals(means, record.observed, ar)[1] if fit.serial else means
+    precision = np.linalg.pinv(np.atleast_2d(np.cov(fresh.T)), hermitian=True).diagonal()
+    # The other variables explain 1 each by chance. T_1 grows as the log of one plus the gain.
+    size = m * rows.shape[1] ** (not fit.serial)
+    gain = size * np.expm1(max(needed - (p - 1), 1) / size)
+    deviation = 1 / np.sqrt(precision) / np.maximum(1 - ar.sum(axis=1), 1 / m)
+    step = deviation * detectable_step(m, np.sqrt(gain))
+    # Without the step in the model, the lags take up the share of it that it has in the variance.
+    left = 1 - step**2 / (4 * means.var(axis=0)) * bool(fit.serial)
+    return np.where(left > 0, step / np.sqrt(np.maximum(left, 1e-9)), np.inf)
 
 
 def _shifts(record: Record, settings: Settings, fit: Fit, alarm: bool) -> Outcome:
@@ -203,7 +225,7 @@ def _shifts(record: Record, settings: Settings, fit: Fit, alarm: bool) -> Outcom
     }
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Outcome:
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
     residuals = record.values.mean(axis=1) - outcome["fitted"]
     serial = settings.dependence == "serial"
     found = checks.examine_each(
@@ -216,13 +238,16 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ou
         if_trending="A gradual change is shown as steps, or is missed: see `trend_test`.",
         robust=True,
     )
-    return checks.with_warning(found, *groups.dropped_times(record))
+    found.remarks[:0] = groups.dropped_times(record)
+    found.assumption = Assumption() if serial else Assumption("Use `dependence: serial`.", True)
+    return found
 
 
 METHOD = Method(
     stability_test,
     Settings,
     VERDICT
+    | detectable_variable("step of one variable in the middle of the record", "series")
     | {
         "guaranteed": Variable(
             "whether endless draws would decide the same, but for a chance of epsilon"

@@ -1,65 +1,73 @@
 """The stability test, in words."""
 
-from itertools import groupby
+import numpy as np
 
-from trendscope.core.errors import listing
+from trendscope.core.errors import counted
 from trendscope.kit import references
 from trendscope.kit import wording as w
 from trendscope.kit.views import View
-from trendscope.kit.wording import Row, Wording
-from trendscope.methods.stability.stability_test import stops_early
+from trendscope.kit.wording import Row, Statement, Wording
+from trendscope.methods.stability.stability_test import Settings, stops_early
 
 _NEAR = 5  # samples: steps closer together than this cannot be told apart
 
 
-def findings(view: View) -> list[Row]:
+def findings(view: View[Settings]) -> list[Row]:
     steps, variables = view.where("shifted")
     places = view.place(view["shift_time"][steps])
     return [
         {
-            "date": view.axis.label(at),
+            "date": view.date(at),
             "kind": view["shift_kind"][step],
             "series": view.record.coords["series"][v],
             "shift": view["shift_size"][step, v],
             "unit": view.unit(v),
+            "_step": step,
             "events": w.events_within(view, at - _NEAR, at + _NEAR, [v]),
         }
         for at, step, v in sorted(zip(places, steps, variables, strict=True))
     ]
 
 
-def sentences(view: View, rows: list[Row]) -> list[str]:
-    count = view.values.shape[2]
-    which = f"the {count} variables" if count > 1 else view.member(0)
+def statement(view: View[Settings], rows: list[Row]) -> Statement:
+    count = len(view.record.coords["series"])
+    which = view.member(0) if count == 1 else f"the {count} variables"
     unsure = (
-        []
-        if view["guaranteed"]
-        else [
-            f"The decision rests on {view['draws']:,.0f} draws and is not guaranteed: more could "
-            "change it."
-        ]
-    )
+        f"The decision rests on {view['draws']:,.0f} draws and is not guaranteed: more could "
+        "change it."
+    ) * (not view["guaranteed"])
     if not view["reject"]:
-        return [w.nothing_found(view, f"shift in the level of {which}"), *unsure]
-    lines = []
-    for (date, kind), group in groupby(rows, lambda row: (row["date"], row["kind"])):
-        own = list(group)
-        sizes = listing(
-            (f"{row['series']} {w.amount(row['shift'], row['unit'], '+')}" for row in own), 8
-        )
-        lines.append(
-            f"{'A step from' if kind == 'step' else 'An isolated shift at'} {date}: "
-            f"{sizes}.{w.remarks(own)}"
-        )
-    verdict = (
-        f"With {w.confidence(view)} confidence, the level of {which} was not stable from "
-        f"{w.span(view)} ({w.p_text(view, view['p_value'])}). These shifts describe the change "
-        "best; they have no error rate of their own."
+        size = ""
+        if np.isinf(view.get("detectable", 0)).any():
+            size = w.would_be_found(np.inf, "")
+        elif "detectable" in view:
+            steps = [
+                f"{w.rounded(own, view.unit(v))} in {view.member(v)}"
+                for v, own in enumerate(view["detectable"])
+            ]
+            size = (
+                f"A step in mid-record of about {', or '.join(steps[:3])} would have been found "
+                "four times in five."
+            )
+        return Statement(w.nothing_found(view, f"shift in the level of {which}"), size, [unsure])
+    first = min(rows, key=lambda row: row["_step"])
+    moved = [
+        f"{row['series']} {w.amount(row['shift'], row['unit'], '+')}"
+        for row in rows
+        if row["_step"] == first["_step"]
+    ]
+    shifts = len({row["_step"] for row in rows})
+    kind = "a step from" if first["kind"] == "step" else "an isolated shift at"
+    which_shift = "The change" if shifts == 1 else f"The clearest of {shifts} shifts"
+    return Statement(
+        f"The level of {which} was not stable{w.during(view)} ({w.p_text(view, view['p_value'])}).",
+        f"{which_shift} is {kind} {first['date']}: {w.joined(moved)}.",
+        [w.remarks(rows).strip(), unsure],
+        "The shifts describe the change best. They have no error rate of their own.",
     )
-    return [verdict, *w.at_most(lines, 10, "shifts"), *unsure]
 
 
-def paragraph(view: View) -> str:
+def paragraph(view: View[Settings]) -> str:
     s, (_, n, p) = view.settings, view.values.shape
     null = "permuted all the observations"
     lags = ""
@@ -80,7 +88,7 @@ def paragraph(view: View) -> str:
     )
     return (
         "We tested the stability of "
-        f"{w.counted(p, 'variable')}{f' in subgroups of {n}' * (n > 1)} with the Phase I method "
+        f"{counted(p, 'variable')}{f' in subgroups of {n}' * (n > 1)} with the Phase I method "
         f"of Capizzi and Masarotto (2017): a forward search for up to {len(view['explained'])} "
         f"{'step and isolated' if n > 1 else 'step'} shifts in multivariate signed ranks.{lags} "
         f"The null replicates {null}. {w.simulation(view)}{stopping}, and the statistic was "
@@ -89,11 +97,11 @@ def paragraph(view: View) -> str:
     )
 
 
-STABILITY = Wording(
+STABILITY_TEST = Wording(
     "Phase I stability test",
     ("date", "kind", "series", "shift", "unit", "events"),
     findings,
-    sentences,
+    statement,
     paragraph,
     (
         "A stable process is stationary, with no season. With `dependence: none` its "

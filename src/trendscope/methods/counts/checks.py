@@ -1,0 +1,51 @@
+"""Whether the data are counts of the kind that the comparison assumes."""
+
+import numpy as np
+
+from trendscope.core.types import Array
+from trendscope.preparation.smoothing import centred_mean
+from trendscope.runner import checks, groups
+from trendscope.runner.cautions import Checked
+from trendscope.runner.method import Record
+
+
+def check_counts(record: Record, exposure: Array, sigma: float, shortest: int) -> Checked:
+    counts = np.where(record.observed[:, None], np.maximum(record.values, 0), np.nan)
+    doubts = []
+    if np.nanmax(np.abs(counts - counts.round())) > 1e-6:
+        doubts.append(
+            "Some values are not whole numbers. If they are smoothed counts, findings are far "
+            "less sure than stated."
+        )
+    if (np.diff(counts[record.observed], axis=0) >= 0).all():
+        doubts.append(
+            "No series ever falls, so these look like running totals. The test needs daily counts."
+        )
+    fewest = np.nanmean(counts.sum(axis=1)) * exposure.min() / exposure.sum() * shortest
+    if np.ptp(exposure) and fewest < 10 * sigma**2:
+        doubts.append(
+            f"{record.coords['series'][exposure.argmin()]} expects only {fewest:.2g} cases in the "
+            "shortest interval, too few for the normal law, so its findings are less sure than "
+            "stated. Raise `base_length`."
+        )
+    if len(counts) < 30:
+        return Checked(doubts, groups.dropped_times(record))
+    level = np.column_stack([centred_mean(column, 14) for column in counts.T])
+    pearson = (counts - level) / np.sqrt(np.where(level >= 1, level, np.nan))
+    usable = np.count_nonzero(~np.isnan(pearson), axis=0) >= 20
+    own = np.nanstd(pearson[:, usable], axis=0)
+    if len(own) and own.max() > 1.5 * np.sqrt(np.mean(own**2)) > 0:
+        doubts.append(
+            f"{record.coords['series'][usable][own.argmax()]} scatters "
+            f"{own.max() / np.sqrt(np.mean(own**2)):.1f} times as much as the common "
+            "overdispersion allows, so its findings are less sure than stated."
+        )
+    found = checks.examine_each(
+        pearson,
+        record,
+        [None] * counts.shape[1],
+        if_heavy="Look for a day on which a backlog was reported.",
+    )
+    found.doubts[:0] = doubts
+    found.remarks[:0] = groups.dropped_times(record)
+    return found

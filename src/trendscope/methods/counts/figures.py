@@ -1,0 +1,44 @@
+"""The figures of the comparison of count curves."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from trendscope.core.types import Array
+from trendscope.kit import pair_figures
+from trendscope.kit.style import (
+    Drawing,
+    Figures,
+)
+from trendscope.kit.views import View
+from trendscope.methods.counts.compare_counts import Settings
+from trendscope.preparation.smoothing import centred_mean
+
+
+def _curves(view: View[Settings]) -> dict[str, Array]:
+    counts = np.maximum(view.values, 0)
+    if view.settings.exposure:
+        counts = counts / view["exposure"] * 1e5
+    window = min(int(view["length"].min()), (len(counts) - 1) // 2 * 2 - 1)
+    means = np.column_stack([centred_mean(column, window, "symmetric") for column in counts.T])
+    return {
+        "Rates" if view.settings.exposure else "Counts": counts,
+        f"Mean over {view.duration(window)}": means,
+    }
+
+
+def _pair(view: View[Settings], members: Sequence[int]) -> Drawing:
+    unit = (view.unit() or "count") + " per 100,000" * bool(view.settings.exposure)
+    return pair_figures.one_pair(view, members, _curves(view), unit)
+
+
+def _overall(view: View[Settings]) -> Iterator[Drawing]:
+    yield from pair_figures.overviews(view) if len(view.pairs) > 1 else [_pair(view, view.pairs[0])]
+
+
+COMPARE_COUNTS = Figures(
+    _overall,
+    lambda ax, view: pair_figures.glance(ax, view, [*_curves(view).values()][1]),
+    pair_figures.pairs_to_show,
+    _pair,
+)

@@ -1,0 +1,71 @@
+"""The figures of the comparison of trends."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from trendscope.core.types import Array
+from trendscope.kit import pair_figures, timeline
+from trendscope.kit.style import (
+    DOWN,
+    INK,
+    UP,
+    Drawing,
+    Figures,
+    legend,
+    line,
+    panels,
+)
+from trendscope.kit.views import View
+from trendscope.methods.multiscale.compare_trends import anomalies_of
+from trendscope.preparation.smoothing import kernel_mean
+
+
+def _smooths(view: View) -> Array:
+    reach = max(2, len(view.axis) // 10)
+    return np.column_stack([kernel_mean(column, reach) for column in anomalies_of(view.record).T])
+
+
+def _pair(view: View, members: Sequence[int]) -> Drawing:
+    curves = {"Less each mean": anomalies_of(view.record), "Smoothed": _smooths(view)}
+    return pair_figures.one_pair(view, members, curves, view.unit())
+
+
+def _overall(view: View) -> Iterator[Drawing]:
+    if len(view.pairs) == 1:
+        yield _pair(view, view.pairs[0])
+        return
+    if "cluster" in view:
+        yield _clusters(view, _smooths(view))
+    yield from pair_figures.overviews(view)
+
+
+def _clusters(view: View, smooths: Array) -> Drawing:
+    labels = np.unique(view["cluster"])[:8]
+    figure, axes = panels([max(1.4, 3 / len(labels))] * len(labels))
+    shades, dashes = (INK, UP, DOWN), ("-", "--", ":", "-.")
+    timeline.date_ticks(axes[-1], view.axis, view.span)
+    for ax, cluster in zip(axes, labels, strict=True):
+        members = np.flatnonzero(view["cluster"] == cluster).tolist()
+        curves = {
+            view.member(k): line(ax, smooths[:, k], color=shades[n % 3], linestyle=dashes[n % 4])
+            for n, k in enumerate(members)
+        }
+        if len(members) <= 12:
+            legend(ax, curves)
+        ax.set(title=f"Cluster {cluster:.0f}: {len(members)} series", ylabel=view.unit())
+        ax.sharey(axes[0])
+        timeline.mark_events([ax], view.events(members))
+    caption = (
+        "The smoothed series less their means, by cluster. No two in a cluster were found to "
+        "differ."
+    )
+    return Drawing("clusters", figure, caption, "clusters")
+
+
+FIGURES = Figures(
+    _overall,
+    lambda ax, view: pair_figures.glance(ax, view, _smooths(view)),
+    pair_figures.pairs_to_show,
+    _pair,
+)

@@ -1,0 +1,30 @@
+"""The figure of the long-run variance."""
+
+from collections.abc import Iterator
+
+from trendscope.kit import timeline
+from trendscope.kit.sheet import Sheet
+from trendscope.kit.style import GREY, INK, Drawing, Figures, data_line, legend, thumbnail
+from trendscope.kit.views import View
+from trendscope.noise.autoregression import AR, sample_autocovariance
+from trendscope.runner.checks import without_smooth_trend
+
+
+def _draw(view: View) -> Iterator[Drawing]:
+    figure = Sheet(4.2)
+    series, ax = figure.subplots(2)
+    legend(series, data_line(series, view, view.values, color=INK, linewidth=0.6))
+    series.set(title=timeline.subject(view), ylabel=view.unit())
+    timeline.finish([series], view)
+    lags = min(int(view["q"]), 60) + 1
+    sample = sample_autocovariance(without_smooth_trend(view.values), lags)
+    fitted = AR(view["ar"][: int(view["order"])], 1).autocovariance(lags)
+    bars = ax.bar(range(lags), sample / sample[0], 0.5, color=GREY)
+    curve = ax.plot(fitted / fitted[0], ".-", color=INK)[0]
+    legend(ax, {"around a smooth trend": bars, "fitted AR model": curve})
+    ax.set(title="Autocorrelation", xlabel=f"lag, in steps of {view.duration(1)}")
+    caption = "(a) The data. (b) The autocorrelation of their noise, and that of the fitted model."
+    yield Drawing("noise", figure, caption)
+
+
+FIGURES = Figures(_draw, lambda ax, view: thumbnail(ax, view, view.values))

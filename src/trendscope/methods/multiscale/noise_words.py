@@ -1,0 +1,38 @@
+"""The noise under the multiscale tests, in words."""
+
+from trendscope.kit import references
+from trendscope.kit import wording as w
+from trendscope.kit.views import View
+from trendscope.kit.wording import Statement, Wording
+
+
+def noise_text(view: View) -> str:
+    order = view.settings.order
+    chosen = (
+        ""
+        if isinstance(order, int)
+        else f", with the order chosen by {'BIC' if order == 'auto' else order.upper()}"
+    )
+    return (
+        f"The long-run variance, {view['lrv']:.4g}, was estimated from differences under "
+        f"AR({view['order']:.0f}) errors{chosen} (q = {view['q']:.0f}, r = 1 to "
+        f"{view['r_bar']:.0f})"
+        f"{', after removing a cubic or a step' if view['detrended'] else ''}."
+    )
+
+
+WORDING = Wording(
+    "Long-run variance",
+    ("start", "end"),
+    w.no_findings,
+    lambda view, rows: Statement(
+        f"The noise of {view.subject} has a long-run variance of {view['lrv']:.4g}, from an "
+        f"AR({view['order']:.0f}) model."
+    ),
+    lambda view: f"{noise_text(view)} The estimator is that of Khismatullina and Vogt (2020).",
+    (
+        "The noise is stationary and autoregressive, around a smooth trend, with no season left "
+        "in it.",
+    ),
+    (references.MULTISCALE,),
+)

@@ -1,0 +1,108 @@
+"""The figure of the multiscale trend test."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from trendscope.kit import intervals, timeline
+from trendscope.kit.style import (
+    DOWN,
+    GREY,
+    INK,
+    PALE,
+    UP,
+    Drawing,
+    Figures,
+    data_line,
+    legend,
+    line,
+    panels,
+    swatches,
+    thumbnail,
+)
+from trendscope.kit.views import View
+from trendscope.methods.multiscale.grid import within
+from trendscope.methods.multiscale.trend_test import Settings
+from trendscope.methods.multiscale.trend_words import listed
+from trendscope.preparation.smoothing import kernel_mean
+
+#: Half-widths as shares of the record, with a shade, width and dash for each.
+_SMOOTHS = {
+    0.02: (GREY, 0.8, "-"),
+    0.05: (DOWN, 1.1, "-"),
+    0.1: (UP, 1.1, "--"),
+    0.2: (INK, 1.3, "-"),
+}
+
+
+def _draw(view: View[Settings]) -> Iterator[Drawing]:
+    names = ("rise", "fall") if view.settings.derivative else ("above 0", "below 0")
+    figure, axes = panels([1.5, 1.5, 1.4, 1.6])
+    series, smooths, findings, scales = axes
+    legend(series, data_line(series, view, view.values, color=INK, linewidth=0.6))
+    series.set(title=timeline.subject(view), ylabel=view.unit())
+    for share, (colour, width, dash) in _SMOOTHS.items():
+        reach = max(2, round(share * (np.ptp(view.span) + 1)))
+        curve = line(
+            smooths, kernel_mean(view.values, reach), color=colour, linewidth=width, linestyle=dash
+        )
+        legend(smooths, {view.duration(reach): curve})
+    smooths.set(title="Smoothed, by half-width", ylabel=view.unit())
+    direction = view["direction"] * within(
+        np.array([view["centre"], view["half_width"]]), view.record.span
+    )
+    shown = listed(view)
+    intervals.findings_panel(
+        findings, view.spans, np.where(shown, view["direction"], direction), shown, names
+    )
+    _scale_map(scales, view, names)
+    timeline.finish(axes, view)
+    yield Drawing(
+        "trend",
+        figure,
+        "(a) The series. (b) Its Epanechnikov smooths. (c) The intervals that hold a finding at "
+        "some time, the minimal ones in black. (d) The outcome for the interval centred on each "
+        "date, by its half-width.",
+    )
+
+
+def _scale_map(ax: Axes, view: View, names: tuple[str, str]) -> None:
+    """The direction over time and scale (SiZer)."""
+    widths, length = np.unique(view["half_width"]), len(view.axis)
+    edges = np.linspace(-0.5, length - 0.5, min(length, 1200) + 1)
+    outcome = np.where(view["tested"] == 1, view["direction"], np.nan)
+    rows = []
+    for width in widths:
+        own = view["half_width"] == width
+        centres = view["centre"][own] - 1
+        rows.append(
+            outcome[own][
+                np.searchsorted((centres[1:] + centres[:-1]) / 2, (edges[1:] + edges[:-1]) / 2)
+            ]
+        )
+    ax.imshow(
+        rows,
+        ListedColormap([DOWN, PALE, UP]),
+        vmin=-1.5,
+        vmax=1.5,
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        extent=(edges[0], edges[-1], -0.5, len(widths) - 0.5),
+    )
+    ticks = np.unique(np.linspace(0, len(widths) - 1, 4).round().astype(int))
+    ax.set_yticks(ticks, [view.duration(width) for width in widths[ticks]])
+    ax.set(title="By time and scale", ylabel="half-width")
+    kinds = {names[0]: UP, names[1]: DOWN, "no finding": PALE}
+    shown = np.array(rows)[:, (edges[:-1] >= view.span[0]) & (edges[1:] <= view.span[1])]
+    legend(ax, swatches(kinds | ({"too few data": "white"} if np.isnan(shown).any() else {})))
+
+
+def _glance(ax: Axes, view: View[Settings]) -> None:
+    thumbnail(ax, view, view.values)
+    intervals.shade(ax, view.spans, view["direction"] * listed(view))
+
+
+FIGURES = Figures(_draw, _glance)

@@ -1,0 +1,156 @@
+"""The trend test, in words."""
+
+import numpy as np
+
+from trendscope.core.types import Array
+from trendscope.kit import references
+from trendscope.kit import wording as w
+from trendscope.kit.views import View
+from trendscope.kit.wording import Row, Statement, Wording
+from trendscope.methods.multiscale.grid import minimal_on_grid
+from trendscope.methods.multiscale.noise_words import noise_text
+from trendscope.methods.multiscale.trend_test import Settings
+
+
+def _names(view: View[Settings]) -> dict[int, str]:
+    return (
+        {1: "rise", -1: "fall"} if view.settings.derivative else {1: "above zero", -1: "below zero"}
+    )
+
+
+def listed(view: View) -> Array:
+    """The minimal intervals. A direction that shows only at the data's edge has its shortest."""
+    chosen = view["minimal"] == 1
+    for sign in (-1, 1):
+        own = np.flatnonzero(view["direction"] == sign)
+        if len(own) and not chosen[own].any():
+            chosen[own[np.ptp(view.spans[:, own], axis=0).argmin()]] = True
+    return chosen
+
+
+def findings(view: View[Settings]) -> list[Row]:
+    chosen = np.flatnonzero(listed(view))
+    rows = []
+    for k in chosen[np.lexsort(view.spans[::-1, chosen])]:
+        first, last = view.within_data(*view.spans[:, k])
+        rows.append(
+            {
+                "direction": _names(view)[view["direction"][k]],
+                "start": view.date(first),
+                "end": view.date(last),
+                "estimate": _estimate(view, k) if view.whole.has_data else np.nan,
+                "unit": w.per_time(view) if view.settings.derivative else view.unit(),
+                "corrected": view["corrected"][k],
+                "p_value": view["interval_p_value"][k],
+                "borderline": bool(view["borderline"][k]),
+                "events": w.events_within(view, first, last),
+                "_span": (first, last),
+            }
+        )
+    return rows
+
+
+def _estimate(view: View[Settings], k: int) -> float:
+    """The slope or level of the local line that the statistic measures, and so of the same sign."""
+    (first, last), centre = view.spans[:, k], view["centre"][k] - 1
+    y = view.values[first : last + 1]
+    t, y = np.arange(first, last + 1)[~np.isnan(y)] - centre, y[~np.isnan(y)]
+    weights = 1 - (t / view["half_width"][k]) ** 2
+    mean_t, mean_y = weights @ t / weights.sum(), weights @ y / weights.sum()
+    slope = (weights * (t - mean_t)) @ (y - mean_y) / (weights @ (t - mean_t) ** 2)
+    return slope / view.axis.elapsed[1] if view.settings.derivative else mean_y - slope * mean_t
+
+
+def statement(view: View[Settings], rows: list[Row]) -> Statement:
+    slope = view.settings.derivative
+    if not view["reject"]:
+        what = "rise or fall in" if slope else "departure from zero of"
+        change, unit = (
+            ("A steady trend of {}", w.per_time(view)) if slope else ("A level of {}", view.unit())
+        )
+        size = w.would_be_found(view.get("detectable", np.nan), change, unit)
+        return Statement(w.nothing_found(view, f"{what} {view.subject}"), size, _near_misses(view))
+    verbs = {1: "rose", -1: "fell"} if slope else {1: "was above zero", -1: "was below zero"}
+    signs = [sign for sign in verbs if (view["direction"] == sign).any()]
+    verdict = (
+        f"At some time{w.during(view)}, {view.subject} "
+        f"{', and at another it '.join(verbs[sign] for sign in signs)} "
+        f"({w.p_text(view, view['p_value'])})."
+    )
+    details = [
+        f"It {verbs[sign]} {w.at_some_time(view, own)}.{w.remarks(own)}"
+        for sign in signs
+        if (own := [row for row in rows if row["direction"] == _names(view)[sign]])
+    ]
+    details += [
+        f"No {_names(view)[sign]} was found." for sign in verbs if slope and sign not in signs
+    ]
+    size = ""
+    if rows and view.whole.has_data:
+        best = max(rows, key=lambda row: row["corrected"])
+        size = (
+            f"The clearest finding is in {w.period(view, *best['_span'])}, with a "
+            f"{'slope' if slope else 'level'} of {w.amount(best['estimate'], best['unit'], '+')}."
+        )
+    meaning = f"With {w.confidence(view)} confidence, all these findings hold at once."
+    return Statement(verdict, size, details + _near_misses(view), meaning)
+
+
+def _near_misses(view: View[Settings]) -> list[str]:
+    """Intervals that would be minimal findings at the critical value's lower bound."""
+    direction = np.sign(np.nan_to_num(view["value"])) * (view["corrected"] >= view["critical_low"])
+    grid = np.array([view["centre"], view["half_width"]])
+    missed = minimal_on_grid(grid, view.record.span, direction) & (view["direction"] == 0)
+    periods = [w.period(view, *own[:2]) for own in w.stretches(map(tuple, view.spans[:, missed].T))]
+    text = f"Just short of a finding: {w.joined(periods, 3)}. More draws would settle it."
+    return [text] if periods and not view["reject"] else []
+
+
+def paragraph(view: View[Settings]) -> str:
+    question = "rises and falls" if view.settings.derivative else "departures from zero"
+    noise = (
+        noise_text(view)
+        if "lrv" in view
+        else f"The long-run standard deviation was taken as {view['sigma']:.4g}."
+    )
+    null = (
+        "of the bias-corrected AR model, with the long-run variance estimated again in each"
+        if view.settings.calibration == "bootstrap"
+        else "of independent normal noise"
+    )
+    return (
+        f"We searched for {question} with the multiscale test of Khismatullina and Vogt (2020), "
+        f"using local linear Epanechnikov weights on {len(view['centre']):,} intervals with "
+        f"half-widths from {view.duration(view['half_width'].min())} to "
+        f"{view.duration(view['half_width'].max())}. "
+        f"{noise} {w.simulation(view)} {null}. The statistic was {view['statistic']:.3f}. We "
+        "report the minimal significant intervals; the chance that any is false is at most the "
+        "level."
+    )
+
+
+WORDING = Wording(
+    "Multiscale trend test",
+    (
+        "direction",
+        "start",
+        "end",
+        "estimate",
+        "unit",
+        "corrected",
+        "p_value",
+        "borderline",
+        "events",
+    ),
+    findings,
+    statement,
+    paragraph,
+    (
+        "The noise is stationary and autoregressive, around a smooth trend, with no season left "
+        "in it.",
+        "A finding says that the change happened somewhere in the interval, not all through it. "
+        "Its estimate is a weighted fit to that interval, and tends to be too large because "
+        "the interval was picked for it.",
+    ),
+    (references.MULTISCALE,),
+)

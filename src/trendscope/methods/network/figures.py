@@ -1,0 +1,76 @@
+"""The figures of a network: all its breaks, and each station on its own."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from trendscope.core.errors import InputError
+from trendscope.core.types import Array
+from trendscope.kit import break_figures, timeline
+from trendscope.kit.sheet import Sheet, short
+from trendscope.kit.style import (
+    GREY,
+    Drawing,
+    Figures,
+    legend,
+    line,
+    panels,
+    thumbnail,
+)
+from trendscope.kit.views import View
+
+
+def _most_adjusted(view: View, most: int) -> Array:
+    size, tested = (
+        np.nansum(np.abs(view["shift"]), axis=0),
+        np.flatnonzero(view["series_status"] == "ok"),
+    )
+    return np.sort(tested[np.argsort(-size[tested], kind="stable")][:most])
+
+
+def _overall(view: View) -> Iterator[Drawing]:
+    shown = _most_adjusted(view, break_figures.MOST_ROWS).tolist()
+    figure = Sheet(1.4 + 0.22 * len(shown))
+    ax = figure.subplots()
+    for row, station in enumerate(shown):
+        tested = np.where(np.isnan(view["difference"][:, station]), np.nan, row)
+        legend(ax, {"could be tested": line(ax, tested, color=GREY, linewidth=2)})
+    break_figures.mark_shifts(
+        ax, view["shift"][:, shown], [view.member(station) for station in shown]
+    )
+    timeline.mark_rows(ax, view, [view.events([station]) for station in shown])
+    every = len(shown) == np.count_nonzero(view["series_status"] == "ok")
+    which = "each station" if every else f"the {len(shown)} stations with the largest adjustments"
+    yield Drawing("network", figure, f"The breaks of {which}.", "all stations")
+
+
+def _station(view: View, members: Sequence[int]) -> Drawing:
+    station, name = members[0], view.member(members[0])
+    if len(members) > 1:
+        raise InputError("Give one station.")
+    if (status := view["series_status"][station]) != "ok":
+        raise InputError(f"{name} could not be tested, and has no figure. {status}")
+    figure, axes = panels([1.8, 1.4])
+    break_figures.levels(axes[0], view, view["difference"][:, station], station)
+    axes[0].set_title(f"{short(name)}, less the composite of its neighbours")
+    year = round(view.axis.per_year or 0)
+    window = year if 1 < year < len(view.axis) // 2 else max(1, len(view.axis) // 100)
+    break_figures.before_and_after(
+        axes[1], view, view.values[:, station], view["adjustment"][:, station], window
+    )
+    for ax in axes:
+        ax.set_ylabel(view.unit(station))
+    timeline.finish(axes, view, [station])
+    caption = f"(a) {name} against its neighbours. (b) Its record before and after adjustment."
+    return Drawing(f"station {name}", figure, caption, name)
+
+
+def _glance(ax: Axes, view: View) -> None:
+    (station,) = _most_adjusted(view, 1)
+    thumbnail(ax, view, view["difference"][:, station], view["segment_level"][:, station])
+
+
+HOMOGENISE_NETWORK = Figures(
+    _overall, _glance, lambda view, most: _most_adjusted(view, most)[:, None].tolist(), _station
+)

@@ -1,0 +1,42 @@
+"""A result's table and sentences, without the workflow."""
+
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from trendscope.figures.opened import opened
+from trendscope.report.account import Account
+from trendscope.report.tables import plain
+
+
+class _Text(str):
+    """Text that a notebook shows with its line breaks."""
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(self)
+
+
+def findings(result: xr.Dataset) -> pd.DataFrame:
+    """The table of findings.csv: a row for each minimal interval, break or shift.
+
+    Dates are text, as precise as the step calls for. A series that could not be tested has no
+    row: `summary` names it.
+
+    result: what a method returned, or an opened result.nc. It may hold one series or many.
+    """
+    account = Account(opened(result))
+    rows = [[plain(row.get(column)) for column in account.columns] for row in account.rows]
+    return pd.DataFrame(rows, columns=account.columns)
+
+
+def summary(result: xr.Dataset) -> str:
+    """The report's sentences, one to a line. Any doubt about the error rate comes first.
+
+    result: what a method returned, or an opened result.nc. It may hold one series or many.
+    """
+    account = Account(opened(result))
+    doubts, remarks = (
+        [f"Caution: {text}" for text in texts] for texts in (account.doubts, account.remarks)
+    )
+    return _Text("\n".join([*doubts, *account.statement.lines(), *remarks]))

@@ -1,0 +1,38 @@
+"""Cutting an array into what each test sees, and naming the pieces."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from trendscope.core.axis import Axis
+from trendscope.core.types import Array
+from trendscope.runner.method import Record
+
+
+def records_of(data: xr.DataArray, own: tuple[str, ...]) -> list[Record]:
+    """The array, cut into what each test sees, with the coordinates that go with it."""
+    mapped = {dim: size for dim, size in data.sizes.items() if dim not in own}
+    count = int(np.prod(list(mapped.values())))
+
+    def by_record(variable: xr.Variable) -> Array:
+        kept = {dim: data.sizes[dim] for dim in own if dim in variable.dims}
+        return variable.set_dims(mapped | kept).values.reshape(count, *kept.values())
+
+    values = np.ascontiguousarray(by_record(data.variable))
+    coords = {str(name): by_record(c.variable) for name, c in data.coords.items() if name != "time"}
+    axis = Axis(data["time"].values)
+    return [
+        Record(values[i], axis, {name: c[i] for name, c in coords.items()}) for i in range(count)
+    ]
+
+
+def labels_at(data: xr.DataArray, dims: Sequence[Any], index: int) -> dict[Any, Any]:
+    """The labels of one series of a batch, counted along `dims` as the records are."""
+    places = np.unravel_index(index, [data.sizes[dim] for dim in dims]) if dims else ()
+    variables = data.coords.variables
+    return {
+        dim: variables[dim].values[place] if dim in variables else place
+        for dim, place in zip(dims, places, strict=True)
+    }
