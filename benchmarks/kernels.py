@@ -1,5 +1,7 @@
 """The library's speed, on simulated data and on one core unless a row says otherwise."""
 
+from functools import partial
+
 import dask
 import numpy as np
 from timing import best_of, process_cost, show
@@ -22,11 +24,12 @@ def normals(count: int) -> float:
 
 
 def trend() -> None:
-    y = rng.normal(size=359)
-    show("Trend test, T = 359, 5000 draws", best_of(lambda: ts.trend_test(y)), "s")
+    y, published = rng.normal(size=359), partial(ts.trend_test, noise="published")
+    show("Trend test, T = 359, 5000 draws", best_of(lambda: ts.trend_test(y)), "s", 0.2)
+    show("The same by the published rule", best_of(lambda: published(y)), "s")
     show(
         "The same, 50,000 draws",
-        best_of(lambda: ts.trend_test(y, draws=50_000)) / normals(359 * 50_000),
+        best_of(lambda: published(y, draws=50_000)) / normals(359 * 50_000),
         "x normals",
         2,
     )

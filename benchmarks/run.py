@@ -27,7 +27,7 @@ GROUPS = [
         kernels.stability,
         kernels.network,
     ),
-    *(workflows.examples, workflows.igra, workflows.real_data, peers),
+    *(workflows.daily, workflows.examples, workflows.igra, workflows.real_data, peers),
 ]
 
 if __name__ == "__main__":

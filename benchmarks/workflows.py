@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from timing import ROOT, process_cost, show, workflow_cost
+from timing import ROOT, best_of, process_cost, show, workflow_cost
 
 import trendscope as ts
 
@@ -45,6 +45,14 @@ def igra() -> None:
     show("Its memory", megabytes, "MB", 500)
 
 
+def daily() -> None:
+    if not DATA.is_dir():
+        print(f"| Daily HadCET | skipped: {DATA} is absent | |")
+        return
+    y = ts.prepare(ts.read(DATA / "hadcet/meantemp_daily_totals.txt"), deseasonalise=True)
+    show("Trend test on daily HadCET, 93,000 days", best_of(lambda: ts.trend_test(y), 1), "s", 10)
+
+
 def real_data() -> None:
     if not DATA.is_dir():
         print(f"| The runs on providers' files | skipped: {DATA} is absent | |")
@@ -60,7 +68,7 @@ def real_data() -> None:
         seconds, megabytes = workflow_cost(
             folder / "daily", _trend(DATA / "hadcet/meantemp_daily_totals.txt", deseasonalise=True)
         )
-        show("Daily HadCET, 93,000 days, deseasonalised", seconds, "s", 90)
+        show("Daily HadCET, from config to report", seconds, "s", 90)
         show("Its memory", megabytes, "MB", 1500)
         seconds, megabytes = workflow_cost(folder / "grid", _trend(grid))
         show("Trend test on a grid of 1813 cells x 240 years", seconds, "s", 60)

@@ -30,14 +30,13 @@ analyses:
     dataset: gistemp
     prepare: {resample: year}
     method: trend_test
-    options: {q: 10} # over the default 25 years, the steep trend would pass for noise
 
   outbreaks:
     title: Four dengue outbreaks in Taiwan
     dataset: dengue
     prepare: {align_at: 100}
     method: compare_counts
-    options: {sigma: 2} # what the report advises without it, for neighbouring days are correlated
+    options: {dependence: serial} # neighbouring days are correlated
     figures: 3
 
   clemson:
@@ -68,3 +67,4 @@ analyses:
     dataset: clemson
     prepare: {resample: year}
     method: stability_test
+    options: {dependence: auto} # climate has a long memory

@@ -25,7 +25,7 @@ analyses: # each gets a folder in results/
       resample: year # or keep the months, with `deseasonalise: true`
       # start: 1950
     method: trend_test
-    options: {q: 10} # the method's arguments; this one suits a steep trend
+    # options: {alpha: 0.01} # the method's arguments
     events: # marked in the figures
       - {date: 1991-06, label: Pinatubo}
 
@@ -36,7 +36,7 @@ analyses: # each gets a folder in results/
       select: {series: [Tainan 2015, Tainan 2023]}
       align_at: 100 # day 1 is the day of the 100th case
     method: compare_counts
-    options: {sigma: 2} # what the report advises without it, for neighbouring days are correlated
+    options: {dependence: serial} # neighbouring days are correlated
 
   # jumps:
   #   title: On which dates did the level jump?

@@ -1,4 +1,4 @@
-# The studies behind docs/calibration.md. All their data are simulated. Run them with `make studies`.
+# The studies of docs/calibration.md on simulated data. Run them with `make studies`.
 seed: 1
 dask: {cluster: local} # processes, because much of a study's time is spent in Python
 
@@ -12,7 +12,60 @@ studies:
   calibration:
     runs: 1000
     cases:
-      - &trend {method: trend_test, length: 240, ar: 0.5, shift: [0, 2]}
+      # The noise model also meets short records, AR(2) and long memory.
+      - &model {method: trend_test, options: {draws: 512}, length: 240, ar: 0.5, shift: [0, 2]}
+      - &ar1 {<<: *model, shift: 0, ar: [-0.9, -0.5, 0, 0.5, 0.9], length: [30, 100]}
+      - &ar1_long {<<: *model, shift: 0, ar: [-0.9, 0, 0.9]}
+      - &ar2 {<<: *model, shift: 0, ar: 0.6, ar2: [-0.6, 0.3], length: [30, 240]}
+      - &memory {<<: *model, shift: 0, ar: 0, memory: [0.25, 0.45], length: [30, 100, 240]}
+      - &tails {<<: *model, shift: 0, tails: t3}
+      - &gaps {<<: *model, shift: 0, gaps: 0.15}
+      - &season {<<: *model, shift: 0, season: 2, deseasonalise: [false, true]}
+      - {<<: *model, ar: 0, length: 100, shift: 1.5}
+
+      - {<<: [&own_curves {method: compare_trends, series: 4}, *model], shift: [0, 3]}
+      - {<<: [*own_curves, *ar1]}
+      - {<<: [*own_curves, *ar1_long]}
+      - {<<: [*own_curves, *ar2]}
+      - {<<: [*own_curves, *memory]}
+      - {<<: [*own_curves, *tails]}
+      - {<<: [*own_curves, *gaps]}
+      - {<<: [*own_curves, *season]}
+
+      - {<<: [&own_rank {method: rank_test, options: {noise: auto}}, *model]}
+      - {<<: [*own_rank, *ar1]}
+      - {<<: [*own_rank, *ar1_long]}
+      - {<<: [*own_rank, *ar2]}
+      - {<<: [*own_rank, *memory]}
+      - {<<: [*own_rank, *tails]}
+      - {<<: [*own_rank, *gaps]}
+      - {<<: [*own_rank, *season]}
+
+      - {<<: [&own_snht {method: snht, options: {window: 12, draws: 512}}, *model], shift: [0, 3]}
+      - {<<: [*own_snht, *ar1]}
+      - {<<: [*own_snht, *ar1_long]}
+      - {<<: [*own_snht, *ar2]}
+      - {<<: [*own_snht, *memory]}
+      - {<<: [*own_snht, *tails]}
+      - {<<: [*own_snht, *gaps]}
+      - {<<: [*own_snht, *season]}
+      - {<<: *own_snht, length: 60}
+      - {method: snht, options: {window: 60, draws: 512}, length: 600, ar: 0.5, shift: [0, 1.5]}
+      - {method: snht, options: {window: 60, robust: true, draws: 512}, length: 600, ar: 0.5, tails: [normal, t3]}
+
+      - &days {method: compare_counts, options: {dependence: serial, draws: 512}, step: day, series: 5, length: 140, shift: [0, 2]}
+      - {<<: *days, shift: 0, ar: [-0.5, 0.1, 0.25, 0.5, 0.9]}
+      - {<<: *days, shift: 0, ar: [0, 0.5], series: 2, length: 60}
+      - {<<: *days, shift: 0, tails: t3}
+      - {<<: *days, shift: 0, gaps: 0.15}
+      - {<<: *days, shift: 0, season: 2}
+
+      - &climate {method: stability_test, options: {dependence: auto}, length: 200, ar: 0.5, shift: [0, 1.5]}
+      - {<<: *climate, shift: 0, ar: [0, 0.9]}
+      - {<<: *climate, shift: 0, ar: 0, memory: [0.25, 0.45]}
+
+      # The published rules, and the options that assume more.
+      - &trend {method: trend_test, options: {noise: published}, length: 240, ar: 0.5, shift: [0, 2]}
       - {<<: *trend, shift: 0, ar: [-0.9, -0.5, 0, 0.5, 0.9], length: [100, 250]}
       - {<<: *trend, shift: 0, tails: t3}
       - {<<: *trend, shift: 0, gaps: 0.15}
@@ -30,14 +83,14 @@ studies:
       - {<<: *counts, shift: 0, gaps: 0.15}
       - {<<: *counts, shift: 0, season: 2}
 
-      - &curves {method: compare_trends, options: {draws: 2000}, series: 4, length: 240, ar: 0.5, shift: [0, 3]}
+      - &curves {method: compare_trends, options: {noise: published, draws: 2000}, series: 4, length: 240, ar: 0.5, shift: [0, 3]}
       - {<<: *curves, shift: 0, ar: [-0.9, -0.5, 0, 0.9], length: [100, 240]}
       - {<<: *curves, shift: 0, length: 100}
       - {<<: *curves, shift: 0, tails: t3}
       - {<<: *curves, shift: 0, gaps: 0.15}
       - {<<: *curves, shift: 0, season: 2, deseasonalise: [false, true]}
 
-      - &snht {method: snht, options: {window: 60, draws: 512}, length: 600, ar: 0.5, shift: [0, 1.5]}
+      - &snht {method: snht, options: {window: 60, noise: ar, draws: 512}, length: 600, ar: 0.5, shift: [0, 1.5]}
       - {<<: *snht, shift: 0, ar: [-0.9, -0.5, 0, 0.9]}
       - {<<: *snht, shift: 0, tails: t3}
       - {<<: *snht, shift: 0, gaps: 0.15}
@@ -49,7 +102,7 @@ studies:
       - {<<: *plain, shift: 0, gaps: 0.15}
       - {<<: *plain, shift: 0, season: 2, deseasonalise: [false, true]}
 
-      - &robust {method: snht, options: {window: 60, robust: true, draws: 512}, length: 600, ar: 0.5, shift: [0, 1.5]}
+      - &robust {method: snht, options: {window: 60, noise: ar, robust: true, draws: 512}, length: 600, ar: 0.5, shift: [0, 1.5]}
       - {<<: *robust, shift: 0, ar: [-0.9, -0.5, 0, 0.9]}
       - {<<: *robust, shift: 0, tails: t3}
       - {<<: *robust, shift: 0, gaps: 0.15}

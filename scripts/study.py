@@ -1,7 +1,8 @@
+import json
 from typing import Any
 
 from trendscope.core.provenance import versions
-from trendscope.core.storage import save_json, save_text
+from trendscope.core.storage import open_array, save_json, save_text
 from trendscope.figures.gallery import save_drawings
 from trendscope.figures.studies import draw_epidemic, draw_error_rates
 from trendscope.pipeline.job import run_job, workers_of
@@ -11,21 +12,24 @@ from trendscope.studies.design import Study
 from trendscope.studies.epidemic import epidemic_tables
 from trendscope.studies.error_rates import error_rates
 
-KINDS = {
-    "epidemic_tables": (epidemic_tables, draw_epidemic),
-    "error_rates": (error_rates, draw_error_rates),
-}
-
 
 def main(job: Any, settings: dict[str, Any]) -> None:
     study = Study(**settings["study"])
-    measure, draw = KINDS[study.kind]
+    datasets = dict(zip(study.datasets, map(open_array, job.input.datasets), strict=True))
     with workers_of(job) as workers:
-        table = measure(study, settings["seed"], workers)
+        if study.cases:
+            table, draw = error_rates(study, settings["seed"], workers, datasets), draw_error_rates
+        else:
+            table, draw = epidemic_tables(study, settings["seed"], workers), draw_epidemic
     save_table(job.output.table, list(table), table.to_dict("records"))
     save_text(job.output.latex, latex(table))
     save_drawings(job.output.figures, draw(table), "")
-    provenance = {"inputs": [], "settings": settings, "versions": versions()}
+    inputs = [
+        file
+        for data in datasets.values()
+        for file in json.loads(data.attrs["provenance"])["inputs"]
+    ]
+    provenance = {"inputs": inputs, "settings": settings, "versions": versions()}
     save_json(
         job.output.summary,
         summarise_study(job.wildcards.study, table, study.runs) | {"provenance": provenance},

@@ -3,7 +3,7 @@ from pathlib import Path
 from typing import Any
 
 from trendscope.core.provenance import versions
-from trendscope.core.storage import save_dataset, save_json
+from trendscope.core.storage import open_array, save_dataset, save_json
 from trendscope.figures.opened import opened
 from trendscope.pipeline.job import analysis_of, run_job
 from trendscope.report.summary import summarise
@@ -19,6 +19,12 @@ def main(job: Any, settings: dict[str, Any]) -> None:
     result = analysis.decide(fits, draws, Threads(job.threads))
     provenance = json.loads(analysis.data.attrs["provenance"]) | {"versions": versions()}
     provenance["settings"] |= settings
+    for file in job.input.control:
+        control = json.loads(open_array(file).attrs["provenance"])
+        provenance["inputs"] += [
+            own for own in control["inputs"] if own not in provenance["inputs"]
+        ]
+        provenance["settings"]["control"] = control["settings"]
     result.attrs["provenance"] = json.dumps(provenance)
     save_dataset(job.output.result, result)
     summary = summarise(opened(result), Path(job.output.findings), Path(job.output.tables))

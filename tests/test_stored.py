@@ -21,7 +21,9 @@ FOLDER = ROOT / "tests" / "stored" / "v1"
 def test_a_result_and_its_draws_of_version_1():
     stored, (draws,) = load_dataset(FOLDER / "result.nc"), load_draws(FOLDER / "null.nc")
     fresh = ts.trend_test(
-        ts.read(EXAMPLES / "australia_annual.csv", variable="Victoria"), draws=200
+        ts.read(EXAMPLES / "australia_annual.csv", variable="Victoria"),
+        noise="published",
+        draws=200,
     )
     assert set(stored.variables) <= set(fresh.variables)
     assert stored.statistic == pytest.approx(fresh.statistic.item())

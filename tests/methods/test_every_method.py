@@ -155,14 +155,14 @@ def test_series_with_the_same_gaps_share_one_null(rng, monkeypatch):
     )
     y = rng.normal(size=(100, 70, 2))
     y[:, :, 1] = y[:, :, 1] + with_gaps(rng, np.zeros((100, 1)))
-    assert ts.trend_test(y, draws=100).statistic.shape == (70, 2)
+    assert ts.trend_test(y, noise="published", draws=100).statistic.shape == (70, 2)
     assert len(keys) == len(set(keys)) == 2
 
 
 @pytest.mark.parametrize(("across", "theirs"), [("fdr", "fdr_bh"), ("bonferroni", "bonferroni")])
 def test_the_error_rate_across_series(rng, across, theirs):
     y = rng.normal(size=(120, 60)) + np.linspace(0, 1, 120)[:, None] * np.linspace(0, 4, 60)
-    single, result = ts.trend_test(y), ts.trend_test(y, across=across)
+    single, result = (ts.trend_test(y, noise="published", across=own) for own in ("none", across))
     rejected, adjusted, *_ = multipletests(single.p_value, 0.05, theirs)
     assert 0 < rejected.sum() < single.reject.sum()
     assert_allclose(result.p_value_across, adjusted)

@@ -83,7 +83,7 @@ def test_q_follows_length_and_memory_and_gaps_do_not_bias(rng):
 @pytest.mark.parametrize("slope", [0.2, 5])
 def test_a_steep_trend_does_not_pass_for_noise(rng, slope):
     y = ar_noise(rng, 400, 0.3) + slope * np.arange(400)
-    result = ts.trend_test(y, draws=200)
+    result = ts.trend_test(y, noise="published", draws=200)
     assert result.detrended & result.reject
     assert result.lrv == pytest.approx(1 / 0.7**2, rel=0.4)
     assert ts.long_run_variance(ar_noise(rng, (100, 500), 0.9)).detrended.mean() < 0.01

@@ -162,16 +162,17 @@ def test_a_grid_on_a_model_calendar(shared, tmp_path):
     config["analyses"]["a"] |= {"figures": 1, "prepare": {"select": {"latitude": [15, 30, 45]}}}
     run_config(tmp_path, config)
     assert summary_of(tmp_path, "a")["overview"]["count"] == 3 * 49
-    assert load_dataset(tmp_path / "results/a/null.nc").sizes["null"] == 1
+    assert load_dataset(tmp_path / "results/a/null.nc").sizes["series"] == 3 * 49
     assert [path.name[:8] for path in sorted((tmp_path / "results/a/figures").glob("*.png"))] == [
         "01-map.p",
         "02-trend",
+        "03-noise",
     ]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="kills a process group")
 def test_a_killed_run_resumes_with_the_same_draws(tmp_path):
-    config = trend_config(draws=1_500_000)
+    config = trend_config(draws=300_000)
     arguments = ["run", write_config(tmp_path, config), "--directory", tmp_path, "--cores", "1"]
     with subprocess.Popen(
         [*TRENDSCOPE, *arguments], stderr=subprocess.DEVNULL, start_new_session=True
@@ -190,7 +191,7 @@ def test_a_killed_run_resumes_with_the_same_draws(tmp_path):
     )
     assert int(saved) >= 20
     expected = ts.trend_test(
-        ts.read(EXAMPLES / "australia_annual.csv", variable="Victoria"), draws=1_500_000
+        ts.read(EXAMPLES / "australia_annual.csv", variable="Victoria"), draws=300_000
     )
     assert_array_equal(
         load_dataset(tmp_path / "results/a/result.nc").interval_p_value, expected.interval_p_value

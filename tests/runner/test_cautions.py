@@ -10,10 +10,10 @@ import trendscope as ts
 @pytest.mark.parametrize(
     ("method", "options", "coefficient", "remedy"),
     [
-        ("trend_test", {}, -0.9, "calibration: bootstrap"),
-        ("snht", {"window": 20, "noise": "independent"}, 0.6, "noise: ar"),
+        ("trend_test", {"noise": "published"}, -0.9, "noise: auto"),
+        ("snht", {"window": 20, "noise": "independent"}, 0.6, "noise: auto"),
         ("stability_test", {"dependence": "none"}, 0.8, "dependence: serial"),
-        ("rank_test", {}, 0.7, "noise: ar"),
+        ("rank_test", {}, 0.7, "noise: auto"),
     ],
 )
 def test_data_where_a_test_is_too_liberal_get_a_warning(rng, method, options, coefficient, remedy):

@@ -58,6 +58,18 @@ def published_table(wildcards):
     return plan.config.studies[wildcards.study].published or []
 
 
+def noise_of_study(wildcards):
+    return [f"results/_work/datasets/{name}.nc" for name in plan.config.studies[wildcards.study].datasets]
+
+
+def control_if_any(wildcards):
+    return [f"results/_work/controls/{wildcards.analysis}.nc"] * bool(plan.config.analyses[wildcards.analysis].control)
+
+
+def ingested_control(wildcards):
+    return f"results/_work/datasets/{plan.control_of(wildcards.analysis)}.nc"
+
+
 def simulation_threads(wildcards):
     """All cores for a lone or long simulation. Short ones are quicker side by side."""
     long = plan.options[wildcards.analysis]["draws"] > 20_000

@@ -16,3 +16,15 @@ rule prepare:
         code=code_digest("preparation"),
     script:
         "../../scripts/prepare.py"
+
+
+use rule prepare as prepare_control with:
+    input:
+        ingested_control,
+    output:
+        "results/_work/controls/{analysis}.nc",
+    log:
+        "results/_logs/prepare_control/{analysis}.log",
+    params:
+        settings=settings_for("prepare_control"),
+        code=code_digest("preparation"),

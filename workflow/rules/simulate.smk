@@ -2,6 +2,7 @@ rule simulate:
     """Draw from the null on dask. Finished shards are kept in results/_nulls."""
     input:
         data="results/_work/prepared/{analysis}.nc",
+        control=control_if_any,
         fits="results/_work/fits/{analysis}.json",
     output:
         "results/{analysis}/null.nc",

@@ -1,7 +1,8 @@
 rule study:
-    """Measure size and power on simulated data."""
+    """Measure size and power on simulated or real noise."""
     input:
-        published_table,
+        published=published_table,
+        datasets=noise_of_study,
     output:
         table=report("results/studies/{study}/table.csv", caption="../report/study.rst", category="studies"),
         latex="results/studies/{study}/table.tex",

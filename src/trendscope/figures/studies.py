@@ -50,7 +50,11 @@ def draw_epidemic(table: pd.DataFrame) -> Iterator[Drawing]:
 def draw_error_rates(table: pd.DataFrame) -> Iterator[Drawing]:
     for method, cells in table.groupby("method", sort=False):
         figure = Sheet(1.4 + 0.16 * len(cells))
-        ax, y, null = figure.subplots(), np.arange(len(cells)), (cells["shift"] == 0).to_numpy()
+        ax, y, null = (
+            figure.subplots(),
+            np.arange(len(cells)),
+            (cells["measures"] != "power").to_numpy(),
+        )
         rate, error = cells["rate"].to_numpy(), 2 * cells["standard_error"].to_numpy()
         handles = [
             ax.errorbar(

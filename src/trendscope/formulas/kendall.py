@@ -14,6 +14,10 @@ class Kendall(NamedTuple):
     variance: float  # of s, for independent values with these ties
     pairs: int
 
+    @property
+    def z(self) -> float:
+        return self.s / np.sqrt(self.variance)
+
 
 def falling_pairs(values: Array) -> int:
     """Q = #{i < j: y_i > y_j}, counted during a merge sort."""

@@ -65,7 +65,11 @@ def clearest(view: View, rows: list[Row]) -> tuple[Row, str, str]:
     """The strongest finding, and the names of its higher and its lower series."""
     row = max(rows, key=lambda row: row["corrected"])
     first, second = map(view.member, view.pairs[row["_pair"]])
-    return (row, first, second) if row["direction"] == "first higher" else (row, second, first)
+    return (
+        (row, first, second)
+        if row["direction"] in ("first higher", "first gained")
+        else (row, second, first)
+    )
 
 
 def details(view: View, rows: list[Row]) -> list[str]:
@@ -94,4 +98,7 @@ def _pair_sentence(view: View, pair: int, rows: list[Row]) -> str:
     for word in ("higher", "lower"):
         if own := [row for row in rows if row["direction"] == f"first {word}"]:
             parts.append(f"{word}{f' than {second}' * (not parts)} {w.at_some_time(view, own)}")
+    if not parts:
+        verb = "gained on" if rows[0]["direction"] == "first gained" else "lost ground to"
+        return f"{first} {verb} {second} over the whole record."
     return f"{first} was {'; and '.join(parts)}.{w.remarks(rows)}"

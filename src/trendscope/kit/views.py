@@ -17,7 +17,7 @@ from trendscope.core.events import Event, Placed
 from trendscope.core.types import Array
 from trendscope.kit.stand_in import stand_in
 from trendscope.runner.method import Method, Record, S
-from trendscope.runner.records import labels_at, records_of
+from trendscope.runner.records import labels_at, pace_of, records_of
 
 
 class Results(Generic[S]):
@@ -185,13 +185,7 @@ class View(Generic[S]):
 
     @cached_property
     def pace(self) -> Axis:
-        """An axis with the data's own step. Aligned series keep their dates beside their axis."""
-        if (dates := self.record.coords.get("date")) is None or self.axis.dated:
-            return self.axis
-        try:
-            return Axis(dates.reshape(len(dates), -1)[:3, 0].astype(str).astype("datetime64[s]"))
-        except ValueError:  # a model's calendar, or plain numbers
-            return self.axis
+        return pace_of(self.record)
 
     def duration(self, samples: float) -> str:
         return self.pace.duration(samples)

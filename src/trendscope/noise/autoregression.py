@@ -1,5 +1,6 @@
 """Autoregressive noise: fitting it to a series with gaps, and what follows from the fit."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,29 @@ from trendscope.core.options import Numbers
 from trendscope.core.types import Array
 
 
+class Stationary(ABC):
+    """Noise that is known by its autocovariance."""
+
+    @abstractmethod
+    def autocovariance(self, lags: int) -> Array:
+        """At lags 0 to `lags` - 1."""
+
+    def variance_of(self, weights: Array) -> float:
+        """w' Sigma w, without forming Sigma."""
+        covariance = self.autocovariance(len(weights))
+        products = lagged_sums(weights, len(weights))
+        return float(2 * covariance @ products - covariance[0] * products[0])
+
+    def covariance_of(self, rows: Array) -> Array:
+        """W Sigma W', for a row of weights for each sum."""
+        length = rows.shape[1]
+        covariance = self.autocovariance(length)
+        spectrum = np.fft.rfft(np.r_[covariance, 0, covariance[:0:-1]]).real
+        return np.fft.irfft(np.fft.rfft(rows, 2 * length) * spectrum)[:, :length] @ rows.T
+
+
 @dataclass(frozen=True)
-class AR:
+class AR(Stationary):
     coefficients: Numbers
     variance: float  # of the innovations
 
@@ -36,19 +58,6 @@ class AR:
         spectrum = self.variance / np.abs(np.fft.rfft(np.r_[1, -self.coefficients], size)) ** 2
         found = np.fft.irfft(spectrum)[: min(lags, size // 2)]
         return np.pad(found, (0, lags - len(found)))
-
-    def variance_of(self, weights: Array) -> float:
-        """w' Sigma w, without forming Sigma."""
-        covariance = self.autocovariance(len(weights))
-        products = lagged_sums(weights, len(weights))
-        return float(2 * covariance @ products - covariance[0] * products[0])
-
-    def covariance_of(self, rows: Array) -> Array:
-        """W Sigma W', for a row of weights for each sum."""
-        length = rows.shape[1]
-        covariance = self.autocovariance(length)
-        spectrum = np.fft.rfft(np.r_[covariance, 0, covariance[:0:-1]]).real
-        return np.fft.irfft(np.fft.rfft(rows, 2 * length) * spectrum)[:, :length] @ rows.T
 
     def innovations(self, x: Array) -> Array:
         """What the past does not predict. NaN where the sample or the one before it is missing."""

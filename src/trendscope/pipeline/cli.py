@@ -40,9 +40,9 @@ def _parser() -> argparse.ArgumentParser:
         ),
         help="run the analyses of a config, or the examples",
         description=(
-            "CONFIG is a YAML file, or `papers` or `studies` for a packaged one. Without it, the "
-            "examples run. Any other flag goes to Snakemake, such as --cores 4, --dry-run or "
-            "--profile slurm."
+            "CONFIG is a YAML file, or `papers`, `studies` or `climate` for a packaged one. "
+            "Without it, the examples run. Any other flag goes to Snakemake, such as --cores 4, "
+            "--dry-run or --profile slurm."
         ),
         allow_abbrev=False,
     )

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from trendscope.core.events import Event
-from trendscope.core.options import Alpha, Draws, Label, Strict, Whole
+from trendscope.core.options import Alpha, Draws, Label, Moment, Strict, Whole
 from trendscope.methods.table import MethodName
 from trendscope.simulation.cluster import Dask
 from trendscope.studies.design import Study
@@ -95,12 +95,20 @@ class Reference(Strict):
     )
 
 
+class Control(Reference):
+    start: Moment | None = Field(None, description="Where its unforced period begins.")
+    end: Moment | None = Field(None, description="Where that ends.")
+
+
 class Analysis(Strict):
     dataset: str = Field(description="A name from `datasets`.")
     method: MethodName = Field(description="A function of the library.")
     options: dict[str, Any] = Field({}, description="That function's keyword arguments.")
     prepare: dict[str, Any] = Field({}, description="What to do to the data first.")
     reference: Reference | None = Field(None, description="For `snht`: a series to test against.")
+    control: Control | None = Field(
+        None, description="Unforced series to take the noise from. They are prepared like the data."
+    )
     events: list[Event] = Field(
         [], description="Known events, to mark in figures and list beside findings."
     )

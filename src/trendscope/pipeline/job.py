@@ -70,7 +70,10 @@ def analysis_of(job: Any, settings: dict[str, Any]) -> "Analysis":
     from trendscope.runner.analysis import Analysis
 
     method = method_named(settings["method"])
-    return Analysis(method, open_array(job.input.data), method.with_defaults(settings["options"]))
+    options = settings["options"]
+    if job.input.control:
+        options = options | {"control": open_array(job.input.control[0])}
+    return Analysis(method, open_array(job.input.data), method.with_defaults(options))
 
 
 def workers_of(job: Any) -> "AbstractContextManager[Workers]":

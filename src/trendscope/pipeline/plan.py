@@ -53,7 +53,8 @@ class Plan:
             name: self._options(name, analysis) for name, analysis in config.analyses.items()
         }
         self.downloads: dict[str, dict[str, str | None]] = {}
-        used = {dataset for name in config.analyses for dataset in self.datasets_of(name)}
+        used = {dataset for name in config.analyses for dataset in self._all_datasets_of(name)}
+        used |= {dataset for study in config.studies.values() for dataset in study.datasets}
         self.files = {
             name: self._files(name, dataset)
             for name, dataset in config.datasets.items()
@@ -67,31 +68,38 @@ class Plan:
 
     def _options(self, name: str, analysis: Analysis) -> dict[str, Any]:
         where, method = f"analyses.{name}", method_named(analysis.method)
-        for dataset in self.datasets_of(name):
-            if dataset not in self.config.datasets:
-                known = (
-                    suggestion(dataset, self.config.datasets)
-                    if self.config.datasets
-                    else "Add it under `datasets`."
-                )
-                raise InputError(
-                    f"`{where}` uses the dataset '{dataset}', which is not defined. {known}"
-                )
+        self._require_datasets(self._all_datasets_of(name), where)
         takes = inspect.signature(method.function).parameters
-        if "reference" in analysis.options | analysis.prepare:
+        for key in ("reference", "control"):
+            if key in analysis.options | analysis.prepare:
+                raise InputError(
+                    f"Give the {key} as `{where}.{key}`, with its `dataset` or `select`."
+                )
+            if getattr(analysis, key) and key not in takes:
+                raise InputError(f"{analysis.method} takes no {key}. Remove `{where}.{key}`.")
+        if analysis.control and not analysis.control.model_dump(exclude_defaults=True):
             raise InputError(
-                f"Give the reference as `{where}.reference`, with its `dataset` or `select`."
+                f"`{where}.control` is the data themselves. Give its `dataset`, `select` or period."
             )
-        if analysis.reference and "reference" not in takes:
-            raise InputError(f"{analysis.method} takes no reference. Remove `{where}.reference`.")
         checked_arguments(prepare, analysis.prepare, f"{where}.prepare")
         shared = self.config.model_dump(
             include={"alpha", "draws", "seed"} & set(takes), exclude_none=True
         )
+        shared |= {"control": []} if analysis.control else {}
         try:
-            return vars(method.settings(shared | analysis.options, f"{where}.options"))
+            options = vars(method.settings(shared | analysis.options, f"{where}.options"))
+            return {key: value for key, value in options.items() if key != "control"}
         except InputError as error:
             raise InputError(str(error) if where in str(error) else f"`{where}`: {error}") from None
+
+    def _require_datasets(self, names: list[str], where: str) -> None:
+        known = self.config.datasets
+        for name in names:
+            if name not in known:
+                remedy = suggestion(name, known) if known else "Add it under `datasets`."
+                raise InputError(
+                    f"`{where}` uses the dataset '{name}', which is not defined. {remedy}"
+                )
 
     def _files(self, name: str, dataset: Dataset) -> list[str]:
         if dataset.path:
@@ -120,6 +128,7 @@ class Plan:
 
     def _check_studies(self) -> None:
         for name, study in self.config.studies.items():
+            self._require_datasets(study.datasets, f"studies.{name}")
             from trendscope.studies.error_rates import check_case
 
             for number, case in enumerate(study.cases):
@@ -134,6 +143,13 @@ class Plan:
             analysis.dataset,
             *([analysis.reference.dataset or analysis.dataset] if analysis.reference else []),
         ]
+
+    def control_of(self, name: str) -> str:
+        analysis = self.config.analyses[name]
+        return (analysis.control and analysis.control.dataset) or analysis.dataset
+
+    def _all_datasets_of(self, name: str) -> list[str]:
+        return [*self.datasets_of(name), self.control_of(name)]
 
     def tracked(self, dataset: str) -> list[str]:
         """The files that can be a rule's input. Snakemake would take braces for a wildcard."""
@@ -168,6 +184,13 @@ class Plan:
         analysis, options = self.config.analyses[name], self.options[name]
         if rule == "prepare":
             return canonical(analysis.model_dump(include={"dataset", "prepare", "reference"}))
+        if rule == "prepare_control" and (control := analysis.control):
+            steps = analysis.prepare | control.model_dump(exclude={"dataset"})
+            if self.control_of(name) == analysis.dataset:
+                steps["select"] = (analysis.prepare.get("select") or {}) | control.select
+            return canonical(
+                {"dataset": self.control_of(name), "prepare": steps, "reference": None}
+            )
         shown = analysis.model_dump(include={"events"}) | {"title": analysis.title or name}
         if rule == "figures":
             return canonical(analysis.model_dump(include={"figures", "figure_titles"}))

@@ -37,6 +37,11 @@ def read(cells: Cells) -> xr.DataArray:
         rest.remove(label)
         labels["series"] = row_labels(cells, label)
         source.guesses.append(f"The table is long: {cells.describe(label)} names the series.")
+        while pd.MultiIndex.from_arrays([times, *labels.values()]).duplicated().mean() > 0.1 and (
+            more := [c for c in rest if _is_text(cells.text[:, c])]
+        ):
+            rest.remove(more[0])
+            labels[cells.keys[more[0]]] = row_labels(cells, more[0])
     people = cells.find("population") if label is not None and len(rest) > 1 else None
     if people in rest and spelling.key(source.variable or "") != "population":
         rest.remove(people)

@@ -97,7 +97,7 @@ def times_from_parts(cells: Cells, columns: list[int]) -> Array:
     cells.text[:, columns[1]] = [
         str(spelling.MONTH_NUMBERS.get(text.lower(), text)) for text in cells.text[:, columns[1]]
     ]
-    ranges = [(100, 9999), (1, 12), (1, 31), (0, 24), (0, 59)]
+    ranges = [(1, 9999), (1, 12), (1, 31), (0, 24), (0, 59)]
     parts = [whole_numbers(cells, c, *span) for c, span in zip(columns, ranges, strict=False)]
     year, month, day, hour, minute = parts + [np.array(n) for n in (1, 0, 0)][len(parts) - 2 :]
     dates, exists = days_of_months(year, month, day)

@@ -51,7 +51,16 @@ def _escaped(value: object) -> str:
 
 def summarise_study(name: str, table: pd.DataFrame, runs: int) -> dict[str, Any]:
     epidemic = "table" in table
-    sentences = [f"{len(table)} cells were measured on simulated data, with {runs:,} runs each."]
+    real = table["dataset"].count() if "dataset" in table else 0
+    noise = (
+        "simulated data"
+        if not real
+        else "real noise" + " and simulated data" * int(real < len(table))
+    )
+    sentences = [
+        f"{len(table)} cells were measured on {noise}, with {'up to ' * bool(real)}{runs:,} runs "
+        "each."
+    ]
     if "published" in table:
         sentences.append(
             f"{(table['z'].abs() <= 3).sum()} of {table['published'].count()} lie within three "
@@ -59,7 +68,7 @@ def summarise_study(name: str, table: pd.DataFrame, runs: int) -> dict[str, Any]
             f"{(table['rate'] - table['published']).abs().max():.3f}."
         )
     if not epidemic:
-        null = table[table["shift"] == 0]
+        null = table[table["measures"] == "false alarms"]
         liberal = null["rate"] > null["alpha"] * TOO_LIBERAL / 0.05
         sentences.append(
             f"In {liberal.sum()} of the {len(null)} cells without a change, false alarms exceed "
@@ -76,14 +85,14 @@ def summarise_study(name: str, table: pd.DataFrame, runs: int) -> dict[str, Any]
         "another, and no two of the others differ."
         if epidemic
         else (
-            "Each run simulated ARMA(1, 1) noise of variance 1, added the season, change and "
-            "gaps of its cell, and went through preparation and the test as real data would. The "
-            "rate is the share of tested runs with a finding."
+            "Each run took noise, simulated with variance 1 or cut from a dataset, added the "
+            "season, change and gaps of its cell, and went through preparation and the test as "
+            "real data would. The rate is the share of tested runs with a finding."
         )
     )
     return {
         "title": f"Study: {name}",
-        "method_title": "Size and power on simulated data",
+        "method_title": f"Size and power on {noise}",
         "verdict": sentences[0],
         "size": " ".join(sentences[1:]),
         "sentences": sentences,
@@ -91,7 +100,12 @@ def summarise_study(name: str, table: pd.DataFrame, runs: int) -> dict[str, Any]
         "error_rate_warnings": [],
         "paragraph": paragraph,
         "references": [references.EPIDEMIC] * epidemic,
-        "assumptions": ["All data are simulated. Real data may depart from them in other ways."],
+        "assumptions": [
+            "A dataset is taken to hold no change, unless its case says so. Its windows may be "
+            "correlated, and the standard errors then too small."
+            if real
+            else "All data are simulated. Real data may depart from them in other ways."
+        ],
         "notes": [],
         "overview": {
             "count": len(shown),

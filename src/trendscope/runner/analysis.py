@@ -19,7 +19,7 @@ from trendscope.runner.fits import Untested
 from trendscope.runner.method import F, Method, Outcome, Pending, Record, S
 from trendscope.runner.records import records_of
 from trendscope.runner.result import assemble, warnings_of
-from trendscope.runner.settings import AcrossSeries, AtLevel, Simulated
+from trendscope.runner.settings import AcrossSeries, AtLevel, Controlled, Simulated
 from trendscope.simulation.inference import beats_every_draw, require_enough_draws
 from trendscope.simulation.sampler import Sampler
 from trendscope.simulation.workers import Workers, default_workers, results_of
@@ -51,6 +51,11 @@ class Analysis(Generic[S, F]):
         self.method, self.settings = method, settings
         self.data = array.transpose("time", *method.joint, ...)
         self.records = records_of(self.data, ("time", *method.joint))
+        if isinstance(settings, Controlled) and settings.control is not None:
+            from trendscope.runner.control import with_control
+
+            self.records = with_control(self.records, self.data, method.joint, settings.control)
+            self.data = self.data.assign_attrs(control="unforced runs")
 
     def fit(self, workers: Workers) -> list[F | Untested]:
         """Each series' noise model, or the reason why it cannot be tested."""

@@ -25,7 +25,7 @@ def _cells() -> list[dict[str, Any]]:
     plain = [
         row
         for row in rows
-        if not any(float(row[k]) for k in ("shift", "season", "ma"))
+        if not any(float(row[k]) for k in ("shift", "season", "ma", "ar2", "memory"))
         and row["ar"] != "mixed"
         and row["replicates"] == "1"
     ]

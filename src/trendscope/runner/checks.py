@@ -106,7 +106,8 @@ def around_smooth_trend(record: Record, model: AR | None) -> Checked:
         if (ratio := model.long_run_variance / plain) > 5:
             found.remarks.append(
                 f"The long-run variance is {ratio:.0f} times that around a smooth curve. A steep "
-                "trend inflates it, and real changes then go unfound: try a smaller `q`, such as "
+                "trend inflates it, and real changes then go unfound: try `noise: auto`, or a "
+                "`q` of "
                 "10.",
             )
     return found

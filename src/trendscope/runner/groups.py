@@ -124,10 +124,15 @@ def dropped_times(record: Record) -> list[str]:
 
 
 def verdict_by_pair(
-    value: Array, corrected: Array, null: Distribution, minimal: Callable[[Array], Array]
+    value: Array,
+    corrected: Array,
+    null: Distribution,
+    minimal: Callable[[Array], Array],
+    besides: Array | None = None,
 ) -> Outcome:
+    """`besides` is a further statistic of each pair, on the scale of `corrected`."""
     direction = np.where(corrected > null.critical, np.sign(value), 0).astype(np.int8)
-    by_pair = np.nanmax(corrected, axis=1)
+    by_pair = np.fmax(np.nanmax(corrected, axis=1), np.nan if besides is None else besides)
     return null.verdict(by_pair.max()) | {
         "value": value,
         "corrected": corrected,

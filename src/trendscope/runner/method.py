@@ -35,6 +35,8 @@ class Record:
     values: Array
     axis: Axis
     coords: Mapping[str, Array] = field(default_factory=dict)
+    #: Unforced runs over (time, run), and over series too where a group has its own for each.
+    control: Array | None = None
 
     @property
     def observed(self) -> Array:
@@ -75,6 +77,8 @@ class Method(Generic[S, F]):
     coords: Callable[[Record, S], Mapping[str, tuple[str, Array]]] | None = None
     #: Checks the residuals, once the decision is made.
     check: Callable[[Record, S, F, Outcome], Checked] | None = None
+    #: Fills in the defaults that depend on other options.
+    resolve: Callable[[S], S] | None = None
     #: Refuses options that do not go together, before any data are read.
     validate: Callable[[S], None] | None = None
     #: For a test, the change that it looks for, over time from 0 to 1. Studies measure its power.
@@ -86,7 +90,8 @@ class Method(Generic[S, F]):
 
     def with_defaults(self, options: Mapping[str, Any], where: str = "") -> S:
         """Settings whose options are each in range, though they may not go together."""
-        return self.settings_type(**checked_arguments(self.function, options, where))
+        settings = self.settings_type(**checked_arguments(self.function, options, where))
+        return self.resolve(settings) if self.resolve else settings
 
     def settings(self, options: Mapping[str, Any], where: str = "") -> S:
         settings = self.with_defaults(options, where)

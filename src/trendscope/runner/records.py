@@ -36,3 +36,13 @@ def labels_at(data: xr.DataArray, dims: Sequence[Any], index: int) -> dict[Any, 
         dim: variables[dim].values[place] if dim in variables else place
         for dim, place in zip(dims, places, strict=True)
     }
+
+
+def pace_of(record: Record) -> Axis:
+    """An axis with the data's own step. Aligned series keep their dates beside their axis."""
+    if (dates := record.coords.get("date")) is None or record.axis.dated:
+        return record.axis
+    try:
+        return Axis(dates.reshape(len(dates), -1)[:3, 0].astype(str).astype("datetime64[s]"))
+    except ValueError:  # a model's calendar, or plain numbers
+        return record.axis

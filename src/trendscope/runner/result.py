@@ -69,11 +69,15 @@ def assemble(
         dim: np.arange(1, result.sizes[dim] + 1) for dim in ("lag", "step") if dim in result.dims
     }
     result = result.assign_coords(carried | counted).drop_encoding()
-    options = {name: value for name, value in vars(settings).items() if name != "reference"}
+    options = {
+        name: value
+        for name, value in vars(settings).items()
+        if name not in ("reference", "control")
+    }
     return result.assign_attrs(
         {
             key: str(data.attrs[key])
-            for key in ("notes", "reference", "station")
+            for key in ("notes", "reference", "control", "station")
             if key in data.attrs
         },
         Conventions="CF-1.11",

@@ -7,6 +7,7 @@ the runner acts on.
 from dataclasses import dataclass
 
 from trendscope.core.options import Across
+from trendscope.core.types import Data
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,3 +26,10 @@ class AcrossSeries(AtLevel):
     """A test whose level can be set from the p-values of a whole batch."""
 
     across: Across
+
+
+@dataclass(frozen=True, kw_only=True)
+class Controlled:
+    """A test that can take its noise from unforced runs."""
+
+    control: Data

@@ -2,7 +2,8 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 
 import numpy as np
@@ -22,18 +23,14 @@ class Null(ABC):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Array:
-        """One shard, with the draws along the first axis."""
+        """One shard, along the first axis. If it has named fields, `draws` is the statistic."""
 
     @cached_property
     def key(self) -> str:
         code = statistics_digest(family=type(self).__module__.split(".")[-2])
         digest = hashlib.sha256(f"{type(self).__name__} {code}".encode())
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if isinstance(value, np.ndarray):
-                digest.update(f"{value.dtype}{value.shape}".encode() + value.tobytes())
-            else:
-                digest.update(f"{value!r},".encode())
+        for part in _parts(self):
+            digest.update(part)
         return digest.hexdigest()[:24]
 
     def __hash__(self) -> int:
@@ -43,12 +40,26 @@ class Null(ABC):
         return isinstance(other, Null) and self.key == other.key
 
 
+def _parts(value: object) -> Iterator[bytes]:
+    if isinstance(value, np.ndarray):
+        yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
+    elif is_dataclass(value):
+        for field in fields(value):
+            yield from _parts(getattr(value, field.name))
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _parts(item)
+    else:
+        yield f"{value!r},".encode()
+
+
 def generator(*seed: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
 def draw_shard(null: Null, seed: int, shard: int) -> Array:
-    return np.asarray(null.draw(generator(seed, shard)), float)
+    draws = null.draw(generator(seed, shard))
+    return draws if draws.dtype.names else draws.astype(float)
 
 
 def lanes_for(numbers_per_draw: int) -> int:

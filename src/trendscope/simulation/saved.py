@@ -15,14 +15,15 @@ def save_draws(path: str | Path, draws: Sequence[Array | None], seed: int) -> No
     distinct = {id(found): found for found in draws if found is not None}
     number = {key: index for index, key in enumerate(distinct)}
     shape = np.max([found.shape for found in distinct.values()], axis=0) if distinct else [0]
-    table, sizes = (
-        np.full((len(distinct), *shape), np.nan),
-        np.zeros((len(distinct), len(shape)), int),
-    )
+    names = next((found.dtype.names for found in distinct.values()), None)
+    tables = {name: np.full((len(distinct), *shape), np.nan) for name in names or ["draws"]}
+    sizes = np.zeros((len(distinct), len(shape)), int)
     for index, found in enumerate(distinct.values()):
-        table[index][tuple(map(slice, found.shape))], sizes[index] = found, found.shape
+        sizes[index] = found.shape
+        for name, table in tables.items():
+            table[index][tuple(map(slice, found.shape))] = found[name] if names else found
     variables = {
-        "draws": (("null", "draw", "step")[: table.ndim], table),
+        **{name: (("null", "draw", "step")[: own.ndim], own) for name, own in tables.items()},
         "shape": (("null", "axis"), sizes, {"long_name": "the part of `draws` that is filled"}),
         "null_of": ("series", [number.get(id(found), -1) for found in draws]),
     }
@@ -31,6 +32,16 @@ def save_draws(path: str | Path, draws: Sequence[Array | None], seed: int) -> No
 
 def load_draws(path: str | Path) -> list[Array | None]:
     stored = load_dataset(path)
-    parts = zip(stored["draws"].values, stored["shape"].values, strict=True)
+    names, tables = (
+        [str(name) for name in stored if str(name).startswith("draws")],
+        stored["draws"].values,
+    )
+    if len(names) > 1:
+        tables = np.asarray(
+            np.rec.fromarrays(
+                [stored[name].values for name in names], [(name, float) for name in names]
+            )
+        )
+    parts = zip(tables, stored["shape"].values, strict=True)
     distinct = [table[tuple(map(slice, shape))] for table, shape in parts]
     return [distinct[index] if index >= 0 else None for index in stored["null_of"].values]

@@ -10,7 +10,21 @@ from trendscope.methods.table import MethodName
 
 _Coefficient = Annotated[float, Field(gt=-1, lt=1)]
 _LISTED = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-FACTORS = ("length", "ar", "ma", "tails", "season", "deseasonalise", "gaps", "shift")
+FACTORS = (
+    "length",
+    "ar",
+    "ar2",
+    "ma",
+    "memory",
+    "tails",
+    "season",
+    "deseasonalise",
+    "gaps",
+    "shift",
+)
+#: What describes a cell of real noise. Its other keys are those of a simulation.
+REAL = ("dataset", "prepare", "sample", "control", "changed", "label")
+_SIMULATED = {"step", "replicates", "ar", "ar2", "ma", "memory", "tails", "season"}
 
 
 class Case(Strict):
@@ -26,7 +40,13 @@ class Case(Strict):
         [0.0],
         description="The noise's AR(1) coefficient. `mixed` runs from -0.5 to 0.8 over the series.",
     )
+    ar2: Annotated[list[_Coefficient], _LISTED] = Field(
+        [0.0], description="Its partial correlation at lag 2, which makes it AR(2)."
+    )
     ma: Annotated[list[float], _LISTED] = Field([0.0], description="Its MA(1) coefficient.")
+    memory: Annotated[list[Annotated[float, Field(ge=0, lt=0.5)]], _LISTED] = Field(
+        [0.0], description="Its long memory: the order d of fractional integration."
+    )
     tails: Annotated[list[Literal["normal", "t3"]], _LISTED] = Field(
         ["normal"], description="The law of its shocks."
     )
@@ -45,8 +65,31 @@ class Case(Strict):
         description="The change in the first series, in standard deviations. 0 is none.",
     )
 
+    dataset: str | None = Field(
+        None, description="Take the noise from this dataset, instead of simulating it."
+    )
+    prepare: dict[str, Any] = Field({}, description="What to do to that dataset first.")
+    sample: Literal["windows", "shuffled_years"] = Field(
+        "windows",
+        description="Its runs: disjoint windows of each series, or whole years in random order.",
+    )
+    control: bool = Field(False, description="Give each window the rest of its series as control.")
+    changed: bool = Field(False, description="The dataset really changes, so the rate is power.")
+    label: str | None = Field(None, description="What to call that noise. By default, the dataset.")
+
+    @model_validator(mode="after")
+    def _has_one_noise(self) -> Self:
+        given = set(self.model_dump(exclude_defaults=True))
+        if self.dataset and given & _SIMULATED:
+            raise ValueError(f"`{min(given & _SIMULATED)}` is for simulated noise, not a `dataset`")
+        if not self.dataset and given & set(REAL):
+            raise ValueError(f"`{min(given & set(REAL))}` needs a `dataset`")
+        if self.control and self.sample != "windows":
+            raise ValueError("`control` needs `sample: windows`")
+        return self
+
     def cells(self) -> list[dict[str, Any]]:
-        fixed = self.model_dump(exclude=set(FACTORS))
+        fixed = self.model_dump(exclude={*FACTORS, *(() if self.dataset else REAL)})
         levels = product(*(getattr(self, factor) for factor in FACTORS))
         return [fixed | dict(zip(FACTORS, values, strict=True)) for values in levels]
 
@@ -56,7 +99,7 @@ class Study(Strict):
         "error_rates",
         description="False alarms and power over `cases`, or the published epidemic tables.",
     )
-    runs: Draws = Field(1000, description="Simulated data sets in each cell.")
+    runs: Draws = Field(1000, description="Data sets in each cell. Of windows, at most so many.")
     cases: list[Case] = Field([], description="For `error_rates`: what to simulate and test.")
     lengths: list[Annotated[int, Field(ge=7)]] = Field(
         [100, 250, 500], description="For `epidemic_tables`: days."
@@ -72,6 +115,10 @@ class Study(Strict):
             "alpha, rate."
         ),
     )
+
+    @property
+    def datasets(self) -> list[str]:
+        return list(dict.fromkeys(case.dataset for case in self.cases if case.dataset))
 
     @model_validator(mode="after")
     def _has_cases(self) -> Self:

@@ -1,45 +1,62 @@
-"""False alarms and power of any test, on simulated data and through the whole path."""
+"""False alarms and power of any test, on simulated or real noise and through the whole path."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from trendscope.core import calendars
 from trendscope.core.errors import InputError, suggestion
+from trendscope.core.options import checked_arguments
 from trendscope.core.types import Array
 from trendscope.methods.table import NAMES, method_named
 from trendscope.preparation.steps import prepare
 from trendscope.runner.analysis import run
-from trendscope.runner.method import Method
-from trendscope.simulation.workers import Workers
+from trendscope.runner.settings import Controlled
+from trendscope.simulation.workers import Workers, results_of
 from trendscope.studies.design import Case, Study
-from trendscope.studies.noise import arma_noise
-from trendscope.studies.tasks import Cell, run_cells
+from trendscope.studies.real_noise import runs_of
+from trendscope.studies.simulated import simulate
+from trendscope.studies.tasks import RUNS_IN_SHARD, Cell, generator_of, run_cells
 
 
 def check_case(case: Case, where: str) -> None:
-    if not method_named(case.method).looks_for:
+    method = method_named(case.method)
+    if not method.looks_for:
         tests = [name for name in NAMES if method_named(name).looks_for]
         raise InputError(f"`{where}.method` is no test. {suggestion(case.method, tests)}")
-    method_named(case.method).settings(case.options, f"{where}.options")
+    settings = method.settings(case.options, f"{where}.options")
+    checked_arguments(prepare, case.prepare, f"{where}.prepare")
+    if case.control:
+        if not isinstance(settings, Controlled):
+            raise InputError(f"{case.method} takes no control. Remove `{where}.control`.")
+        method.settings(case.options | {"control": []}, f"{where}.options")
 
 
-def error_rates(study: Study, seed: int, workers: Workers) -> pd.DataFrame:
+def error_rates(
+    study: Study, seed: int, workers: Workers, datasets: Mapping[str, xr.DataArray] | None = None
+) -> pd.DataFrame:
     cells = [cell for case in study.cases for cell in case.cells()]
+    simulated = iter(
+        run_cells(_simulated, [c for c in cells if "dataset" not in c], study.runs, seed, workers)
+    )
     rows = []
-    for cell, rejected in zip(
-        cells, run_cells(_shard, cells, study.runs, seed, workers), strict=True
-    ):
+    for cell in cells:
+        if "dataset" in cell:
+            rejected = _real(cell, (datasets or {})[cell["dataset"]], study.runs, seed, workers)
+        else:
+            rejected = next(simulated)
         tested = rejected[~np.isnan(rejected)]
         rate = tested.mean() if len(tested) else np.nan
         rows.append(
             cell
+            | {key: json.dumps(cell[key]) for key in ("options", "prepare") if key in cell}
             | {
                 "setting": _describe(cell),
-                "options": json.dumps(cell["options"]),
+                "measures": "power" if cell["shift"] or cell.get("changed") else "false alarms",
                 "alpha": method_named(cell["method"]).settings(cell["options"]).alpha,
                 "runs": len(tested),
                 "refused": len(rejected) - len(tested),
@@ -56,62 +73,61 @@ def _describe(cell: Cell) -> str:
         for name, value in cell["options"].items()
         if name not in ("draws", "early_stop")
     ]
+    real = "dataset" in cell
     factors = {
+        cell.get("label") or cell.get("dataset", ""): real,
+        "years shuffled": cell.get("sample") == "shuffled_years",
         f"T {cell['length']}": True,
-        f"AR {cell['ar']}": True,
+        f"AR {cell['ar']}": not real,
+        f"lag-2 partial {cell['ar2']:g}": cell["ar2"],
         f"MA {cell['ma']:g}": cell["ma"],
+        f"d {cell['memory']:g}": cell["memory"],
         "t(3)": cell["tails"] == "t3",
         "season removed" if cell["deseasonalise"] else "season left in": cell["season"],
         f"{cell['gaps']:.0%} gaps": cell["gaps"],
         f"subgroups of {cell['replicates']}": cell["replicates"] > 1,
+        "with control": cell.get("control"),
         f"shift {cell['shift']:g}": cell["shift"],
     }
     return ", ".join([*options, *(text for text, shown in factors.items() if shown)])
 
 
-def _shard(cell: Cell, rng: np.random.Generator, runs: int) -> Array:
+def _simulated(cell: Cell, rng: np.random.Generator, runs: int) -> Array:
+    return _rejections(cell, simulate(cell, rng, runs, method_named(cell["method"])), None, rng)
+
+
+def _real(cell: Cell, data: xr.DataArray, most: int, seed: int, workers: Workers) -> Array:
+    method, length, rng = method_named(cell["method"]), cell["length"], generator_of(cell, seed, 0)
+    data = prepare(data, **cell["prepare"])
+    values, control = runs_of(cell, data, cell["series"] if method.joint else 1, most, rng)
+    if method.looks_for:
+        values[..., 0] += cell["shift"] * method.looks_for(np.arange(length) / length)[:, None]
+    values = np.where(rng.random((*values.shape[:2], 1)) < cell["gaps"], np.nan, values)
+    times, kept = data["time"].values, slice(None) if method.joint else 0
+    runs = xr.DataArray(values, {"time": times[:length]}, ("time", "run", "series"))[..., kept]
+    tasks = []
+    for number, first in enumerate(range(0, runs.sizes["run"], RUNS_IN_SHARD), 1):
+        own, rest = slice(first, first + RUNS_IN_SHARD), None
+        if control is not None:
+            rest = xr.DataArray(
+                control[:, :, own], {"time": times}, ("time", "side", "run", "series")
+            )[..., kept]
+        tasks.append(
+            partial(_rejections, cell, runs[:, own], rest, generator_of(cell, seed, number))
+        )
+    return np.concatenate(results_of(workers, tasks))
+
+
+def _rejections(
+    cell: Cell, data: xr.DataArray, control: xr.DataArray | None, rng: np.random.Generator
+) -> Array:
     """Whether each run rejects, or NaN where the test refused the data."""
     method = replace(method_named(cell["method"]), check=None)
-    data = simulate(cell, rng, runs, method)
-    seeded = {"seed": int(rng.integers(2**31))} if method.null else {}
+    options = cell["options"] | ({"seed": int(rng.integers(2**31))} if method.null else {})
+    if control is not None:
+        options["control"] = control
     try:
         data = prepare(data, deseasonalise=cell["deseasonalise"])
-        return run(method, data, method.settings(cell["options"] | seeded))["reject"].values.astype(
-            float
-        )
+        return run(method, data, method.settings(options))["reject"].values.astype(float)
     except InputError:
-        return np.full(runs, np.nan)
-
-
-def simulate(cell: Cell, rng: np.random.Generator, runs: int, method: Method) -> xr.DataArray:
-    joint = method.joint
-    length, n = cell["length"], cell["replicates"] if "replicate" in joint else 1
-    p = cell["series"] if joint else 1
-    ar = np.linspace(-0.5, 0.8, p) if cell["ar"] == "mixed" else cell["ar"]
-    values = arma_noise(rng, (length * n, runs, p), ar, cell["ma"], cell["tails"]).reshape(
-        length, n, runs, p
-    )
-    if cell["method"] == "stability_test":  # its variables correlate, by 0.5
-        values = (
-            values
-            if cell["ar"] == "mixed"
-            else values @ np.linalg.cholesky(0.5 + 0.5 * np.eye(p)).T
-        )
-    elif cell["method"] == "homogenise_network":  # its stations share their weather
-        values += 1.5 * arma_noise(rng, (length, 1, runs, 1), 0.2)
-    index = np.arange(length)
-    if method.looks_for:
-        values[..., 0] += cell["shift"] * method.looks_for(index / length)[:, None, None]
-
-    unit, size = {"month": ("M", 1), "day": ("D", 1), "half_day": ("h", 12)}[cell["step"]]
-    times = (np.datetime64("2000", unit) + size * index).astype("datetime64[s]")  # type: ignore[call-overload]
-    counts = cell["method"] == "compare_counts"
-    cycle = np.sin(2 * np.pi * (index / 7 if counts else calendars.year_fraction(times)))
-    cycle += 0.5 * (index % 2 - 0.5) * (cell["step"] == "half_day")
-    values += cell["season"] * cycle[:, None, None, None]
-    if counts:
-        level = (1000 + 5000 * np.exp(-((10 * index / length - 3) ** 2) / 2))[:, None, None, None]
-        values = np.maximum(0, level + 5 * np.sqrt(level) * values).round()
-    values = np.where(rng.random((length, 1, runs, 1)) < cell["gaps"], np.nan, values)
-    data = xr.DataArray(values, {"time": times}, ("time", "replicate", "run", "series"))
-    return data.squeeze([dim for dim in ("replicate", "series") if dim not in joint])
+        return np.full(data.sizes["run"], np.nan)

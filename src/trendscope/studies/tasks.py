@@ -15,14 +15,14 @@ from trendscope.simulation.workers import Workers
 
 Cell = dict[str, Any]
 Shard = Callable[[Cell, np.random.Generator, int], Array]
-_RUNS_IN_SHARD = 50
+RUNS_IN_SHARD = 50
 
 
 def run_cells(
     shard: Shard, cells: Sequence[Cell], runs: int, seed: int, workers: Workers
 ) -> list[Array]:
     """For each cell, the outcomes of all its runs. `shard` simulates some, a row for each."""
-    sizes = np.diff(np.r_[0:runs:_RUNS_IN_SHARD, runs]).tolist()
+    sizes = np.diff(np.r_[0:runs:RUNS_IN_SHARD, runs]).tolist()
     tasks = [
         partial(_seeded, shard, cell, seed, k, size)
         for cell in cells
@@ -45,4 +45,10 @@ def run_cells(
 
 
 def _seeded(shard: Shard, cell: Cell, seed: int, number: int, size: int) -> Array:
-    return shard(cell, generator(seed, zlib.crc32(canonical(cell).encode()), number), size)
+    return shard(cell, generator_of(cell, seed, number), size)
+
+
+def generator_of(cell: Cell, seed: int, number: int) -> np.random.Generator:
+    # These count only where they are used, so that the other cells keep their random numbers.
+    named = {key: value for key, value in cell.items() if value or key not in ("ar2", "memory")}
+    return generator(seed, zlib.crc32(canonical(named).encode()), number)

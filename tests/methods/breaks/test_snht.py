@@ -27,7 +27,7 @@ def test_scores_match_the_r_package(shared):
 
 def test_the_ar_score_is_the_plain_quadratic_form(rng):
     y = with_gaps(rng, ar_noise(rng, 300, 0.5, 0.3))
-    result = ts.snht(y, 40, correction="sidak")
+    result = ts.snht(y, 40, "ar", correction="sidak")
     sigma = toeplitz(
         arma_acovf([1, *-result.ar.values], [1], 81, result.innovation_variance.item())
     )
@@ -118,8 +118,9 @@ def test_the_level_holds_through_the_whole_path(rng):
         with_gaps(rng, ar_noise(rng, (2922, 200), 0.8) + 6 * np.sin(t / 730.5 * 2 * np.pi) + t % 2),
         "12h",
     )
-    result = ts.snht(ts.prepare(y, deseasonalise=True), "6 months", draws=128)
-    assert plausible_count(result.reject.sum(), 200, 0.05)
+    y = ts.prepare(y, deseasonalise=True)
+    assert plausible_count(ts.snht(y, "6 months", "ar", draws=128).reject.sum(), 200, 0.05)
+    assert ts.snht(y[:, :60], "6 months", draws=128).reject.mean() <= 0.075
 
 
 @pytest.mark.parametrize("coefficient", [0, 0.6])
@@ -128,7 +129,7 @@ def test_date_intervals_cover_at_least_as_stated(rng, coefficient):
         ar_noise(rng, (1500, 300), coefficient)
         + 0.6 / (1 - coefficient) * (np.arange(1500) >= 750)[:, None]
     )
-    result = ts.snht(y, 300, correction="bonferroni", confidence=0.9)
+    result = ts.snht(y, 300, "ar", correction="bonferroni", confidence=0.9)
     found = (result.is_break & (np.abs(result.time - 751) < 300)).any("time")
     covered = (result.is_break & (result.earliest <= 751) & (result.latest >= 751)).any("time")
     assert found.mean() > 0.9

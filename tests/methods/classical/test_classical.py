@@ -42,7 +42,7 @@ def test_the_rank_test_needs_its_correction_under_autocorrelation(rng):
     y = ar_noise(rng, (300, 300), 0.6)
     plain = ts.rank_test(y)
     assert plain.reject.mean() > 0.2
-    assert all("noise: ar" in text for text in plain.warnings.values)
+    assert all("noise: auto" in text for text in plain.warnings.values)
     assert plausible_count(ts.rank_test(y, noise="ar").reject.sum(), 300, 0.05)
 
 

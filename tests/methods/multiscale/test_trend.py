@@ -101,7 +101,7 @@ def test_minimal_findings_hold_no_other_of_their_direction(rng):
 
 
 def test_grids_for_short_long_and_chosen_scales(rng):
-    assert ts.trend_test(rng.normal(size=30), draws=100).sizes["interval"] == 30 * 4
+    assert ts.trend_test(rng.normal(size=30), draws=100).sizes["interval"] == 30 * 4 + 1
     assert all(n < _grid(n, None, None).shape[1] < 4 * n for n in (2000, 10_000, 100_000))
     result = ts.trend_test(rng.normal(size=100), half_widths=[7, 20], centres=[30, 50], draws=100)
     assert list(zip(result.centre.values, result.half_width.values, strict=True)) == [
@@ -109,6 +109,7 @@ def test_grids_for_short_long_and_chosen_scales(rng):
         (50, 7),
         (30, 20),
         (50, 20),
+        (50, 50),  # the whole record
     ]
     with pytest.raises(ts.InputError, match="between 2 and 50"):
         ts.trend_test(rng.normal(size=100), half_widths=[70])
@@ -116,7 +117,7 @@ def test_grids_for_short_long_and_chosen_scales(rng):
 
 def test_the_bootstrap_holds_the_level_where_the_published_rule_does_not(rng):
     y = ar_noise(rng, (100, 300), -0.9)
-    assert ts.trend_test(y).reject.mean() > 0.12
+    assert ts.trend_test(y, noise="published").reject.mean() > 0.12
     assert plausible_count(
         ts.trend_test(y, calibration="bootstrap", draws=256).reject.sum(), 300, 0.05
     )
@@ -124,7 +125,10 @@ def test_the_bootstrap_holds_the_level_where_the_published_rule_does_not(rng):
 
 def test_compared_trends_are_the_plain_formula(rng):
     y = ar_noise(rng, (150, 3), 0.3) * [1, 2, 3] + [5, 0, -5]
-    result, lrv = ts.compare_trends(y, draws=100), ts.long_run_variance(y).lrv.values
+    result, lrv = (
+        ts.compare_trends(y, noise="published", draws=100),
+        ts.long_run_variance(y).lrv.values,
+    )
     sums = plain_weights(np.ones(150), result.centre.values, result.half_width.values, 0) @ (
         y - y.mean(axis=0)
     )
@@ -163,7 +167,8 @@ def test_clusters_gather_equal_trends(rng):
 
 def test_scattered_gaps_do_not_raise_false_alarms(rng):
     y = with_gaps(rng, ar_noise(rng, (240, 300), 0.5))
-    assert plausible_count(ts.trend_test(y, draws=500).reject.sum(), 300, 0.05)
+    assert plausible_count(ts.trend_test(y, noise="published", draws=500).reject.sum(), 300, 0.05)
+    assert ts.trend_test(y[:, :100], draws=256).reject.mean() <= 0.075
 
 
 def test_a_large_step_does_not_pass_for_noise(rng):

@@ -6,7 +6,7 @@ import numpy as np
 
 from trendscope.core.types import Array
 from trendscope.formulas import power
-from trendscope.noise.autoregression import AR
+from trendscope.noise.autoregression import Stationary
 
 MIN_COVER = 0.25  # of each window
 
@@ -69,18 +69,18 @@ def windows(y: Array, window: int, robust: bool = False) -> Windows:
 class ContrastVariance:
     """Var d_i = w' Sigma w for one pattern of gaps, without forming Sigma."""
 
-    def __init__(self, observed: Array, window: int) -> None:
-        self.mask, self.window = observed.astype(float), window
+    def __init__(self, observed: Array, window: int, spread: Array | float = 1.0) -> None:
+        self.mask, self.window = observed * spread, window
         self.count = counts(observed, window)
         self.size = 2 ** int(np.log2(len(observed) + 2 * window) + 1)
         self.spectrum = np.fft.rfft(self.mask, self.size)
 
-    def under(self, model: AR) -> Array:
+    def under(self, model: Stationary) -> Array:
         n = self.window
         gamma = model.autocovariance(2 * n + 1)
         left, right = sides(self._variance_of_sums(gamma[:n]), n)
         whole = np.pad(self._variance_of_sums(gamma), n, constant_values=np.nan)
-        middle = self._terms(gamma[: n + 1]).sum(axis=0) - self.mask * gamma[0]
+        middle = self._terms(gamma[: n + 1]).sum(axis=0) - self.mask**2 * gamma[0]
         twice_covariance = whole - left - right - middle
         n_left, n_right = self.count
         return left / n_left**2 + right / n_right**2 - twice_covariance / (n_left * n_right)
@@ -97,7 +97,7 @@ class ContrastVariance:
         return entering[len(gamma) - 1 :] - np.r_[0, leaving[: -len(gamma)]]
 
 
-def detectable_shift(observed: Array, window: int, model: AR, critical: float) -> float:
+def detectable_shift(observed: Array, window: int, model: Stationary, critical: float) -> float:
     """The step, at the middle one of the dates that have a score, that would be found."""
     scored = np.flatnonzero(~np.isnan(counts(observed, window)[0]))
     at = scored[len(scored) // 2]

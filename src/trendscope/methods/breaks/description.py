@@ -1,11 +1,8 @@
-"""From the SNHT's scores to its threshold, and from the peaks above that to described breaks."""
-
-from statistics import NormalDist
+"""From the peaks of the SNHT's score to described breaks."""
 
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.formulas import multiplicity
 from trendscope.formulas.steps import (
     between_neighbours,
     date_interval,
@@ -13,61 +10,30 @@ from trendscope.formulas.steps import (
     segment_levels,
 )
 from trendscope.methods.breaks.noise import dated, residuals_of, sizes_beside_a_trend
+from trendscope.methods.breaks.scoring import Scores
 from trendscope.methods.breaks.settings import Settings
-from trendscope.noise.autoregression import AR, step_variance
+from trendscope.noise.autoregression import AR, Stationary, step_variance
 from trendscope.runner.breaks import by_time
 from trendscope.runner.method import Outcome
-from trendscope.simulation.inference import Distribution
-
-
-def _chi_squared_p(score: Array) -> Array:
-    from scipy.special import erfc
-
-    return erfc(np.sqrt(score / 2))
-
-
-def p_values(score: Array, settings: Settings, draws: Array | None) -> Array:
-    """Each score's p-value, adjusted for testing every date."""
-    if draws is not None:
-        return Distribution(draws, settings.alpha).p_value(score)
-    if settings.threshold:
-        return np.full(len(score), np.nan)
-    return multiplicity.adjust(_chi_squared_p(score), settings.correction)
-
-
-def verdict(
-    score: Array, adjusted_p: Array, settings: Settings, draws: Array | None, alpha: float
-) -> Outcome:
-    top = np.nanargmax(score)
-    if draws is not None:
-        return Distribution(draws, alpha).verdict(score[top]) | {"adjusted_p": adjusted_p}
-    critical = settings.threshold or (
-        NormalDist().inv_cdf(
-            multiplicity.level(_chi_squared_p(score), settings.correction, alpha) / 2
-        )
-        ** 2
-    )
-    return {
-        "statistic": score[top],
-        "p_value": adjusted_p[top],
-        "reject": score[top] > critical,
-        "critical_value": critical,
-        "adjusted_p": adjusted_p,
-    }
 
 
 def describe(
-    y: Array, score: Array, window: int, decided: Outcome, model: AR | None, settings: Settings
+    y: Array, scores: Scores, window: int, decided: Outcome, settings: Settings
 ) -> Outcome:
-    """Each break's date, interval and size. Without a `model` the noise is independent."""
+    """Each break's date, interval and size."""
+    score = scores.score
     dates = dated(y, peaks(score, window, decided["critical_value"]), window, settings.robust)
     breaks, tops = list(dates), list(dates.values())
     level = segment_levels(y, breaks, settings.robust)
     if not breaks:
         return by_time(level, breaks)
     residuals, observed = residuals_of(y, breaks, settings.robust), ~np.isnan(y)
-    model = model or AR(np.zeros(0), float(np.nanvar(residuals)))
-    variance = step_variance(model, observed)
+    model = AR(np.zeros(0), float(np.nanvar(residuals))) if scores.independent else scores.noise
+    # A date is told from its neighbours within a window, so it is the variance on that scale.
+    on_scale = max(
+        model.variance_of(np.repeat([-1.0, 1.0], window)) / (2 * window), model.autocovariance(1)[0]
+    )
+    variance = step_variance(model, observed) if isinstance(model, AR) else on_scale
     intervals, segments = [], between_neighbours(breaks, len(y))
     for start, at, stop in segments:
         near = slice(max(start, at - window), min(stop, at + window + 1))
@@ -96,7 +62,22 @@ def describe(
     return found | {"segment_level": level + slope * index}
 
 
-def _size(y: Array, at: int, window: int, model: AR, robust: bool) -> tuple[float, float]:
+def if_short_memory(
+    y: Array, scores: Scores, is_break: Array, window: int, settings: Settings, alpha: float
+) -> Outcome:
+    """The further breaks that these scores would give, more than a window from any that stands."""
+    decided = scores.verdict(scores.adjusted_p(settings), settings, alpha)
+    dates = dated(
+        y, peaks(scores.score, window, decided["critical_value"]), window, settings.robust
+    )
+    further = [at for at in dates if not is_break[max(0, at - window) : at + window + 1].any()]
+    return {
+        "p_value_if_short_memory": decided["p_value"],
+        "break_if_short_memory": np.isin(np.arange(len(y)), further),
+    }
+
+
+def _size(y: Array, at: int, window: int, model: Stationary, robust: bool) -> tuple[float, float]:
     """The shift at `at` and its standard error, from as much of the two segments as agrees.
 
     Whole segments measure it best, unless the level wanders: then they can even get its sign

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib import colormaps
 
-from trendscope.kit import batch, break_figures, timeline
+from trendscope.kit import batch, break_figures, noise_figures, timeline
 from trendscope.kit.sheet import Sheet, short
 from trendscope.kit.style import (
     INK,
@@ -44,6 +44,7 @@ def _draw(view: View) -> Iterator[Drawing]:
         "(a) The series, with its level between breaks. (b) The score against its threshold. "
         "(c) The running mean before and after adjustment.",
     )
+    yield from noise_figures.by_time_scale(view)
 
 
 def _scores(results: Results) -> Drawing | None:

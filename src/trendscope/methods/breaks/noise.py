@@ -4,12 +4,13 @@ import math
 from statistics import NormalDist
 
 import numpy as np
+import pandas as pd
 
 from trendscope.core.gaps import count_observed
 from trendscope.core.types import Array
 from trendscope.formulas.steps import influence, peaks, segment_levels
 from trendscope.methods.breaks.contrasts import ContrastVariance, Windows, windows
-from trendscope.noise.autoregression import AR, best_fit
+from trendscope.noise.autoregression import AR, Stationary, best_fit
 from trendscope.preparation.splits import split_gains
 
 
@@ -36,6 +37,12 @@ def dated(y: Array, found: list[int], window: int, robust: bool) -> dict[int, in
 def residuals_of(y: Array, breaks: list[int], robust: bool) -> Array:
     residuals = y - segment_levels(y, breaks, robust)
     return influence(residuals) if robust else residuals
+
+
+def as_felt(y: Array, window: int) -> Array:
+    """The series as Huber's location feels it: clipped about a running median."""
+    level = pd.Series(y).rolling(2 * window + 1, 1, center=True).median().to_numpy()
+    return level + influence(y - level)
 
 
 def fit_without_steps(y: Array, found: Windows, window: int, most: int, robust: bool) -> AR:
@@ -74,7 +81,9 @@ def _rough_threshold(windows: float) -> float:
     return u
 
 
-def sizes_beside_a_trend(y: Array, breaks: list[int], model: AR) -> tuple[float, Array, Array]:
+def sizes_beside_a_trend(
+    y: Array, breaks: list[int], model: Stationary
+) -> tuple[float, Array, Array]:
     """The slope, the shifts and their standard errors, fitted together."""
     index = np.arange(len(y))
     design = (

@@ -1,13 +1,15 @@
 """The largest SNHT score on simulated noise with the record's own gaps."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from trendscope.core.types import Array
 from trendscope.methods.breaks.contrasts import ContrastVariance, counts, windows
 from trendscope.noise.autoregression import AR
+from trendscope.noise.cosines import shares_of
+from trendscope.runner.modelled import ModelNull
 from trendscope.simulation.null import Null, lanes_for, shard_size_for
 
 
@@ -66,3 +68,34 @@ class RobustSnhtNull(Null):
             noise.shape
         )
         return np.nanmax(score[:, self.window : -self.window], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSnhtNull(ModelNull):
+    window: int
+
+    @cached_property
+    def variance(self) -> Array:
+        """The expected variance of each contrast."""
+        (source,) = self.sources
+        return ContrastVariance(self.observed, self.window, source.spread).under(source.spectrum)
+
+    @cached_property
+    def shares(self) -> Array:
+        """Those of a contrast in the middle of the record, with a variance of 1."""
+        (source,) = self.sources
+        offset = np.arange(source.noise.length) - source.noise.length // 2
+        shares = shares_of(np.sign(offset) * (np.abs(offset) <= self.window))
+        return shares / (shares @ source.spectrum.mean)
+
+    @cached_property
+    def _count(self) -> Array:
+        return counts(self.observed, self.window)
+
+    def largest(self, rng: np.random.Generator, draws: int) -> Array:
+        from trendscope.methods.breaks.scan import largest_scores
+
+        noise, best = self.sources[0].draw(rng, draws).astype(float), np.zeros(draws)
+        noise[~self.observed] = 0
+        largest_scores(noise, self.window, self._count, self.variance, np.zeros((4, draws)), best)
+        return best

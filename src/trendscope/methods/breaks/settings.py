@@ -4,17 +4,17 @@ from dataclasses import dataclass
 from typing import Literal
 
 from trendscope.core.types import Data
-from trendscope.runner.settings import AcrossSeries, Simulated
+from trendscope.runner.settings import AcrossSeries, Controlled, Simulated
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Simulated, AcrossSeries):
+class Settings(Simulated, AcrossSeries, Controlled):
     window: int | str
-    noise: Literal["ar", "independent", "haimberger"]
+    noise: Literal["auto", "ar", "independent", "haimberger"] | None
     robust: bool
     correction: Literal["max", "bonferroni", "sidak", "hochberg", "fdr"]
     reference: Data
     remove_trend: bool
-    max_order: int
+    max_order: int | None
     threshold: float | None
     confidence: float

@@ -1,6 +1,6 @@
 """The moving-window standard normal homogeneity test (after Haimberger 2007)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,20 +10,21 @@ from trendscope.core.errors import InputError
 from trendscope.core.gaps import count_observed
 from trendscope.core.options import Across, Alpha, Draws, Length, Positive, Whole
 from trendscope.core.types import Array, Data
-from trendscope.methods.breaks import description
+from trendscope.methods.breaks import description, scoring
 from trendscope.methods.breaks.contrasts import (
     MIN_COVER,
-    ContrastVariance,
     counts,
     detectable_shift,
     windows,
 )
-from trendscope.methods.breaks.noise import fit_without_steps, trend_slope
-from trendscope.methods.breaks.nulls import RobustSnhtNull, SnhtNull
+from trendscope.methods.breaks.noise import as_felt, fit_without_steps, trend_slope
+from trendscope.methods.breaks.nulls import ModelSnhtNull, RobustSnhtNull, SnhtNull
 from trendscope.methods.breaks.settings import Settings
 from trendscope.noise.autoregression import AR
+from trendscope.noise.spectrum import Noise
+from trendscope.noise.synthesis import Source
 from trendscope.preparation.reference import with_reference
-from trendscope.runner import checks
+from trendscope.runner import checks, modelled
 from trendscope.runner.analysis import run
 from trendscope.runner.breaks import adjusted, break_variables
 from trendscope.runner.cautions import Assumption, Checked
@@ -35,20 +36,21 @@ from trendscope.runner.method import (
     require_values,
     step,
 )
-from trendscope.runner.variables import NOISE, VERDICT, Variable, ar_outcome, detectable_variable
+from trendscope.runner.variables import NOISE, VERDICT, Variable, detectable_variable
 from trendscope.simulation.null import Null
 
 
 def snht(
     y: Data,
     window: Length,
-    noise: Literal["ar", "independent", "haimberger"] = "ar",
+    noise: Literal["auto", "ar", "independent", "haimberger"] | None = None,
     robust: bool = False,
     correction: Literal["max", "bonferroni", "sidak", "hochberg", "fdr"] = "max",
     *,
     reference: Data = None,
+    control: Data = None,
     remove_trend: bool = False,
-    max_order: Whole = 40,
+    max_order: Whole | None = None,
     threshold: Positive | None = None,
     confidence: Alpha = 0.95,
     alpha: Alpha = 0.05,
@@ -61,13 +63,16 @@ def snht(
     Deseasonalise first. This is not Alexandersson's whole-series test of the same name.
 
     window: the length of each side, in samples or as a duration such as "1 year".
-    noise: "ar" allows for autocorrelation and "independent" does not. "haimberger" is the score of
-        old papers, which divides by s for s^2, has no error rate, and needs a `threshold`.
+    noise: "auto" allows for short or long memory, as the data say, and is the default unless
+        `max_order` is given. "ar" takes one fitted autoregression for the truth, and "independent"
+        no correlation. "haimberger" is the score of old papers, which divides by s for s^2, has no
+        error rate, and needs a `threshold`.
     robust: use Huber's location and the MAD in each window, against outliers.
     correction: how to allow for testing every date. "max" simulates the largest score.
     reference: test the difference from this series, so that a break points to the instrument.
+    control: unforced series like the one that is tested, from which the noise is taken.
     remove_trend: take out a linear trend, which adds a constant to every contrast.
-    max_order: the highest AR order that AIC may pick.
+    max_order: for "ar", the highest order that AIC may pick. By default, 40.
     threshold: the critical value for Haimberger's score.
     confidence: that of the intervals for the breaks' dates.
     alpha: the chance of any false break.
@@ -80,6 +85,7 @@ def snht(
         robust=robust,
         correction=correction,
         reference=reference,
+        control=control,
         remove_trend=remove_trend,
         max_order=max_order,
         threshold=threshold,
@@ -92,7 +98,23 @@ def snht(
     return run(METHOD, y, settings)
 
 
+def _resolve(settings: Settings) -> Settings:
+    noise = settings.noise or ("auto" if settings.max_order is None else "ar")
+    if noise == "auto":
+        return replace(settings, noise=noise)
+    return replace(
+        settings, noise=noise, max_order=40 if settings.max_order is None else settings.max_order
+    )
+
+
 def _validate(settings: Settings) -> None:
+    if settings.noise == "auto" and settings.max_order is not None:
+        raise InputError("Only `noise: ar` takes `max_order`. Remove one or the other.")
+    if settings.noise != "auto" and settings.control is not None:
+        raise InputError(
+            f"A control gives the noise, so `noise: {settings.noise}` does not apply. Remove one "
+            "or the other."
+        )
     if (settings.noise == "haimberger") != bool(settings.threshold):
         raise InputError(
             "Haimberger's score has no null law, so it needs a `threshold`, and only it takes one. "
@@ -132,6 +154,7 @@ class Fit:
     window: int
     slope: float  # that is taken out, per sample
     model: AR | None = None
+    noise: Noise | None = None
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
@@ -155,10 +178,13 @@ def _fit(record: Record, settings: Settings) -> Fit:
             "for breaks. Set `robust: false`."
         )
     slope = trend_slope(y, window) if settings.remove_trend else 0.0
+    y = y - slope * np.arange(len(y))
+    if settings.noise == "auto":
+        felt = as_felt(y, window) if settings.robust else y
+        return Fit(window, slope, noise=modelled.fit_model(felt, record, expect_step=True))
     if settings.noise != "ar":
         return Fit(window, slope)
-    y = y - slope * np.arange(len(y))
-    most = min(settings.max_order, count // 10)
+    most = min(settings.max_order or 0, count // 10)
     model = fit_without_steps(y, windows(y, window, settings.robust), window, most, settings.robust)
     if model.variance <= 1e-20 * np.nanvar(y):
         raise InputError(
@@ -167,9 +193,15 @@ def _fit(record: Record, settings: Settings) -> Fit:
     return Fit(window, slope, model)
 
 
+def _model_null(record: Record, noise: Noise, window: int) -> ModelSnhtNull:
+    return ModelSnhtNull(~np.isnan(_tested(record)), (Source.on(record.axis, noise),), window)
+
+
 def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
     if settings.correction != "max" or settings.noise == "haimberger":
         return None
+    if fit.noise:
+        return _model_null(record, fit.noise, fit.window)
     observed = ~np.isnan(_tested(record))
     if fit.model:
         return SnhtNull(observed, fit.window, fit.model.coefficients)
@@ -184,48 +216,40 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
     trend, window = fit.slope * np.arange(len(record.axis)), fit.window
     y = _tested(record) - trend
     found = windows(y, window, settings.robust)
-    model = fit.model
-    if model:
-        score = found.contrast**2 / ContrastVariance(~np.isnan(y), window).under(model)
+    if fit.noise:
+        scores = scoring.under_the_model(found, _model_null(record, fit.noise, window), draws)
     else:
-        scale = found.pooled_variance ** (0.5 if settings.noise == "haimberger" else 1)
-        score = found.effective_count * found.contrast**2 / scale
-    if np.isnan(score).all():
-        raise InputError("The values in every pair of windows are equal. Check the column.")
-    noise = model or AR(np.zeros(0), float(np.nanmedian(found.pooled_variance)))
-    adjusted_p = description.p_values(score, settings, draws)
+        scores = scoring.plain(y, found, window, fit.model, settings, draws)
+    adjusted_p = scores.adjusted_p(settings)
 
     def at_level(alpha: float) -> Outcome:
-        decided = description.verdict(score, adjusted_p, settings, draws, alpha)
-        breaks = description.describe(y, score, window, decided, model, settings)
-        return (
-            (ar_outcome(model) if model else {})
-            | decided
-            | breaks
-            | adjusted(record, breaks["adjustment"])
-            | {
-                "window": window,
-                "detectable": np.nan
-                if settings.threshold
-                else detectable_shift(~np.isnan(y), window, noise, decided["critical_value"]),
-                "score": score,
-                "contrast": found.contrast,
-                "segment_level": breaks["segment_level"] + trend,
-            }
-        )
+        decided = scores.verdict(adjusted_p, settings, alpha)
+        breaks = description.describe(y, scores, window, decided, settings)
+        outcome = scores.described | decided | breaks | adjusted(record, breaks["adjustment"])
+        if scores.if_short_memory:
+            outcome |= description.if_short_memory(
+                y, scores.if_short_memory, breaks["is_break"], window, settings, alpha
+            )
+        critical = np.nan if settings.threshold else decided["critical_value"]
+        return outcome | {
+            "window": window,
+            "detectable": detectable_shift(~np.isnan(y), window, scores.noise, critical),
+            "score": scores.score,
+            "contrast": found.contrast,
+            "segment_level": breaks["segment_level"] + trend,
+        }
 
-    return Pending(adjusted_p[np.nanargmax(score)], at_level)
+    return Pending(adjusted_p[np.nanargmax(scores.score)], at_level)
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
-    y, model = _tested(record), fit.model
+    y, model = _tested(record), AR(outcome["ar"], 1) if "ar" in outcome else None
+    remedy = "Raise `max_order`." if model else "The error rate does not hold: use `noise: auto`."
     found = checks.examine(
         y - outcome["segment_level"],
         record.axis,
         model,
-        if_correlated="Raise `max_order`."
-        if model
-        else "The error rate does not hold: use `noise: ar`.",
+        if_correlated=None if fit.noise else remedy,
         if_heavy="Look for faulty values, or set `robust: true`.",
         robust=settings.robust,
     )
@@ -239,9 +263,10 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ch
             "`correction: max`."
         )
         found.doubts.append(short)
-    found.assumption = Assumption(span=10 * fit.window)
-    if not model:
-        found.assumption = Assumption("Use `noise: ar`.", True, 10 * fit.window)
+    if fit.noise:
+        found.doubts += modelled.doubts_about_control(y, record.axis, fit.noise)
+    else:
+        found.assumption = Assumption("Use `noise: auto`.", not model, 10 * fit.window)
     # A trend shifts every contrast, where steps shift only those near them.
     typical = np.nanmedian(np.sign(outcome["contrast"]) * np.sqrt(outcome["score"]))
     if abs(typical) > 0.75 and len(y) > 6 * fit.window and settings.noise != "haimberger":
@@ -258,9 +283,13 @@ METHOD = Method(
     Settings,
     VERDICT
     | NOISE
+    | modelled.model_variables()
     | detectable_variable("step in the middle of the record")
     | break_variables("time")
     | {
+        "break_if_short_memory": Variable(
+            "whether a further break would start here, if the noise's memory is short", ("time",)
+        ),
         "window": Variable("samples on each side"),
         "score": Variable("SNHT score", ("time",)),
         "contrast": Variable(
@@ -274,5 +303,9 @@ METHOD = Method(
     arrange=_arrange,
     check=_check,
     looks_for=step,
+    coords=lambda record, settings: (
+        modelled.scale_coords(record.axis) if settings.noise == "auto" else {}
+    ),
+    resolve=_resolve,
     validate=_validate,
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trendscope.kit import break_words, references
+from trendscope.kit import break_words, noise_words, references
 from trendscope.kit import wording as w
 from trendscope.kit.views import View
 from trendscope.kit.wording import Row, Statement, Wording
@@ -23,12 +23,13 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
         return Statement(f"No score of {tested} passed the threshold.")
     if not rows:
         size = w.would_be_found(view.get("detectable", np.nan), "A step of {}", view.unit())
-        return Statement(w.nothing_found(view, f"break in {tested}"), size)
+        return Statement(w.nothing_found(view, f"break in {tested}"), size, _graded(view))
     sure = (
         "by Haimberger's score, which has no error rate" if old else w.p_text(view, view["p_value"])
     )
     meaning = (
-        "There was no reference, so a break may be weather or climate as well as the instrument."
+        "There was no reference, and one record alone cannot tell a change of instrument or site "
+        "from a real step, as of climate."
     )
     if reference:
         meaning = (
@@ -38,19 +39,40 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
     return Statement(
         f"The level of {tested} shifted {w.times(len(rows))}{w.during(view)} ({sure}).",
         break_words.largest(view, rows),
-        [w.remarks(rows).strip()],
+        [w.remarks(rows).strip(), *_graded(view)],
         meaning,
     )
+
+
+def _graded(view: View[Settings]) -> list[str]:
+    if not np.any(view.get("break_if_short_memory", 0)):
+        return []
+    (dates,) = view.where("break_if_short_memory")
+    steps = [
+        f"of about {w.amount(float(format(view['contrast'][at], '.2g')), view.unit(), '+')} "
+        * (not np.isnan(view["contrast"][at]))
+        + f"from {view.axis.label(at)}"
+        for at in dates
+    ]
+    alone = "reference" not in view.whole.result.attrs
+    return [
+        noise_words.if_short_memory(f"a step {w.joined(steps)}.")
+        + " One record alone cannot tell such a step from a slow swing of its own, as of climate. "
+        "That takes a `reference`, or neighbours." * alone
+    ]
 
 
 def paragraph(view: View[Settings]) -> str:
     s = view.settings
     level = "Huber's location (k = 1.5)" if s.robust else "the mean"
     score = {
+        "auto": f"Its square was divided by its expected variance. {noise_words.model_text(view)}"[
+            :-1
+        ],
         "ar": "Its square was divided by its exact variance under an autoregressive model",
         "independent": "It was scaled by the windows' pooled variance, as for independent noise",
         "haimberger": "It was scaled by the windows' pooled standard deviation, as in the original",
-    }[s.noise]
+    }[s.noise or "auto"]
     if s.noise == "ar":
         score += (
             f" of order {view['order']:.0f} (Yule-Walker, AIC, at most {s.max_order}), fitted "
@@ -84,7 +106,8 @@ SNHT = Wording(
     statement,
     paragraph,
     (
-        "Between breaks the level is constant and the noise stationary, with no season left in it.",
+        "Between breaks the level is constant.",
+        noise_words.ASSUMPTION,
         "A break within one window of either end, or of another break, cannot be told apart.",
     ),
     (references.HAIMBERGER,),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.kit import batch, timeline
+from trendscope.kit import batch, noise_figures, timeline
 from trendscope.kit.sheet import Sheet
 from trendscope.kit.style import (
     GREY,
@@ -32,6 +32,7 @@ def _with_curve(name: str, curve_of: Callable[[View], Array]) -> Figures:
         below.set(title="Residuals", ylabel=view.unit())
         timeline.finish([above, below], view)
         yield Drawing(name, figure, f"(a) The data and the {name}. (b) The residuals.")
+        yield from noise_figures.by_time_scale(view)
 
     return Figures(draw, lambda ax, view: thumbnail(ax, view, view.values, curve_of(view)))
 

@@ -1,7 +1,6 @@
 """The rank test for a monotone trend (Mann-Kendall), with Sen's slope."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Literal
 
@@ -9,13 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from trendscope.core.errors import InputError
 from trendscope.core.options import Across, Alpha
 from trendscope.core.types import Array, Data
-from trendscope.formulas.kendall import kendall, pair_slopes
+from trendscope.formulas.kendall import Kendall, kendall, pair_slopes
 from trendscope.formulas.power import Z_POWER
+from trendscope.methods.classical.rank_law import ModelLaw, NormalLaw, RankLaw, noise_of_ranks
 from trendscope.noise.autoregression import best_fit
+from trendscope.noise.spectrum import Noise
 from trendscope.preparation.smoothing import polynomial
-from trendscope.runner import checks
+from trendscope.runner import checks, modelled
 from trendscope.runner.analysis import run
 from trendscope.runner.cautions import Assumption, Checked
 from trendscope.runner.method import (
@@ -27,20 +29,21 @@ from trendscope.runner.method import (
     ramp,
     require_values,
 )
-from trendscope.runner.settings import AcrossSeries
+from trendscope.runner.settings import AcrossSeries, Controlled
 from trendscope.runner.variables import VERDICT, Variable, detectable_variable
 from trendscope.simulation.inference import normal_p_value
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(AcrossSeries):
-    noise: Literal["independent", "ar"]
+class Settings(AcrossSeries, Controlled):
+    noise: Literal["independent", "ar", "auto"] | None
 
 
 def rank_test(
     y: Data,
     *,
-    noise: Literal["independent", "ar"] = "independent",
+    noise: Literal["independent", "ar", "auto"] | None = None,
+    control: Data = None,
     alpha: Alpha = 0.05,
     across: Across = "none",
 ) -> xr.Dataset:
@@ -49,20 +52,36 @@ def rank_test(
     `slope` is Sen's, per year where the times are dates and otherwise per unit of time. Its
     interval, `slope_low` to `slope_high`, has confidence 1 - alpha.
 
-    noise: "ar" widens the variance by the autocorrelation of the detrended ranks.
+    noise: "independent" is the classical test, and the default. "auto" allows for short or long
+        memory, as the data say, and is the default with a control. "ar" widens the variance by one
+        autoregression, fitted to the detrended ranks.
+    control: unforced series with the same step and unit, from which the noise is taken.
     alpha: the false-alarm rate.
     across: for many series, also control the error rate over all of them.
     """
-    return run(METHOD, y, Settings(noise=noise, alpha=alpha, across=across))
+    return run(METHOD, y, Settings(noise=noise, control=control, alpha=alpha, across=across))
+
+
+def _resolve(settings: Settings) -> Settings:
+    noise = settings.noise or ("independent" if settings.control is None else "auto")
+    if noise != "auto" and settings.control is not None:
+        raise InputError(
+            f"A control gives the noise, so `noise: {noise}` does not apply. Remove one or the "
+            "other."
+        )
+    return replace(settings, noise=noise)
 
 
 @dataclass(frozen=True)
 class Fit:
-    variance_factor: float
+    variance_factor: float = 1.0
+    noise: Noise | None = None  # of the ranks
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
     require_values(record.values, 8 if settings.noise == "independent" else 20)
+    if settings.noise == "auto":
+        return Fit(noise=noise_of_ranks(record))
     return Fit(_variance_factor(record.values) if settings.noise == "ar" else 1.0)
 
 
@@ -81,14 +100,24 @@ def _variance_factor(y: Array) -> float:
 
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: None) -> Pending:
-    s, variance, pairs = kendall(record.values[record.observed])
-    sd = np.sqrt(variance * fit.variance_factor)
-    return Pending(normal_p_value(s / sd), partial(_with_slope, record, fit, s, sd, pairs))
+    found = kendall(record.values[record.observed])
+    law: RankLaw = NormalLaw(fit.variance_factor)
+    noise: Outcome = {}
+    if fit.noise:
+        law = ModelLaw(record, fit.noise)
+        noise = {k: v for k, v in modelled.described(law.source).items() if k in METHOD.variables}
+        if not fit.noise.controlled:
+            short = ModelLaw(record, fit.noise, short_memory=True)
+            noise["p_value_if_short_memory"] = normal_p_value(short.z(found.z))
+    return Pending(
+        normal_p_value(law.z(found.z)), lambda alpha: noise | _with_slope(record, found, law, alpha)
+    )
 
 
-def _with_slope(record: Record, fit: Fit, s: float, sd: float, pairs: int, alpha: float) -> Outcome:
+def _with_slope(record: Record, found: Kendall, law: RankLaw, alpha: float) -> Outcome:
     times, values = record.axis.elapsed[record.observed], record.values[record.observed]
-    reach = NormalDist().inv_cdf(1 - alpha / 2) * sd  # Sen 1968
+    z, pairs = NormalDist().inv_cdf(1 - alpha / 2), found.pairs
+    reach = law.plain_z(z) * np.sqrt(found.variance)  # Sen 1968
     ranks = [
         round((pairs - reach) / 2) - 1,
         (pairs - 1) // 2,
@@ -97,10 +126,10 @@ def _with_slope(record: Record, fit: Fit, s: float, sd: float, pairs: int, alpha
     ]
     low, *middle, high = pair_slopes(times, values, np.clip(ranks, 0, pairs - 1).tolist())
     slope = np.mean(middle)
-    return normal_verdict(s / sd, alpha) | {
-        "variance_factor": fit.variance_factor,
-        "tau": s / pairs,
-        "detectable": (high - low) / 2 * (1 + Z_POWER * sd / reach),
+    return normal_verdict(law.z(found.z), alpha) | {
+        "variance_factor": law.variance_factor,
+        "tau": found.s / pairs,
+        "detectable": (high - low) / 2 * (1 + law.plain_z(Z_POWER) / law.plain_z(z)),
         "slope": slope,
         "slope_low": low,
         "slope_high": high,
@@ -110,9 +139,24 @@ def _with_slope(record: Record, fit: Fit, s: float, sd: float, pairs: int, alpha
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
     residuals = record.values - outcome["slope"] * record.axis.elapsed
-    remedy = "Set `noise: ar`." if settings.noise == "independent" else None
-    found = checks.examine(residuals, record.axis, if_correlated=remedy, robust=True)
-    found.assumption = Assumption(remedy, ignores_memory=True) if remedy else Assumption()
+    classical, remedy = settings.noise == "independent", "Use `noise: auto`."
+    found = checks.examine(
+        residuals, record.axis, if_correlated=remedy if classical else None, robust=True
+    )
+    if settings.noise == "auto":
+        return found
+    found.assumption = Assumption(remedy, ignores_memory=classical)
+    if outcome["reject"] and not found.doubts and record.observed.sum() >= modelled.FEWEST_VALUES:
+        law = ModelLaw(record, noise_of_ranks(record))
+        p_value = normal_p_value(law.z(outcome["statistic"] * np.sqrt(outcome["variance_factor"])))
+        if (
+            p_value > settings.alpha
+            and law.source.spectrum.chance_of_long_memory > modelled.LIKELY_LONG
+        ):
+            found.doubts.append(
+                "The noise seems to have a long memory, and then this trend could be chance (p = "
+                f"{p_value:.2g}). {remedy}"
+            )
     return found
 
 
@@ -120,6 +164,7 @@ METHOD = Method(
     rank_test,
     Settings,
     VERDICT
+    | modelled.model_variables()
     | detectable_variable("steady slope")
     | {
         "tau": Variable("Kendall's tau"),
@@ -131,6 +176,10 @@ METHOD = Method(
     },
     _fit,
     _decide,
+    coords=lambda record, settings: (
+        modelled.scale_coords(record.axis) if settings.noise == "auto" else {}
+    ),
+    resolve=_resolve,
     looks_for=ramp,
     check=_check,
 )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trendscope.core.errors import counted
-from trendscope.kit import references
+from trendscope.kit import noise_words, references
 from trendscope.kit import wording as w
 from trendscope.kit.views import View
 from trendscope.kit.wording import Row, Statement, Wording
@@ -41,10 +41,21 @@ def _rank_statement(view: View, rows: list[Row]) -> Statement:
     )
     if not rows:
         size = w.would_be_found(view.get("detectable", np.nan), "A trend of {}", w.per_time(view))
-        return Statement(w.nothing_found(view, f"monotone trend in {view.subject}"), size, [slope])
+        return Statement(
+            w.nothing_found(view, f"monotone trend in {view.subject}"), size, [slope, _graded(view)]
+        )
     verb = "rose" if view["statistic"] > 0 else "fell"
     verdict = f"Overall{w.during(view)}, {view.subject} {verb} ({w.p_text(view, view['p_value'])})."
     return Statement(verdict, slope, [w.remarks(rows).strip()])
+
+
+def _graded(view: View) -> str:
+    p_value = view.get("p_value_if_short_memory", 1)
+    verb = "rose" if view["statistic"] > 0 else "fell"
+    claim = f"it {verb} overall ({w.p_text(view, p_value)})."
+    return noise_words.if_short_memory(claim) * bool(
+        p_value <= view.get("alpha_per_series", view.settings.alpha)
+    )
 
 
 def _rank_paragraph(view: View) -> str:
@@ -57,6 +68,11 @@ def _rank_paragraph(view: View) -> str:
         f"{view.settings.alpha:g} (tau = {view['tau']:.3f}, z = {view['statistic']:.2f}). The "
         f"variance was corrected for ties{corrected * (view.settings.noise == 'ar')}. The slope "
         "and its interval are those of Sen (1968)."
+    ) + (
+        f" {noise_words.model_text(view, 'The noise of the ranks')} z is the normal value with "
+        "the same p."
+        if noise_words.is_modelled(view)
+        else ""
     )
 
 
@@ -128,7 +144,7 @@ RANK_TEST = Wording(
     _rank_statement,
     _rank_paragraph,
     (
-        "There is no season, and unless `noise: ar` is set the noise is independent. Only a "
+        "There is no season, and unless `noise` is set the noise is independent. Only a "
         "monotone trend can be seen.",
     ),
     (references.SEN,),

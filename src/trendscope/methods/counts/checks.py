@@ -9,7 +9,9 @@ from trendscope.runner.cautions import Checked
 from trendscope.runner.method import Record
 
 
-def check_counts(record: Record, exposure: Array, sigma: float, shortest: int) -> Checked:
+def check_counts(
+    record: Record, compared: Array, exposure: Array, sigma: float, shortest: int, serial: bool
+) -> Checked:
     counts = np.where(record.observed[:, None], np.maximum(record.values, 0), np.nan)
     doubts = []
     if np.nanmax(np.abs(counts - counts.round())) > 1e-6:
@@ -28,6 +30,7 @@ def check_counts(record: Record, exposure: Array, sigma: float, shortest: int) -
             "shortest interval, too few for the normal law, so its findings are less sure than "
             "stated. Raise `base_length`."
         )
+    counts = compared
     if len(counts) < 30:
         return Checked(doubts, groups.dropped_times(record))
     level = np.column_stack([centred_mean(column, 14) for column in counts.T])
@@ -44,6 +47,7 @@ def check_counts(record: Record, exposure: Array, sigma: float, shortest: int) -
         pearson,
         record,
         [None] * counts.shape[1],
+        if_correlated=None if serial else "Use `dependence: serial`.",
         if_heavy="Look for a day on which a backlog was reported.",
     )
     found.doubts[:0] = doubts

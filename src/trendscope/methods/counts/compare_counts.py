@@ -11,6 +11,7 @@ from trendscope.core.errors import InputError, listing
 from trendscope.core.options import Alpha, Count, Draws, Length, Numbers, Positive, Whole
 from trendscope.core.types import Array, Data
 from trendscope.formulas.intervals import MIN_COVER, minimal
+from trendscope.methods.counts import serial
 from trendscope.methods.counts.checks import check_counts
 from trendscope.methods.counts.scores import (
     CountNull,
@@ -21,10 +22,13 @@ from trendscope.methods.counts.scores import (
     scores,
 )
 from trendscope.noise.overdispersion import overdispersion
+from trendscope.noise.spectrum import Noise
+from trendscope.noise.synthesis import Source
 from trendscope.runner import groups
 from trendscope.runner.analysis import run
 from trendscope.runner.cautions import Assumption, Checked
 from trendscope.runner.method import Method, Outcome, Record
+from trendscope.runner.records import pace_of
 from trendscope.runner.settings import Simulated
 from trendscope.runner.variables import Variable, detectable_variable
 from trendscope.simulation.inference import Distribution
@@ -33,6 +37,7 @@ from trendscope.simulation.inference import Distribution
 @dataclass(frozen=True, kw_only=True)
 class Settings(Simulated):
     pairs: groups.Pairs | None
+    dependence: Literal["none", "serial"]
     exposure: Literal["population"] | dict[str, float] | list[float] | None
     base_length: int | str
     lengths: int
@@ -44,6 +49,7 @@ def compare_counts(
     x: Data,
     *,
     pairs: groups.Pairs | None = None,
+    dependence: Literal["none", "serial"] = "none",
     exposure: Literal["population"] | dict[str, Positive] | list[Positive] | None = None,
     base_length: Length = 7,
     lengths: Count = 4,
@@ -59,6 +65,8 @@ def compare_counts(
     to 0. To compare outbreaks from the same stage, use `prepare` with `align_at` first.
 
     pairs: the pairs to compare, by label. By default, all.
+    dependence: "none" is the published test, for independent days. "serial" allows for correlated
+        days, and takes out each series' weekday pattern.
     exposure: compare rates: "population" takes the file's populations; or give one for each series.
     base_length: the shortest interval. Intervals start every half of this.
     lengths: how many multiples of `base_length` to use.
@@ -69,6 +77,7 @@ def compare_counts(
     """
     settings = Settings(
         pairs=pairs,
+        dependence=dependence,
         exposure=exposure,
         base_length=base_length,
         lengths=lengths,
@@ -81,8 +90,24 @@ def compare_counts(
     return run(METHOD, x, settings)
 
 
+def _validate(settings: Settings) -> None:
+    if settings.sigma and settings.dependence == "serial":
+        raise InputError("`dependence: serial` estimates sigma itself. Remove one or the other.")
+
+
 def _counts(record: Record) -> Array:
     return np.where(record.observed[:, None], np.maximum(record.values, 0), 0)
+
+
+def _tested(record: Record, settings: Settings) -> Array:
+    """The counts that are compared, with NaN in their gaps."""
+    counts = np.where(record.observed[:, None], _counts(record), np.nan)
+    return serial.without_weekdays(counts) if _has_weekdays(record, settings) else counts
+
+
+def _has_weekdays(record: Record, settings: Settings) -> bool:
+    step = pace_of(record).step
+    return settings.dependence == "serial" and (step.unit == "index" or str(step) == "1 day")
 
 
 def _intervals(record: Record, settings: Settings) -> tuple[Array, Array]:
@@ -116,6 +141,7 @@ def _exposure(record: Record, settings: Settings) -> Array:
 class Fit:
     overdispersion: float
     exposure: Numbers
+    noise: Noise | None = None
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
@@ -129,38 +155,52 @@ def _fit(record: Record, settings: Settings) -> Fit:
             "Every series is constant, so the scatter of the counts cannot be measured. "
             "Check the selection, or give `sigma`."
         )
-    return Fit(sigma, _exposure(record, settings))
+    exposure = _exposure(record, settings)
+    if settings.dependence == "none":
+        return Fit(sigma, exposure)
+    groups.require_common_times(record, 28)
+    noise = serial.fit_serial(_tested(record, settings), exposure, _has_weekdays(record, settings))
+    return Fit(_sigmas(record, noise, intervals)[0], exposure, noise)
+
+
+def _sigmas(record: Record, noise: Noise, intervals: Array) -> Array:
+    return serial.overdispersion_by_interval(Source.on(record.axis, noise, True), intervals)
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> CountNull:
     intervals, tested = _intervals(record, settings)
     pairs = groups.pairs_of(record, settings.pairs) if settings.pairs else None
-    return CountNull(
-        record.observed,
-        intervals[:, tested],
-        fit.exposure,
-        pairs,
-        settings.scale_correction,
-    )
+    scan = record.observed, intervals[:, tested], fit.exposure, pairs, settings.scale_correction
+    if not fit.noise:
+        return CountNull(*scan)
+    source = Source.on(record.axis, fit.noise, short_memory=True)
+    return serial.SerialCountNull(*scan, source, _sigmas(record, fit.noise, intervals)[tested])
 
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
-    intervals, tested = _intervals(record, settings)
-    sums, exposure = interval_sums(_counts(record), intervals), fit.exposure
+    (intervals, tested), exposure = _intervals(record, settings), fit.exposure
+    sums = np.maximum(interval_sums(np.nan_to_num(_tested(record, settings)), intervals), 0)
+    sigma = (
+        _sigmas(record, fit.noise, intervals)
+        if fit.noise
+        else np.full(len(tested), fit.overdispersion)
+    )
     i, j = groups.pairs_of(record, settings.pairs).T
-    psi = scores(sums[:, i], sums[:, j], np.sqrt(exposure[i] / exposure[j])).T / fit.overdispersion
+    psi = scores(sums[:, i], sums[:, j], np.sqrt(exposure[i] / exposure[j])).T / sigma
     psi[:, ~tested] = np.nan
     a, b = scale_terms(intervals, len(record.axis), settings.scale_correction)
     null = Distribution(draws, settings.alpha)
     found = groups.verdict_by_pair(psi, a * (np.abs(psi) - b), null, partial(minimal, *intervals))
     thresholds = (null.critical / a + b)[tested]
-    totals = (sums[:, i] + sums[:, j])[tested] / fit.overdispersion**2
+    totals = (sums[:, i] + sums[:, j])[tested] / sigma[tested, None] ** 2
     excess = detectable_excess(intervals[:, tested], totals, exposure[i] / exposure[j], thresholds)
-    return (
-        vars(fit)
-        | found
-        | {"negatives": np.count_nonzero(record.values < 0), "total": sums, "detectable": excess}
-    )
+    return found | {
+        "overdispersion": fit.overdispersion,
+        "exposure": exposure,
+        "negatives": np.count_nonzero(record.values < 0),
+        "total": interval_sums(_counts(record), intervals),
+        "detectable": excess,
+    }
 
 
 def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
@@ -173,14 +213,16 @@ def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
     shortest = record.axis.samples(settings.base_length)
-    found = check_counts(record, fit.exposure, fit.overdispersion, shortest)
-    if not settings.sigma:
-        # Of AR(1) noise, differences show 1 - r times the variance, and sums (1 + r) / (1 - r).
-        r = max(found.correlation, 0)
-        sigma = fit.overdispersion * np.sqrt(1 + r) / (1 - r)
-        found.assumption = Assumption(
-            f"To allow for it, set the option `sigma: {sigma:.2g}`.", True
-        )
+    found = check_counts(
+        record,
+        _tested(record, settings),
+        fit.exposure,
+        fit.overdispersion,
+        shortest,
+        settings.dependence == "serial",
+    )
+    if not (settings.sigma or fit.noise):
+        found.assumption = Assumption("Use `dependence: serial`.", ignores_memory=True)
     return found
 
 
@@ -204,5 +246,6 @@ METHOD = Method(
     arrange=lambda data, settings: groups.as_group(data, 2),
     coords=_coords,
     check=_check,
+    validate=_validate,
     looks_for=lambda time: np.abs(time - 0.5) < 0.125,
 )

@@ -91,10 +91,17 @@ class CountNull(Null):
             np.zeros((2, lanes), np.float32),
         )
         for part in widest:
-            rng.standard_normal(dtype=np.float32, out=running[1:])
+            self._fill(rng, cuts, running[1:])
             widest_gaps(running, spread, ends, pairs, weights, span, part)
         psi = widest.swapaxes(1, 2).reshape(self.shard_size, -1) / np.sqrt(
             days[ends[1]] - days[ends[0]]
         )
         a, b = scale_terms(self.intervals, len(self.observed), self.corrected)
-        return (a * (psi - b)).max(axis=1)
+        return (a * (self._standardised(psi) - b)).max(axis=1)
+
+    def _fill(self, rng: np.random.Generator, cuts: Array, sums: Array) -> None:
+        """The noise from each cut to the next, over the root of its days."""
+        rng.standard_normal(dtype=np.float32, out=sums)
+
+    def _standardised(self, psi: Array) -> Array:
+        return psi

@@ -57,13 +57,20 @@ def paragraph(view: View[Settings]) -> str:
     lengths = w.joined([view.duration(length) for length in np.unique(view["length"])], 8)
     rates = ", as rates per unit of exposure," if view.settings.exposure else ""
     sigma = "given" if view.settings.sigma else "estimated from successive differences"
+    null = "of the Gaussian statistic"
+    if view.settings.dependence == "serial":
+        sigma = (
+            "from an autoregressive model of the series' differences, less any weekday pattern, "
+            "and for the shortest intervals"
+        )
+        null = "of noise from that model's posterior"
     return (
         f"We compared {counted(len(view.pairs), 'pair')} of count series{rates} with the "
         f"multiscale test of Khismatullina and Vogt (2020), on {len(view['length'])} intervals of "
         f"{lengths}, {'with' if view.settings.scale_correction else 'without'} the "
         f"correction for scale. Negative counts ({view['negatives']:.0f}) were set to zero. The "
-        f"overdispersion, {sigma}, was {view['overdispersion']:.4g}. {w.simulation(view)} of the "
-        f"Gaussian statistic, and the statistic was {view['statistic']:.3f}. The level holds over "
+        f"overdispersion, {sigma}, was {view['overdispersion']:.4g}. {w.simulation(view)} "
+        f"{null}, and the statistic was {view['statistic']:.3f}. The level holds over "
         "all pairs and intervals together."
     )
 
@@ -84,8 +91,8 @@ COMPARE_COUNTS = Wording(
     statement,
     paragraph,
     (
-        "Counts scatter independently from day to day and between series, with a variance that "
-        "is one common multiple of their mean.",
+        "Counts scatter with a variance that is one common multiple of their mean, and unless "
+        "`dependence: serial` is set, independently from day to day.",
         "A difference in reported counts may come from testing and reporting as well as from the "
         "epidemic.",
     ),

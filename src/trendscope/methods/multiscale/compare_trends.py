@@ -1,7 +1,6 @@
 """Where do the trends of continuous series differ, and which series share one?"""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -9,33 +8,38 @@ import xarray as xr
 from trendscope.core.errors import InputError
 from trendscope.core.options import Alpha, Count, Draws, Whole
 from trendscope.core.types import Array, Data
-from trendscope.methods.multiscale import long_run_variance
+from trendscope.methods.multiscale.comparison_decision import (
+    by_pair,
+    clusters,
+    differences,
+    under_the_model,
+)
 from trendscope.methods.multiscale.grid import (
     Centres,
     HalfWidths,
-    Scales,
     grid_coords,
     grid_for,
-    minimal_on_grid,
-    scale_correction,
 )
+from trendscope.methods.multiscale.model_nulls import ModelComparisonNull
 from trendscope.methods.multiscale.nulls import ComparisonNull
+from trendscope.methods.multiscale.published import Sigma, fit_sigma
 from trendscope.methods.multiscale.sensitivity import detectable_in_white_noise
-from trendscope.methods.multiscale.trend_test import Fit, fit_sigma, require_testable
-from trendscope.methods.multiscale.weights import weighted_sums
+from trendscope.methods.multiscale.settings import Multiscale, NoiseName, resolved
+from trendscope.methods.multiscale.weights import require_testable
 from trendscope.noise.autoregression import AR
 from trendscope.noise.long_run import FEWEST_VALUES, Criterion
-from trendscope.runner import checks, groups
+from trendscope.noise.spectrum import Noise
+from trendscope.noise.synthesis import Source
+from trendscope.runner import checks, groups, modelled
 from trendscope.runner.analysis import run
 from trendscope.runner.cautions import Assumption, Checked
-from trendscope.runner.method import Method, Outcome, Record, ramp
-from trendscope.runner.settings import Simulated
+from trendscope.runner.method import Method, Outcome, Record, ramp, require_values
 from trendscope.runner.variables import Variable, detectable_variable
 from trendscope.simulation.inference import Distribution
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Simulated, Scales, long_run_variance.Settings):
+class Settings(Multiscale):
     pairs: groups.Pairs | None
 
 
@@ -43,10 +47,12 @@ def compare_trends(
     y: Data,
     *,
     pairs: groups.Pairs | None = None,
-    order: Whole | Criterion = "auto",
-    q: Count = 25,
-    r_bar: Count = 10,
-    adapt_q: bool = True,
+    noise: NoiseName | None = None,
+    control: Data = None,
+    order: Whole | Criterion | None = None,
+    q: Count | None = None,
+    r_bar: Count | None = None,
+    adapt_q: bool | None = None,
     half_widths: HalfWidths | None = None,
     centres: Centres | None = None,
     alpha: Alpha = 0.05,
@@ -56,16 +62,20 @@ def compare_trends(
     """Where do trends differ, once each series' mean is removed? One error rate covers it all.
 
     `direction` is 1 where the `first` of a pair lies above the `second`. Series with the same
-    `cluster` differ nowhere. Clusters need all the pairs.
+    `cluster` differ nowhere. Clusters need all the pairs. Unless the noise is "published", it may
+    be shared between the series, and the pairs' slopes over the whole record are tested too.
 
     pairs: the pairs to compare, by label. By default, all.
-    order, q, r_bar, adapt_q: as in `long_run_variance`, for each series.
-    half_widths, centres: as in `trend_test`.
+    noise, order, q, r_bar, adapt_q, half_widths, centres: as in `trend_test`.
+    control: unforced series. With the data's labels, each is its series' own. Otherwise they are
+        runs of the noise that each series has apart from the others.
     alpha: the chance of any false finding.
     draws, seed: the size and seed of the simulation.
     """
     settings = Settings(
         pairs=pairs,
+        noise=noise,
+        control=control,
         order=order,
         q=q,
         r_bar=r_bar,
@@ -79,81 +89,128 @@ def compare_trends(
     return run(METHOD, y, settings)
 
 
+@dataclass(frozen=True)
+class Fit:
+    """For each series, one or the other."""
+
+    noises: list[Noise]
+    sigmas: list[Sigma]
+
+
 def anomalies_of(record: Record) -> Array:
     """Each series less its mean, at the times that all share."""
     common = np.where(record.observed[:, None], record.values, np.nan)
     return common - np.nanmean(common, axis=0)
 
 
-def _fit(record: Record, settings: Settings) -> list[Fit]:
+def _apart(values: Array) -> Array:
+    """Each series less the mean of all. Differences stay as they are, and shared noise goes."""
+    return values - values.mean(axis=-1, keepdims=True)
+
+
+def _fit(record: Record, settings: Settings) -> Fit:
     groups.require_common_times(record, FEWEST_VALUES)
     grid = grid_for(record.axis, settings)
     groups.require_room(groups.pairs_of(record, settings.pairs), grid.shape[1])
     require_testable(record.observed, grid, 0)
-    fits = []
-    for name, column in zip(record.coords["series"], record.values.T, strict=True):
+    common, fit = np.where(record.observed[:, None], record.values, np.nan), Fit([], [])
+    apart = _apart(anomalies_of(record))
+    for k, name in enumerate(record.coords["series"]):
         try:
-            fits.append(
-                fit_sigma(Record(np.where(record.observed, column, np.nan), record.axis), settings)
-            )
+            require_values(common[:, k], FEWEST_VALUES)
+            if settings.noise == "published":
+                fit.sigmas.append(fit_sigma(Record(common[:, k], record.axis), settings.estimator))
+                continue
+            if np.nanstd(apart[:, k]) < 1e-9 * np.nanstd(common[:, k]):
+                raise InputError(
+                    "It is the mean of the other series, or a copy of them. Leave it out."
+                )
+            own = replace(record, control=_control(record, k))
+            fit.noises.append(modelled.fit_model(apart[:, k], own, keep_shocks=True))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-    return fits
+    return fit
 
 
-def _null(record: Record, settings: Settings, fits: list[Fit]) -> ComparisonNull:
+def _control(record: Record, series: int) -> Array | None:
+    if record.control is None:
+        return None
+    if record.control.ndim == 3:
+        return _apart(record.control)[..., series]
+    return record.control * np.sqrt(1 - 1 / record.values.shape[1])
+
+
+def _model_null(record: Record, settings: Settings, fit: Fit) -> ModelComparisonNull:
+    sources = tuple(Source.on(record.axis, own, settings.noise == "ar") for own in fit.noises)
+    grid, pairs = grid_for(record.axis, settings), groups.pairs_of(record, settings.pairs)
+    return ModelComparisonNull(record.observed, sources, grid, pairs)
+
+
+def _published_null(record: Record, settings: Settings, fit: Fit) -> ComparisonNull:
     pairs = groups.pairs_of(record, settings.pairs) if settings.pairs else None
-    return ComparisonNull(record.observed, grid_for(record.axis, settings), 0, len(fits), pairs)
-
-
-def _decide(record: Record, settings: Settings, fits: list[Fit], draws: Array) -> Outcome:
-    length, grid = len(record.axis), grid_for(record.axis, settings)
-    sums = np.array([weighted_sums(column, grid, 0) for column in anomalies_of(record).T])
-    models = [own.long_run.model for own in fits if own.long_run]
-    noise = {
-        "sigma": np.array([own.sigma for own in fits]),
-        "lrv": np.array([model.long_run_variance for model in models]),
-        "order": np.array([model.order for model in models]),
-    }
-    i, j = groups.pairs_of(record, settings.pairs).T
-    deviation = np.hypot(noise["sigma"][i], noise["sigma"][j])
-    value, span = (
-        (sums[i] - sums[j]) / deviation[:, None],
-        Record(anomalies_of(record), record.axis).span,
+    return ComparisonNull(
+        record.observed, grid_for(record.axis, settings), 0, len(fit.sigmas), pairs
     )
-    null = Distribution(draws, settings.alpha)
-    corrected = np.abs(value) - scale_correction(grid, length)
-    found = groups.verdict_by_pair(value, corrected, null, partial(minimal_on_grid, grid, span))
+
+
+def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
+    anomalies, grid = Record(anomalies_of(record), record.axis), grid_for(record.axis, settings)
+    pairs = groups.pairs_of(record, settings.pairs)
+    if fit.noises:
+        found = under_the_model(
+            anomalies, _model_null(record, settings, fit), draws, settings.alpha
+        )
+    else:
+        law, sigma = (
+            Distribution(draws, settings.alpha),
+            np.array([own.sigma for own in fit.sigmas]),
+        )
+        deviation, models = (
+            np.hypot(*sigma[pairs.T]),
+            [own.long_run.model for own in fit.sigmas if own.long_run],
+        )
+        slope = detectable_in_white_noise(_published_null(record, settings, fit), law.critical)
+        found = by_pair(
+            anomalies, grid, differences(anomalies, grid, pairs) / deviation[:, None], law
+        ) | {
+            "sigma": sigma,
+            "lrv": np.array([model.long_run_variance for model in models]),
+            "order": np.array([model.order for model in models]),
+            "detectable": slope * deviation / record.axis.elapsed[1],
+        }
     if settings.pairs is None:
-        found["cluster"] = _clusters(found["pair_statistic"], null.critical)
-    slope = detectable_in_white_noise(_null(record, settings, fits), null.critical)
-    return noise | found | {"detectable": slope * deviation / record.axis.elapsed[1]}
+        found["cluster"] = clusters(found["pair_statistic"], found["critical_value"])
+    return found
 
 
-def _clusters(pair_statistic: Array, critical: float) -> Array:
-    """Complete linkage, cut at the critical value. Numbered from 1, as they appear."""
-    from scipy.cluster.hierarchy import fcluster, linkage
-
-    floor = min(pair_statistic.min(), critical)  # distances may not be negative
-    labels = fcluster(linkage(pair_statistic - floor, "complete"), critical - floor, "distance")
-    _, first, which = np.unique(labels, return_index=True, return_inverse=True)
-    return first.argsort().argsort()[which] + 1
+def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
+    scales = modelled.scale_coords(record.axis) if settings.whole_record else {}
+    intervals = grid_coords(grid_for(record.axis, settings), record.axis.times)
+    return groups.pair_coords(record, settings.pairs) | intervals | scales
 
 
-def _check(record: Record, settings: Settings, fits: list[Fit], outcome: Outcome) -> Checked:
-    residuals = np.column_stack(
-        [checks.without_smooth_trend(column) for column in anomalies_of(record).T]
-    )
-    models: list[AR | None] = [own.long_run.model for own in fits if own.long_run]
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
+    anomalies = _apart(anomalies_of(record)) if fit.noises else anomalies_of(record)
+    residuals = np.column_stack([checks.without_smooth_trend(column) for column in anomalies.T])
+    if fit.noises:
+        found = checks.examine_each(residuals, record, list(map(checks.noise_model, residuals.T)))
+        for name, y, noise in zip(record.coords["series"], anomalies.T, fit.noises, strict=True):
+            found.doubts += [
+                f"{name}: {text}" for text in modelled.doubts_about_control(y, record.axis, noise)
+            ]
+        found.remarks += groups.dropped_times(record)
+        return found
+    models: list[AR | None] = [own.long_run.model for own in fit.sigmas if own.long_run]
     found = checks.examine_each(residuals, record, models, if_correlated="Try a higher `order`.")
     found.remarks += groups.dropped_times(record)
-    found.assumption = Assumption()
+    found.assumption = Assumption("Use `noise: auto`.")
     i, j = groups.pairs_of(record, settings.pairs).T
     together = np.corrcoef(np.diff(residuals[record.observed], axis=0).T)[i, j]
     if np.median(together) > 0.3:
         found.remarks.append(
             f"The series share their noise (median correlation {np.median(together):.2f}). The "
-            "test assumes that they do not, so it is cautious: real differences may go unfound."
+            "published rule assumes that they do not, and may miss real differences: use `noise: "
+            "auto`."
         )
     if together.min() < -0.3:
         found.doubts.append(
@@ -168,20 +225,33 @@ METHOD = Method(
     Settings,
     groups.PAIR_VARIABLES
     | detectable_variable("difference in slope, per year or unit of time,", "pair")
+    | modelled.model_variables("series")
     | {
         "cluster": Variable("group of series whose trends differ nowhere", ("series",)),
         "sigma": Variable("long-run standard deviation used", ("series",), "data"),
         "lrv": Variable("long-run variance of the noise", ("series",)),
         "order": Variable("order of the autoregressive noise model", ("series",)),
+        "pair_slope": Variable(
+            "the first's slope less the second's, per year or unit of time", ("pair",)
+        ),
+        "pair_slope_low": Variable("lower end of its interval", ("pair",)),
+        "pair_slope_high": Variable("upper end of its interval", ("pair",)),
+        "pair_slope_p_value": Variable(
+            "its p-value, adjusted for all pairs and intervals", ("pair",)
+        ),
+        "pair_differs_if_short_memory": Variable(
+            "whether the pair differs, if the noise's memory is short", ("pair",)
+        ),
     },
     _fit,
     _decide,
-    _null,
+    lambda record, settings, fit: (_model_null if fit.noises else _published_null)(
+        record, settings, fit
+    ),
     joint=("series",),
     arrange=lambda data, settings: groups.as_group(data, 2),
-    coords=lambda record, settings: (
-        groups.pair_coords(record, settings.pairs) | grid_coords(record, settings)
-    ),
+    coords=_coords,
     check=_check,
+    resolve=resolved,
     looks_for=ramp,
 )

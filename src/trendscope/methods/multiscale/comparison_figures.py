@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.kit import pair_figures, timeline
+from trendscope.kit import noise_figures, pair_figures, timeline
 from trendscope.kit.style import (
     DOWN,
     INK,
@@ -34,10 +34,13 @@ def _pair(view: View, members: Sequence[int]) -> Drawing:
 def _overall(view: View) -> Iterator[Drawing]:
     if len(view.pairs) == 1:
         yield _pair(view, view.pairs[0])
+        yield from noise_figures.by_time_scale(view, [0])
         return
     if "cluster" in view:
         yield _clusters(view, _smooths(view))
     yield from pair_figures.overviews(view)
+    (clearest,) = pair_figures.strongest(view, 1)
+    yield from noise_figures.by_time_scale(view, view.pairs[clearest].tolist())
 
 
 def _clusters(view: View, smooths: Array) -> Drawing:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trendscope.core.errors import counted, listing
-from trendscope.kit import pair_words, references
+from trendscope.kit import noise_words, pair_words, references
 from trendscope.kit import wording as w
 from trendscope.kit.views import View
 from trendscope.kit.wording import Row, Statement, Wording
@@ -19,7 +19,43 @@ def findings(view: View[Settings]) -> list[Row]:
         within = anomalies[view.spans[0, k] : view.spans[1, k] + 1]
         return {"difference": np.nanmean(within[:, i] - within[:, j])}
 
-    return pair_words.findings(view, sizes)
+    return sorted([*_slopes(view), *pair_words.findings(view, sizes)], key=lambda row: row["_pair"])
+
+
+def _slopes(view: View[Settings]) -> list[Row]:
+    """The pairs whose slopes over the whole record differ."""
+    if "pair_slope" not in view:
+        return []
+    first, last = np.flatnonzero(view.record.observed)[[0, -1]]
+    error = (view["pair_slope_high"] - view["pair_slope"]) / view["critical_value"]
+    z = np.abs(view["pair_slope"]) / error
+    return [
+        {
+            "first": view["first"][pair],
+            "second": view["second"][pair],
+            "direction": "first gained" if view["pair_slope"][pair] > 0 else "first lost",
+            "start": view.date(first),
+            "end": view.date(last),
+            "difference": view["pair_slope"][pair],
+            "unit": w.per_time(view),
+            "corrected": z[pair],
+            "p_value": view["pair_slope_p_value"][pair],
+            "borderline": bool(z[pair] <= view["critical_high"]),
+            "events": "",
+            "_span": (first, last),
+            "_pair": pair,
+            "_slope": True,
+        }
+        for pair in np.flatnonzero(z > view["critical_value"])
+    ]
+
+
+def _graded(view: View[Settings]) -> list[str]:
+    if "pair_differs_if_short_memory" not in view:
+        return []
+    further = (view["pair_differs_if_short_memory"] == 1) & (view["pair_differs"] == 0)
+    names = [" and ".join(map(view.member, pair)) for pair in view.pairs[further]]
+    return [noise_words.if_short_memory(f"{listing(names, 4)} differ.")] if names else []
 
 
 def statement(view: View[Settings], rows: list[Row]) -> Statement:
@@ -28,15 +64,17 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
         drift = (
             f"A steady drift of {{}} between {'a typical pair' if len(view.pairs) > 1 else 'them'}"
         )
-        size = np.median(view.get("detectable", np.nan))
-        return Statement(verdict, w.would_be_found(size, drift, w.per_time(view)))
-    size, details = "", pair_words.details(view, rows)
+        size = w.would_be_found(np.median(view.get("detectable", np.nan)), drift, w.per_time(view))
+        return Statement(verdict, size, _graded(view))
+    size, details = "", pair_words.details(view, rows) + _graded(view)
     if rows and view.whole.has_data:
         row, higher, lower = pair_words.clearest(view, rows)
+        gap = w.amount(abs(row["difference"]), row["unit"])
         size = (
-            f"The clearest gap is in {w.period(view, *row['_span'])}, when {higher} averaged "
-            f"{w.amount(abs(row['difference']), view.unit())} more than {lower}, each less its "
-            "mean."
+            f"Over the whole record, {higher} gained {gap} on {lower}."
+            if "_slope" in row
+            else f"The clearest gap is in {w.period(view, *row['_span'])}, when {higher} averaged "
+            f"{gap} more than {lower}, each less its mean."
         )
     if "cluster" in view and len(view.pairs) > 1:
         groups = [
@@ -52,16 +90,23 @@ def paragraph(view: View[Settings]) -> str:
         " Series were clustered by complete linkage on the pairs' statistics, cut at the "
         "critical value."
     )
+    noise = (
+        "Each series' long-run variance was estimated from differences, under AR errors of order "
+        f"at most {view['order'].max():.0f}. {w.simulation(view)} of demeaned normal noise"
+    )
+    if noise_words.is_modelled(view):
+        noise = (
+            "We also compared their least-squares slopes. "
+            f"{noise_words.model_text(view, 'What each series has apart from the mean of all')} "
+            f"{w.simulation(view)} of such noise, with the series' innovations resampled together"
+        )
+    shortest, longest = (view.duration(own(view["half_width"])) for own in (np.min, np.max))
     return (
         f"We compared the trends of {counted(len(view.pairs), 'pair')} of series, each less its "
         "mean, with a multiscale test after Khismatullina and Vogt (2020), using local linear "
         f"Epanechnikov weights on {len(view['centre']):,} intervals with half-widths from "
-        f"{view.duration(view['half_width'].min())} to "
-        f"{view.duration(view['half_width'].max())}. Each series' long-run "
-        "variance was estimated from differences, under AR errors of order at most "
-        f"{view['order'].max():.0f}. {w.simulation(view)} of demeaned normal noise, and the "
-        f"statistic was {view['statistic']:.3f}." + clusters * ("cluster" in view)
-    )
+        f"{shortest} to {longest}. {noise}, and the statistic was {view['statistic']:.3f}."
+    ) + clusters * ("cluster" in view)
 
 
 WORDING = Wording(
@@ -71,8 +116,7 @@ WORDING = Wording(
     statement,
     paragraph,
     (
-        "Each series has its own stationary autoregressive noise, independent of the others', "
-        "and no season.",
+        noise_words.ASSUMPTION,
         "Each series' mean is removed first, so a constant offset is no difference.",
     ),
     (references.MULTISCALE,),

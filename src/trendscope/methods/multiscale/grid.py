@@ -14,7 +14,6 @@ from trendscope.core.errors import InputError
 from trendscope.core.options import Count, Length
 from trendscope.core.types import Array
 from trendscope.formulas.intervals import minimal
-from trendscope.runner.method import Record
 
 HalfWidths = Annotated[list[Length], Field(min_length=1)]
 Centres = Annotated[list[Count], Field(min_length=1)] | Length
@@ -65,29 +64,38 @@ def _grid(length: int, widths: Sequence[int] | None, centres: Sequence[int] | in
 
 def scale_correction(grid: Array, length: int) -> Array:
     """What the many short intervals are charged, so that they do not drown the few long ones."""
-    return np.sqrt(2 * np.log(length / (2 * grid[1])))
+    return np.sqrt(2 * np.log(np.maximum(length / (2 * grid[1]), 1)))
 
 
-def grid_coords(record: Record, settings: Scales) -> dict[str, tuple[str, Array]]:
-    centre, half_width = grid_for(record.axis, settings)
-    times = record.axis.times
+def with_whole_record(grid: Array, length: int) -> Array:
+    """The grid, and last the whole record. Its correction for scale is 0."""
+    return np.c_[grid, [(length + 1) // 2] * 2]
+
+
+def ends_of(grid: Array, length: int) -> tuple[Array, Array]:
+    """In samples from 1. The whole of an odd record would end half a step beyond it."""
+    centre, s = grid
+    return centre - s, np.where((centre == s) & (2 * s > length), length, centre + s)
+
+
+def grid_coords(grid: Array, times: Array) -> dict[str, tuple[str, Array]]:
+    centre, half_width = grid
     first, last = np.clip([centre - half_width, centre + half_width], 1, len(times)) - 1
-    inside = (centre >= half_width) & (centre + half_width <= len(times))
     values = {
         "centre": centre,
         "half_width": half_width,
         "start": times[first],
         "end": times[last],
-        "inside": inside,
+        "inside": within(grid, len(times), slice(0, len(times))),
     }
     return {name: ("interval", value.copy()) for name, value in values.items()}
 
 
-def within(grid: Array, span: slice) -> Array:
+def within(grid: Array, length: int, span: slice) -> Array:
     """Which intervals lie within the span of a series' own data."""
-    start, end = grid[0] - grid[1], grid[0] + grid[1]
+    start, end = ends_of(grid, length)
     return (start >= 0) & (np.maximum(start, 1) > span.start) & (end <= span.stop)
 
 
-def minimal_on_grid(grid: Array, span: slice, direction: Array) -> Array:
-    return minimal(grid[0] - grid[1], grid[0] + grid[1], direction * within(grid, span))
+def minimal_on_grid(grid: Array, length: int, span: slice, direction: Array) -> Array:
+    return minimal(*ends_of(grid, length), direction * within(grid, length, span))

@@ -1,4 +1,4 @@
-"""The nulls of the multiscale tests: the same scan on simulated noise with the same gaps."""
+"""The published nulls of the multiscale tests: the same scan on noise with the same gaps."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -43,11 +43,11 @@ class TrendNull(Null):
         from trendscope.methods.multiscale.scan import largest  # only a simulation pays for numba
 
         noise[~self.observed] = 0
-        return largest(noise, _tiles(self), series, pairs)
+        return largest(noise, tiles_of(self), series, pairs)
 
 
 @lru_cache(maxsize=4)
-def _tiles(null: TrendNull) -> list["Tile"]:
+def tiles_of(null: TrendNull) -> list["Tile"]:
     from trendscope.methods.multiscale.scan import tiles_for
 
     return tiles_for(null.observed, null.grid, null.derivative)

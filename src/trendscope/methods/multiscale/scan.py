@@ -21,6 +21,10 @@ class Tile(NamedTuple):
     ends: Array  # for each point, the two cuts that bound its window
     cubic: Array  # for each point, its weight's coefficients in powers of t - origin
     correction: Array
+    points: Array  # their places in the grid
+
+    def over(self, deviations: Array) -> "Tile":
+        return self._replace(cubic=self.cubic / deviations[self.points, None])
 
 
 def tiles_for(observed: Array, grid: Array, derivative: int) -> list[Tile]:
@@ -46,7 +50,14 @@ def tiles_for(observed: Array, grid: Array, derivative: int) -> list[Tile]:
         ]
         correction = scale_correction(grid[:, members], length)
         tiles.append(
-            Tile(origin, cuts, ends.reshape(2, -1).T.copy(), np.array(cubic).T.copy(), correction)
+            Tile(
+                origin,
+                cuts,
+                ends.reshape(2, -1).T.copy(),
+                np.array(cubic).T.copy(),
+                correction,
+                np.flatnonzero(tested)[members],
+            )
         )
     return tiles
 
@@ -74,6 +85,53 @@ def largest(noise: Array, tiles: list[Tile], series: int = 1, pairs: Array | Non
             best,
         )
     return best
+
+
+def largest_by_pair(
+    noise: Array, tiles: list[Tile], pairs: Array, deviations: Array, correlation: Array
+) -> Array:
+    """The same over (time, series, draws), with each pair's difference over its own deviation.
+
+    `deviations` are over (point, series), and `correlation` is that of each pair's noise.
+    """
+    best, flat = np.full(noise.shape[2], -np.inf), noise.reshape(len(noise), -1)
+    sums = np.empty((max(len(tile.cuts) for tile in tiles), 4, flat.shape[1]))
+    for tile in tiles:
+        _running_moments(flat, tile.origin, tile.cuts, sums)
+        own, value = deviations[tile.points], np.empty(flat.shape[1])
+        _scan_pairs(
+            sums, tile.ends, tile.cubic, tile.correction, pairs, own, correlation, value, best
+        )
+    return best
+
+
+@kernel
+def _values(left: Array, right: Array, cubic: Array, value: Array) -> None:
+    c0, c1, c2, c3 = cubic[0], cubic[1], cubic[2], cubic[3]
+    for lane in range(len(value)):
+        value[lane] = (
+            c0 * (right[0, lane] - left[0, lane])
+            + c1 * (right[1, lane] - left[1, lane])
+            + c2 * (right[2, lane] - left[2, lane])
+            + c3 * (right[3, lane] - left[3, lane])
+        )
+
+
+@kernel
+def _scan_pairs(
+    sums: Array, ends: Array, cubic: Array, correction: Array, pairs: Array, deviations: Array,
+    correlation: Array, value: Array, best: Array,
+) -> None:  # fmt: skip
+    draws = len(best)
+    for point in range(len(ends)):
+        _values(sums[ends[point, 0]], sums[ends[point, 1]], cubic[point], value)
+        for pair in range(len(pairs)):
+            i, j, charge = pairs[pair, 0], pairs[pair, 1], correction[point]
+            a, b = deviations[point, i], deviations[point, j]
+            scale = 1 / np.sqrt(a * a + b * b - 2 * correlation[pair] * a * b)
+            first, second = value[i * draws :], value[j * draws :]
+            for draw in range(draws):
+                best[draw] = max(best[draw], abs(first[draw] - second[draw]) * scale - charge)
 
 
 @kernel
@@ -107,15 +165,8 @@ def _scan(
 ) -> None:
     draws, high, low = len(best), span[0], span[1]
     for point in range(len(ends)):
-        left, right, charge = sums[ends[point, 0]], sums[ends[point, 1]], correction[point]
-        c0, c1, c2, c3 = cubic[point, 0], cubic[point, 1], cubic[point, 2], cubic[point, 3]
-        for lane in range(len(value)):
-            value[lane] = (
-                c0 * (right[0, lane] - left[0, lane])
-                + c1 * (right[1, lane] - left[1, lane])
-                + c2 * (right[2, lane] - left[2, lane])
-                + c3 * (right[3, lane] - left[3, lane])
-            )
+        _values(sums[ends[point, 0]], sums[ends[point, 1]], cubic[point], value)
+        charge = correction[point]
         if len(value) == draws:
             for draw in range(draws):
                 best[draw] = max(best[draw], abs(value[draw]) - charge)

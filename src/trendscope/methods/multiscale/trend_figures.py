@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from trendscope.kit import intervals, timeline
+from trendscope.kit import intervals, noise_figures, timeline
 from trendscope.kit.style import (
     DOWN,
     GREY,
@@ -42,6 +42,11 @@ def _draw(view: View[Settings]) -> Iterator[Drawing]:
     figure, axes = panels([1.5, 1.5, 1.4, 1.6])
     series, smooths, findings, scales = axes
     legend(series, data_line(series, view, view.values, color=INK, linewidth=0.6))
+    if "slope" in view:
+        time = np.where(view.record.observed, view.axis.elapsed, np.nan)
+        fitted = np.nanmean(view.values) + view["slope"] * (view.axis.elapsed - np.nanmean(time))
+        ends = list(view.span)
+        legend(series, {"whole-record slope": series.plot(ends, fitted[ends], color=UP)[0]})
     series.set(title=timeline.subject(view), ylabel=view.unit())
     for share, (colour, width, dash) in _SMOOTHS.items():
         reach = max(2, round(share * (np.ptp(view.span) + 1)))
@@ -51,7 +56,7 @@ def _draw(view: View[Settings]) -> Iterator[Drawing]:
         legend(smooths, {view.duration(reach): curve})
     smooths.set(title="Smoothed, by half-width", ylabel=view.unit())
     direction = view["direction"] * within(
-        np.array([view["centre"], view["half_width"]]), view.record.span
+        np.array([view["centre"], view["half_width"]]), len(view.axis), view.record.span
     )
     shown = listed(view)
     intervals.findings_panel(
@@ -66,16 +71,21 @@ def _draw(view: View[Settings]) -> Iterator[Drawing]:
         "some time, the minimal ones in black. (d) The outcome for the interval centred on each "
         "date, by its half-width.",
     )
+    yield from noise_figures.by_time_scale(view)
 
 
 def _scale_map(ax: Axes, view: View, names: tuple[str, str]) -> None:
     """The direction over time and scale (SiZer)."""
-    widths, length = np.unique(view["half_width"]), len(view.axis)
+    widths, length = (
+        np.unique(view["half_width"][: -1 if view.settings.whole_record else None]),
+        len(view.axis),
+    )
     edges = np.linspace(-0.5, length - 0.5, min(length, 1200) + 1)
     outcome = np.where(view["tested"] == 1, view["direction"], np.nan)
     rows = []
     for width in widths:
         own = view["half_width"] == width
+        own[-1] &= not view.settings.whole_record
         centres = view["centre"][own] - 1
         rows.append(
             outcome[own][

@@ -1,9 +1,8 @@
-"""The multiscale test for rises and falls (Khismatullina and Vogt 2020)."""
+"""The multiscale test for rises and falls (after Khismatullina and Vogt 2020)."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
 import xarray as xr
 
 from trendscope.core.errors import InputError
@@ -13,50 +12,50 @@ from trendscope.methods.multiscale import long_run_variance
 from trendscope.methods.multiscale.grid import (
     Centres,
     HalfWidths,
-    Scales,
     grid_coords,
     grid_for,
-    minimal_on_grid,
-    scale_correction,
+    with_whole_record,
 )
+from trendscope.methods.multiscale.model_nulls import ModelTrendNull
 from trendscope.methods.multiscale.nulls import BootstrapNull, TrendNull, unbiased
+from trendscope.methods.multiscale.published import Sigma, fit_sigma
 from trendscope.methods.multiscale.sensitivity import detectable_in_white_noise
-from trendscope.methods.multiscale.weights import weight_terms, weighted_sums
-from trendscope.noise.autoregression import thinned_variance
-from trendscope.noise.long_run import FEWEST_VALUES, Criterion, LongRun
-from trendscope.runner import checks
+from trendscope.methods.multiscale.settings import Multiscale, NoiseName, resolved
+from trendscope.methods.multiscale.trend_decision import Scan, under_the_model
+from trendscope.methods.multiscale.weights import require_testable, weighted_sums
+from trendscope.noise.autoregression import AR
+from trendscope.noise.long_run import FEWEST_VALUES, Criterion
+from trendscope.noise.spectrum import Noise
+from trendscope.noise.synthesis import Source
+from trendscope.runner import checks, modelled
 from trendscope.runner.analysis import run
 from trendscope.runner.cautions import Assumption, Checked
-from trendscope.runner.method import (
-    Method,
-    Outcome,
-    Pending,
-    Record,
-    ramp,
-    require_values,
-)
-from trendscope.runner.settings import AcrossSeries, Simulated
+from trendscope.runner.method import Method, Outcome, Pending, Record, ramp, require_values
+from trendscope.runner.settings import AcrossSeries
 from trendscope.runner.variables import VERDICT, Variable, detectable_variable, interval_variables
 from trendscope.simulation.inference import Distribution, simulated_p_value
+from trendscope.simulation.null import Null
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Simulated, AcrossSeries, Scales, long_run_variance.Settings):
+class Settings(Multiscale, AcrossSeries):
     sigma: float | None
     derivative: Literal[0, 1]
-    calibration: Literal["gaussian", "bootstrap"]
+    calibration: Literal["gaussian", "bootstrap"] | None
 
 
 def trend_test(
     y: Data,
-    order: Whole | Criterion = "auto",
+    order: Whole | Criterion | None = None,
     sigma: Positive | None = None,
     derivative: Literal[0, 1] = 1,
     *,
-    calibration: Literal["gaussian", "bootstrap"] = "gaussian",
-    q: Count = 25,
-    r_bar: Count = 10,
-    adapt_q: bool = True,
+    noise: NoiseName | None = None,
+    control: Data = None,
+    calibration: Literal["gaussian", "bootstrap"] | None = None,
+    q: Count | None = None,
+    r_bar: Count | None = None,
+    adapt_q: bool | None = None,
     half_widths: HalfWidths | None = None,
     centres: Centres | None = None,
     alpha: Alpha = 0.05,
@@ -67,14 +66,18 @@ def trend_test(
     """Where does the trend rise or fall? Tests many intervals at once, with one error rate.
 
     With probability 1 - alpha, every interval with a `direction` holds a rise (1) or a fall (-1)
-    somewhere. The findings are those `inside` the record; the `minimal` ones hold no other.
+    somewhere. The findings are those `inside` the record; the `minimal` ones hold no other. Unless
+    the noise is "published", the last interval is the whole record, with its `slope`.
 
-    order: the order of the AR noise, or the criterion that picks it.
-    sigma: the square root of the long-run variance, if it is known.
     derivative: 1 asks whether the trend rises or falls, 0 whether it lies above or below zero.
-    calibration: "gaussian" is the published rule. "bootstrap" draws from the fitted noise and
-        estimates sigma in each draw, and holds its level under strong autocorrelation.
-    q, r_bar, adapt_q: as in `long_run_variance`.
+    noise: "auto" allows for short or long memory, as the data say; "ar" for short memory only;
+        "published" is the paper's rule. The default is "auto", or "published" if one of the next
+        six options is given.
+    order, q, r_bar, adapt_q: for the published rule, as in `long_run_variance`.
+    sigma: for the published rule, the square root of the long-run variance, if it is known.
+    calibration: for the published rule, "gaussian", or "bootstrap" to draw from the fitted noise
+        and estimate sigma in each draw.
+    control: unforced series with the same step and unit, from which the noise is taken.
     half_widths: the scales to test, in samples or as durations.
     centres: the sample numbers to centre intervals on, or their spacing.
     alpha: the chance of any false finding.
@@ -85,6 +88,8 @@ def trend_test(
         order=order,
         sigma=sigma,
         derivative=derivative,
+        noise=noise,
+        control=control,
         calibration=calibration,
         q=q,
         r_bar=r_bar,
@@ -104,79 +109,66 @@ def _validate(settings: Settings) -> None:
         raise InputError("The bootstrap estimates sigma itself. Remove `sigma` or `calibration`.")
 
 
-@dataclass(frozen=True)
-class Fit:
-    sigma: float
-    long_run: LongRun | None = None  # unless sigma was given
-
-
-def fit_sigma(record: Record, settings: long_run_variance.Settings, for_gaps: bool = True) -> Fit:
-    long_run = long_run_variance.fit_noise(record, settings)
-    variance = long_run.model.long_run_variance
-    if for_gaps and not record.observed.all():
-        # Gaps undo the cancelling of negatively correlated neighbours, and the sums scatter more.
-        variance = max(variance, thinned_variance(long_run.model, record.observed))
-    return Fit(np.sqrt(variance).item(), long_run)
-
-
-def require_testable(observed: Array, grid: Array, derivative: int) -> None:
-    if np.isnan(weight_terms(observed, grid, derivative)).all():
-        raise InputError("No interval has enough observations. Resample to a coarser step.")
-
-
-def _fit(record: Record, settings: Settings) -> Fit:
+def _fit(record: Record, settings: Settings) -> Noise | Sigma:
     require_values(record.values, FEWEST_VALUES)
     require_testable(record.observed, grid_for(record.axis, settings), settings.derivative)
+    if settings.noise != "published":
+        return modelled.fit_model(record.values, record)
     if settings.sigma:
-        return Fit(settings.sigma)
-    return fit_sigma(record, settings, for_gaps=settings.calibration == "gaussian")
+        return Sigma(settings.sigma)
+    return fit_sigma(record, settings.estimator, for_gaps=settings.calibration == "gaussian")
 
 
-def _null(record: Record, settings: Settings, fit: Fit) -> TrendNull:
+def _model_null(record: Record, settings: Settings, fit: Noise) -> ModelTrendNull:
+    source = Source.on(record.axis, fit, short_memory=settings.noise == "ar")
+    return ModelTrendNull(
+        record.observed, (source,), grid_for(record.axis, settings), settings.derivative
+    )
+
+
+def _null(record: Record, settings: Settings, fit: Noise | Sigma) -> Null:
+    if isinstance(fit, Noise):
+        return _model_null(record, settings, fit)
     scan = record.observed, grid_for(record.axis, settings), settings.derivative
     if settings.calibration == "gaussian" or not (own := fit.long_run):
         return TrendNull(*scan)
     ar = unbiased(own.model.coefficients, record.observed, own.q, own.r_bar)
-    return BootstrapNull(*scan, ar, settings.order, own.q, own.r_bar)
+    return BootstrapNull(*scan, ar, settings.estimator.order, own.q, own.r_bar)
 
 
-def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pending:
-    length, grid = len(record.axis), grid_for(record.axis, settings)
-    value = weighted_sums(record.values, grid, settings.derivative) / fit.sigma
-    corrected = np.abs(value) - scale_correction(grid, length)
-    statistic = np.nanmax(corrected)
+def _decide(record: Record, settings: Settings, fit: Noise | Sigma, draws: Array) -> Pending:
+    if isinstance(fit, Noise):
+        return under_the_model(record, _model_null(record, settings, fit), draws)
+    white = TrendNull(record.observed, grid_for(record.axis, settings), settings.derivative)
+    scan = Scan(
+        record, white.grid, weighted_sums(record.values, white.grid, white.derivative) / fit.sigma
+    )
     noise = long_run_variance.described(fit.long_run) if fit.long_run else {}
-
-    white = TrendNull(record.observed, grid, settings.derivative)
     per_step = fit.sigma / record.axis.elapsed[1] ** settings.derivative
 
     def at_level(alpha: float) -> Outcome:
         null = Distribution(draws, alpha)
-        direction = np.where(corrected > null.critical, np.sign(value), 0).astype(np.int8)
-        return (
-            noise
-            | null.verdict(statistic)
-            | {
-                "sigma": fit.sigma,
-                "value": value,
-                "corrected": corrected,
-                "tested": ~np.isnan(value),
-                "direction": direction,
-                "minimal": minimal_on_grid(grid, record.span, direction),
-                "detectable": per_step * detectable_in_white_noise(white, null.critical),
-                "interval_p_value": null.p_value(corrected),
-                "borderline": null.borderline(corrected),
-            }
-        )
+        detectable = per_step * detectable_in_white_noise(white, null.critical)
+        return noise | scan.outcome(null) | {"sigma": fit.sigma, "detectable": detectable}
 
-    return Pending(simulated_p_value(statistic, draws), at_level)
+    return Pending(simulated_p_value(scan.statistic, draws), at_level)
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
+def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
+    grid, axis = grid_for(record.axis, settings), record.axis
+    if not settings.whole_record:
+        return grid_coords(grid, axis.times)
+    return grid_coords(with_whole_record(grid, len(axis)), axis.times) | modelled.scale_coords(axis)
+
+
+def _check(record: Record, settings: Settings, fit: Noise | Sigma, outcome: Outcome) -> Checked:
+    if isinstance(fit, Noise):
+        residuals = checks.without_smooth_trend(record.values)
+        found = checks.examine(residuals, record.axis, AR(outcome["ar"], 1))
+        found.doubts += modelled.doubts_about_control(record.values, record.axis, fit)
+        return found
     found = checks.around_smooth_trend(record, fit.long_run.model if fit.long_run else None)
-    if fit.long_run:
-        plain = settings.calibration == "gaussian"
-        found.assumption = Assumption("Use `calibration: bootstrap`.") if plain else Assumption()
+    found.assumption = Assumption("Use `noise: auto`.") if fit.long_run else None
     return found
 
 
@@ -187,12 +179,22 @@ METHOD = Method(
     | long_run_variance.VARIABLES
     | {"sigma": Variable("long-run standard deviation used", kind="data")}
     | detectable_variable("steady slope, per year or unit of time (with derivative 0, the level),")
-    | interval_variables("interval"),
+    | interval_variables("interval")
+    | modelled.model_variables()
+    | {
+        "slope": Variable("least-squares slope of the whole record, per year or unit of time"),
+        "slope_low": Variable("lower end of the slope's interval"),
+        "slope_high": Variable("upper end of the slope's interval"),
+        "direction_if_short_memory": Variable(
+            "the direction, if the noise's memory is short", ("interval",)
+        ),
+    },
     _fit,
     _decide,
     _null,
-    coords=grid_coords,
+    coords=_coords,
     check=_check,
-    looks_for=ramp,
+    resolve=resolved,
     validate=_validate,
+    looks_for=ramp,
 )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.kit import references
+from trendscope.kit import noise_words, references
 from trendscope.kit import wording as w
 from trendscope.kit.views import View
 from trendscope.kit.wording import Row, Statement, Wording
@@ -38,7 +38,7 @@ def findings(view: View[Settings]) -> list[Row]:
                 "direction": _names(view)[view["direction"][k]],
                 "start": view.date(first),
                 "end": view.date(last),
-                "estimate": _estimate(view, k) if view.whole.has_data else np.nan,
+                "estimate": _estimate(view, k),
                 "unit": w.per_time(view) if view.settings.derivative else view.unit(),
                 "corrected": view["corrected"][k],
                 "p_value": view["interval_p_value"][k],
@@ -52,6 +52,10 @@ def findings(view: View[Settings]) -> list[Row]:
 
 def _estimate(view: View[Settings], k: int) -> float:
     """The slope or level of the local line that the statistic measures, and so of the same sign."""
+    if not view.whole.has_data:
+        return np.nan
+    if view.settings.whole_record and k == len(view["centre"]) - 1:
+        return view.get("slope", np.nanmean(view.values))
     (first, last), centre = view.spans[:, k], view["centre"][k] - 1
     y = view.values[first : last + 1]
     t, y = np.arange(first, last + 1)[~np.isnan(y)] - centre, y[~np.isnan(y)]
@@ -63,44 +67,92 @@ def _estimate(view: View[Settings], k: int) -> float:
 
 def statement(view: View[Settings], rows: list[Row]) -> Statement:
     slope = view.settings.derivative
+    verbs = {1: "rose", -1: "fell"} if slope else {1: "was above zero", -1: "was below zero"}
+    overall = ""
+    if "slope" in view:
+        overall = (
+            f"{w.amount(view['slope'], w.per_time(view), '+')} ({w.level_confidence(view)} "
+            "interval "
+            f"{w.amount(view['slope_low'], sign='+')} to {w.amount(view['slope_high'], sign='+')})"
+        )
     if not view["reject"]:
         what = "rise or fall in" if slope else "departure from zero of"
         change, unit = (
             ("A steady trend of {}", w.per_time(view)) if slope else ("A level of {}", view.unit())
         )
         size = w.would_be_found(view.get("detectable", np.nan), change, unit)
-        return Statement(w.nothing_found(view, f"{what} {view.subject}"), size, _near_misses(view))
-    verbs = {1: "rose", -1: "fell"} if slope else {1: "was above zero", -1: "was below zero"}
+        return Statement(
+            w.nothing_found(view, f"{what} {view.subject}"),
+            f"Its slope is {overall}. {size}" if overall else size,
+            _near_misses(view) + _graded(view, verbs),
+        )
     signs = [sign for sign in verbs if (view["direction"] == sign).any()]
-    verdict = (
-        f"At some time{w.during(view)}, {view.subject} "
-        f"{', and at another it '.join(verbs[sign] for sign in signs)} "
-        f"({w.p_text(view, view['p_value'])})."
-    )
-    details = [
-        f"It {verbs[sign]} {w.at_some_time(view, own)}.{w.remarks(own)}"
-        for sign in signs
-        if (own := [row for row in rows if row["direction"] == _names(view)[sign]])
-    ]
+    details = [_when(view, rows, sign, verbs[sign]) for sign in signs]
     details += [
         f"No {_names(view)[sign]} was found." for sign in verbs if slope and sign not in signs
     ]
-    size = ""
-    if rows and view.whole.has_data:
-        best = max(rows, key=lambda row: row["corrected"])
-        size = (
-            f"The clearest finding is in {w.period(view, *best['_span'])}, with a "
-            f"{'slope' if slope else 'level'} of {w.amount(best['estimate'], best['unit'], '+')}."
-        )
-    meaning = f"With {w.confidence(view)} confidence, all these findings hold at once."
-    return Statement(verdict, size, details + _near_misses(view), meaning)
+    best = max(rows, key=lambda row: row["corrected"])
+    clearest = (
+        f"The clearest finding is in {w.period(view, *best['_span'])}, with a "
+        f"{'slope' if slope else 'level'} of {w.amount(best['estimate'], best['unit'], '+')}."
+    ) * view.whole.has_data
+    if overall and (whole := view["direction"][-1]):
+        verdict = f"Overall{w.during(view)}, {view.subject} {verbs[whole]}"
+        verdict += f", though at some time it {verbs[-whole]}" * (-whole in signs)
+        size = f"Its slope is {overall}."
+    else:
+        happened = ", and at another it ".join(verbs[sign] for sign in signs)
+        verdict, size = f"At some time{w.during(view)}, {view.subject} {happened}", clearest
+        details[:0] = [f"Over the whole record its slope is {overall}."] * bool(overall)
+    return Statement(
+        f"{verdict} ({w.p_text(view, view['p_value'])}).",
+        size,
+        details + _graded(view, verbs),
+        f"With {w.confidence(view)} confidence, all these findings hold at once.",
+    )
+
+
+def _when(view: View[Settings], rows: list[Row], sign: int, verb: str) -> str:
+    own = [row for row in rows if row["direction"] == _names(view)[sign]]
+    if view.settings.whole_record and [row["_span"] for row in own] == [view.span]:
+        return f"No shorter period shows on its own when it {verb}.{w.remarks(own)}"
+    return f"It {verb} {w.at_some_time(view, own)}.{w.remarks(own)}"
+
+
+def _graded(view: View[Settings], verbs: dict[int, str]) -> list[str]:
+    """The findings under short memory that say something new: they overlap none that stands."""
+    if "direction_if_short_memory" not in view:
+        return []
+    grid = np.array([view["centre"], view["half_width"]])
+    direction, standing = view["direction_if_short_memory"], listed(view)
+    further = minimal_on_grid(grid, len(view.axis), view.record.span, direction) & (
+        view["direction"] == 0
+    )
+    claims = []
+    for sign, verb in verbs.items():
+        known = [
+            span
+            for span in view.spans[:, standing & (view["direction"] == sign)].T
+            if tuple(span) != view.span
+        ]
+        rows = [
+            {"_span": view.within_data(first, last)}
+            for first, last in view.spans[:, further & (direction == sign)].T
+            if not any(first <= end and start <= last for start, end in known)
+        ]
+        claims += [f"it {verb} {w.at_some_time(view, rows)}"] if rows else []
+    if not claims and not view["reject"] and direction.any():
+        claims = [f"it {verbs[direction[direction != 0][-1]]} at some time"]
+    return [noise_words.if_short_memory("; ".join(claims) + ".")] if claims else []
 
 
 def _near_misses(view: View[Settings]) -> list[str]:
     """Intervals that would be minimal findings at the critical value's lower bound."""
     direction = np.sign(np.nan_to_num(view["value"])) * (view["corrected"] >= view["critical_low"])
     grid = np.array([view["centre"], view["half_width"]])
-    missed = minimal_on_grid(grid, view.record.span, direction) & (view["direction"] == 0)
+    missed = minimal_on_grid(grid, len(view.axis), view.record.span, direction) & (
+        view["direction"] == 0
+    )
     periods = [w.period(view, *own[:2]) for own in w.stretches(map(tuple, view.spans[:, missed].T))]
     text = f"Just short of a finding: {w.joined(periods, 3)}. More draws would settle it."
     return [text] if periods and not view["reject"] else []
@@ -110,7 +162,7 @@ def paragraph(view: View[Settings]) -> str:
     question = "rises and falls" if view.settings.derivative else "departures from zero"
     noise = (
         noise_text(view)
-        if "lrv" in view
+        if "lrv" in view and not noise_words.is_modelled(view)
         else f"The long-run standard deviation was taken as {view['sigma']:.4g}."
     )
     null = (
@@ -118,11 +170,15 @@ def paragraph(view: View[Settings]) -> str:
         if view.settings.calibration == "bootstrap"
         else "of independent normal noise"
     )
+    widths, whole = view["half_width"], ""
+    if noise_words.is_modelled(view):
+        noise, null = noise_words.model_text(view), "of such noise, each with a spectrum of its own"
+        widths, whole = widths[:-1], ", and a least-squares fit to the whole record"
     return (
         f"We searched for {question} with the multiscale test of Khismatullina and Vogt (2020), "
-        f"using local linear Epanechnikov weights on {len(view['centre']):,} intervals with "
-        f"half-widths from {view.duration(view['half_width'].min())} to "
-        f"{view.duration(view['half_width'].max())}. "
+        f"using local linear Epanechnikov weights on {len(widths):,} intervals with "
+        f"half-widths from {view.duration(widths.min())} to "
+        f"{view.duration(widths.max())}{whole}. "
         f"{noise} {w.simulation(view)} {null}. The statistic was {view['statistic']:.3f}. We "
         "report the minimal significant intervals; the chance that any is false is at most the "
         "level."
@@ -146,8 +202,7 @@ WORDING = Wording(
     statement,
     paragraph,
     (
-        "The noise is stationary and autoregressive, around a smooth trend, with no season left "
-        "in it.",
+        noise_words.ASSUMPTION,
         "A finding says that the change happened somewhere in the interval, not all through it. "
         "Its estimate is a weighted fit to that interval, and tends to be too large because "
         "the interval was picked for it.",

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.formulas.intervals import MIN_COVER
 
@@ -47,6 +48,11 @@ def _weight_terms(observed_bytes: bytes, grid_bytes: bytes, derivative: int) -> 
     )
 
 
+def require_testable(observed: Array, grid: Array, derivative: int) -> None:
+    if np.isnan(weight_terms(observed, grid, derivative)).all():
+        raise InputError("No interval has enough observations. Resample to a coarser step.")
+
+
 def weight_rows(observed: Array, grid: Array, derivative: int, points: Array) -> Array:
     """The weights themselves, a row for each of a few points of the grid."""
     a, b = weight_terms(observed, grid, derivative)[:, points, None]
@@ -60,3 +66,10 @@ def weighted_sums(y: Array, grid: Array, derivative: int) -> Array:
     level = y[observed].mean() if derivative else 0  # slope weights sum to 0, so this is free
     sums = window_sums(np.where(observed, y - level, 0), grid, lambda x: [1 - x**2, (1 - x**2) * x])
     return (weight_terms(observed, grid, derivative) * sums).sum(axis=0)
+
+
+def whole_record_weights(observed: Array, derivative: int) -> Array:
+    """Those of the least-squares slope, or of the mean, scaled so that sum w^2 = 1."""
+    index = np.arange(len(observed))
+    weights = observed * (index - index[observed].mean()) ** derivative
+    return weights / np.linalg.norm(weights)

@@ -9,6 +9,7 @@ from trendscope.core.options import Numbers
 from trendscope.core.types import Array
 from trendscope.noise.autoregression import AR, best_fit, sample_autocovariance, yule_walker
 from trendscope.noise.blocks import block_length, shuffled_blocks, stationary_indices
+from trendscope.noise.synthesis import Source, draw_together
 from trendscope.preparation.splits import without_strongest_step
 from trendscope.simulation.null import Null
 
@@ -87,6 +88,23 @@ class SerialNull(PermutationNull):
         return search(
             np.ascontiguousarray(x), self.observed, self.order, self.rounds, self.lars
         ).explained
+
+
+@dataclass(frozen=True, eq=False)
+class ModelledNull(PermutationNull):
+    """Means from the noise model, with the deviations within subgroups resampled."""
+
+    observed: Array
+    order: int
+    sources: tuple[Source, ...]
+    lars: bool
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        means = draw_together(self.sources, rng, self.shard_size)[self.observed]
+        within = self.rows - self.rows.mean(axis=1, keepdims=True)
+        picks = rng.integers(len(within), size=(self.shard_size, len(within)))
+        x = np.moveaxis(means, 2, 0)[:, :, None] + within[picks]
+        return search(x, self.observed, self.order, self.rounds, self.lars).explained
 
 
 def complete_rows(observed: Array, order: int) -> Array:

@@ -1,30 +1,34 @@
 """Phase I stability of several variables (Capizzi and Masarotto 2017, and Zago 2023)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 
-from trendscope.core.errors import InputError
+from trendscope.core.errors import InputError, listing
 from trendscope.core.options import Alpha, Count, Draws, Numbers, Share, Whole
 from trendscope.core.types import Array, Data
-from trendscope.formulas.power import detectable_step
 from trendscope.methods.stability import diagnosis
 from trendscope.methods.stability.nulls import (
     PILOT,
+    ModelledNull,
     PermutationNull,
     Serial,
     SerialNull,
-    ar_residuals,
     fit_serial,
     search,
 )
 from trendscope.methods.stability.rows import highest_order, in_subgroups, usable_rows
+from trendscope.methods.stability.sensitivity import detectable_steps
+from trendscope.noise.fitting import fit_noise
+from trendscope.noise.spectrum import Noise, spectrum_of
+from trendscope.noise.synthesis import Source
 from trendscope.runner import checks, groups
 from trendscope.runner.analysis import run
 from trendscope.runner.cautions import Assumption, Checked
 from trendscope.runner.method import Method, Outcome, Record, step
+from trendscope.runner.modelled import FEWEST_VALUES, LIKELY_LONG
 from trendscope.runner.settings import Simulated
 from trendscope.runner.variables import VERDICT, Variable, detectable_variable
 from trendscope.simulation.inference import Distribution, require_enough_draws, stopping_point
@@ -33,7 +37,7 @@ from trendscope.simulation.sampler import StoppingRule
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Simulated):
-    dependence: Literal["serial", "none"]
+    dependence: Literal["serial", "none", "auto"]
     selection: Literal["gain", "lars"]
     max_order: int
     max_shifts: int | None
@@ -44,7 +48,7 @@ class Settings(Simulated):
 
 def stability_test(
     x: Data,
-    dependence: Literal["serial", "none"] = "serial",
+    dependence: Literal["serial", "none", "auto"] = "serial",
     *,
     selection: Literal["gain", "lars"] = "gain",
     max_order: Count = 5,
@@ -61,11 +65,12 @@ def stability_test(
     Subgroups are a dimension `replicate`; a 3-D array is (time, replicate, series). The shifts
     over `step` are those searched. The findings are the ones that are `shifted` in some series.
 
-    dependence: "serial" allows for autocorrelation. "none" permutes, and needs independent rows.
+    dependence: "serial" allows for autocorrelation with a short memory, and "auto" for a long one
+        too, as climate has. "none" permutes, and needs independent rows.
     selection: with "serial", how the next shift is picked: by its exact gain, or as LARS would.
     max_order: with "serial", the most lags to allow for.
     max_shifts: the rounds of the search. By default the root of the number of times, up to 50.
-    early_stop: stop drawing once the decision is settled. By default, only with "serial".
+    early_stop: stop drawing once the decision is settled. By default, unless "none".
     epsilon: the chance that stopping early decides otherwise than endless draws would.
     gamma: the extended BIC's penalty on many shifts, from 0 to 1.
     alpha: the false-alarm rate.
@@ -87,7 +92,7 @@ def stability_test(
 
 
 def stops_early(settings: Settings) -> bool:
-    return settings.dependence == "serial" if settings.early_stop is None else settings.early_stop
+    return settings.dependence != "none" if settings.early_stop is None else settings.early_stop
 
 
 def _validate(settings: Settings) -> None:
@@ -104,12 +109,13 @@ class Fit:
     serial: Serial | None
     candidates: Numbers  # the shifts, in the order in which the search took them
     explained: Numbers
+    noises: list[Noise]  # of each variable, with "auto"
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
-    rows, observed = usable_rows(record, settings.dependence == "serial"), record.observed
+    rows, observed = usable_rows(record, settings.dependence != "none"), record.observed
     serial = None
-    if settings.dependence == "serial":
+    if settings.dependence != "none":
         serial = fit_serial(rows, observed, highest_order(observed, settings.max_order))
     rounds = min(settings.max_shifts or min(50, round(np.sqrt(len(rows)))), len(rows) // 2)
     found = search(
@@ -120,12 +126,26 @@ def _fit(record: Record, settings: Settings) -> Fit:
         settings.selection == "lars",
     )
     searched = found.candidates[0] >= 0
-    return Fit(serial, found.candidates[0][searched], found.explained[0][searched])
+    return Fit(
+        serial,
+        found.candidates[0][searched],
+        found.explained[0][searched],
+        _noises(record) if settings.dependence == "auto" else [],
+    )
+
+
+def _noises(record: Record) -> list[Noise]:
+    means = np.where(record.observed[:, None], record.values.mean(axis=1), np.nan)
+    return [fit_noise(y, record.axis, keep_shocks=True, expect_step=True) for y in means.T]
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> PermutationNull:
     rows, rounds = record.values[record.observed], len(fit.explained)
     rows = rows - rows.mean(axis=(0, 1))
+    if fit.noises:
+        sources = tuple(Source.on(record.axis, noise) for noise in fit.noises)
+        order, lars = fit.serial.order if fit.serial else 0, settings.selection == "lars"
+        return ModelledNull(rows, rounds, record.observed, order, sources, lars)
     if not fit.serial:
         return PermutationNull(rows, rounds)
     return SerialNull(
@@ -171,28 +191,11 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
             "explained": fit.explained,
             "order": fit.serial.order if fit.serial else 0,
             **({"block_length": fit.serial.block_length} if fit.serial else {}),
-            "detectable": _detectable(record, fit, mean[0] + null_law.critical * sd[0]),
+            "detectable": detectable_steps(record, fit.serial, mean[0] + null_law.critical * sd[0]),
             "null_mean": mean,
             "null_sd": sd,
         }
     )
-
-
-def _detectable(record: Record, fit: Fit, needed: float) -> Array:
-    """For each variable, the step of its own at which the first shift would explain `needed`."""
-    rows = record.values[record.observed]
-    means, m, p = rows.mean(axis=1), len(rows), rows.shape[2]
-    ar = fit.serial.ar if fit.serial else np.zeros((p, 1))
-    fresh = ar_residuals(means, record.observed, ar)[1] if fit.serial else means
-    precision = np.linalg.pinv(np.atleast_2d(np.cov(fresh.T)), hermitian=True).diagonal()
-    # The other variables explain 1 each by chance. T_1 grows as the log of one plus the gain.
-    size = m * rows.shape[1] ** (not fit.serial)
-    gain = size * np.expm1(max(needed - (p - 1), 1) / size)
-    deviation = 1 / np.sqrt(precision) / np.maximum(1 - ar.sum(axis=1), 1 / m)
-    step = deviation * detectable_step(m, np.sqrt(gain))
-    # Without the step in the model, the lags take up the share of it that it has in the variance.
-    left = 1 - step**2 / (4 * means.var(axis=0)) * bool(fit.serial)
-    return np.where(left > 0, step / np.sqrt(np.maximum(left, 1e-9)), np.inf)
 
 
 def _shifts(record: Record, settings: Settings, fit: Fit, alarm: bool) -> Outcome:
@@ -225,14 +228,24 @@ def _shifts(record: Record, settings: Settings, fit: Fit, alarm: bool) -> Outcom
     }
 
 
+def _alarm_stands(record: Record, settings: Settings, fit: Fit) -> bool:
+    """Whether the data also stand out among a few replicates from the noise model."""
+    null, rng = _null(record, settings, fit), np.random.default_rng(settings.seed)
+    draws = np.concatenate([null.draw(rng) for _ in range(2 * PILOT // null.shard_size)])
+    statistic, others, *_ = _statistics(replace(settings, early_stop=False), fit, draws)
+    return bool(np.mean(others >= statistic) <= settings.alpha)
+
+
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
     residuals = record.values.mean(axis=1) - outcome["fitted"]
-    serial = settings.dependence == "serial"
+    serial = settings.dependence != "none"
     found = checks.examine_each(
         residuals,
         record,
         [checks.noise_model(column) if serial else None for column in residuals.T],
-        if_correlated="Raise `max_order`."
+        if_correlated=None
+        if fit.noises
+        else "Raise `max_order`."
         if serial
         else "The error rate does not hold: use `dependence: serial`.",
         if_trending="A gradual change is shown as steps, or is missed: see `trend_test`.",
@@ -240,6 +253,18 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ch
     )
     found.remarks[:0] = groups.dropped_times(record)
     found.assumption = Assumption() if serial else Assumption("Use `dependence: serial`.", True)
+    if fit.noises:
+        found.assumption = None
+    elif outcome["reject"] and record.observed.sum() >= FEWEST_VALUES:
+        modelled = replace(fit, noises=_noises(record))
+        long = [spectrum_of(noise).chance_of_long_memory > LIKELY_LONG for noise in modelled.noises]
+        doubtful = outcome["shifted"].any(axis=0) & long
+        if doubtful.any() and not _alarm_stands(record, settings, modelled):
+            found.doubts.insert(
+                0,
+                f"The noise of {listing(record.coords['series'][doubtful], 5)} seems to have a "
+                "long memory, and its slow swings can pass for shifts. Use `dependence: auto`.",
+            )
     return found
 
 

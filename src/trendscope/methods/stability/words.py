@@ -71,7 +71,7 @@ def paragraph(view: View[Settings]) -> str:
     s, (_, n, p) = view.settings, view.values.shape
     null = "permuted all the observations"
     lags = ""
-    if s.dependence == "serial":
+    if s.dependence != "none":
         rule = "its exact gain" if s.selection == "gain" else "the LARS rule"
         lags = (
             f" Following Zago (2023), each variable's own lags up to {view['order']:.0f} were in "
@@ -81,6 +81,8 @@ def paragraph(view: View[Settings]) -> str:
             "resampled the residual vectors of autoregressive fits in blocks of mean length "
             f"{view['block_length']:.1f}"
         )
+    if s.dependence == "auto":
+        null = "were drawn from each variable's posterior over spectra with short or long memory"
     early = stops_early(s)
     stopping = (
         f", stopping by the rule of Ding, Gandy and Hahn (2020) with epsilon = {s.epsilon:g}"

@@ -1,0 +1,75 @@
+"""From the standardised contrasts of one series to its findings."""
+
+import numpy as np
+
+from trendscope.core.types import Array
+from trendscope.formulas.power import Z_POWER
+from trendscope.methods.multiscale.grid import (
+    minimal_on_grid,
+    scale_correction,
+    with_whole_record,
+)
+from trendscope.methods.multiscale.model_nulls import ModelTrendNull
+from trendscope.methods.multiscale.weights import weighted_sums
+from trendscope.runner import modelled
+from trendscope.runner.method import Outcome, Pending, Record
+from trendscope.simulation.inference import Distribution, simulated_p_value
+
+
+class Scan:
+    def __init__(self, record: Record, grid: Array, value: Array) -> None:
+        self.record, self.grid, self.value = record, grid, value
+        self.corrected = np.abs(value) - scale_correction(grid, len(record.axis))
+        self.statistic = float(np.nanmax(self.corrected))
+
+    def direction(self, null: Distribution) -> Array:
+        return np.where(self.corrected > null.critical, np.sign(self.value), 0).astype(np.int8)
+
+    def outcome(self, null: Distribution) -> Outcome:
+        direction, record = self.direction(null), self.record
+        return null.verdict(self.statistic) | {
+            "value": self.value,
+            "corrected": self.corrected,
+            "tested": ~np.isnan(self.value),
+            "direction": direction,
+            "minimal": minimal_on_grid(self.grid, len(record.axis), record.span, direction),
+            "interval_p_value": null.p_value(self.corrected),
+            "borderline": null.borderline(self.corrected),
+        }
+
+
+def under_the_model(record: Record, null: ModelTrendNull, draws: Array) -> Pending:
+    null, y = modelled.worked_out(null), record.values
+    grid, level = with_whole_record(null.grid, len(y)), np.nanmean(y) * null.derivative
+    sums = np.r_[
+        weighted_sums(y, null.grid, null.derivative), null.whole @ np.nan_to_num(y - level)
+    ]
+    scan, noise = Scan(record, grid, sums / null.deviations), modelled.described(null.sources[0])
+    short = Scan(record, grid, sums / null.if_short_memory.deviations) if null.graded else None
+    # What the whole record's contrast is for a slope of 1, or a level of 1.
+    unit = null.whole @ record.axis.elapsed**null.derivative
+    error = null.deviations[-1] / unit
+    source = null.sources[0]
+    margin = Z_POWER * source.spectrum.deviation(source.shares(null.whole), Z_POWER).item() / unit
+    # These belong to the published estimator. The model always takes a line out.
+    unused = {"q": np.nan, "r_bar": np.nan, "detrended": True}
+
+    def at_level(alpha: float) -> Outcome:
+        law = Distribution(draws["draws"], alpha)
+        reach, slope = law.critical * error, sums[-1] / unit
+        outcome = (
+            noise
+            | unused
+            | scan.outcome(law)
+            | {"sigma": np.sqrt(noise["lrv"]), "detectable": reach + margin}
+        )
+        if derivative:
+            outcome |= {"slope": slope, "slope_low": slope - reach, "slope_high": slope + reach}
+        if short:
+            law = Distribution(modelled.draws_if_short_memory(draws), alpha)
+            outcome["p_value_if_short_memory"] = law.p_value(short.statistic)
+            outcome["direction_if_short_memory"] = short.direction(law)
+        return outcome
+
+    derivative = null.derivative
+    return Pending(simulated_p_value(scan.statistic, draws["draws"]), at_level)

@@ -1,0 +1,175 @@
+"""The noise model of the tests: what a record says of its spectrum, and the doubt that is left."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtri, ndtr, stdtr
+
+from trendscope.core.options import Numbers
+from trendscope.core.types import Array
+from trendscope.noise import shapes
+from trendscope.noise.autoregression import AR, Stationary, yule_walker
+from trendscope.noise.cosines import autocovariance, bins_for
+
+_NEGLIGIBLE = 1e-6  # of the likeliest spectrum's weight
+
+
+@dataclass(frozen=True)
+class Noise:
+    """All that the model takes from a record, or from its control."""
+
+    start: int  # the span of the record on its axis
+    length: int
+    #: The mean of c_k^2 over (reading, bin). Each further reading has one more step taken out.
+    power: Numbers
+    log_priors: Numbers  # of the readings
+    weight: float  # the degrees of freedom of one cosine: under 1 with gaps, more from a control
+    controlled: bool = False
+    spread: Numbers | None = None  # by month, where it follows the season
+    shocks: Numbers | None = None  # the innovations, where their tails are heavy
+
+
+@dataclass(frozen=True)
+class Spectrum(Stationary):
+    """The posterior: a mixture of spectra over the modelled bins, and the others as measured."""
+
+    length: int
+    mixture: Array  # over (spectrum, modelled bin)
+    weights: Array
+    freedom: float  # of each one's sigma^2
+    measured: Array
+    measured_freedom: Array
+    parameters: Array  # a1, a2 and d of each spectrum
+
+    @cached_property
+    def mean(self) -> Array:
+        """The expected variance in each bin."""
+        inflation = self.freedom / (self.freedom - 2)
+        # To first order, for with few degrees of freedom a variance has no finite mean.
+        measured = self.measured * (1 + 2 / self.measured_freedom)
+        return np.r_[self.weights @ self.mixture * inflation, measured]
+
+    def sample(self, rng: np.random.Generator, quantiles: Array) -> Array:
+        """Spectra over (draw, bin), at these quantiles of the mixture's slow variance."""
+        count = len(quantiles)
+        chosen = np.minimum(np.searchsorted(self._cumulative, quantiles), len(self.weights) - 1)
+        modelled = self.mixture[chosen] * (self.freedom / rng.chisquare(self.freedom, (count, 1)))
+        error = self.measured_freedom / rng.chisquare(
+            self.measured_freedom, (count, len(self.measured))
+        )
+        return np.hstack([modelled, self.measured * error])
+
+    @cached_property
+    def _cumulative(self) -> Array:
+        return self.weights.cumsum()
+
+    def autocovariance(self, lags: int) -> Array:
+        return autocovariance(bins_for(self.length).spread(self.mean), lags)
+
+    def variances(self, shares: Array) -> tuple[Array, Array]:
+        """Of contrasts over (contrast, bin), whose `shares` sum their squared cosines by bin.
+
+        Returns their variance and its degrees of freedom under some typical spectra.
+        """
+        modelled, rest = np.split(np.atleast_2d(shares), [self.mixture.shape[1]], axis=1)
+        own, measured = modelled @ self._typical[0].T, self.measured * rest
+        variance = own + measured.sum(axis=1, keepdims=True)
+        doubt = own**2 / self.freedom + (measured**2 / self.measured_freedom).sum(
+            axis=1, keepdims=True
+        )
+        return variance, variance**2 / doubt  # Satterthwaite's rule
+
+    @cached_property
+    def _typical(self) -> tuple[Array, Array]:
+        """Spectra and their weights, ever closer together towards the slow and doubtful end."""
+        edges = 1 - np.r_[np.linspace(1, 0.1, 19), np.geomspace(0.08, 1e-4, 29), 0]
+        chosen = np.searchsorted(self._cumulative, (edges[1:] + edges[:-1]) / 2)
+        return self.mixture[np.minimum(chosen, len(self.weights) - 1)], np.diff(edges)
+
+    def p_value(self, shares: Array, size: Array) -> Array:
+        """The chance that each contrast of the noise exceeds its `size`, either way."""
+        variance, freedom = self.variances(shares)
+        return 2 * stdtr(freedom, -np.abs(size)[..., None] / np.sqrt(variance)) @ self._typical[1]
+
+    def deviation(self, shares: Array, z: Array | float) -> Array:
+        """What to divide each contrast by, so that it passes `z` as seldom as a normal would.
+
+        Slow contrasts have a doubtful variance, and so heavy tails. On their plain deviation they
+        would set the critical value alone, and hide what the fast ones can show.
+        """
+        variance, freedom = self.variances(shares)
+        z, weights = np.broadcast_to(z, len(variance)), self._typical[1]
+        low, high = np.log(z * np.sqrt([variance.min(axis=1), 400 * variance.max(axis=1)]))
+        for _ in range(12):
+            middle = (low + high) / 2
+            t = np.exp(2 * middle)[:, None] / variance
+            # Student's t as a normal (Wallace 1959), which is far quicker.
+            normal = (
+                (8 * freedom + 1) / (8 * freedom + 3) * np.sqrt(freedom * np.log1p(t / freedom))
+            )
+            beyond = ndtr(-normal) @ weights > ndtr(-z)
+            low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
+        return np.exp((low + high) / 2) / z
+
+    def quantiles(self, shares: Array) -> Array:
+        """The variance over (share, bin) that the posterior lies below with each chance."""
+        order = self._typical[0].argsort(axis=0)
+        chances = self._typical[1][order].cumsum(axis=0)
+        ordered = np.take_along_axis(self._typical[0], order, axis=0)
+        modelled = [
+            ordered[(chances < share).sum(axis=0), np.arange(order.shape[1])] for share in shares
+        ]
+        error = self.measured_freedom / chdtri(self.measured_freedom, shares[:, None])
+        scale = self.freedom / chdtri(self.freedom, shares[:, None])
+        return np.hstack([modelled * scale, self.measured * error])
+
+    def autoregression(self) -> AR:
+        """The AR model nearest to it, as far as the record could tell its coefficients from 0."""
+        fits = yule_walker(self.autocovariance(min(10, self.length // 10 + 2)))
+        price = np.log(self.length) / self.length
+        return min(fits[1:] or fits, key=lambda fit: np.log(fit.variance) + price * fit.order)
+
+    @property
+    def memory(self) -> float:
+        """The expected d."""
+        return float(self.weights @ self.parameters[:, 2])
+
+    @property
+    def chance_of_long_memory(self) -> float:
+        return float(self.weights @ (self.parameters[:, 2] > 0))
+
+
+def spectrum_of(noise: Noise, short_memory: bool = False) -> Spectrum:
+    bins = bins_for(noise.length)
+    freedom = noise.weight * bins.size
+    if noise.controlled:
+        nothing = np.zeros((1, 0)), np.ones(1), 3.0
+        return Spectrum(noise.length, *nothing, noise.power[0], freedom, np.full((1, 3), np.nan))
+    found = [shapes.evidence(power, noise.length, noise.weight) for power in noise.power]
+    log_posterior, scale = (np.array(part) for part in zip(*found, strict=True))
+    log_posterior += noise.log_priors[:, None, None]
+    if short_memory:
+        log_posterior[..., ~shapes.IS_SHORT] = -np.inf
+    reading, k0, shape = np.nonzero(log_posterior > log_posterior.max() + np.log(_NEGLIGIBLE))
+    weights = np.exp(log_posterior[reading, k0, shape] - log_posterior.max())
+    weights, scale = weights / weights.sum(), scale[reading, k0, shape]
+    # Of one shape, the scales that differ by under 5% are one spectrum.
+    _, first, which = np.unique(
+        shape + len(shapes.PARAMETERS) * np.rint(20 * np.log(scale)), True, True
+    )
+    pooled = np.bincount(which, weights)
+    mixture = (
+        shapes.table_for(noise.length).noise[shape[first]]
+        * (np.bincount(which, weights * scale) / pooled)[:, None]
+    )
+    order = mixture[:, 1].argsort(kind="stable")
+    return Spectrum(
+        noise.length,
+        mixture[order],
+        pooled[order],
+        max(freedom[shapes.TESTED : bins.modelled].sum(), 4),
+        weights @ noise.power[reading, bins.modelled :],
+        freedom[bins.modelled :],
+        shapes.PARAMETERS[shape[first][order]],
+    )
