@@ -23,6 +23,14 @@ datasets:
     path: simulated_soundings.txt.gz
     long_name: simulated temperature
     credit: simulated by trendscope.simulate_soundings
+  stations:
+    path: simulated_stations.csv
+    long_name: simulated temperature
+    units: °C
+    credit: simulated by trendscope
+  before_and_after: # a result of the analysis `network`, as data
+    analysis: network
+    variable: [observations, homogenised]
 
 analyses:
   warming:
@@ -68,3 +76,17 @@ analyses:
     prepare: {resample: year}
     method: stability_test
     options: {dependence: auto} # climate has a long memory
+
+  network:
+    title: Breaks in a simulated network of stations
+    dataset: stations
+    method: homogenise_network
+    figures: 1
+
+  station_trends:
+    title: The simulated stations' trends, before and after homogenising
+    dataset: before_and_after
+    prepare: {resample: year}
+    method: rank_test
+    options: {noise: auto}
+    figures: 0

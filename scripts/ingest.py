@@ -2,26 +2,25 @@ import json
 from pathlib import Path
 from typing import Any
 
-from trendscope.core.storage import save_array
-from trendscope.pipeline.job import run_job
-from trendscope.readers.dataset import read
-from trendscope.readers.download import require_checksum
+from trendscope.core.storage import load_dataset, save_array
+from trendscope.pipeline.job import results_folder, run_job
+from trendscope.pipeline.sources import read_files
+from trendscope.readers.results import data_from, provenance_from
 
 
 def main(job: Any, settings: dict[str, Any]) -> None:
-    files, sha256, credit, _ = map(settings.pop, ("files", "sha256", "credit", "stamps"))
-    named = {key: text for key in ("long_name", "units") if (text := settings.pop(key))}
-    inputs = [
-        {"file": Path(file).name, "sha256": require_checksum(file, sha256, file), "credit": credit}
-        for file in files
-    ]
-    data = read(files, **settings).assign_attrs(named)
-    if "units" in named:
+    if analysis := settings["analysis"]:
+        result = load_dataset(settings["files"][0])
+        data = data_from(result, analysis, settings["variables"])
+        provenance = provenance_from(result, analysis)
+    else:
+        data, provenance = read_files(
+            list(map(Path, settings["files"])), settings, results_folder(job)
+        )
+    if "units" in settings["named"]:
         data = data.drop_vars("unit", errors="ignore")
-    given = {key: value for key, value in settings.items() if value is not None}
     save_array(
-        job.output[0],
-        data.assign_attrs(provenance=json.dumps({"inputs": inputs, "settings": {"read": given}})),
+        job.output[0], data.assign_attrs(settings["named"], provenance=json.dumps(provenance))
     )
 
 

@@ -1,7 +1,6 @@
-from pathlib import Path
 from typing import Any
 
-from trendscope.pipeline.job import analysis_of, run_job, workers_of
+from trendscope.pipeline.job import analysis_of, results_folder, run_job, workers_of
 from trendscope.runner.fits import load_fits
 from trendscope.simulation.sampler import Sampler
 from trendscope.simulation.saved import save_draws
@@ -11,7 +10,7 @@ from trendscope.simulation.shards import ShardStore
 def main(job: Any, settings: dict[str, Any]) -> None:
     analysis = analysis_of(job, settings)
     with workers_of(job) as workers:
-        sampler = Sampler(workers, ShardStore(Path("results/_nulls")))
+        sampler = Sampler(workers, ShardStore(results_folder(job) / "_nulls"))
         draws = analysis.simulate(load_fits(job.input.fits, analysis.method), sampler)
     save_draws(job.output[0], draws, analysis.settings.seed)
 

@@ -5,7 +5,7 @@ from trendscope.core.provenance import versions
 from trendscope.core.storage import open_array, save_json, save_text
 from trendscope.figures.gallery import save_drawings
 from trendscope.figures.studies import draw_epidemic, draw_error_rates
-from trendscope.pipeline.job import run_job, workers_of
+from trendscope.pipeline.job import results_folder, run_job, workers_of
 from trendscope.report.studies import latex, summarise_study
 from trendscope.report.tables import save_table
 from trendscope.studies.design import Study
@@ -16,11 +16,15 @@ from trendscope.studies.error_rates import error_rates
 def main(job: Any, settings: dict[str, Any]) -> None:
     study = Study(**settings["study"])
     datasets = dict(zip(study.datasets, map(open_array, job.input.datasets), strict=True))
+    shards = results_folder(job) / "_nulls" / "studies"
     with workers_of(job) as workers:
         if study.cases:
-            table, draw = error_rates(study, settings["seed"], workers, datasets), draw_error_rates
+            table, draw = (
+                error_rates(study, settings["seed"], workers, shards, datasets),
+                draw_error_rates,
+            )
         else:
-            table, draw = epidemic_tables(study, settings["seed"], workers), draw_epidemic
+            table, draw = epidemic_tables(study, settings["seed"], workers, shards), draw_epidemic
     save_table(job.output.table, list(table), table.to_dict("records"))
     save_text(job.output.latex, latex(table))
     save_drawings(job.output.figures, draw(table), "")

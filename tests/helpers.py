@@ -78,3 +78,23 @@ def trend_config(**options):
         "datasets": {"d": {"path": str(EXAMPLES / "australia_annual.csv"), "variable": "Victoria"}},
         "analyses": {"a": {"dataset": "d", "method": "trend_test", "options": options}},
     }
+
+
+def quick_config(folder, slope=0.1, **analyses):
+    """A simulated file in `folder`, and analyses of it that simulate nothing."""
+    years = np.arange(1950, 2000)
+    table = pd.DataFrame({"year": years, "y": 5 + slope * (years - 1975) + np.sin(years**2) / 2})
+    folder.mkdir(parents=True, exist_ok=True)
+    table.to_csv(folder / "data.csv", index=False, float_format="%.3f")
+    base = {"dataset": "d", "method": "rank_test", "figures": 0}
+    return {
+        "datasets": {"d": {"path": "data.csv"}},
+        "analyses": {name: base | own for name, own in (analyses or {"a": {}}).items()},
+    }
+
+
+def with_startup_code(folder, code):
+    """The environment in which every Python process first runs `code`."""
+    (folder / "startup").mkdir(parents=True, exist_ok=True)
+    (folder / "startup" / "sitecustomize.py").write_text(code)
+    return {"PYTHONPATH": str(folder / "startup")}

@@ -39,6 +39,7 @@ def readers_files(tmp_path, rng, monkeypatch):
     days = pd.read_csv(EXAMPLES / "clemson_daily.csv")
     for name in ("station.csv", "stations/a.csv", "stations/b.csv"):
         days.to_csv(tmp_path / name, index=False)
+    shutil.copy(EXAMPLES / "simulated_stations.csv", tmp_path / "network.csv")
     shutil.copy(EXAMPLES / "simulated_soundings.txt.gz", tmp_path / "soundings.txt.gz")
     index = pd.MultiIndex.from_product(
         [pd.date_range("2020-03-01", periods=90), ["North", "South"]], names=["date", "region"]
@@ -60,7 +61,10 @@ def test_the_python_examples_run(readers_files, capsys):
 def test_the_configs_run(readers_files):
     merged = {"datasets": {}, "analyses": {}}
     for number, config in enumerate(parse(code, "") for code in blocks("yaml")):
-        merged["datasets"] |= {f"{name}{number}": own for name, own in config["datasets"].items()}
+        merged["datasets"] |= {
+            f"{name}{number}": own | {key: f"{own[key]}{number}" for key in {"analysis"} & set(own)}
+            for name, own in config["datasets"].items()
+        }
         merged["analyses"] |= {
             f"{name}{number}": own | {"dataset": f"{own['dataset']}{number}"}
             for name, own in config["analyses"].items()
@@ -129,6 +133,8 @@ def test_the_rule_graph_is_snakemakes(tmp_path):
     assert edges ^ set(re.findall(r"(\w+) --> (\w+)", blocks("mermaid")[0])) == {
         ("report", "all"),
         ("study", "report"),
+        ("ingest", "study"),
+        ("test", "ingest"),
     }
 
 

@@ -7,7 +7,7 @@ import sysconfig
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, command, summary_of
+from helpers import ROOT, command, summary_of, trend_config, write_config
 
 pytestmark = pytest.mark.install
 
@@ -57,11 +57,18 @@ def test_a_wheel_runs_the_examples_and_a_new_project_under_paths_with_spaces(rep
     subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path, repository], check=True)
     program = install(tmp_path / "my tools", next(tmp_path.glob("*.whl")))
     assert_examples_run(program, tmp_path / "empty folder")
+    results = sorted((tmp_path / "empty folder").glob("results/*/result.nc"))
+    checker = [Path(sys.executable).with_name("compliance-checker")]
+    checked = command("--test=cf:1.11", *results, program=checker)
+    assert checked.returncode == 0, checked.stdout + checked.stderr
+    assert checked.stdout.count("All tests passed!") == len(results) >= 8
     assert command("init", "my project", program=program, cwd=tmp_path).returncode == 0
     done = command("run", "config.yaml", program=program, cwd=tmp_path / "my project")
     assert "Pinatubo" in done.stdout, done.stderr
 
 
-def test_an_install_from_git_runs_the_examples(repository, tmp_path):
+def test_an_install_from_git_runs(repository, tmp_path):
     program = install(tmp_path / "other tools", f"git+{repository.as_uri()}")
-    assert_examples_run(program, tmp_path / "empty folder")
+    done = command("run", write_config(tmp_path, trend_config()), program=program, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert summary_of(tmp_path, "a")["reject"]

@@ -13,6 +13,7 @@ from numpy.testing import assert_array_equal
 from scipy.stats import binom
 
 import trendscope as ts
+from trendscope.methods.breaks.nulls import SnhtNull
 from trendscope.methods.multiscale.grid import _grid
 from trendscope.methods.multiscale.nulls import TrendNull
 from trendscope.simulation.cluster import Dask, open_workers
@@ -171,3 +172,13 @@ def test_stopping_follows_ding_gandy_and_hahn(rng, rate):
     settled = ((n + 1) * binom.pmf(exceeds.cumsum(), n, 0.05) <= 0.005) & (n >= 20)
     assert settled.any()
     assert stopping_point(exceeds, 0.05, 0.005) == n[settled][0]
+
+
+def test_saved_draws_are_not_shared_between_versions_of_numpy(monkeypatch):
+    def key():
+        return SnhtNull(np.ones(50, bool), 5, None).key
+
+    before = key()
+    assert key() == before
+    monkeypatch.setattr(np, "__version__", "99")
+    assert key() != before

@@ -1,11 +1,13 @@
 """Both ways of using a cluster, against the real SLURM of tests/slurm/with-slurm."""
 
+import os
 import stat
 import subprocess
+import time
 
 import numpy as np
 import pytest
-from helpers import EXAMPLES, run_config, trend_config
+from helpers import EXAMPLES, TRENDSCOPE, run_config, trend_config, write_config
 from numpy.testing import assert_array_equal
 
 import trendscope as ts
@@ -23,6 +25,11 @@ def submitted():
             ["squeue", "--noheader", "--states=all", "--format=%i"], text=True
         ).split()
     )
+
+
+def job_field(job, field):
+    query = ["squeue", "--noheader", "--states=all", f"--jobs={job}", f"--format={field}"]
+    return subprocess.check_output(query, text=True).strip()
 
 
 def assert_as_on_a_laptop(folder):
@@ -46,12 +53,13 @@ def test_each_rule_as_a_slurm_job(tmp_path):
     assert_as_on_a_laptop(tmp_path)
 
 
-def test_dask_workers_as_slurm_jobs(tmp_path):
-    before = submitted()
+def test_dask_workers_as_slurm_jobs_under_a_path_with_spaces(tmp_path):
+    before, tmp_path = submitted(), tmp_path / "it's my project"
     run_config(
         tmp_path, trend_config() | {"dask": {"cluster": "slurm", "workers": 2, "options": OPTIONS}}
     )
-    assert len(submitted() - before) == 2
+    assert [job_field(job, "%l") for job in submitted() - before] == ["4:00:00"] * 2
+    assert list(tmp_path.glob("results/_logs/dask/*.err"))
     assert_as_on_a_laptop(tmp_path)
     assert not list(tmp_path.rglob("keys-*"))
 
@@ -67,9 +75,51 @@ def test_the_workers_use_tls_with_private_keys(tmp_path):
         assert not any(path.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO) for path in secrets)
 
 
+def test_a_sites_settings_stand(tmp_path, monkeypatch):
+    (tmp_path / "jobqueue.yaml").write_text(
+        "jobqueue: {slurm: {cores: 2, processes: 1, memory: 3GiB, walltime: '00:30:00',"
+        " scheduler-options: {host: 127.0.0.1}, worker-extra-args: [--host, 127.0.0.1]}}"
+    )
+    monkeypatch.setenv("DASK_CONFIG", str(tmp_path))
+    before = submitted()
+    config = trend_config() | {"dask": {"cluster": "slurm", "workers": 1}}
+    run_config(tmp_path, config, "--until", "simulate")
+    (job,) = submitted() - before
+    assert job_field(job, "%l %C %m") == "30:00 2 3G"
+
+
+def test_a_worker_whose_job_ends_is_replaced(tmp_path):
+    before, received = submitted(), []
+
+    def receive(index, job):
+        if not received:
+            subprocess.run(["scancel", job], check=True)
+        received.append(job)
+
+    with open_workers(Dask(cluster="slurm", options=OPTIONS, timeout=60), 1, tmp_path) as workers:
+        workers.run([lambda: time.sleep(0.5) or os.environ["SLURM_JOB_ID"]] * 8, receive)
+    assert len(received) == 8 and set(received) == submitted() - before and len(set(received)) == 2
+
+
+def test_a_killed_launcher_leaves_nothing_in_the_queue(tmp_path):
+    config = trend_config(draws=20_000_000)
+    config["dask"] = {"cluster": "slurm", "workers": 1, "options": OPTIONS}
+    arguments = ["run", write_config(tmp_path, config), "--directory", tmp_path]
+    before = submitted()
+    with subprocess.Popen([*TRENDSCOPE, *arguments], stderr=subprocess.DEVNULL) as run:
+        while not any(tmp_path.glob("results/_nulls/*/[0-9]*.npy")):
+            assert run.poll() is None
+            time.sleep(0.05)
+        run.kill()
+    (job,), deadline = submitted() - before, time.monotonic() + 45
+    while job_field(job, "%T") == "RUNNING" and time.monotonic() < deadline:
+        time.sleep(0.5)
+    assert job_field(job, "%T") != "RUNNING"
+
+
 @pytest.mark.parametrize(
     ("queue", "message"),
-    [("closed", "No dask worker was there for 3 s"), ("absent", "could not be submitted")],
+    [("closed", "for 3 s. The jobs still wait in the queue"), ("absent", "could not be submitted")],
 )
 def test_workers_that_never_start(tmp_path, queue, message):
     dask = {"cluster": "slurm", "timeout": 3, "options": OPTIONS | {"queue": queue}}

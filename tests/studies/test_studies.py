@@ -137,3 +137,12 @@ def test_a_study_takes_its_noise_from_a_dataset_and_an_analysis_its_control(tmp_
     assert table["runs"].tolist() == [16, 16] and table["rate"].tolist() == [alarms, 1]
     direct = ts.trend_test(noise["a"].loc[1941:], control=noise["a"].loc[:1900])
     assert summary_of(tmp_path, "a")["p_value"] == pytest.approx(direct["p_value"].item())
+
+
+def test_a_study_resumes_from_its_saved_shards(tmp_path, caplog):
+    study = Study(runs=120, cases=[{"method": "rank_test", "length": 30, "shift": 1}])
+    whole = error_rates(study, 1, Threads(1), tmp_path)
+    next(tmp_path.glob("*.npy")).unlink()
+    with caplog.at_level("INFO"):
+        pd.testing.assert_frame_equal(error_rates(study, 1, Threads(1), tmp_path), whole)
+    assert "2 shards were saved already, and 1 are to be run" in caplog.text

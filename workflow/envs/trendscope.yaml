@@ -4,10 +4,10 @@ channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python >=3.11
   - pip
+  - cf-units >=3.3
   - cftime >=1.6.4
   - dask >=2025.1
   - distributed >=2025.1
-  - filelock >=3.16
   - jinja2 >=3.1
   - markupsafe >=2
   - matplotlib-base >=3.10
@@ -17,8 +17,10 @@ dependencies:
   - openpyxl >=3.1
   - pandas >=3.0
   - pooch >=1.8
+  - psutil >=6
   - pydantic >=2.10
   - pyyaml >=6
+  - requests >=2.32
   - scipy >=1.14
   - snakemake >=9.27,<10
   - threadpoolctl >=3.5

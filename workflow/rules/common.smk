@@ -4,28 +4,47 @@ from pathlib import Path
 from snakemake.exceptions import WorkflowError
 
 from trendscope import InputError
+from trendscope.pipeline import aftermath, chains
 from trendscope.pipeline.bundle import EXAMPLES
 from trendscope.pipeline.config import NAME
-from trendscope.pipeline.config_file import gather
-from trendscope.pipeline.job import forget_errors, input_errors
+from trendscope.pipeline.config_file import gather, handed_over
+from trendscope.pipeline.job import job_errors
+from trendscope.pipeline.lifeline import identity
 from trendscope.pipeline.plan import Plan, code_digest
+
+IS_MODULE = not workflow.modifier.is_main_snakefile()
 
 
 def load_plan():
     """There is no `configfile:`, because Snakemake would merge the examples into a user's config."""
-    files = [Path(file) for file in workflow.overwrite_configfiles] or [EXAMPLES]
+    here = Path(workflow.workdir_init)
     try:
-        return Plan(gather(files, workflow.config_settings.config, Path(workflow.workdir_init)))
+        if IS_MODULE:
+            root = Path(workflow.modifier.path_modifier.modify("results", property="output")).parent
+            return Plan(handed_over(config, [Path(file) for file in workflow.configfiles]), root)
+        files = [Path(file) for file in workflow.overwrite_configfiles] or [EXAMPLES]
+        return Plan(gather(files, workflow.config_settings.config, here))
     except InputError as error:
         raise WorkflowError(str(error)) from None
 
 
+def memory_of_runs():
+    """Snakemake notices changed settings by its own records. Where those are lost, this is new."""
+    marker = Path(".snakemake/trendscope").absolute()
+    if not marker.exists():
+        marker.parent.mkdir(exist_ok=True)
+        marker.touch()
+    return lambda wildcards: str(marker)
+
+
 plan = load_plan()
-config.clear()
-config["dask"] = plan.config.dask.model_dump()
-ANALYSES, STUDIES = list(plan.config.analyses), list(plan.config.studies)
+# What the scripts get besides their settings. A module's config stays its owner's.
+config = {"dask": plan.config.dask.model_dump(), "parent": identity()}
+ANALYSES, STUDIES, FOLDERS = list(plan.config.analyses), list(plan.config.studies), plan.folders
 CORES = workflow.resource_settings.cores or 1  # unset when only asked for a graph or report
-FOLDERS = ANALYSES + [f"studies/{name}" for name in STUDIES]
+RECORDS = memory_of_runs()
+for origin in plan.origins.values():
+    origin.forget_bad_downloads()
 
 
 wildcard_constraints:
@@ -42,32 +61,34 @@ def statistics_code(wildcards):
     return plan.statistics_digest(wildcards.analysis)
 
 
-def dataset_files(wildcards):
-    return plan.tracked(wildcards.dataset)
+def as_ingested(datasets):
+    return [f"results/_work/datasets/{name}.nc" for name in datasets]
+
+
+def files_to_make(wildcards):
+    """A download, or another analysis's result. Other files count by their content, in the settings."""
+    return plan.origins[wildcards.dataset].made
 
 
 def ingested(wildcards):
-    return [f"results/_work/datasets/{name}.nc" for name in plan.datasets_of(wildcards.analysis)]
+    return as_ingested(chains.datasets_of(plan.config.analyses[wildcards.analysis]))
+
+
+def ingested_control(wildcards):
+    return as_ingested([chains.control_of(plan.config.analyses[wildcards.analysis])])
+
+
+def noise_of_study(wildcards):
+    return as_ingested(plan.config.studies[wildcards.study].datasets)
+
+
+def control_if_any(wildcards):
+    control = plan.config.analyses[wildcards.analysis].control
+    return [f"results/_work/controls/{wildcards.analysis}.nc"] * bool(control)
 
 
 def null_if_any(wildcards):
     return [f"results/{wildcards.analysis}/null.nc"] * plan.simulates(wildcards.analysis)
-
-
-def published_table(wildcards):
-    return plan.config.studies[wildcards.study].published or []
-
-
-def noise_of_study(wildcards):
-    return [f"results/_work/datasets/{name}.nc" for name in plan.config.studies[wildcards.study].datasets]
-
-
-def control_if_any(wildcards):
-    return [f"results/_work/controls/{wildcards.analysis}.nc"] * bool(plan.config.analyses[wildcards.analysis].control)
-
-
-def ingested_control(wildcards):
-    return f"results/_work/datasets/{plan.control_of(wildcards.analysis)}.nc"
 
 
 def simulation_threads(wildcards):
@@ -76,16 +97,39 @@ def simulation_threads(wildcards):
     return max(1, CORES // (1 if long else len(ANALYSES)))
 
 
+def megabytes(size, attempt):
+    """A job's imports and its data, doubled on each retry."""
+    return int(1000 + size) * 2 ** (attempt - 1)
+
+
 def memory_for(copies):
-    """A job's imports, and so many copies of its input, doubled on each retry."""
-    return lambda wildcards, input, attempt: int(1000 + copies * input.size_mb) * 2 ** (attempt - 1)
+    return lambda wildcards, input, attempt: megabytes(copies * input.size_mb, attempt)
+
+
+def memory_to_read(wildcards, input, attempt):
+    return megabytes(30 * plan.origins[wildcards.dataset].megabytes, attempt)
+
+
+def planned_outputs():
+    return [str(file) for job in workflow.dag.needrun_jobs(False) for file in job.output]
+
+
+def set_outdated_aside():
+    if not workflow.touch:
+        aftermath.set_aside(plan.results, planned_outputs())
 
 
 def announce_report():
-    if Path("results/report.html").exists():
-        logger.info(f"Report: {Path('results/report.html').absolute()}")
+    aftermath.discard_replaced(plan.results)
+    if note := aftermath.leftovers(plan):
+        logger.info(note)
+    if (plan.results / "report.html").exists():
+        logger.info(f"Report: {(plan.results / 'report.html').absolute()}")
 
 
 def explain_failure():
-    for message in input_errors():
+    if str(plan.results / "report.html") in planned_outputs():
+        aftermath.report_despite_failures(plan)
+    announce_report()
+    for message in job_errors(plan.results):
         logger.error(f"Error: {message}")

@@ -9,6 +9,7 @@ rule fit_noise:
         "results/_logs/fit_noise/{analysis}.log",
     conda:
         "../envs/trendscope.yaml"
+    priority: 1
     resources:
         mem_mb=memory_for(8),
         runtime=60,

@@ -1,15 +1,17 @@
 rule ingest:
     """Read a dataset's files into one netCDF file."""
     input:
-        dataset_files,
+        files_to_make,
+        RECORDS,
     output:
         "results/_work/datasets/{dataset}.nc",
     log:
         "results/_logs/ingest/{dataset}.log",
     conda:
         "../envs/trendscope.yaml"
+    priority: 3  # what can refuse the config runs before what takes long
     resources:
-        mem_mb=memory_for(30),
+        mem_mb=memory_to_read,
         runtime=60,
     params:
         settings=settings_for("ingest"),

@@ -8,6 +8,7 @@ rule prepare:
         "results/_logs/prepare/{analysis}.log",
     conda:
         "../envs/trendscope.yaml"
+    priority: 2
     resources:
         mem_mb=memory_for(12),
         runtime=60,

@@ -3,7 +3,9 @@ rule report:
     input:
         expand("results/{folder}/{file}", folder=FOLDERS, file=["summary.json", "figures"]),
     output:
-        report("results/report.html", caption="../report/report.rst", category="Report"),
+        page=report("results/report.html", caption="../report/report.rst", category="Report"),
+        # A page that shows failures is written without this, and so never counts as done.
+        whole=touch("results/_work/reported"),
     log:
         "results/_logs/report.log",
     conda:

@@ -1,7 +1,7 @@
 rule study:
     """Measure size and power on simulated or real noise."""
     input:
-        published=published_table,
+        records=RECORDS,
         datasets=noise_of_study,
     output:
         table=report("results/studies/{study}/table.csv", caption="../report/study.rst", category="studies"),
@@ -14,7 +14,7 @@ rule study:
         "../envs/trendscope.yaml"
     threads: CORES
     resources:
-        mem_mb=4000,
+        mem_mb=memory_for(40),
         runtime=240,
     params:
         settings=settings_for("study"),

@@ -103,7 +103,7 @@ def unit_of(data: xr.DataArray) -> str:
     if "unit" in data.coords:
         units = set(data["unit"].values.ravel().tolist())
         return str(units.pop()) if len(units) == 1 else ""
-    return str(data.attrs.get("units", ""))
+    return str(data.attrs.get("original_units", data.attrs.get("units", "")))
 
 
 def label_text(value: object) -> str:
@@ -115,7 +115,9 @@ def series_name(data: xr.DataArray, labels: Mapping[Any, object]) -> str:
     names = []
     for dim, value in labels.items():
         unit = data.coords.variables[dim].attrs.get("units") if dim in data.coords else None
-        if (dim in ("series", "file") and not isinstance(value, int | np.integer)) or unit in (
+        if (
+            dim in ("series", "file", "variable") and not isinstance(value, int | np.integer)
+        ) or unit in (
             "hPa",
             "Pa",
         ):

@@ -1,6 +1,7 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,4 +14,8 @@ def kernel(function: Function) -> Function:
 
     There is no fast-math: it would let draws differ between the processors of a cluster.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compile_ = partial(numba.njit, nogil=True, error_model="numpy")
+    try:
+        return cast(Function, compile_(cache=True)(function))
+    except RuntimeError:  # no folder can be written, as in a container: each job compiles its own
+        return cast(Function, compile_()(function))

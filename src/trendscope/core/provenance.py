@@ -57,7 +57,15 @@ def layers_to(last: str) -> tuple[str, ...]:
 
 def statistics_digest(family: str) -> str:
     """A digest of all the code that the numbers of one family of methods can depend on."""
-    return source_digest(*layers_to("runner"), f"methods/{family}", numbers_only=True)
+    own = source_digest(*layers_to("runner"), f"methods/{family}", numbers_only=True)
+    return f"{own} {random_streams()}"
+
+
+def random_streams() -> str:
+    """What the random numbers depend on besides their seed: NumPy may change them."""
+    import numpy
+
+    return f"numpy {numpy.__version__}"
 
 
 def canonical(settings: object) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trendscope.core.errors import InputError
+from trendscope.core.layout import for_cf, with_time
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -58,7 +59,8 @@ def save_dataset(path: str | Path, dataset: "xr.Dataset") -> None:
 
     stamped = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
     with whole_file(path) as partial, dask.config.set(scheduler="synchronous"):
-        stamped.to_netcdf(partial, engine="netcdf4")
+        stamped, layout = for_cf(stamped) if "Conventions" in stamped.attrs else (stamped, {})
+        stamped.to_netcdf(partial, engine="netcdf4", **layout)
 
 
 def open_dataset(path: str | Path) -> "xr.Dataset":
@@ -70,7 +72,7 @@ def open_dataset(path: str | Path) -> "xr.Dataset":
     if dataset.attrs.get("format_version", 0) > FORMAT_VERSION:
         dataset.close()
         raise InputError(f"{path} was written by a newer trendscope. Upgrade to open it.")
-    return dataset
+    return with_time(dataset)
 
 
 def load_dataset(path: str | Path) -> "xr.Dataset":

@@ -6,6 +6,7 @@ import xarray as xr
 
 from trendscope.core.errors import InputError
 from trendscope.core.events import Event
+from trendscope.core.layout import with_time
 from trendscope.core.storage import FORMAT_VERSION
 from trendscope.kit.views import Results
 from trendscope.methods.table import NAMES, method_named
@@ -24,4 +25,4 @@ def opened(result: xr.Dataset) -> Results:
         raise InputError("This result was written by a newer trendscope. Upgrade to show it.")
     run = json.loads(attrs.get("provenance", "{}")).get("settings", {})
     events = [Event(**event) for event in run.get("events", ())]
-    return Results(method_named(attrs["method"]), result, run.get("title", ""), events)
+    return Results(method_named(attrs["method"]), with_time(result), run.get("title", ""), events)

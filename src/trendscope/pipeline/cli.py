@@ -1,6 +1,7 @@
 """The command line: `trendscope run`, `init` and `inspect`."""
 
 import argparse
+import os
 import shlex
 import sys
 from collections.abc import Sequence
@@ -107,6 +108,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except InputError as error:
         print(printable(f"Error: {error}"), file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except KeyboardInterrupt:
         print("Stopped. Finished work is kept.", file=sys.stderr)

@@ -47,10 +47,15 @@ class Dataset(Strict):
         None,
         description="IGRA stations to download from NOAA, or from a `url` with `{station}` in it.",
     )
+    analysis: str | None = Field(
+        None, description="In place of files, an analysis whose result holds the `variable`."
+    )
     format: str | None = Field(
         None, description="One of the formats of docs/formats.md. By default it is detected."
     )
-    variable: str | int | None = Field(None, description="The column, element or netCDF variable.")
+    variable: str | int | list[str | int] | None = Field(
+        None, description="The column, element or netCDF variable, or a list of them."
+    )
     time_column: str | None = Field(
         None, description="The column or dimension that gives the time."
     )
@@ -80,8 +85,16 @@ class Dataset(Strict):
 
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
-        if not (self.path or self.url or self.station):
-            raise ValueError("it needs a `path`, a `url` or a `station`")
+        if self.analysis:
+            if others := set(self.model_dump(exclude_none=True)) - {
+                "analysis",
+                "variable",
+                "long_name",
+                "units",
+            }:
+                raise ValueError(f"`{min(others)}` is for files, and does not go with `analysis`")
+        elif not (self.path or self.url or self.station):
+            raise ValueError("it needs a `path`, a `url`, a `station` or an `analysis`")
         if self.station and self.url and "{station}" not in self.url:
             raise ValueError("with `station`, the `url` must hold {station}")
         return self

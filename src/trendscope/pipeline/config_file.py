@@ -97,6 +97,14 @@ def gather(files: Sequence[Path], overrides: Mapping[str, Any], cwd: Path) -> di
     return config
 
 
+def handed_over(config: Mapping[str, Any], files: Sequence[Path]) -> dict[str, Any]:
+    """The config that another workflow read from `files`, and gives to this one as its module."""
+    if not config:
+        raise InputError("The module has no config. Add `config: config` to its `module` block.")
+    own = json.loads(json.dumps(config, default=str))  # that YAML reader makes objects of dates
+    return gather([], own, files[-1].absolute().parent if files else Path.cwd())
+
+
 def _merged(base: Any, update: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(update, dict)):
         return update

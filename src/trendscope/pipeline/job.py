@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from trendscope.core.errors import InputError
 from trendscope.core.storage import open_array
+from trendscope.pipeline.lifeline import follow
 
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
@@ -16,52 +18,65 @@ if TYPE_CHECKING:
     from trendscope.runner.analysis import Analysis
     from trendscope.simulation.workers import Workers
 
-LOGS = Path("results/_logs")
+
+def results_folder(job: Any) -> Path:
+    """results/, wherever a module's prefix has put it."""
+    return next(folder.parent for folder in Path(job.log[0]).parents if folder.name == "_logs")
 
 
 def run_job(main: Callable[[Any, Any], None], snakemake: Any) -> None:
-    """Call `main` with the job and its settings. Bad input leaves its message beside the log."""
+    """Call `main` with the job and its settings. A failure leaves its cause beside the log."""
+    follow(snakemake.config["parent"])
     log = Path(snakemake.log[0])
+    _log_to(log)
+    log.with_suffix(".error").unlink(missing_ok=True)
+    logging.info("%s with %s", snakemake.rule, snakemake.params.settings)
+    try:
+        main(snakemake, json.loads(snakemake.params.settings))
+    except InputError as error:
+        cause = str(error)
+    except MemoryError:
+        cause = "Out of memory. Select fewer series or a shorter period."
+    except Exception as error:
+        logging.exception("This is a fault in trendscope, not in the input")
+        cause = (
+            f"A fault in trendscope ({type(error).__name__}: {error}). Please report it with {log}."
+        )
+    else:
+        return logging.info("done")
+    logging.error(cause)
+    try:
+        log.with_suffix(".error").write_text(cause, encoding="utf-8")
+    except OSError:
+        print(cause, file=sys.stderr)
+    sys.exit(1)
+
+
+def _log_to(log: Path) -> None:
+    """Whatever libraries and worker processes print goes there too. Progress bars do not."""
+    log.write_text("")
+    sys.stderr = os.fdopen(os.dup(2), "w", buffering=1, errors="replace")
+    with log.open("a") as stream:
+        os.dup2(stream.fileno(), 2)
     logging.basicConfig(
-        filename=log, filemode="w", level=logging.INFO, format="%(asctime)s %(message)s", force=True
+        filename=log, level=logging.INFO, format="%(asctime)s %(message)s", force=True
     )
     logging.raiseExceptions = False  # a full disk is reported once, by whatever cannot be saved
     logging.getLogger("fontTools").setLevel(logging.ERROR)
     logging.captureWarnings(True)
-    logging.info("%s with %s", snakemake.rule, snakemake.params.settings)
-    try:
-        main(snakemake, json.loads(snakemake.params.settings))
-    except (InputError, MemoryError) as error:
-        cause = (
-            str(error)
-            if isinstance(error, InputError)
-            else "Out of memory. Select fewer series or a shorter period."
-        )
-        message = f"{', '.join(snakemake.wildcards) or snakemake.rule}: {cause}"
-        logging.error(message)
-        try:
-            log.with_suffix(".error").write_text(message, encoding="utf-8")
-        except OSError:
-            print(message, file=sys.stderr)
-        sys.exit(1)
-    except Exception:
-        logging.exception("This is a fault in trendscope, not in the input")
-        raise
-    logging.info("done")
 
 
-def input_errors(folder: Path = Path()) -> list[str]:
-    """The messages that failed jobs have left. A full disk leaves only an empty file."""
+def error_in(path: Path) -> str:
+    """The cause that a job left there, if it did. A full disk leaves only an empty file."""
+    if not path.exists():
+        return ""
+    return path.read_text(encoding="utf-8") or "The disk is full. Make room, and run again."
+
+
+def job_errors(results: Path) -> list[str]:
     return [
-        path.read_text(encoding="utf-8")
-        or f"{path.stem}: The disk is full. Make room, and run again."
-        for path in sorted((folder / LOGS).rglob("*.error"))
+        f"{path.stem}: {error_in(path)}" for path in sorted((results / "_logs").rglob("*.error"))
     ]
-
-
-def forget_errors(folder: Path = Path()) -> None:
-    for path in (folder / LOGS).rglob("*.error"):
-        path.unlink()
 
 
 def analysis_of(job: Any, settings: dict[str, Any]) -> "Analysis":
@@ -80,4 +95,5 @@ def workers_of(job: Any) -> "AbstractContextManager[Workers]":
     """The workers of the config's `dask`. It is no param, for it cannot change a result."""
     from trendscope.simulation.cluster import Dask, open_workers
 
-    return open_workers(Dask(**job.config["dask"]), job.threads, LOGS / "dask")
+    logs = results_folder(job) / "_logs" / "dask"
+    return open_workers(Dask(**job.config["dask"]), job.threads, logs, job.resources.runtime)

@@ -1,26 +1,22 @@
 """A checked config, turned into what each rule needs: its inputs, and just the settings it uses."""
 
-import hashlib
 import inspect
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
-from trendscope.core.errors import InputError, suggestion
-from trendscope.core.filenames import safe_name
+from trendscope.core.errors import InputError
 from trendscope.core.options import checked_arguments, validated
 from trendscope.core.provenance import canonical, layers_to, source_digest, statistics_digest
 from trendscope.methods.table import FAMILY_OF, method_named
-from trendscope.pipeline.config import NAME, Analysis, Config, Dataset
+from trendscope.pipeline.chains import all_datasets_of, check_links, control_of
+from trendscope.pipeline.config import NAME, Analysis, Config
+from trendscope.pipeline.fingerprints import fingerprints
+from trendscope.pipeline.sources import READ_OPTIONS, Origin
 from trendscope.preparation.steps import prepare
 from trendscope.readers.dataset import read
 from trendscope.readers.paths import find_files
-
-IGRA = "https://www.ncei.noaa.gov/data/integrated-global-radiosonde-archive/access/data-por/{station}-data.txt.zip"
-DOWNLOADS = "resources/downloads"
-READ_OPTIONS = set(inspect.signature(read).parameters) - {"path"}
 
 #: Options that only turn draws into a decision, so that changing them simulates nothing again.
 _DECIDING = {"alpha", "across", "confidence", "gamma", "epsilon"}
@@ -32,7 +28,8 @@ def code_digest(last: str) -> str:
 
 
 class Plan:
-    def __init__(self, given: Mapping[str, Any]) -> None:
+    def __init__(self, given: Mapping[str, Any], root: Path = Path()) -> None:
+        """`root` is the folder that holds results/."""
         try:
             self.config = config = validated(Config, given)
         except InputError as error:
@@ -42,24 +39,29 @@ class Plan:
                 "`prepare`."
             )
             raise InputError(f"{error}{hint * bool(misplaced)}") from None
+        self.results = root / "results"
         self.folder = Path(config.data_dir or ".")
         if not config.analyses and not config.studies:
             raise InputError("The config has no `analyses`. Add one: `trendscope init` shows how.")
         for section in ("datasets", "analyses", "studies"):
             _check_names(section, list(getattr(config, section)))
+        check_links(config)
         for name, dataset in config.datasets.items():
-            checked_arguments(read, dataset.model_dump(include=READ_OPTIONS), f"datasets.{name}")
+            if not dataset.analysis:
+                checked_arguments(
+                    read, dataset.model_dump(include=READ_OPTIONS), f"datasets.{name}"
+                )
         self.options = {
             name: self._options(name, analysis) for name, analysis in config.analyses.items()
         }
-        self.downloads: dict[str, dict[str, str | None]] = {}
-        used = {dataset for name in config.analyses for dataset in self._all_datasets_of(name)}
-        used |= {dataset for study in config.studies.values() for dataset in study.datasets}
-        self.files = {
-            name: self._files(name, dataset)
+        used = {own for analysis in config.analyses.values() for own in all_datasets_of(analysis)}
+        used |= {own for study in config.studies.values() for own in study.datasets}
+        self.origins = {
+            name: Origin(name, dataset, self.folder, root)
             for name, dataset in config.datasets.items()
             if name in used
         }
+        self.downloads = {k: v for own in self.origins.values() for k, v in own.downloads.items()}
         self._check_studies()
         if tls := config.dask.tls:
             tls.ca_file, tls.cert, tls.key = (
@@ -68,7 +70,6 @@ class Plan:
 
     def _options(self, name: str, analysis: Analysis) -> dict[str, Any]:
         where, method = f"analyses.{name}", method_named(analysis.method)
-        self._require_datasets(self._all_datasets_of(name), where)
         takes = inspect.signature(method.function).parameters
         for key in ("reference", "control"):
             if key in analysis.options | analysis.prepare:
@@ -92,43 +93,8 @@ class Plan:
         except InputError as error:
             raise InputError(str(error) if where in str(error) else f"`{where}`: {error}") from None
 
-    def _require_datasets(self, names: list[str], where: str) -> None:
-        known = self.config.datasets
-        for name in names:
-            if name not in known:
-                remedy = suggestion(name, known) if known else "Add it under `datasets`."
-                raise InputError(
-                    f"`{where}` uses the dataset '{name}', which is not defined. {remedy}"
-                )
-
-    def _files(self, name: str, dataset: Dataset) -> list[str]:
-        if dataset.path:
-            try:
-                files = [str(path.absolute()) for path in find_files(dataset.path, self.folder)]
-                # Of several copies of a file that could be downloaded, one is enough.
-                return files[:1] if dataset.url and not dataset.station else files
-            except InputError as error:
-                if not (dataset.url or dataset.station):
-                    raise InputError(f"`datasets.{name}`: {error}") from None
-        stations = (
-            [dataset.station] if isinstance(dataset.station, str) else dataset.station or [""]
-        )
-        files = []
-        for url in ((dataset.url or IGRA).replace("{station}", station) for station in stations):
-            folder = hashlib.sha256(f"{url} {dataset.sha256}".encode()).hexdigest()[:12]
-            file = (
-                ".".join(
-                    filter(None, map(safe_name, urlsplit(url).path.rpartition("/")[2].split(".")))
-                )
-                or "data"
-            )
-            self.downloads[f"{folder}/{file}"] = {"url": url, "sha256": dataset.sha256}
-            files.append(f"{DOWNLOADS}/{folder}/{file}")
-        return files
-
     def _check_studies(self) -> None:
         for name, study in self.config.studies.items():
-            self._require_datasets(study.datasets, f"studies.{name}")
             from trendscope.studies.error_rates import check_case
 
             for number, case in enumerate(study.cases):
@@ -136,24 +102,10 @@ class Plan:
             if study.published:
                 study.published = str(find_files(study.published, self.folder)[0].absolute())
 
-    def datasets_of(self, name: str) -> list[str]:
-        """The analysis's dataset, and then its reference's."""
-        analysis = self.config.analyses[name]
-        return [
-            analysis.dataset,
-            *([analysis.reference.dataset or analysis.dataset] if analysis.reference else []),
-        ]
-
-    def control_of(self, name: str) -> str:
-        analysis = self.config.analyses[name]
-        return (analysis.control and analysis.control.dataset) or analysis.dataset
-
-    def _all_datasets_of(self, name: str) -> list[str]:
-        return [*self.datasets_of(name), self.control_of(name)]
-
-    def tracked(self, dataset: str) -> list[str]:
-        """The files that can be a rule's input. Snakemake would take braces for a wildcard."""
-        return [file for file in self.files[dataset] if not {"{", "}"} & set(file)]
+    @property
+    def folders(self) -> list[str]:
+        """Those in results/ that the report shows."""
+        return [*self.config.analyses, *(f"studies/{name}" for name in self.config.studies)]
 
     def statistics_digest(self, name: str) -> str:
         return statistics_digest(FAMILY_OF[self.config.analyses[name].method])
@@ -166,31 +118,23 @@ class Plan:
         if rule == "download":
             return canonical(self.downloads[name])
         if rule == "ingest":
-            untracked = [
-                Path(file).stat()
-                for file in sorted(set(self.files[name]) - set(self.tracked(name)))
-            ]
-            files = {
-                "files": self.files[name],
-                "stamps": [[s.st_mtime, s.st_size] for s in untracked],
-            }
-            return canonical(
-                self.config.datasets[name].model_dump(exclude={"path", "url", "station"}) | files
-            )
+            return canonical(self.origins[name].settings())
         if rule == "study":
+            study = self.config.studies[name]
+            published = fingerprints(
+                [Path(study.published)] if study.published else [], self.results
+            )
             return canonical(
-                {"study": self.config.studies[name].model_dump(), "seed": self.config.seed}
+                {"study": study.model_dump(), "seed": self.config.seed, "published": published}
             )
         analysis, options = self.config.analyses[name], self.options[name]
         if rule == "prepare":
             return canonical(analysis.model_dump(include={"dataset", "prepare", "reference"}))
         if rule == "prepare_control" and (control := analysis.control):
             steps = analysis.prepare | control.model_dump(exclude={"dataset"})
-            if self.control_of(name) == analysis.dataset:
+            if control_of(analysis) == analysis.dataset:
                 steps["select"] = (analysis.prepare.get("select") or {}) | control.select
-            return canonical(
-                {"dataset": self.control_of(name), "prepare": steps, "reference": None}
-            )
+            return canonical({"dataset": control_of(analysis), "prepare": steps, "reference": None})
         shown = analysis.model_dump(include={"events"}) | {"title": analysis.title or name}
         if rule == "figures":
             return canonical(analysis.model_dump(include={"figures", "figure_titles"}))

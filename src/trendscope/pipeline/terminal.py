@@ -4,57 +4,88 @@ import logging
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
 from trendscope.core.storage import load_json
+from trendscope.pipeline.job import job_errors
+
+_KINDS = {"download": "file", "ingest": "dataset", "study": "study"}
 
 
 class Progress(logging.Filter):
     """Watches Snakemake's log records, and keeps its errors in case no job explains the failure."""
 
-    def __init__(self) -> None:
+    def __init__(self, results: Path, shown: bool, dry: bool) -> None:
         super().__init__()
+        self.results, self.shown, self.dry = results, shown, dry
+        self.on_job: Callable[[], None] = lambda: None
         self.errors: list[str] = []
-        self.names: dict[int, str] = {}
-        self.finished: list[str] = []
+        self.planned: dict[int, str] = {}
         self.bar: tqdm | None = None
+        self._finished, self._told, self._silent = "", set[str](), False
+
+    def fall_silent(self) -> None:
+        self._silent = True
 
     def filter(self, record: logging.LogRecord) -> bool:
         event, fields = str(getattr(record, "event", "")), vars(record)
+        if self._silent:
+            return False
+        if event == "job_info":
+            name = " ".join([fields["rule_name"], *map(str, fields["wildcards"].values())])
+            self.planned[fields["jobid"]] = name
+            self.on_job()
+        elif record.levelno >= logging.ERROR:
+            self.errors.append(record.getMessage())
+        if self.shown and not self.dry:
+            self._show(event, fields)
+        return not (self.shown and self.dry)  # in a dry run, Snakemake ignores --quiet
+
+    def _show(self, event: str, fields: dict[str, Any]) -> None:
         if event == "run_info":
             layout = "{percentage:3.0f}% {bar:24} {n}/{total} [{elapsed}] {desc}"
             self.bar = tqdm(
                 total=fields["stats"]["total"], bar_format=layout, leave=False, disable=None
             )
+        elif self.bar is None:
+            return
         elif event == "job_info":
-            self.names[fields["jobid"]] = " ".join(
-                [fields["rule_name"], *map(str, fields["wildcards"].values())]
-            )
-            if self.bar is not None:
-                self.bar.set_description_str(self.names[fields["jobid"]])
+            self.bar.set_description_str(self.planned[fields["jobid"]])
         elif event == "job_finished":
-            self.finished.append(self.names.get(fields["job_id"], ""))
-        elif event == "progress" and self.bar is not None:
+            self._finished = self.planned.get(fields["job_id"], "")
+        elif event == "progress":
             self.bar.update()
-            if self.bar.disable and self.finished[-1:] not in (
-                [],
-                ["all"],
-            ):  # not a terminal: a line for each job
+            if self.bar.disable and self._finished not in ("", "all"):  # not a terminal
                 print(
-                    f"[{fields['done']}/{fields['total']}] {self.finished[-1]}",
+                    f"[{fields['done']}/{fields['total']}] {self._finished}",
                     file=sys.stderr,
                     flush=True,
                 )
-        elif record.levelno >= logging.ERROR:
-            self.errors.append(record.getMessage())
-        return True
+        elif event == "job_error":  # at once, for the other jobs may take hours
+            for error in sorted(set(job_errors(self.results)) - self._told):
+                self._told.add(error)
+                self.bar.write(printable(f"Failed: {error}"), file=sys.stderr)
 
     def close(self) -> None:
         if self.bar is not None:
             self.bar.close()
+
+
+def plan_text(jobs: dict[int, str]) -> str:
+    """A line for each dataset, analysis or study, with the rules that would run for it."""
+    steps: dict[str, list[str]] = {}
+    for rule, _, name in (job.partition(" ") for job in jobs.values() if job != "all"):
+        steps.setdefault(f"{_KINDS.get(rule, 'analysis')} {name}" if name else rule, []).append(
+            rule
+        )
+    lines = [
+        name if rules == [name] else f"{name}: {', '.join(rules)}" for name, rules in steps.items()
+    ]
+    return printable("\n  ".join(["A run would make:", *lines]) if lines else "All is up to date.")
 
 
 def printable(text: str) -> str:

@@ -28,6 +28,16 @@ _MARKS = [
 _DAMAGE = (EOFError, OSError, zipfile.BadZipFile, zlib.error, RuntimeError, UnicodeError)
 
 
+def is_web_page(text: str) -> bool:
+    return bool(re.match(r"\s*<(!doctype|html|head|body|\?xml|!--)", text, re.I))
+
+
+def holds_no_data(path: Path) -> bool:
+    with path.open("rb") as stream:
+        start = stream.read(4096)
+    return not start or is_web_page(start.decode("utf-8-sig", errors="replace"))
+
+
 @dataclass
 class Source:
     """One file, the user's options for it, and the guesses made in reading it."""
@@ -141,7 +151,7 @@ class Source:
             raise self.error("it is empty. Get a fresh copy.")
         if re.search(r"[\x00-\x08]", text):
             raise self.error("it is neither text, xlsx nor netCDF. Save it as CSV or xlsx.")
-        if re.match(r"\s*<(!doctype|html|head|body|\?xml|!--)", text, re.I):
+        if is_web_page(text):
             raise self.error(
                 "it is a web page (HTML), probably an error page saved in place of the data. "
                 "Download the file again."

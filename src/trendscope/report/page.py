@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -14,7 +14,12 @@ import trendscope
 from trendscope.core.storage import load_json
 
 
-def render(folders: Mapping[str, Path]) -> str:
+class Failure(NamedTuple):
+    title: str
+    cause: str
+
+
+def render(folders: Mapping[str, Path | Failure]) -> str:
     """The page for these analyses and studies, each a folder with its summary and figures."""
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
@@ -29,9 +34,10 @@ def render(folders: Mapping[str, Path]) -> str:
         code=_code,
         pretty=lambda x: json.dumps(x, indent=2, ensure_ascii=False),
     )
-    sections = [_section(name, folder) for name, folder in folders.items()]
+    sections = [_section(name, own) for name, own in folders.items() if isinstance(own, Path)]
+    failed = [own for own in folders.values() if isinstance(own, Failure)]
     return environment.get_template("report.html").render(
-        sections=sections, version=trendscope.__version__
+        sections=sections, failed=failed, version=trendscope.__version__
     )
 
 

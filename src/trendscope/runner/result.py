@@ -13,6 +13,7 @@ from trendscope.core.arrays import series_name, unit_of
 from trendscope.core.storage import FORMAT_VERSION
 from trendscope.core.types import Array, Data
 from trendscope.runner.cautions import each_kind_once
+from trendscope.runner.conventions import unit_attributes, with_described_coordinates
 from trendscope.runner.method import F, Method, Outcome, S
 from trendscope.runner.records import labels_at
 from trendscope.runner.variables import Variable
@@ -38,6 +39,7 @@ def assemble(
     mapped = data.dims[1 + len(method.joint) :]
     shape = [data.sizes[dim] for dim in mapped]
     unit, variables = unit_of(data), {}
+    in_unit = unit_attributes(unit)
     declared = {**method.variables, **_COMMON}
     given = {name for outcome in outcomes for name in outcome}
     if undeclared := given - set(declared):
@@ -48,16 +50,14 @@ def assemble(
         values = _stacked([outcome.get(name) for outcome in outcomes])
         if variable.kind == "time":
             values = _as_times(values, data["time"].values)
-        attrs = {"long_name": variable.long_name} | (
-            {"units": unit} if unit and variable.kind == "data" else {}
-        )
+        attrs = {"long_name": variable.long_name} | (in_unit if variable.kind == "data" else {})
         values = np.moveaxis(values, 0, -1).reshape((*values.shape[1:], *shape))
         variables[name] = xr.Variable((*variable.dims, *mapped), values, attrs)
     quantity = str(data.attrs.get("long_name") or data.name or "value")
     variables["observations"] = xr.Variable(
         data.dims,
         data.values,
-        {"long_name": quantity} | ({"units": unit} if unit else {}),
+        {"long_name": quantity} | in_unit,
     )
     result = xr.Dataset(variables, shared)
     carried = {
@@ -68,7 +68,7 @@ def assemble(
     counted = {
         dim: np.arange(1, result.sizes[dim] + 1) for dim in ("lag", "step") if dim in result.dims
     }
-    result = result.assign_coords(carried | counted).drop_encoding()
+    result = with_described_coordinates(result.assign_coords(carried | counted).drop_encoding())
     options = {
         name: value
         for name, value in vars(settings).items()
@@ -83,6 +83,7 @@ def assemble(
         Conventions="CF-1.11",
         title=f"{method.name} of {data.name or 'the data'}",
         source=f"trendscope {trendscope.__version__}",
+        history=f"trendscope.{method.name}",
         format_version=FORMAT_VERSION,
         method=method.name,
         settings=json.dumps(options),

@@ -1,12 +1,14 @@
 """Finished shards on disk, so that a run resumes and two analyses share one null."""
 
+import logging
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock
 
+from trendscope.core.locks import Held, flocked
 from trendscope.core.storage import whole_file
 from trendscope.core.types import Array
 from trendscope.simulation.null import Null
@@ -36,7 +38,19 @@ class ShardStore:
         """Wait for any other job that is drawing these nulls. A killed job's locks lapse."""
         with ExitStack() as stack:
             for key in sorted(null.key for null in nulls):  # in one order, so no two jobs deadlock
-                # Without locks, as on some cluster file systems, work may be repeated but is right.
-                with suppress(OSError, NotImplementedError):
-                    stack.enter_context(FileLock(self.folder / f"{key}-{seed}" / "lock"))
+                lock = self.folder / f"{key}-{seed}" / "lock"
+                if not _take(lock, stack):
+                    logging.getLogger(__name__).info("Waiting for the job that holds %s", lock)
+                    while not _take(lock, stack):
+                        time.sleep(0.2)
             yield
+
+
+def _take(lock: Path, stack: ExitStack) -> bool:
+    """Without locks, as on some cluster file systems, work may be repeated but is right."""
+    try:
+        with suppress(OSError):
+            stack.enter_context(flocked(lock))
+    except Held:
+        return False
+    return True

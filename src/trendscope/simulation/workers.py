@@ -13,6 +13,8 @@ from trendscope.core.errors import InputError
 if TYPE_CHECKING:
     from distributed import Client
 
+    from trendscope.simulation.queues import Queue
+
 Task = Callable[[], Any]
 #: Called in the caller's thread with each task's position and result, in any order.
 Receiver = Callable[[int, Any], None]
@@ -87,9 +89,11 @@ class Threads:
 class Distributed:
     """A cluster, which is not started or connected to until there is work for it."""
 
-    def __init__(self, connect: Callable[[], "Client"], patience: float) -> None:
+    def __init__(
+        self, connect: Callable[[], "Client"], patience: float, queue: "Queue | None" = None
+    ) -> None:
         self._connect = cache(connect)
-        self.patience = patience
+        self.patience, self.queue = patience, queue
 
     @property
     def count(self) -> int:
@@ -112,6 +116,8 @@ class Distributed:
         last_seen = time.monotonic()
         try:
             while places:
+                if self.queue:
+                    self.queue.replace_lost()
                 try:
                     future = finished.get(timeout=1)
                     result = future.result(timeout=1)
@@ -121,11 +127,7 @@ class Distributed:
                     if client.nthreads():
                         last_seen = time.monotonic()
                     elif time.monotonic() - last_seen > self.patience:
-                        raise InputError(
-                            f"No dask worker was there for {self.patience:g} s. Look at the queue "
-                            "and the workers' logs, or raise `dask.timeout`. Finished shards are "
-                            "kept."
-                        ) from None
+                        raise self._absent() from None
                     continue
                 last_seen = time.monotonic()
                 receive(places.pop(future.key), result)
@@ -138,3 +140,9 @@ class Distributed:
             raise InputError(
                 f"A dask worker failed: {error}. Install this trendscope there too."
             ) from None
+
+    def _absent(self) -> InputError:
+        why = self.queue.why_absent() if self.queue else "Start one, or raise `dask.timeout`."
+        return InputError(
+            f"No dask worker was there for {self.patience:g} s. {why} Finished shards are kept."
+        )

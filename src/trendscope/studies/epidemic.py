@@ -20,7 +20,7 @@ from trendscope.simulation.inference import Distribution
 from trendscope.simulation.sampler import Sampler
 from trendscope.simulation.workers import Workers
 from trendscope.studies.design import Study
-from trendscope.studies.tasks import Cell, run_cells
+from trendscope.studies.tasks import Cell, run_cells, simulated_shards
 
 KEYS = ["table", "n_times", "n_series", "alpha"]
 #: The height and pace of the first curve. The others have those of "size".
@@ -30,7 +30,9 @@ _DRAWS = 50_000
 _PUBLISHED_RUNS = 5000  # and as many draws for each critical value
 
 
-def epidemic_tables(study: Study, seed: int, workers: Workers) -> pd.DataFrame:
+def epidemic_tables(
+    study: Study, seed: int, workers: Workers, folder: Path | None = None
+) -> pd.DataFrame:
     """Each cell's rate, with the standard error of its difference from the published one."""
     published = read_published(Path(study.published)) if study.published else None
     cells: list[Cell] = [
@@ -49,9 +51,8 @@ def epidemic_tables(study: Study, seed: int, workers: Workers) -> pd.DataFrame:
     ]
     draws = Sampler(workers).draw(nulls, seed, _DRAWS)
     rows = []
-    for cell, null, found in zip(
-        cells, draws, run_cells(_shard, cells, study.runs, seed, workers), strict=True
-    ):
+    shards = [simulated_shards(_shard, cell, study.runs, seed) for cell in cells]
+    for cell, null, found in zip(cells, draws, run_cells(shards, workers, folder), strict=True):
         for alpha in study.alphas:
             rate = _rate(cell, found, Distribution(null, alpha).critical)
             # The true level of a critical value scatters by sqrt(alpha (1 - alpha) / B).

@@ -1,9 +1,11 @@
 """False alarms and power of any test, on simulated or real noise and through the whole path."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,11 +18,18 @@ from trendscope.methods.table import NAMES, method_named
 from trendscope.preparation.steps import prepare
 from trendscope.runner.analysis import run
 from trendscope.runner.settings import Controlled
-from trendscope.simulation.workers import Workers, results_of
+from trendscope.simulation.workers import Workers
 from trendscope.studies.design import Case, Study
 from trendscope.studies.real_noise import runs_of
 from trendscope.studies.simulated import simulate
-from trendscope.studies.tasks import RUNS_IN_SHARD, Cell, generator_of, run_cells
+from trendscope.studies.tasks import (
+    RUNS_IN_SHARD,
+    Cell,
+    Shard,
+    generator_of,
+    run_cells,
+    simulated_shards,
+)
 
 
 def check_case(case: Case, where: str) -> None:
@@ -37,18 +46,21 @@ def check_case(case: Case, where: str) -> None:
 
 
 def error_rates(
-    study: Study, seed: int, workers: Workers, datasets: Mapping[str, xr.DataArray] | None = None
+    study: Study,
+    seed: int,
+    workers: Workers,
+    folder: Path | None = None,
+    datasets: Mapping[str, xr.DataArray] | None = None,
 ) -> pd.DataFrame:
     cells = [cell for case in study.cases for cell in case.cells()]
-    simulated = iter(
-        run_cells(_simulated, [c for c in cells if "dataset" not in c], study.runs, seed, workers)
-    )
+    shards = [
+        _real(cell, (datasets or {})[cell["dataset"]], study.runs, seed)
+        if "dataset" in cell
+        else simulated_shards(_simulated, cell, study.runs, seed)
+        for cell in cells
+    ]
     rows = []
-    for cell in cells:
-        if "dataset" in cell:
-            rejected = _real(cell, (datasets or {})[cell["dataset"]], study.runs, seed, workers)
-        else:
-            rejected = next(simulated)
+    for cell, rejected in zip(cells, run_cells(shards, workers, folder), strict=True):
         tested = rejected[~np.isnan(rejected)]
         rate = tested.mean() if len(tested) else np.nan
         rows.append(
@@ -96,7 +108,7 @@ def _simulated(cell: Cell, rng: np.random.Generator, runs: int) -> Array:
     return _rejections(cell, simulate(cell, rng, runs, method_named(cell["method"])), None, rng)
 
 
-def _real(cell: Cell, data: xr.DataArray, most: int, seed: int, workers: Workers) -> Array:
+def _real(cell: Cell, data: xr.DataArray, most: int, seed: int) -> list[Shard]:
     method, length, rng = method_named(cell["method"]), cell["length"], generator_of(cell, seed, 0)
     data = prepare(data, **cell["prepare"])
     values, control = runs_of(cell, data, cell["series"] if method.joint else 1, most, rng)
@@ -105,17 +117,19 @@ def _real(cell: Cell, data: xr.DataArray, most: int, seed: int, workers: Workers
     values = np.where(rng.random((*values.shape[:2], 1)) < cell["gaps"], np.nan, values)
     times, kept = data["time"].values, slice(None) if method.joint else 0
     runs = xr.DataArray(values, {"time": times[:length]}, ("time", "run", "series"))[..., kept]
-    tasks = []
+    shards, content = (
+        [],
+        hashlib.sha256(data.values.tobytes() + str(times[[0, -1]]).encode()).hexdigest(),
+    )
     for number, first in enumerate(range(0, runs.sizes["run"], RUNS_IN_SHARD), 1):
         own, rest = slice(first, first + RUNS_IN_SHARD), None
         if control is not None:
             rest = xr.DataArray(
                 control[:, :, own], {"time": times}, ("time", "side", "run", "series")
             )[..., kept]
-        tasks.append(
-            partial(_rejections, cell, runs[:, own], rest, generator_of(cell, seed, number))
-        )
-    return np.concatenate(results_of(workers, tasks))
+        work = partial(_rejections, cell, runs[:, own], rest, generator_of(cell, seed, number))
+        shards.append(Shard([cell, seed, number, most, content], work))
+    return shards
 
 
 def _rejections(

@@ -1,54 +1,76 @@
 """Sharding a study's runs, with seeds that follow each cell's settings and not its position."""
 
+import hashlib
+import logging
 import zlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
-from trendscope.core.provenance import canonical
+from trendscope.core.provenance import canonical, layers_to, random_streams, source_digest
+from trendscope.core.storage import whole_file
 from trendscope.core.types import Array
 from trendscope.simulation.null import generator
 from trendscope.simulation.workers import Workers
 
 Cell = dict[str, Any]
-Shard = Callable[[Cell, np.random.Generator, int], Array]
+Simulation = Callable[[Cell, np.random.Generator, int], Array]
 RUNS_IN_SHARD = 50
 
 
-def run_cells(
-    shard: Shard, cells: Sequence[Cell], runs: int, seed: int, workers: Workers
-) -> list[Array]:
-    """For each cell, the outcomes of all its runs. `shard` simulates some, a row for each."""
-    sizes = np.diff(np.r_[0:runs:RUNS_IN_SHARD, runs]).tolist()
-    tasks = [
-        partial(_seeded, shard, cell, seed, k, size)
-        for cell in cells
-        for k, size in enumerate(sizes)
-    ]
-    outcomes: dict[int, Array] = {}
-    with tqdm(
-        total=len(tasks), desc="study", unit="shard", delay=2, leave=False, disable=None
-    ) as bar:
-
-        def receive(index: int, rows: Array) -> None:
-            outcomes[index] = rows
-            bar.update()
-
-        workers.run(tasks, receive)
-    return [
-        np.concatenate([outcomes[c * len(sizes) + k] for k in range(len(sizes))])
-        for c in range(len(cells))
-    ]
-
-
-def _seeded(shard: Shard, cell: Cell, seed: int, number: int, size: int) -> Array:
-    return shard(cell, generator_of(cell, seed, number), size)
+class Shard(NamedTuple):
+    identity: object  # all that its outcomes depend on, besides the code
+    work: Callable[[], Array]
 
 
 def generator_of(cell: Cell, seed: int, number: int) -> np.random.Generator:
     # These count only where they are used, so that the other cells keep their random numbers.
     named = {key: value for key, value in cell.items() if value or key not in ("ar2", "memory")}
     return generator(seed, zlib.crc32(canonical(named).encode()), number)
+
+
+def simulated_shards(simulation: Simulation, cell: Cell, runs: int, seed: int) -> list[Shard]:
+    sizes = np.diff(np.r_[0:runs:RUNS_IN_SHARD, runs]).tolist()
+    return [
+        Shard([cell, seed, k, size], partial(simulation, cell, generator_of(cell, seed, k), size))
+        for k, size in enumerate(sizes)
+    ]
+
+
+def run_cells(
+    cells: Sequence[Sequence[Shard]], workers: Workers, folder: Path | None
+) -> list[Array]:
+    """For each cell, the outcomes of its shards. Those that are saved in `folder` are reused."""
+    shards = {_file_name(shard): shard for cell in cells for shard in cell}
+    outcomes: dict[str, Array] = {}
+    for name in shards:
+        if folder:
+            with suppress(OSError, ValueError, EOFError):
+                outcomes[name] = np.load(folder / name)
+    missing = [name for name in shards if name not in outcomes]
+    logging.getLogger(__name__).info(
+        "%d shards were saved already, and %d are to be run", len(outcomes), len(missing)
+    )
+    with tqdm(
+        total=len(missing), desc="study", unit="shard", delay=2, leave=False, disable=None
+    ) as bar:
+
+        def receive(index: int, rows: Array) -> None:
+            outcomes[missing[index]] = rows
+            if folder:
+                with whole_file(folder / missing[index]) as file:
+                    np.save(file, rows)
+            bar.update()
+
+        workers.run([shards[name].work for name in missing], receive)
+    return [np.concatenate([outcomes[_file_name(shard)] for shard in cell]) for cell in cells]
+
+
+def _file_name(shard: Shard) -> str:
+    code = source_digest(*layers_to("studies"), numbers_only=True), random_streams()
+    return hashlib.sha256(canonical([shard.identity, code]).encode()).hexdigest()[:24] + ".npy"

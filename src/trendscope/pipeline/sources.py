@@ -1,0 +1,136 @@
+"""Where each dataset comes from: files, downloads, or the result of another analysis."""
+
+import hashlib
+import inspect
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import xarray as xr
+
+from trendscope.core.errors import InputError
+from trendscope.core.filenames import safe_name
+from trendscope.pipeline.config import Dataset
+from trendscope.pipeline.fingerprints import fingerprints
+from trendscope.readers.dataset import read
+from trendscope.readers.paths import find_files
+from trendscope.readers.sizes import unpacked_bytes
+from trendscope.readers.source import holds_no_data
+
+IGRA = "https://www.ncei.noaa.gov/data/integrated-global-radiosonde-archive/access/data-por/{station}-data.txt.zip"
+READ_OPTIONS = set(inspect.signature(read).parameters) - {"path"}
+_DOWNLOADS = "resources/downloads"
+
+
+def receipt_of(download: Path) -> Path:
+    """Where the SHA-256 that a file had on arrival is kept."""
+    return download.with_name(f".{download.name}.sha256")
+
+
+class Origin:
+    """One dataset's files. Those that a rule makes are given relative to `root`."""
+
+    def __init__(self, name: str, dataset: Dataset, folder: Path, root: Path) -> None:
+        self.dataset, self.root = dataset, root
+        self.local: list[Path] = []
+        self.downloads: dict[str, dict[str, str | None]] = {}
+        if dataset.path:
+            try:
+                files = [path.absolute() for path in find_files(dataset.path, folder)]
+                # Of several copies of a file that could be downloaded, one is enough.
+                self.local = files[:1] if dataset.url and not dataset.station else files
+            except InputError as error:
+                if not (dataset.url or dataset.station):
+                    raise InputError(f"`datasets.{name}`: {error}") from None
+        if not (self.local or dataset.analysis):
+            for station in _listed(dataset.station or ""):
+                url = (dataset.url or IGRA).replace("{station}", station)
+                self.downloads[_download_name(url, dataset.sha256)] = {
+                    "url": url,
+                    "sha256": dataset.sha256,
+                }
+
+    @property
+    def made(self) -> list[str]:
+        if self.dataset.analysis:
+            return [f"results/{self.dataset.analysis}/result.nc"]
+        return [f"{_DOWNLOADS}/{name}" for name in self.downloads]
+
+    @property
+    def files(self) -> list[Path]:
+        return self.local or [self.root / name for name in self.made]
+
+    @property
+    def megabytes(self) -> float:
+        return sum(map(unpacked_bytes, self.files)) / 1e6
+
+    def forget_bad_downloads(self) -> None:
+        """An error page that was once saved as data is fetched again."""
+        for file in self.files if self.downloads else ():
+            if file.exists() and holds_no_data(file):
+                file.unlink()
+
+    def settings(self) -> dict[str, Any]:
+        """What `ingest` needs. Files count by their content, and not by their dates."""
+        dataset = self.dataset
+        return dataset.model_dump(include={"analysis", "sha256", "credit"}) | {
+            "files": list(map(str, self.files)),
+            "contents": self._contents(),
+            "read": dataset.model_dump(include=READ_OPTIONS, exclude_none=True),
+            "named": dataset.model_dump(include={"long_name", "units"}, exclude_none=True),
+            "variables": variables_of(dataset),
+        }
+
+    def _contents(self) -> list[str]:
+        """A download counts only once it differs from what arrived: at first it is not there."""
+        if not self.downloads:
+            return fingerprints(self.local, self.root / "results")
+        present, arrived = [file for file in self.files if file.exists()], set()
+        for file in present:
+            with suppress(OSError):
+                arrived.add(receipt_of(file).read_text())
+        return [own for own in fingerprints(present, self.root / "results") if own not in arrived]
+
+
+def variables_of(dataset: Dataset) -> list[str]:
+    return [] if dataset.variable is None else list(map(str, _listed(dataset.variable)))
+
+
+def _listed(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [given]
+
+
+def _download_name(url: str, sha256: str | None) -> str:
+    folder = hashlib.sha256(f"{url} {sha256}".encode()).hexdigest()[:12]
+    parts = urlsplit(url).path.rpartition("/")[2].split(".")
+    return f"{folder}/{'.'.join(filter(None, map(safe_name, parts))) or 'data'}"
+
+
+def read_files(
+    files: list[Path], settings: dict[str, Any], results: Path
+) -> tuple[xr.DataArray, dict[str, Any]]:
+    """The data and their provenance, given an `Origin`'s settings."""
+    from trendscope.readers.download import require_checksum
+
+    inputs = [
+        {
+            "file": file.name,
+            "sha256": require_checksum(found, settings["sha256"], str(file)),
+            "credit": settings["credit"],
+        }
+        for file, found in zip(files, fingerprints(files, results), strict=True)
+    ]
+    try:
+        data = read(files, **settings["read"])
+    except InputError as error:
+        kept = [
+            str(file) for file in files if receipt_of(file).exists() and file.name in str(error)
+        ]
+        again = (
+            f" To download it again, delete {kept[0]}."
+            if kept and "fresh copy" in str(error)
+            else ""
+        )
+        raise InputError(f"{error}{again}") from None
+    return data, {"inputs": inputs, "settings": {"read": settings["read"]}}
