@@ -27,7 +27,14 @@ GROUPS = [
         kernels.stability,
         kernels.network,
     ),
-    *(workflows.daily, workflows.examples, workflows.igra, workflows.real_data, peers),
+    *(
+        workflows.long_csv,
+        workflows.daily,
+        workflows.examples,
+        workflows.igra,
+        workflows.real_data,
+        peers,
+    ),
 ]
 
 if __name__ == "__main__":

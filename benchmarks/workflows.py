@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from timing import ROOT, best_of, process_cost, show, workflow_cost
 
@@ -43,6 +44,20 @@ def igra() -> None:
         )
     show("Reading a simulated IGRA file of 300 MB", seconds, "s", 15)
     show("Its memory", megabytes, "MB", 500)
+
+
+def long_csv() -> None:
+    rng = np.random.default_rng(1)
+    days, stations = pd.date_range("1970", periods=18_000), [f"S{k:05d}" for k in range(100)]
+    index = pd.MultiIndex.from_product([days, stations], names=["date", "station"])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "long.csv")
+        pd.DataFrame({"x": rng.normal(15, 8, len(index)).round(3)}, index).to_csv(path)
+        size = path.stat().st_size / 1e6
+        ratio = best_of(lambda: ts.read(path)) / best_of(lambda: pd.read_csv(path))
+        peak = process_cost("-c", "import sys, trendscope; trendscope.read(sys.argv[1])", path)[1]
+    show(f"Reading a long CSV of {size:.0f} MB", ratio, "x pandas.read_csv", 3)
+    show("Its memory, with Python and the imports", peak / size, "x its size", 8)
 
 
 def daily() -> None:

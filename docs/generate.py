@@ -14,9 +14,10 @@ from pydantic import BaseModel
 import trendscope as ts
 from trendscope.core.events import Event
 from trendscope.methods.table import NAMES, method_named
-from trendscope.pipeline.config import Analysis, Config, Dataset, Reference
+from trendscope.pipeline.config import Analysis, Config, Control, Dataset, Reference
 from trendscope.runner.calibration import TABLE, TOO_LIBERAL
-from trendscope.simulation.cluster import Dask, Tls
+from trendscope.simulation.cluster import Dask
+from trendscope.simulation.keys import Tls
 from trendscope.studies.design import Case, Study
 
 ROOT = Path(__file__).parents[1]
@@ -25,6 +26,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "`datasets.NAME`": Dataset,
     "`analyses.NAME`": Analysis,
     "`analyses.NAME.reference`": Reference,
+    "`analyses.NAME.control`": Control,
     "`analyses.NAME.events`, each": Event,
     "`dask`": Dask,
     "`dask.tls`": Tls,
@@ -105,19 +107,26 @@ def variables() -> Iterator[str]:
 
 
 def error_rates() -> Iterator[str]:
-    with TABLE.open(encoding="utf-8") as stream:
+    yield "## All cells on real noise"
+    yield from _cells(ROOT / "docs" / "climate.csv", 2 * 0.05)
+    yield "## All simulated cells"
+    yield from _cells(TABLE, TOO_LIBERAL)
+
+
+def _cells(table: Path, too_liberal: float) -> Iterator[str]:
+    with table.open(encoding="utf-8") as stream:
         cells = list(csv.DictReader(stream))
     for method in dict.fromkeys(cell["method"] for cell in cells):
         rows = []
         for cell in sorted(
-            (c for c in cells if c["method"] == method), key=lambda c: c["shift"] != "0"
+            (c for c in cells if c["method"] == method), key=lambda c: c["measures"]
         ):
             rate = f"{float(cell['rate']):.1%}" if cell["rate"] else ""
-            null = not float(cell["shift"])
-            rate = f"**{rate}**" if null and float(cell["rate"] or 0) > TOO_LIBERAL else rate
+            null = cell["measures"] != "power"
+            rate = f"**{rate}**" if null and float(cell["rate"] or 0) > too_liberal else rate
             refused = f" ({cell['refused']} refused)" if int(cell["refused"]) else ""
-            rows.append([cell["setting"] + refused, rate * null, rate * (not null)])
-        yield f"### `{method}`\n\n{_table('setting, false alarms, power', rows)}"
+            rows.append([cell["setting"] + refused, cell["runs"], rate * null, rate * (not null)])
+        yield f"### `{method}`\n\n{_table('setting, runs, false alarms, power', rows)}"
 
 
 def generated() -> dict[Path, str]:

@@ -3,7 +3,7 @@ from typing import Any
 
 from trendscope.core.storage import open_array, save_array
 from trendscope.pipeline.job import run_job
-from trendscope.preparation.steps import prepare
+from trendscope.preparation.steps import GRIDDING, prepare
 
 
 def main(job: Any, settings: dict[str, Any]) -> None:
@@ -16,18 +16,8 @@ def main(job: Any, settings: dict[str, Any]) -> None:
             select = (steps.get("select") or {}) | select
         else:
             provenance["inputs"] += json.loads(reference.attrs["provenance"])["inputs"]
-        gridding = (
-            "launches",
-            "launch_tolerance",
-            "start",
-            "end",
-            "resample",
-            "aggregate",
-            "completeness",
-        )
-        reference = prepare(
-            reference, select=select, **{k: steps[k] for k in gridding if k in steps}
-        )
+        own = {name: step for name, step in steps.items() if name in GRIDDING}
+        reference = prepare(reference, select=select, **own)
     prepared = prepare(data, reference=reference, **steps)
     save_array(job.output[0], prepared.assign_attrs(provenance=json.dumps(provenance)))
 

@@ -18,6 +18,7 @@ dependencies:
   - pandas >=3.0
   - pooch >=1.8
   - psutil >=6
+  - pyarrow >=18
   - pydantic >=2.10
   - pyyaml >=6
   - requests >=2.32
@@ -26,3 +27,4 @@ dependencies:
   - threadpoolctl >=3.5
   - tqdm >=4.66
   - xarray >=2026.1
+  - zarr >=3

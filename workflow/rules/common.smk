@@ -107,7 +107,7 @@ def memory_for(copies):
 
 
 def memory_to_read(wildcards, input, attempt):
-    return megabytes(30 * plan.origins[wildcards.dataset].megabytes, attempt)
+    return megabytes(10 * plan.origins[wildcards.dataset].megabytes, attempt)
 
 
 def planned_outputs():

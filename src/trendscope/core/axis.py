@@ -13,9 +13,11 @@ from trendscope.core.errors import InputError, counted
 from trendscope.core.types import Array
 
 _MOMENT = re.compile(r"(\d{1,4})(?:-(\d\d?)(?:-(\d\d?)(?:[ T](\d\d?)(?::(\d\d)(?::(\d\d))?)?)?)?)?")
-_DURATION = re.compile(r"(\d+(?:\.\d+)?) *(y|year|month|w|week|d|day|h|hour|min|minute)s?", re.I)
+_DURATION = re.compile(
+    r"(\d+(?:\.\d+)?) *(y|year|month|w|week|d|day|h|hour|min|minute|s|second)s?", re.I
+)
 _SECONDS = {"week": 7 * DAY, "day": DAY, "hour": 3600, "minute": 60, "second": 1}
-Unit = Literal["month", "second", "index"]
+Unit = Literal["month", "second", "microsecond", "index"]
 
 
 class UnevenTimes(InputError):
@@ -30,6 +32,8 @@ class Step:
     def __str__(self) -> str:
         if self.unit == "index":
             return f"{self.size:g}"
+        if self.unit == "microsecond":
+            return f"{self.size / 1000:g} ms"
         units = {"year": 12, "month": 1} if self.unit == "month" else _SECONDS
         name = next(name for name, size in units.items() if self.size % size == 0)
         count = int(self.size // units[name])
@@ -88,18 +92,36 @@ class Axis:
         """The times as numbers, in the unit of a step."""
         if unit == "index":
             return self.times.astype(float)
+        if unit == "microsecond":
+            return self.times.astype("datetime64[us]").astype(np.int64)
         return self.months if unit == "month" else self.seconds
+
+    @cached_property
+    def _is_fine(self) -> bool:
+        """Whether it takes fractions of a second to tell the times apart, or to space them."""
+        if self.times.dtype.kind != "M" or len(self) < 2:
+            return False
+        spacing = np.diff(self.counts("microsecond"))
+        return bool(np.median(spacing) < 1e7 and np.any(spacing % 1_000_000))
+
+    @cached_property
+    def is_even(self) -> bool:
+        try:
+            return bool(self.step)
+        except UnevenTimes:
+            return False
 
     @cached_property
     def step(self) -> Step:
         unit: Unit = "index" if not self.dated else "month" if self.monthly else "second"
+        unit = "microsecond" if self._is_fine else unit
         counts = self.counts(unit)
         if len(self) < 2:
             return Step(unit, DAY if self.dated else 1)
         spacing = np.diff(counts)
         if not spacing.min():
             raise UnevenTimes(
-                "Some times are less than a second apart. Give them as plain numbers, or resample."
+                "Some times are the same to the second. Use `prepare: {resample: minute}`."
             )
         _, group, often = np.unique(
             np.round(spacing / spacing.min(), 2), return_inverse=True, return_counts=True
@@ -114,9 +136,26 @@ class Axis:
             raise UnevenTimes(
                 f"The times are unevenly spaced: {self.label(int(off.argmax()) + 1)} does not fit "
                 f"the usual step of {Step(unit, size)}. Correct it, or put the series on a grid "
-                "with `prepare: {resample: day}` (for soundings, `launches: both`)."
+                f"with `prepare: {{resample: {self._coarse_enough(spacing, unit)}}}`. `rank_test` "
+                "takes the times as they are."
             )
         return Step(unit, size)
+
+    def _coarse_enough(self, spacing: Array, unit: Unit) -> str:
+        """A period to resample to, of which most would hold a value."""
+        usual = float(np.quantile(spacing, 0.75))
+        if unit == "index":
+            return np.format_float_positional(usual, 1, fractional=False, trim="-")
+        usual *= {"month": 31 * DAY, "second": 1, "microsecond": 1e-6}[unit]
+        sizes = {
+            "1 second": 1,
+            "minute": 60,
+            "hour": 3600,
+            "day": DAY,
+            "week": 7 * DAY,
+            "month": 31 * DAY,
+        }
+        return next((name for name, size in sizes.items() if size >= 0.9 * usual), "year")
 
     @cached_property
     def positions(self) -> Array:
@@ -129,8 +168,12 @@ class Axis:
         """Samples in a year, or None where the times are not dates."""
         if not self.dated:
             return None
-        year = 12 if self.step.unit == "month" else calendars.year_length(self.times) * DAY
-        return year / self.step.size
+        if not self.is_even:
+            return (len(self) - 1) / self.exactly_elapsed[-1]
+        year = calendars.year_length(self.times) * DAY
+        return {"month": 12, "second": year, "microsecond": 1e6 * year}[
+            self.step.unit
+        ] / self.step.size
 
     @cached_property
     def elapsed(self) -> Array:
@@ -138,8 +181,20 @@ class Axis:
         return self.positions * (1 / self.per_year if self.per_year else self.step.size)
 
     @cached_property
+    def exactly_elapsed(self) -> Array:
+        """The same by the times as they are, where those are more than stamps of even periods."""
+        if self.is_even and (self.step.unit != "month" or np.ptp(self.fields.day) <= 3):
+            return self.elapsed
+        if not self.dated:
+            return self.times - float(self.times[0])
+        counts, size = (self.counts("microsecond"), 1e-6) if self._is_fine else (self.seconds, 1)
+        return (counts - counts[0]) * size / (calendars.year_length(self.times) * DAY)
+
+    @cached_property
     def _label_length(self) -> int:
-        if self.monthly:
+        if self._is_fine:
+            return 26 if np.any(self.counts("microsecond") % 1000) else 23
+        if self.monthly and np.ptp(self.fields.day) <= 3:
             return 7 if np.any(np.diff(self.months) % 12) else 4
         if len(self) < 2 or np.diff(self.seconds).min() >= DAY:
             return 10
@@ -156,6 +211,10 @@ class Axis:
             return f"{self.times[index]:.10g}"
         year, month, day, second = (int(field[index]) for field in self.fields)
         clock = f"{second // 3600:02d}:{second // 60 % 60:02d}:{second % 60:02d}"
+        if self._is_fine:
+            clock += (
+                f".{int(self.times[index].astype('datetime64[us]').astype(np.int64)) % 10**6:06d}"
+            )
         return f"{year:04d}-{month:02d}-{day:02d} {clock}"[: self._label_length]
 
     def labels(self, indices: Array) -> Array:
@@ -201,12 +260,14 @@ class Axis:
         amounts = {"year": years, "month": 12 * years} | {
             unit: years * year / size for unit, size in _SECONDS.items()
         }
-        if self.step.size % _SECONDS["week"]:  # seven days are a week only in weekly data
+        if (
+            not self.is_even or self.step.size % _SECONDS["week"]
+        ):  # seven days are a week only in weekly data
             del amounts["week"]
         for unit, amount in amounts.items():
             if amount >= 10 or (amount > 0.9 and abs(amount - round(amount)) < 0.012 * amount):
                 return counted(round(amount), unit)
-        return counted(round(amounts["second"]), "second")
+        return f"{amounts['second']:.2g} seconds"
 
 
 def parse_duration(text: str) -> tuple[float, str]:
@@ -215,5 +276,5 @@ def parse_duration(text: str) -> tuple[float, str]:
             f"'{text}' is not a length of time. Write a number of samples, "
             "or for example '1 year', '18 months' or '90 days'."
         )
-    units = ("year", "month", "week", "day", "hour", "minute")
+    units = ("year", "month", "week", "day", "hour", "minute", "second")
     return float(match[1]), next(unit for unit in units if unit.startswith(match[2].lower()))

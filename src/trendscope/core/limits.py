@@ -23,3 +23,13 @@ def require_loadable(values: int) -> None:
         "Too many values to hold at once",
         "Select fewer series or a shorter period.",
     )
+
+
+def require_dense(values: int, filled: int) -> None:
+    """A small file must not stand for a vast array of gaps."""
+    require_loadable(values)
+    if values > 20_000_000 and values > 1000 * filled:
+        raise InputError(
+            f"Its {filled:,} values would be spread over {values:,} places, nearly all of them "
+            "gaps. Look for a mistyped time, or a column that is no label."
+        )

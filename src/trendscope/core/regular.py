@@ -22,6 +22,7 @@ def regular(data: xr.DataArray) -> xr.DataArray:
     if length == len(axis):
         return data
     refuse_vast_axis(axis, axis.positions, data.size // len(axis))
+    limits.require_dense(length * data.size // len(axis), data.size)
     return spread(data, axis.positions, every_time(axis, length))
 
 
@@ -59,6 +60,8 @@ def every_time(axis: Axis, length: int) -> Array:
         times = (counts if axis.times.dtype.kind == "f" else np.rint(counts)).astype(
             axis.times.dtype
         )
+    elif axis.step.unit == "microsecond":
+        times = counts.astype("datetime64[us]").astype(axis.times.dtype)
     else:
         calendar = calendars.calendar_of(axis.times)
         seconds = counts.astype(np.int64)

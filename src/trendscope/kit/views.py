@@ -191,7 +191,7 @@ class View(Generic[S]):
         return self.pace.duration(samples)
 
     def place(self, times: Array) -> Array:
-        if self.axis.dated and len(times):
+        if self.axis.dated and len(times) and times.dtype.kind != "M":
             return np.searchsorted(self.axis.seconds, calendars.to_seconds(times))
         return np.searchsorted(self.axis.times, times)
 

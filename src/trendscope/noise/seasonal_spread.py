@@ -28,7 +28,7 @@ def by_month(y: Array, axis: Axis) -> Array | None:
     """Each month's relative spread, or None unless the months differ by more than the years do."""
     observed = ~np.isnan(y)
     if (
-        not axis.per_year
+        not (axis.per_year and axis.is_even)
         or axis.per_year < 4
         or np.ptp(np.flatnonzero(observed)) < 3 * axis.per_year
     ):

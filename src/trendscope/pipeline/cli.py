@@ -79,7 +79,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     inspect.add_argument("path", nargs="+", metavar="FILE")
     for name, text in _READ_OPTIONS.items():
-        inspect.add_argument(f"--{name}", help=text)
+        repeated = name in ("variable", "time-column", "series-column")
+        inspect.add_argument(
+            f"--{name}",
+            help=text + ". Repeat it for several" * repeated,
+            action="append" if repeated else "store",
+        )
     inspect.add_argument(
         "--missing", nargs="*", metavar="CODE", help="further codes for a missing value"
     )
@@ -163,6 +168,6 @@ def _inspect(options: dict) -> str:
         return describe(read(**options))
     except InputError as error:
         hint = "\nHere an option is a flag, as in: --variable tmax --missing M -999" * (
-            "option" in str(error)
+            "option" in str(error) or "Set `" in str(error)
         )
         raise InputError(f"{error}{hint}") from None

@@ -54,13 +54,23 @@ class Dataset(Strict):
         None, description="One of the formats of docs/formats.md. By default it is detected."
     )
     variable: str | int | list[str | int] | None = Field(
-        None, description="The column, element or netCDF variable, or a list of them."
+        None,
+        description=(
+            "The column, element or netCDF variable, or a list of them. `column 4` goes by place."
+        ),
     )
-    time_column: str | None = Field(
-        None, description="The column or dimension that gives the time."
+    time_column: str | list[str] | None = Field(
+        None,
+        description=(
+            "The column or dimension that gives the time, a list of columns from the year down, "
+            "or `none`."
+        ),
     )
-    series_column: str | None = Field(
-        None, description="In a long table, the column that names the series."
+    series_column: str | list[str] | None = Field(
+        None,
+        description=(
+            "In a long table, the column that names the series, or a list of label columns."
+        ),
     )
     date_format: str | None = Field(
         None, description="strptime codes, as in `'%d/%m/%Y'`, or `excel` for day numbers."
@@ -70,7 +80,8 @@ class Dataset(Strict):
         None, description="Further codes for a missing value. `[]` says that -999 is a real value."
     )
     sheet: str | int | None = Field(
-        None, description="A workbook's sheet, by name or by number from 1."
+        None,
+        description="A workbook's sheet, by name or by number from 1, or one of a text's tables.",
     )
     combine: str | None = Field(
         None, description="Whether several files are different `series`, or periods in `time`."

@@ -1,5 +1,6 @@
 """The SHA-256 of input files, computed again only when the system says that a file was touched."""
 
+import hashlib
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,6 +21,11 @@ def fingerprints(files: Sequence[Path], results: Path) -> list[str]:
         known = load_json(store)
     found, news = [], {}
     for file in files:
+        if file.is_dir():  # a Zarr store
+            parts = sorted(path for path in file.rglob("*") if path.is_file())
+            listed = [str(path.relative_to(file)) for path in parts] + fingerprints(parts, results)
+            found.append(hashlib.sha256("\n".join(listed).encode()).hexdigest())
+            continue
         status = file.stat()
         stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
         old, sha256 = known.get(str(file), (None, ""))

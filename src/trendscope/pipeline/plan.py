@@ -14,7 +14,7 @@ from trendscope.pipeline.chains import all_datasets_of, check_links, control_of
 from trendscope.pipeline.config import NAME, Analysis, Config
 from trendscope.pipeline.fingerprints import fingerprints
 from trendscope.pipeline.sources import READ_OPTIONS, Origin
-from trendscope.preparation.steps import prepare
+from trendscope.preparation.steps import checked_steps
 from trendscope.readers.dataset import read
 from trendscope.readers.paths import find_files
 
@@ -82,7 +82,7 @@ class Plan:
             raise InputError(
                 f"`{where}.control` is the data themselves. Give its `dataset`, `select` or period."
             )
-        checked_arguments(prepare, analysis.prepare, f"{where}.prepare")
+        checked_steps(analysis.prepare, f"{where}.prepare")
         shared = self.config.model_dump(
             include={"alpha", "draws", "seed"} & set(takes), exclude_none=True
         )

@@ -7,10 +7,11 @@ import xarray as xr
 
 from trendscope.core import calendars
 from trendscope.core.arrays import note
-from trendscope.core.axis import Axis
+from trendscope.core.axis import Axis, UnevenTimes
 from trendscope.core.calendars import DAY
 from trendscope.core.errors import InputError, listing
 from trendscope.core.regular import refuse_vast_axis, regular, spread
+from trendscope.preparation.jitter import without_jitter
 
 Launches = Literal["both", "apart", "00", "12", 0, 12]
 TOLERANCE_HOURS = 3.0
@@ -61,8 +62,13 @@ def on_launch_grid(data: xr.DataArray, launches: Launches, tolerance: float) -> 
     )
 
 
-def on_grid(data: xr.DataArray) -> xr.DataArray:
-    """Any data on a regular axis, as every method needs them."""
+def on_grid(data: xr.DataArray, or_as_it_is: bool = False) -> xr.DataArray:
+    """Any data on a regular axis, as nearly every method needs them."""
     if data.attrs.get("sampling") == "soundings":
         return on_launch_grid(data, "both", TOLERANCE_HOURS)
-    return regular(data)
+    try:
+        return regular(without_jitter(data))
+    except UnevenTimes:
+        if or_as_it_is:
+            return data
+        raise

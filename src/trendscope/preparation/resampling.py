@@ -1,77 +1,99 @@
-"""Days, weeks, months or years from finer data."""
-
-from typing import Literal
+"""Coarser samples from finer ones."""
 
 import numpy as np
 import xarray as xr
 
 from trendscope.core import calendars
 from trendscope.core.arrays import note
-from trendscope.core.axis import Axis, UnevenTimes
-from trendscope.core.calendars import DAY
+from trendscope.core.axis import Axis
 from trendscope.core.errors import InputError
 from trendscope.core.regular import refuse_vast_axis, spread
 from trendscope.core.types import Array
+from trendscope.preparation.periods import Aggregate, Periods
 
-Period = Literal["day", "week", "month", "year"]
+_NAMES = {"max": "maximum", "min": "minimum", "count": "sum"}
 
 
 def resample(
-    data: xr.DataArray, to: Period, how: Literal["mean", "sum"], completeness: float | None
+    data: xr.DataArray,
+    periods: Periods,
+    how: Aggregate | None,
+    completeness: float | None,
+    months: list[int] | None,
 ) -> xr.DataArray:
-    """Means or sums by period. One with less than `completeness` of its samples is a gap."""
-    axis = Axis(data["time"].values)
-    if not axis.dated:
-        raise InputError("`resample` needs dates, and the times are plain numbers. Remove it.")
-    days = axis.seconds // DAY  # day 0 was a Thursday, and weeks start on Monday
-    group = {"day": days, "week": (days + 3) // 7, "month": axis.months, "year": axis.fields.year}[
-        to
-    ]
-    refuse_vast_axis(axis, group, data.size // len(axis))
-    edges = _starts(np.arange(group[0], group[-1] + 2), to, calendars.calendar_of(axis.times))
-    firsts = np.flatnonzero(np.r_[True, np.diff(group) > 0])
-    places = group[firsts] - group[0]
-    observed = data.notnull().values
-    count = np.add.reduceat(observed, firsts, dtype=np.int64)
-    total = np.add.reduceat(np.where(observed, data.values, 0.0), firsts, dtype=float)
+    """One value for each period. One with less than `completeness` of its samples is a gap.
 
-    possible = _possible(axis, edges, to) if data.indexes["time"].is_unique else None
+    With no `how` it is the mean, and whole numbers remember what it takes to make it their sum.
+    """
+    axis, group, name = periods.axis, periods.numbers(), periods.name
+    refuse_vast_axis(axis, group, data.size // len(axis))
+    edges = periods.starts(np.arange(group[0], group[-1] + 2))
+    firsts = np.flatnonzero(np.r_[True, np.diff(group) > 0])
+    places, given = group[firsts] - group[0], data.values
+    count = np.add.reduceat(~np.isnan(given), firsts, dtype=np.int64)
+    if even := axis.is_even and data.indexes["time"].is_unique:
+        possible = _possible(axis, edges, name, months)[places]
+    else:
+        listed = np.add.reduceat(
+            np.isin(axis.fields.month, months) if months else group == group, firsts, dtype=int
+        )
+        possible = np.full(len(places), np.floor(np.median(listed[listed > 0])))
     if completeness is None:
         # A sum with a part missing is too low, and a year without a month is biased by the season.
-        completeness = (
-            1.0 if how == "sum" or (possible is not None and possible.max() <= 12) else 0.8
-        )
-    enough = count > 0
-    rule = "The times are uneven, so one value was enough for a period."
-    if possible is not None:
-        enough &= (completeness * possible[places] - 1e-9 <= count.T).T
-        dropped = (~enough & (count > 0)).sum()
-        rule = (
-            f"Each needed {completeness:.0%} of its "
-            f"samples{f', which {dropped:,} lacked' if dropped else ''}."
-        )
+        completeness = 1.0 if how in ("sum", "count") or (even and possible.max() <= 12) else 0.8
+    enough = (count > 0) & (completeness * possible - 1e-9 <= count.T).T
     if not enough.any():
-        raise InputError(f"No {to} has {completeness:.0%} of its samples. Lower `completeness`.")
-    values = np.where(enough, total / np.maximum(count, 1) if how == "mean" else total, np.nan)
-    data = spread(data.isel(time=firsts).copy(data=values), places, edges[:-1])
-    data.attrs.pop("sampling", None)
-    return note(data, f"We took the {how} of each {to}. {rule}")
+        raise InputError(f"No {name} has {completeness:.0%} of its samples. Lower `completeness`.")
+    if how in ("max", "min"):
+        values = (np.fmax if how == "max" else np.fmin).reduceat(given, firsts)
+    else:
+        values = np.add.reduceat(np.nan_to_num(given, posinf=np.inf, neginf=-np.inf), firsts)
+        values = values if how in ("sum", "count") else values / np.maximum(count, 1)
+    coarse = data.isel(time=firsts).copy(data=np.where(enough, values, np.nan))
+    if how is None and not np.any(given < 0) and not np.any(given % 1 > 0):
+        coarse.coords["samples"] = coarse.dims, np.where(possible <= count.T, count.T, np.nan).T
+    coarse = spread(coarse, places, edges[:-1])
+    coarse.attrs.pop("sampling", None)
+    dropped = (~enough & (count > 0)).sum()
+    samples = (
+        "its samples" if even else f"the usual {possible[0]:.0f} samples, for the times are uneven"
+    )
+    return note(
+        coarse,
+        f"We took the {_NAMES.get(how or '', how or 'mean')} of each {name}. Each needed "
+        f"{completeness:.0%} of {samples}{f', which {dropped:,} lacked' if dropped else ''}.",
+    )
 
 
-def _starts(groups: Array, to: Period, calendar: str | None) -> Array:
-    if to in ("day", "week"):
-        return calendars.from_seconds((groups if to == "day" else 7 * groups - 3) * DAY, calendar)
-    return calendars.month_starts(groups * (12 if to == "year" else 1), calendar)
+def _possible(axis: Axis, edges: Array, name: str, months: list[int] | None) -> Array:
+    """How many samples each period could hold."""
+    step = axis.step
+
+    def before(times: Array) -> Array:
+        return np.ceil(
+            (Axis(times).counts(step.unit) - axis.counts(step.unit)[0]) / step.size - 1e-9
+        )
+
+    possible = np.diff(before(edges))
+    if possible.min() < 1:
+        raise InputError(f"The step is {step}, longer than a {name}. Resample to a longer period.")
+    if not months:
+        return possible
+    first, last = Axis(edges[[0, -1]]).months
+    cuts = np.union1d(
+        edges, calendars.month_starts(np.arange(first, last + 1), calendars.calendar_of(edges))
+    )
+    chosen = np.r_[
+        0, (np.diff(before(cuts)) * np.isin(Axis(cuts).fields.month[:-1], months)).cumsum()
+    ]
+    return np.diff(chosen[np.searchsorted(cuts, edges)])
 
 
-def _possible(axis: Axis, edges: Array, to: Period) -> Array | None:
-    """How many samples each period could hold, or None where the times follow no step."""
-    try:
-        step = axis.step
-    except UnevenTimes:
-        return None
-    bounds = Axis(edges).counts(step.unit)
-    possible = np.diff(np.ceil((bounds - axis.counts(step.unit)[0]) / step.size))
-    if possible.min() < 1 or (step.unit == "month" and to in ("day", "week")):
-        raise InputError(f"The step is {step}, longer than a {to}. Resample to a longer period.")
-    return possible
+def as_totals(data: xr.DataArray) -> xr.DataArray:
+    """Counts are summed, though `prepare` could not know that these were counts."""
+    if "samples" not in data.coords:
+        return data
+    totals = data.copy(data=(data.values * data["samples"].transpose(*data.dims).values).round())
+    return note(
+        totals.drop_vars("samples"), "We turned those means into totals, as these are counts."
+    )

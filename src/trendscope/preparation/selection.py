@@ -26,7 +26,9 @@ def period(data: xr.DataArray, start: object, end: object) -> xr.DataArray:
 def select(data: xr.DataArray, labels: Mapping[str, object]) -> xr.DataArray:
     """Keep the labelled series. A list keeps its dimension and its order; one label drops it."""
     dims = [str(dim) for dim in data.dims if dim != "time"]
+    headings = {str(data[dim].attrs.get("long_name", "")).casefold(): dim for dim in dims}
     for dim, wanted in labels.items():
+        dim = dim if dim in dims else headings.get(dim.casefold(), dim)
         if dim not in dims:
             remedy = suggestion(dim, dims) if dims else "There is one series: remove `select`."
             raise InputError(f"There is no dimension `{dim}` to select from. {remedy}")

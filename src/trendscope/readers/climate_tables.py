@@ -9,13 +9,15 @@ import xarray as xr
 from trendscope.core import calendars
 from trendscope.core.errors import suggestion
 from trendscope.core.types import Array
-from trendscope.readers import spelling, table
+from trendscope.readers import labels, spelling, table
 from trendscope.readers.assemble import gather
 from trendscope.readers.cells import Cells
-from trendscope.readers.numbers import numbers, refuse_missing_codes
-from trendscope.readers.time_columns import days_of_months, whole_numbers
+from trendscope.readers.missing_codes import declared_codes, refuse_missing_codes
+from trendscope.readers.numbers import numbers
+from trendscope.readers.time_parts import days_of_months, whole_numbers
 
 _MISSING = (-99.9, -99.99, -999.9, -999.0, -9999.0)
+_SCALE = re.compile(r"\bin (0\.0?1|1/100?|tenths|hundredths)\b( of)?( an?)? ?[^\W\d]*", re.I)
 
 
 def _month_columns(cells: Cells) -> list[int]:
@@ -25,18 +27,21 @@ def _month_columns(cells: Cells) -> list[int]:
 
 def _bare_years(cells: Cells) -> Array | None:
     """The first column of a table without a header, if it can be years."""
-    first = pd.to_numeric(cells.text[:, 0], errors="coerce")
-    return first if not any(cells.names) and np.all((first >= 1500) & (first <= 2500)) else None
+    if any(cells.names):
+        return None
+    first = pd.to_numeric(cells.texts(0), errors="coerce")
+    return first if np.all((first >= 1500) & (first <= 2500)) else None
 
 
 def is_year_by_month(cells: Cells) -> bool:
     if len(_month_columns(cells)) == 12:
         return 0 not in _month_columns(cells)
-    return len(cells.names) in (13, 14) and _bare_years(cells) is not None
+    years = _bare_years(cells) if len(cells.names) in (13, 14) else None
+    return years is not None and len(set(years)) > 0.4 * len(years)
 
 
 def is_hadcet_monthly(cells: Cells) -> bool:
-    known = "central england" in cells.title.lower() or cells.text[0, 0] == "1659"
+    known = "central england" in cells.title.lower() or cells.cell(0, 0) == "1659"
     return known and is_year_by_month(cells)
 
 
@@ -49,14 +54,20 @@ def read_year_by_month(cells: Cells) -> xr.DataArray:
     for key in ("year", "jd", "ann", "mean"):
         if key in others and "annual" not in others:
             others["annual"] = others.pop(key)
-    variable = spelling.key(source.variable or "monthly")
+    variable = spelling.key(source.one_variable or "monthly")
     if variable != "monthly" and variable not in others:
         known = ["monthly", *others]
-        raise source.error(f"it has no variable '{source.variable}'. {suggestion(variable, known)}")
+        raise source.error(
+            f"it has no variable '{source.one_variable}'. {suggestion(variable, known)}"
+        )
     columns = months if variable == "monthly" else [others[variable]]
     year = cells.find("year", "yyyy", "yr")
-    years = whole_numbers(cells, year if year is not None and year < months[0] else 0, 1, 9999)
-    values = numbers(cells, columns)
+    year = year if year is not None and year < months[0] else 0
+    years = whole_numbers(cells, year, 1, 9999)
+    before = [c for c in range(months[0]) if c != year]
+    named = labels.label_columns(cells, [*before, *months[:1]], years, months[0], months)
+    dims = {dim: own.repeat(len(columns)) for dim, own in labels.dimensions(cells, named).items()}
+    values = numbers(cells, columns, declared_codes(cells))
     if (coded := np.isin(values, _MISSING)).any():
         source.guesses.append(
             f"{coded.sum()} codes such as {values[coded][0]:g} are missing values."
@@ -64,10 +75,17 @@ def read_year_by_month(cells: Cells) -> xr.DataArray:
         values[coded] = np.nan
     refuse_missing_codes(cells, columns, values)
     times = calendars.month_starts((12 * years[:, None] + np.arange(len(columns))).ravel())
-    data = gather(source, times, values.ravel(), np.repeat(cells.lines, len(columns)))
+    data = gather(source, times, values.ravel(), np.repeat(cells.lines, len(columns)), dims)
     if is_hadcet_monthly(cells):
         return _central_england(data)
-    if re.search(r"land-ocean|(?<!0\.01 )deg(rees)? ?c|°c", cells.title, re.I):
+    if scale := _SCALE.search(cells.title):
+        if (data % 1 > 0).any():
+            raise source.error(
+                f"its title says '{scale[0]}', but it has decimals. Correct the title."
+            )
+        source.guesses.append(f"The title says '{scale[0]}', so the values were scaled.")
+        data = data / (100 if re.search(r"0\.01|hundredths|1/100", scale[0], re.I) else 10)
+    if re.search(r"land-ocean|deg(rees)? ?c|°c", cells.title, re.I):
         data.attrs["units"] = "°C"
     return data.rename(variable)
 
@@ -85,14 +103,13 @@ def _is_old_daily(cells: Cells) -> bool:
 
 def is_hadcet_daily(cells: Cells) -> bool:
     # Any table may be headed "Date Value"; HadCET's start on these two days.
-    starts = cells.keys == ["date", "value"] and cells.text[0, 0] in ("1772-01-01", "1878-01-01")
+    starts = cells.keys == ["date", "value"] and cells.cell(0, 0) in ("1772-01-01", "1878-01-01")
     return starts or _is_old_daily(cells)
 
 
 def read_hadcet_daily(cells: Cells) -> xr.DataArray:
     if not _is_old_daily(cells):
-        cells.source.missing = [*(cells.source.missing or []), *_MISSING]
-        return _central_england(table.read(cells))
+        return _central_england(table.read(cells, table.Convention(_MISSING)))
     year, day = whole_numbers(cells, 0, 1, 9999), whole_numbers(cells, 1, 1, 31)
     dates, exists = days_of_months(year[:, None], np.arange(1, 13), day[:, None])
     tenths = numbers(cells, list(range(2, 14)))

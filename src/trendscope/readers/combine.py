@@ -14,18 +14,27 @@ from trendscope.core.axis import Axis, UnevenTimes
 from trendscope.core.errors import InputError
 from trendscope.core.regular import regular, stamped_at_start
 
+_GRIDS = ("netcdf", "zarr")
+_SEAM = 0.1  # of the shorter file. Files that share more are different records
+
 
 def combine(paths: Sequence[Path], parts: list[xr.DataArray], along: str | None) -> xr.DataArray:
     """Join the files end to end in time, or set them side by side as series."""
     _require_alike(paths, parts)
     remarks = _remarks(paths, parts)
     follow = _follow_each_other(parts)
+    continued = along == "time" or (
+        along is None and all(part.attrs["format"] in _GRIDS for part in parts)
+    )
+    if continued and not follow and (trimmed := _without_overlaps(paths, parts)):
+        parts, follow = trimmed[0], True
+        remarks += trimmed[1]
     if along == "time" and not follow:
         raise InputError("The files overlap in time. Use `combine: series`, or remove the overlap.")
     stations = {part.attrs.get("station") for part in parts}
     # Lone columns that do not overlap could as well be different stations: that takes the option.
     one_record = len(stations) == 1 and (None not in stations or all(p.ndim > 1 for p in parts))
-    one_record |= all(part.attrs["format"] == "netcdf" for part in parts)
+    one_record |= all(part.attrs["format"] in _GRIDS for part in parts)
     if along == "time" or (along is None and follow and one_record):
         data, how = _concat(parts, "time").sortby("time"), "end to end in time"
     else:
@@ -78,6 +87,29 @@ def _remarks(paths: Sequence[Path], parts: list[xr.DataArray]) -> list[str]:
 def _follow_each_other(parts: list[xr.DataArray]) -> bool:
     spans = sorted((part["time"].values[0], part["time"].values[-1]) for part in parts)
     return all(earlier[1] < later[0] for earlier, later in pairwise(spans))
+
+
+def _without_overlaps(
+    paths: Sequence[Path], parts: list[xr.DataArray]
+) -> tuple[list[xr.DataArray], list[str]] | None:
+    """Where files only share the few times at their seams, the earlier file's values stand."""
+    order = sorted(range(len(parts)), key=lambda k: parts[k]["time"].values[0])
+    kept, remarks = [parts[order[0]]], []
+    for earlier, later in pairwise(order):
+        times = parts[later]["time"].values
+        shared = int(np.count_nonzero(times <= parts[earlier]["time"].values[-1]))
+        if shared == len(times) or shared > max(
+            1, _SEAM * min(len(times), parts[earlier].sizes["time"])
+        ):
+            return None
+        kept.append(parts[later].isel(time=slice(shared, None)))
+        if shared:
+            span = " to ".join(dict.fromkeys(Axis(times).label(k) for k in (0, shared - 1)))
+            remarks.append(
+                f"{paths[earlier].name} and {paths[later].name} share {span}. The values of the "
+                f"first, {paths[earlier].name}, were kept."
+            )
+    return kept, remarks
 
 
 def _side_by_side(paths: Sequence[Path], parts: list[xr.DataArray]) -> xr.DataArray:

@@ -1,5 +1,7 @@
 """Case counts as ECDC, Johns Hopkins, WHO and Our World in Data publish them."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,12 +9,13 @@ import xarray as xr
 from trendscope.core.errors import suggestion
 from trendscope.core.regular import regular
 from trendscope.core.types import Array
-from trendscope.readers import table
+from trendscope.readers import across, labels
 from trendscope.readers.assemble import gather
 from trendscope.readers.cells import Cells
 from trendscope.readers.dates import parse_dates
-from trendscope.readers.numbers import numbers, refuse_grouped_digits, refuse_missing_codes
-from trendscope.readers.time_columns import times_from_parts
+from trendscope.readers.missing_codes import refuse_missing_codes
+from trendscope.readers.numbers import numbers, refuse_grouped_digits
+from trendscope.readers.time_parts import times_from_parts
 
 
 def is_ecdc(cells: Cells) -> bool:
@@ -24,11 +27,13 @@ def is_who(cells: Cells) -> bool:
 
 
 def is_owid(cells: Cells) -> bool:
-    return cells.has("isocode", "location", "date")
+    return cells.has("isocode", "location", "date") or cells.has(
+        "country", "code", "date", "newcases", "totalcases"
+    )
 
 
 def is_jhu(cells: Cells) -> bool:
-    return cells.has("provincestate", "countryregion") and bool(table.date_columns(cells))
+    return cells.has("provincestate", "countryregion") and bool(across.time_columns(cells))
 
 
 def read_ecdc(cells: Cells) -> xr.DataArray:
@@ -39,7 +44,7 @@ def read_ecdc(cells: Cells) -> xr.DataArray:
     )
     data, codes = _by_country(cells, times, code, "countriesAndTerritories", "cases")
     if cells.has("geoid"):
-        data.coords["geo_id"] = _per_country(cells.text[:, cells.column("geoId")], codes)
+        data.coords["geo_id"] = _per_country(cells.texts(cells.column("geoId")), codes)
     reported = regular(
         gather(cells.source, times, np.ones(len(times)), cells.lines, {"series": codes})
     )
@@ -55,15 +60,33 @@ def read_ecdc(cells: Cells) -> xr.DataArray:
 
 
 def read_who(cells: Cells) -> xr.DataArray:
-    times = parse_dates(cells.source, cells.text[:, cells.column("Date_reported")], cells.lines)
-    return _by_country(cells, times, "Country_code", "Country", "New_cases")[0]
+    times = parse_dates(cells.source, cells.columns[cells.column("Date_reported")], cells.lines)
+    data, codes = _by_country(cells, times, "Country_code", "Country", "New_cases")
+    kind = str(data.name).removeprefix("new_")
+    if kind == data.name or (column := cells.find(f"cumulative{kind}")) is None:
+        return data
+    totals = gather(
+        cells.source, times, numbers(cells, [column])[:, 0], cells.lines, {"series": codes}
+    )
+    unchanged = np.isnan(data.values) & (np.diff(totals.values, axis=0, prepend=0) == 0)
+    if unchanged.any():
+        data.values[unchanged] = 0
+        cells.source.guesses.append(
+            f"{unchanged.sum():,} blanks beside an unchanged total count as 0."
+        )
+    return data
 
 
 def read_owid(cells: Cells) -> xr.DataArray:
-    times = parse_dates(cells.source, cells.text[:, cells.column("date")], cells.lines)
-    data = _by_country(cells, times, "iso_code", "location", "new_cases")[0]
+    times = parse_dates(cells.source, cells.columns[cells.column("date")], cells.lines)
+    code, name = ("iso_code", "location") if cells.has("isocode") else ("code", "country")
+    data = _by_country(cells, times, code, name, "new_cases")[0]
     own_countries = ("OWID_KOS", "OWID_CYN")  # Kosovo and Northern Cyprus have no ISO code
-    sums = [c.startswith("OWID_") and c not in own_countries for c in data["series"].values]
+    uncoded = code == "code"  # in the present layout, aggregates have no code and go by their names
+    sums = [
+        c not in own_countries and (c.startswith("OWID_") or (uncoded and len(c) != 3))
+        for c in data["series"].values
+    ]
     return data.assign_coords(aggregate=("series", sums))
 
 
@@ -71,15 +94,18 @@ def _by_country(
     cells: Cells, times: Array, code: str, name: str, default: str
 ) -> tuple[xr.DataArray, Array]:
     """A long table by country code, and the code of each row. Where there is none, the name."""
-    column = cells.column(cells.source.variable or default)
-    names = np.array([text.replace("_", " ") for text in cells.text[:, cells.column(name)]], object)
-    codes = np.array([text.upper() for text in cells.text[:, cells.column(code)]], object)
+    column = cells.column(cells.source.one_variable or default)
+    names = _spelled(cells, name, lambda text: text.replace("_", " "))
+    codes = _spelled(cells, code, str.upper)
     codes = np.where((codes == "") | (codes == "N/A") | (code == name), names, codes)
     if (codes == "").any():
         raise cells.source.error(
             "the row names no country. Fill it in.", cells.lines[(codes == "").argmax()]
         )
-    codes, values = table.one_spelling(cells, codes), numbers(cells, [column])
+    codes, values = (
+        np.asarray(labels.one_spelling(cells, *pd.factorize(codes))),
+        numbers(cells, [column]),
+    )
     counted = cells.keys[column].endswith(("cases", "deaths"))
     if counted and not cells.source.decimal:
         refuse_grouped_digits(cells, column, values[:, 0])
@@ -97,19 +123,30 @@ def _by_country(
     return data.rename(variable), codes
 
 
+def _spelled(cells: Cells, name: str, spell: Callable[[str], str]) -> Array:
+    codes, distinct = cells.coded(cells.column(name))
+    return np.array(list(map(spell, distinct)), object)[codes]
+
+
 def _per_country(values: Array, codes: Array) -> tuple[str, Array]:
     return "series", pd.Series(values).groupby(codes, sort=True).first().to_numpy()
 
 
 def read_jhu(cells: Cells) -> xr.DataArray:
     source, kinds = cells.source, ("new", "cumulative")
-    variable = source.variable or "new"
+    variable = source.one_variable or "new"
     if variable not in kinds:
         raise source.error(f"it has no variable '{variable}'. {suggestion(variable, kinds)}")
-    country = table.row_labels(cells, cells.column("Country/Region"))
-    province = cells.text[:, cells.column("Province/State")]
-    times = table.header_dates(cells)
-    totals = numbers(cells, table.date_columns(cells))
+    # The file of US counties is summed to states.
+    whole, part = (
+        ("Province_State", "UID" if cells.has("uid") else "Admin2")
+        if cells.has("admin2")
+        else ("Country/Region", "Province/State")
+    )
+    country = np.asarray(labels.row_labels(cells, cells.column(whole)))
+    province = cells.texts(cells.column(part))
+    times = across.header_times(cells)
+    totals = numbers(cells, across.time_columns(cells))
     places = {"series": np.repeat(country + "\n" + province, len(times))}
     lines = np.repeat(cells.lines, len(times))
     parts = regular(gather(source, np.tile(times, len(totals)), totals.ravel(), lines, places))
@@ -118,9 +155,17 @@ def read_jhu(cells: Cells) -> xr.DataArray:
     )
     summed = np.zeros((parts.sizes["time"], len(countries)))
     np.add.at(summed.T, which, parts.values.T)
-    source.guesses.append("Provinces were summed to countries.")
+    source.guesses.append(
+        "Counties were summed to states."
+        if cells.has("admin2")
+        else "Provinces were summed to countries."
+    )
     if variable == "new":
         summed = np.diff(summed, axis=0, prepend=0)
         source.guesses.append("Running totals became daily counts; day one holds all before it.")
     coords = {"time": parts["time"].values, "series": countries}
-    return xr.DataArray(summed, coords, ("time", "series"), f"{variable} counts")
+    data = xr.DataArray(summed, coords, ("time", "series"), f"{variable} counts")
+    if (people := cells.find("population")) is not None:
+        by_state = pd.Series(numbers(cells, [people])[:, 0]).groupby(country).sum()
+        data.coords["population"] = "series", by_state.reindex(countries).to_numpy()
+    return data

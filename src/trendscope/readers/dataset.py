@@ -16,10 +16,10 @@ from trendscope.readers.source import Source
 def read(
     path: Paths | pd.DataFrame,
     format: FormatName | None = None,
-    variable: str | int | None = None,
+    variable: str | int | list[str | int] | None = None,
     *,
-    time_column: str | None = None,
-    series_column: str | None = None,
+    time_column: str | list[str] | None = None,
+    series_column: str | list[str] | None = None,
     date_format: str | None = None,
     decimal: Literal[".", ","] | None = None,
     missing: list[float | str] | float | str | None = None,
@@ -32,18 +32,23 @@ def read(
     attribute `notes` lists every guess that was made.
 
     format: detected from the content unless given.
-    variable: the column, element or netCDF variable to read.
-    time_column: the column, or netCDF dimension, that gives the time.
-    series_column: in a long table, the column that names the series.
+    variable: the column, element or netCDF variable to read, or a list of them. Any column can be
+        named by its place, as "column 4".
+    time_column: the column or netCDF dimension that gives the time; a list of columns from the
+        year down; or "none" to number the rows.
+    series_column: in a long table, the column that names the series, or a list of label columns.
     date_format: strptime codes, as in "%d/%m/%Y", or "excel" for a spreadsheet's day numbers.
     decimal: the decimal mark.
     missing: further codes for a missing value. An empty list says that -999 is a real value.
-    sheet: a workbook's sheet, by name or by number from 1.
+    sheet: a workbook's sheet, by name or by number from 1, or one of a text's several tables.
     combine: whether several files are different series, or periods of one record.
     """
     options = checked_arguments(read, {k: v for k, v in locals().items() if k != "path"})
     del options["format"], options["combine"]
-    options["variable"] = None if variable is None else str(variable)
+    if variable is not None:
+        options["variable"] = (
+            list(map(str, variable)) if isinstance(variable, list | tuple) else str(variable)
+        )
     if not isinstance(options["missing"], list | None):
         options["missing"] = [options["missing"]]
     if isinstance(path, pd.DataFrame):

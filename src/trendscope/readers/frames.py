@@ -3,13 +3,14 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 import xarray as xr
 
+from trendscope.core import limits
 from trendscope.core.arrays import as_array, times_of
 from trendscope.core.errors import InputError
 from trendscope.core.types import Data
@@ -19,12 +20,12 @@ from trendscope.readers.source import Source
 
 @dataclass
 class _Text(Source):
-    content: bytes = b""
+    text: bytes = b""
     packing = None
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        yield io.BytesIO(self.content)
+        yield io.BytesIO(self.text)
 
     def require_size(self, limit: int) -> None:
         """It is in memory already."""
@@ -39,8 +40,24 @@ def frame_source(frame: pd.DataFrame, options: dict[str, Any]) -> Source:
         column = frame.iloc[:, place]
         if isinstance(dtype, pd.PeriodDtype | pd.DatetimeTZDtype):
             frame.isetitem(place, times_of(pd.Index(column)))
-    content = frame.to_csv(index=False).encode()
-    return replace(_Text(Path("The DataFrame"), **options, content=content), decimal=".")
+    text = frame.to_csv(index=False).encode()
+    options = {"path": Path("The DataFrame")} | options | {"decimal": "."}
+    return _Text(**options, text=text)
+
+
+def parquet_source(source: Source) -> Source:
+    import pyarrow
+    from pyarrow import parquet
+
+    source.require_size(limits.TABLE_BYTES)
+    try:
+        with source.open() as stream:
+            file = parquet.ParquetFile(io.BytesIO(stream.read()))
+        limits.require_loadable(file.metadata.num_rows * file.metadata.num_columns)
+        frame = file.read().to_pandas()
+    except (pyarrow.ArrowException, OSError) as error:
+        raise source.error(f"it is damaged or cut short ({error}). Get a fresh copy.") from None
+    return frame_source(frame, {own.name: getattr(source, own.name) for own in fields(Source)})
 
 
 def as_data(data: Data) -> xr.DataArray:

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import xarray as xr
 
-from trendscope.core.errors import suggestion
+from trendscope.core.errors import listing, suggestion
 from trendscope.core.types import Array
 from trendscope.readers.source import Source
-from trendscope.readers.time_columns import days_of_months
+from trendscope.readers.time_parts import days_of_months
 
 #: First and last column (from 1, as in NOAA's description), divisor and unit.
 VARIABLES = {
@@ -60,20 +60,28 @@ class _Lines:
 
 
 def read(source: Source) -> xr.DataArray:
-    variable = (source.variable or "temperature").lower()
+    variable = (source.one_variable or "temperature").lower()
     if variable not in VARIABLES:
         raise source.error(f"it has no variable '{variable}'. {suggestion(variable, VARIABLES)}")
     if not is_igra(source):
         raise source.error("it does not start with an IGRA header. Remove the option `format`.")
+    if len(source.opening.lstrip().split("\n")[0].rstrip()) > 100:
+        raise source.error(
+            "it holds IGRA's derived parameters, whose layout is not read. Use the station's "
+            "sounding data (-data.txt) instead."
+        )
     first, last, divisor, unit = VARIABLES[variable]
     station = source.opening.lstrip()[1:12]
-    headers, levels = [], []
+    headers, levels, odd = [], [], list[int]()
     seen = filled = soundings = 0
     for block in source.text_blocks():
         lines = _Lines(source, block, seen)
         is_header = lines.kinds == ord("#")
         every = np.arange(len(is_header))
-        lines.require(is_header | np.isin(lines.kinds, list(b"123")), every, "this is not IGRA")
+        lines.require(
+            is_header | np.isin(lines.kinds, list(b"0123456789")), every, "this is not IGRA"
+        )
+        odd += lines.numbers[~is_header & ~np.isin(lines.kinds, list(b"123"))].tolist()
         lines.require(lines.lengths >= np.where(is_header, 36, 51), every, "the line is cut short")
         headers.append(_headers(lines, every[is_header], station, filled))
         standard = every[lines.kinds == ord("1")]
@@ -97,6 +105,10 @@ def read(source: Source) -> xr.DataArray:
             f"the sounding of {str(times[at])[:13].replace('T', ' ')} UTC announces {promised[at]} "
             f"levels but has {present[at]}: it is truncated or damaged. Download the file again.",
             line[at],
+        )
+    if odd:
+        source.guesses.append(
+            f"Levels of an unknown type were left out, on line {listing(odd, 5)}."
         )
     data = _by_level(source, times, levels, divisor)
     if not known.all():

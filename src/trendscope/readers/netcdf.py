@@ -1,6 +1,5 @@
-"""CF netCDF on any calendar, opened lazily."""
+"""CF netCDF and Zarr, opened lazily."""
 
-import re
 import shutil
 import tempfile
 import warnings
@@ -9,11 +8,19 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from trendscope.core import calendars, limits
+from trendscope.core import limits
 from trendscope.core.errors import InputError, listing, suggestion
+from trendscope.core.types import Array
+from trendscope.readers import netcdf_times
+from trendscope.readers.assemble import gather
+from trendscope.readers.classic_netcdf import promised_bytes
+from trendscope.readers.numbers import numeric_codes
 from trendscope.readers.source import Source
 
 _KEPT = ("units", "long_name", "standard_name")
+_HELPERS = ("bounds", "climatology", "coordinates", "ancillary_variables")
+_DAMAGE = (OSError, ValueError, RuntimeError, OverflowError, LookupError, AttributeError, TypeError)
+_SMALL = 20_000_000  # values that are loaded at once if they have to be masked
 
 
 def is_netcdf(source: Source) -> bool:
@@ -23,7 +30,7 @@ def is_netcdf(source: Source) -> bool:
 def read(source: Source) -> xr.DataArray:
     source.require_size(limits.STREAM_BYTES)
     try:
-        if not source.packing:
+        if source.packing in (None, "zarr"):
             return _variable(source, source.path)
         with tempfile.TemporaryDirectory() as folder:
             unpacked = Path(folder, "unpacked.nc")
@@ -34,84 +41,116 @@ def read(source: Source) -> xr.DataArray:
                 return data.load()
     except InputError:
         raise
-    except (OSError, ValueError, RuntimeError, OverflowError, KeyError, AttributeError) as error:
-        raise source.error(f"it is not whole CF netCDF ({error}). Get a fresh copy.") from None
+    except _DAMAGE as error:
+        kind = "Zarr" if source.packing == "zarr" else "netCDF"
+        raise source.error(f"it is not whole CF {kind} ({error}). Get a fresh copy.") from None
+
+
+def _opened(source: Source, path: Path) -> xr.Dataset:
+    if source.packing == "zarr":
+        return xr.open_dataset(path, engine="zarr", decode_cf=False, consolidated=False)
+    raw = xr.open_dataset(path, engine="netcdf4", decode_cf=False)
+    if source.head.startswith(b"CDF"):
+        with path.open("rb") as stream:
+            if path.stat().st_size < promised_bytes(stream):
+                raise source.error("it is cut short of what its header says. Get a fresh copy.")
+    return raw
 
 
 def _variable(source: Source, path: Path) -> xr.DataArray:
-    raw = xr.open_dataset(path, engine="netcdf4", decode_cf=False)
-    # The classic format reads zeros past the end of a file that was cut short.
-    if source.head.startswith(b"CDF") and path.stat().st_size < raw.nbytes:
-        raise source.error("it is shorter than its header says. Get a fresh copy.")
-    time = _time_dimension(source, raw)
-    limits.require_within(
-        raw.sizes[time], limits.TIME_STEPS, "Too many times in the file", "Split it by period."
-    )
-    name = _chosen(source, raw, time)
-    packing = raw[name].attrs
-    if (
-        raw[name].dtype.kind in "fi"
-        and raw[name].dtype.itemsize > 1
-        and "_FillValue" not in packing
-    ):
-        import netCDF4
-
-        packing["_FillValue"] = netCDF4.default_fillvals[raw[name].dtype.str[1:]]  # never written
-    months = _months_since(raw[time])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", xr.SerializationWarning)  # falling back on cftime is fine
-        dates = xr.coders.CFDatetimeCoder(time_unit="s") if months is None else False
-        data = xr.decode_cf(raw, decode_times=dates, decode_timedelta=False)[name]
-    if months is not None:
-        data = data.assign_coords({time: months})
-    beside = [
-        c for c in data.coords if c not in data.dims and (time in data[c].dims or not data[c].dims)
-    ]
-    data = data.drop_vars(beside)
+    raw = _opened(source, path)
+    clock = netcdf_times.time_variable(source, raw)
+    time = str(raw[clock].dims[-1])
+    name = _chosen(source, raw, clock, time)
+    stations = _stations_of_samples(raw, time)
+    if stations is None:
+        limits.require_within(
+            raw.sizes[time], limits.TIME_STEPS, "Too many times in the file", "Split it by period."
+        )
+    data = _decoded(source, raw, name, time)
+    stamps = netcdf_times.stamps(source, raw, clock) if clock in raw.variables else None
+    if stamps is not None and (stations is not None or stamps.ndim == 2):
+        return _by_station(source, raw, data, stamps, raw[clock], stations)
     if time != "time":
         data = data.rename({time: "time"})
         source.guesses.append(f"The dimension '{time}' was taken for time.")
-    if source.missing:
-        limits.require_loadable(data.size)
-        data = data.where(
-            ~data.isin([code for code in source.missing if not isinstance(code, str)])
+    if stamps is not None:
+        named = {key: raw[clock].attrs[key] for key in _KEPT[1:] if key in raw[clock].attrs}
+        data = data.assign_coords(
+            time=("time", netcdf_times.dates(stamps, raw[clock].attrs), named)
         )
+    for dim in data.dims:
+        if not _has_names(data, dim) and (labels := _station_names(raw, str(dim))) is not None:
+            data.coords[f"{dim}_name"] = dim, labels
+    data.set_close(raw.close)
+    return data
+
+
+def _has_names(data: xr.DataArray, dim: object) -> bool:
+    return any(own.dims == (dim,) and own.dtype.kind in "OUT" for own in data.coords.values())
+
+
+def _decoded(source: Source, raw: xr.Dataset, name: str, time: str) -> xr.DataArray:
+    """With NaN wherever CF 2.5.1 or the user says that there is no value."""
+    packed = raw[name]
+    attrs, kind = packed.attrs, packed.dtype.kind
+    if packed.dtype.itemsize > 1 and "_FillValue" not in attrs and source.packing != "zarr":
+        import netCDF4
+
+        attrs["_FillValue"] = netCDF4.default_fillvals[packed.dtype.str[1:]]  # never written
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xr.SerializationWarning)
+        data = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)[name]
+    data = data.drop_vars([c for c, own in data.coords.items() if time in own.dims or not own.dims])
+    low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
+    if "_Unsigned" in attrs:  # its range is written as signed numbers too
+        low = high = None
+    codes = numeric_codes(source.missing or [])
+    if codes or low is not None or high is not None:
+        if data.size <= _SMALL:
+            data, stored = data.load(), packed.variable.load()
+        else:
+            data, stored = data.chunk("auto"), packed.variable.chunk("auto")
+        # A range is in stored values. Some files give it unpacked, as its type then shows.
+        bound = low if low is not None else high
+        unpacked = kind != "f" and np.asarray(bound).dtype.kind == "f"
+        ranged, valid = data.variable if unpacked else stored, data.variable.notnull()
+        if low is not None:
+            valid &= ranged >= low
+        if high is not None:
+            valid &= ranged <= high
+        for code in codes:
+            near = max(
+                abs(float(attrs.get("scale_factor", 0))) / 2 * (kind != "f"), 1e-6 * abs(code)
+            )
+            valid &= (abs(data.variable - code) > near) & (stored != code)
+        data = data.where(valid)
     for part in (data, *data.coords.values()):
         part.attrs = {key: part.attrs[key] for key in _KEPT if key in part.attrs}
     for key, coord in data.coords.items():
         if coord.dtype.kind == "S":
             data = data.assign_coords({key: coord.str.decode("utf-8", "replace")})
-    data.set_close(raw.close)
     return data
 
 
-def _time_dimension(source: Source, raw: xr.Dataset) -> str:
-    found = [str(dim) for dim in raw.dims if " since " in str(raw[dim].attrs.get("units", ""))]
-    wanted = source.time_column or ("time" if "time" in raw.dims else (found or ["time"])[0])
-    if wanted not in raw.dims:
-        raise source.error(
-            f"it has no time dimension '{wanted}'. Set `time_column` to one of: "
-            f"{listing(raw.dims)}."
-        )
-    return wanted
-
-
-def _chosen(source: Source, raw: xr.Dataset, time: str) -> str:
+def _chosen(source: Source, raw: xr.Dataset, clock: str, time: str) -> str:
     helpers = " ".join(
-        str(variable.attrs.get(key, ""))
-        for variable in raw.variables.values()
-        for key in ("bounds", "climatology", "coordinates")
+        str(own.attrs.get(key, "")) for own in raw.variables.values() for key in _HELPERS
     ).split()
     names = [
         str(name)
-        for name, variable in raw.data_vars.items()
-        if time in variable.dims and name not in helpers and variable.dtype.kind in "fiu"
+        for name, own in raw.data_vars.items()
+        if time in own.dims and own.dtype.kind in "fiu" and name != clock
     ]
-    if source.variable in names:
-        return str(source.variable)
-    if source.variable is not None:
-        known = suggestion(source.variable, names)
-        raise source.error(f"it has no variable '{source.variable}' over time. {known}")
+    if (wanted := source.one_variable) in names:
+        return str(wanted)
+    names = [
+        name
+        for name in names
+        if name not in helpers and "instance_dimension" not in raw[name].attrs
+    ]
+    if wanted is not None:
+        raise source.error(f"it has no variable '{wanted}' over time. {suggestion(wanted, names)}")
     widest = [name for name in names if raw[name].ndim == max(raw[n].ndim for n in names)]
     temperatures = [n for n in widest if raw[n].attrs.get("standard_name") == "air_temperature"]
     if len(likely := temperatures or widest) != 1:
@@ -123,10 +162,53 @@ def _chosen(source: Source, raw: xr.Dataset, time: str) -> str:
     return likely[0]
 
 
-def _months_since(time: xr.DataArray) -> np.ndarray | None:
-    """Dates for "months since" and "years since", which xarray does not decode."""
-    match = re.match(r"(month|year)s? since (\d+)-(\d+)", str(time.attrs.get("units", "")))
-    if not match:
-        return None
-    elapsed = time.values * (12 if match[1] == "year" else 1)
-    return calendars.month_starts(12 * int(match[2]) + int(match[3]) - 1 + np.floor(elapsed + 0.01))
+def _stations_of_samples(raw: xr.Dataset, time: str) -> tuple[str, Array] | None:
+    """In a ragged array (CF 9.3), the stations' dimension and each sample's place along it."""
+    for own in raw.variables.values():
+        if own.attrs.get("sample_dimension") == time:
+            return str(own.dims[0]), np.repeat(np.arange(own.size), own.values)
+        if "instance_dimension" in own.attrs and own.dims == (time,):
+            return own.attrs["instance_dimension"], own.values
+    return None
+
+
+def _station_names(raw: xr.Dataset, dim: str) -> Array | None:
+    for name, own in raw.variables.items():
+        if own.attrs.get("cf_role") == "timeseries_id" and own.dims[:1] == (dim,):
+            values = xr.decode_cf(xr.Dataset({"id": raw[name].variable}))["id"].values
+            return np.array(
+                [
+                    (v.decode("utf-8", "replace") if isinstance(v, bytes) else str(v)).strip()
+                    for v in values
+                ],
+                object,
+            )
+    return None
+
+
+def _by_station(
+    source: Source,
+    raw: xr.Dataset,
+    data: xr.DataArray,
+    stamps: Array,
+    clock: xr.DataArray,
+    stations: tuple[str, Array] | None,
+) -> xr.DataArray:
+    """Stations that each have times of their own, on one axis."""
+    if set(data.dims) != set(clock.dims):
+        raise source.error(
+            f"{data.name} has dimensions besides stations and times. Choose another `variable`."
+        )
+    limits.require_loadable(data.size)
+    dim, places = stations or (
+        str(clock.dims[0]),
+        np.repeat(np.arange(len(stamps)), stamps.shape[1]),
+    )
+    names = _station_names(raw, dim)
+    names = np.arange(raw.sizes[dim]).astype(str).astype(object) if names is None else names
+    values, stamps = data.transpose(*clock.dims).values.ravel().astype(float), stamps.ravel()
+    held = np.flatnonzero(np.abs(stamps[: len(places)]) < 1e30)  # shorter records are padded
+    times = netcdf_times.dates(stamps[held], clock.attrs)
+    found = gather(source, times, values[held], held + 1, {"series": names[places[held]]})
+    raw.close()
+    return found.rename(data.name).assign_attrs(data.attrs)

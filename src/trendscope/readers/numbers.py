@@ -1,70 +1,118 @@
-"""Columns of text as numbers: decimal marks, thousands, and codes for missing values."""
+"""Columns of text as numbers: decimal marks, thousands, and marks for missing values."""
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.readers import spelling
-from trendscope.readers.cells import Cells
+from trendscope.readers.cells import Cells, factorised
+from trendscope.readers.spelling import NUMBERS, SPACERS
 
-_SPACERS = "'’ \xa0\u202f"
 _EITHER = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or over a thousand
-_CODES = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -8888, -32768]
-_CODES += [999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 1e20, 1e30, -1e30, 9.96921e36]
+#: A footnote's mark after a number, or one of Eurostat's flags.
+_FOOTNOTE = re.compile(r"(?<=[\d:])( ?[*#†]+| [bcdefprsu]{1,3})$")
+_PLAIN = r"^-?\d{{1,99}}([{}]\d+)?$"
+_MOST_FAULTS = 8
 
 
-def _pattern(decimal: str) -> re.Pattern[str]:
-    groups = _SPACERS + ("," if decimal == "." else ".")
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{groups}]\d{{3}})+)"
-    return re.compile(rf"[-+−]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?", re.A)
-
-
-_PATTERNS = {mark: _pattern(mark) for mark in ".,"}
-
-
-def numbers(cells: Cells, columns: list[int]) -> Array:
+def numbers(cells: Cells, columns: list[int], missing: Sequence[float | str] = ()) -> Array:
     """These columns as floats, with NaN where a value is missing."""
-    block = cells.text[:, columns]
-    which, distinct = pd.factorize(block.ravel())
-    mark = _decimal_mark(cells, columns, distinct)
-    plain = str.maketrans({"−": "-", ",": "", ".": ""} | dict.fromkeys(_SPACERS, "") | {mark: "."})
-    given = cells.source.missing or []
-    words = {str(code).casefold() for code in given}
-    values = np.full(len(distinct), np.nan)
-    for index, cell in enumerate(distinct):
-        if _PATTERNS[mark].fullmatch(cell) and abs(number := float(cell.translate(plain))) < np.inf:
-            values[index] = number
-        elif not spelling.is_missing(cell) and cell.casefold() not in words:
-            row, column = np.argwhere(block == cell)[0]
-            raise cells.source.error(
-                f"'{cell:.40}' in {cells.describe(columns[column])} is not a number. Correct it, "
-                "or list it under the option `missing` if it means no value.",
-                cells.lines[row],
+    chunks = [own for c in columns for own in cells.columns[c].chunks]
+    texts = pa.chunked_array(chunks, pa.string())
+    values = _plain(chunks, ".")
+    mark = _decimal_mark(cells, texts, texts.filter(np.isnan(values)))
+    if mark == ",":
+        values = _plain(chunks, ",")
+    given = [*(cells.source.missing or []), *missing]
+    if (unusual := np.isnan(values)).any():
+        codes, distinct = factorised(texts.filter(unusual))
+        found = _unusual(cells, distinct.to_pylist(), mark, {str(own).casefold() for own in given})
+        values[unusual] = found[codes]
+        for code in np.flatnonzero(np.isinf(found))[:_MOST_FAULTS]:
+            column, rows = np.divmod(np.flatnonzero(unusual)[codes == code], len(cells))
+            _not_a_number(cells, distinct[code].as_py(), columns[column[0]], rows)
+    values[np.isinf(values) | np.isin(values, numeric_codes(given))] = np.nan
+    return values.reshape(len(columns), -1).T
+
+
+def _plain(chunks: list[pa.Array], mark: str) -> Array:
+    """The numbers that are written plainly, and NaN for all else."""
+    values, at = np.empty(sum(map(len, chunks))), 0
+    for chunk in chunks:
+        found = None
+        if mark == ".":
+            with suppress(pa.ArrowInvalid):
+                found = chunk.cast(pa.float64())
+        if found is None:
+            plain = pc.if_else(pc.match_substring_regex(chunk, _PLAIN.format(mark)), chunk, None)
+            found = (pc.replace_substring(plain, ",", ".") if mark == "," else plain).cast(
+                pa.float64()
             )
-    values[np.isin(values, pd.to_numeric(np.array(given, object), errors="coerce"))] = np.nan
-    return values[which].reshape(block.shape)
+        values[at : at + len(chunk)] = found.to_numpy(zero_copy_only=False)
+        at += len(chunk)
+    values[np.isinf(values)] = np.nan
+    return values
 
 
-def _decimal_mark(cells: Cells, columns: list[int], distinct: Array) -> str:
+def numeric_codes(given: Sequence[float | str]) -> list[float]:
+    return [own for own in pd.to_numeric(np.array(given, object), errors="coerce") if own == own]
+
+
+def _unusual(cells: Cells, texts: list[str], mark: str, words: set[str]) -> Array:
+    """Infinite for a text that is neither a number nor a mark for none."""
+    plain = str.maketrans({"−": "-", ",": "", ".": ""} | dict.fromkeys(SPACERS, "") | {mark: "."})
+    values, noted = np.full(len(texts), np.inf), []
+    for index, text in enumerate(texts):
+        bare = _FOOTNOTE.sub("", text)
+        if text.casefold() in words or spelling.is_missing(bare):
+            values[index] = np.nan
+        elif NUMBERS[mark].fullmatch(bare):
+            values[index] = float(bare.translate(plain))
+            noted += [text] * (bare != text)
+    if noted:
+        cells.source.guesses.append(
+            f"Values with a footnote's mark, such as '{noted[0]}', were kept."
+        )
+    return values
+
+
+def _not_a_number(cells: Cells, text: str, column: int, rows: Array) -> None:
+    cause = (
+        "is not a number. Correct it, or list it under the option `missing` if it means no value."
+    )
+    if text.startswith("="):
+        cause = "is a formula with no stored value. Open the file in a spreadsheet, and save it."
+    cells.source.fault(f"'{text:.40}' in {cells.describe(column)} {cause}", cells.lines[rows])
+
+
+def _decimal_mark(cells: Cells, texts: pa.ChunkedArray, unusual: pa.ChunkedArray) -> str:
     if cells.source.decimal:
         return cells.source.decimal
+    usual = texts[:20_000] if len(texts) > 200_000 else texts
+    distinct = [*pc.unique(unusual)[:5000].to_pylist(), *pc.unique(usual)[:5000].to_pylist()]
     marked = [cell for cell in distinct if "," in cell or "." in cell]
-    votes = _votes(marked)
+    votes = _votes(
+        marked
+        if any("," in cell for cell in marked)
+        else [own for own in marked if not _EITHER.fullmatch(own)][:1]
+    )
     doubtful = [cell for cell in marked if _EITHER.fullmatch(cell)]
     if doubtful and not any(votes.values()):
-        votes = _votes(pd.unique(cells.text[:2000].ravel()).tolist())
+        votes = _votes([text for c in range(len(cells.names))[:50] for text in cells.sample(c)])
     if doubtful and not any(votes.values()):
         mark = doubtful[0][-4]
         # Thousands marks come with smaller whole numbers; three fixed decimals do not.
         uniform = all(_EITHER.fullmatch(c) or spelling.is_missing(c) for c in distinct)
-        usual = cells.delimiter != ";" if mark == "." else cells.delimiter == ";" and uniform
-        if not usual and not (mark == "." and uniform):
-            raise _ambiguous(
-                cells, doubtful[0], np.argwhere(cells.text[:, columns] == doubtful[0])[0, 0]
-            )
+        expected = cells.delimiter != ";" if mark == "." else cells.delimiter == ";" and uniform
+        if not expected and not (mark == "." and uniform):
+            raise _ambiguous(cells, doubtful[0], pc.index(texts, doubtful[0]).as_py() % len(cells))
         votes[mark] = 1
     if votes[","] > votes["."]:
         cells.source.guesses.append("Commas in numbers were read as decimal marks.")
@@ -82,30 +130,12 @@ def _ambiguous(cells: Cells, text: str, row: int) -> InputError:
 
 def refuse_grouped_digits(cells: Cells, column: int, counts: Array) -> None:
     """In a column of counts, 5.323 is more likely over five thousand than about five."""
-    for row in np.flatnonzero(counts % 1 > 0).tolist():
-        if _EITHER.fullmatch(cells.text[row, column]):
-            raise _ambiguous(cells, cells.text[row, column], row)
+    rows = np.flatnonzero(counts % 1 > 0)[:1000]
+    if len(rows) and all(_EITHER.fullmatch(cells.cell(row, column)) for row in rows):
+        raise _ambiguous(cells, cells.cell(rows[0], column), rows[0])
 
 
 def _votes(texts: list[str]) -> dict[str, int]:
     """How many cells can be read with one decimal mark only."""
-    readings = [[m for m in ".," if _PATTERNS[m].fullmatch(text)] for text in texts[:5000]]
+    readings = [[m for m in ".," if NUMBERS[m].fullmatch(text)] for text in texts]
     return {mark: readings.count([mark]) for mark in ".,"}
-
-
-def refuse_missing_codes(cells: Cells, columns: list[int], values: Array) -> None:
-    """Stop at a value such as -999 that stands far from the rest of its column."""
-    if cells.source.missing == []:
-        return
-    coded = np.isin(values, _CODES)
-    for column in np.flatnonzero(coded.any(axis=0)):
-        rest = values[~coded[:, column] & ~np.isnan(values[:, column]), column]
-        for row in np.flatnonzero(coded[:, column]):
-            code = values[row, column]
-            if not np.any((rest / code > 0.5) & (rest / code < 2)):
-                raise cells.source.error(
-                    f"{code:g} in {cells.describe(columns[column])} looks like a code for a "
-                    f"missing value. If it is, set the option `missing: [{code:g}]`; "
-                    "if it is a real value, set `missing: []`.",
-                    cells.lines[row],
-                )

@@ -10,13 +10,17 @@ from trendscope.core.errors import InputError
 Paths = str | Path | Sequence[str | Path]
 
 
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup"))
+
+
 def find_files(paths: Paths, folder: Path = Path()) -> list[Path]:
     """The files, in a fixed order and each once. Relative paths start at `folder`."""
     found: list[Path] = []
     for given in [paths] if isinstance(paths, str | Path) else paths:
         pattern = Path(given).expanduser()
         path = folder / pattern
-        if path.is_dir():
+        if path.is_dir() and not is_zarr(path):
             raise InputError(
                 f"{path} is a folder. Name a file in it, or a glob such as {path}/*.csv"
             )
@@ -24,7 +28,11 @@ def find_files(paths: Paths, folder: Path = Path()) -> list[Path]:
         matches = (
             [pattern] if path.exists() else glob.glob(str(pattern), root_dir=folder, recursive=True)
         )
-        files = sorted(folder / match for match in matches if (folder / match).is_file())
+        files = sorted(
+            folder / match
+            for match in matches
+            if (folder / match).is_file() or is_zarr(folder / match)
+        )
         if not files:
             beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
             close = get_close_matches(path.name, beside, n=1)

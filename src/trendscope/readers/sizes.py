@@ -7,6 +7,8 @@ from pathlib import Path
 
 def unpacked_bytes(path: Path) -> int:
     """A file that is absent or damaged counts for what can be seen of it."""
+    if path.is_dir():  # a Zarr store, which packs about threefold
+        return 3 * sum(own.stat().st_size for own in path.rglob("*"))
     size = 0
     with suppress(OSError, zipfile.BadZipFile), path.open("rb") as stream:
         size, start = path.stat().st_size, stream.read(4)
@@ -18,6 +20,8 @@ def unpacked_bytes(path: Path) -> int:
             stream.seek(-4, 2)
             stated = int.from_bytes(stream.read(4), "little")
             return stated if size <= stated <= 1100 * size else 4 * size
+        if start == b"PAR1":
+            return 10 * size
         if start == b"\x89HDF":
             import netCDF4
 

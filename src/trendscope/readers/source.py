@@ -1,13 +1,14 @@
 """A file as bytes or as lines of text, whatever it is packed or encoded in."""
 
 import codecs
+import datetime
 import gzip
 import io
 import re
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +16,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from trendscope.core import limits
-from trendscope.core.errors import InputError, listing
+from trendscope.core.errors import InputError, counted, listing
 
 BLOCK = 1 << 22
 _MARKS = [
@@ -26,6 +27,10 @@ _MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 _DAMAGE = (EOFError, OSError, zipfile.BadZipFile, zlib.error, RuntimeError, UnicodeError)
+
+
+def listed(given: str | list[str] | None) -> list[str]:
+    return [given] if isinstance(given, str) else given or []
 
 
 def is_web_page(text: str) -> bool:
@@ -43,20 +48,40 @@ class Source:
     """One file, the user's options for it, and the guesses made in reading it."""
 
     path: Path
-    variable: str | None = None
-    time_column: str | None = None
-    series_column: str | None = None
+    variable: str | list[str] | None = None
+    time_column: str | list[str] | None = None
+    series_column: str | list[str] | None = None
     date_format: str | None = None
     decimal: str | None = None
     missing: list[float | str] | None = None
     sheet: str | int | None = None
     guesses: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    spoiled: set[int] = field(default_factory=set)  # lines whose time is unknown
+    excel_epoch: datetime.datetime = datetime.datetime(1899, 12, 30)
+
+    @property
+    def variables(self) -> list[str]:
+        return listed(self.variable)
+
+    @property
+    def one_variable(self) -> str | None:
+        """For a format that `read_file` reads once for each variable."""
+        return next(iter(self.variables), None)
+
+    def fault(self, message: str, lines: Iterable[int]) -> None:
+        """Note a fault and read on, so that the user learns of all at once."""
+        first, *rest = sorted(set(map(int, lines)))
+        more = f" The like is on {counted(len(rest), 'more line')}: {listing(rest, 5)}."
+        self.faults.append(f"{self.error(message, first)}{more * bool(rest)}")
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.path.name}{f', line {line}' if line else ''}: {message}")
 
     @cached_property
     def packing(self) -> str | None:
+        if self.path.is_dir():
+            return "zarr"
         with self.path.open("rb") as stream:
             start = stream.read(4)
         if start == b"PK\x03\x04":
@@ -113,6 +138,8 @@ class Source:
 
     @cached_property
     def head(self) -> bytes:
+        if self.packing == "zarr":
+            return b""
         with self.open() as stream:
             return stream.read(8192)
 
@@ -141,26 +168,40 @@ class Source:
                 yield (block.removesuffix("\n") + "\n").encode("ascii", errors="replace")
 
     @cached_property
-    def lines(self) -> list[str]:
+    def content(self) -> bytes:
+        """The whole text as UTF-8, with line feeds."""
         self.require_size(limits.TABLE_BYTES)
         with self.open() as stream:
             content = stream.read()
-        text = unicodedata.normalize("NFC", self._decoded(content))
-        text = text.replace("\ufeff", "").rstrip("\x1a")
-        if not text.strip():
+        if self.encoding or not content.isascii():
+            text = unicodedata.normalize("NFC", self._decoded(content))
+            content = text.replace("\ufeff", "").encode(errors="replace")
+        content = content.rstrip(b"\x1a")
+        if b"\r" in content:
+            content = (
+                content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            )
+        if not content or content.isspace():
             raise self.error("it is empty. Get a fresh copy.")
-        if re.search(r"[\x00-\x08]", text):
-            raise self.error("it is neither text, xlsx nor netCDF. Save it as CSV or xlsx.")
-        if is_web_page(text):
+        if any(code in content for code in range(9)):
+            raise self.error(
+                "it is neither text, xlsx, Parquet nor netCDF. Save it as CSV or xlsx."
+            )
+        if is_web_page(content[:4096].decode(errors="replace")):
             raise self.error(
                 "it is a web page (HTML), probably an error page saved in place of the data. "
                 "Download the file again."
             )
-        lines = re.split(r"\r\r\n|\r\n|\r|\n", text)
-        for number, line in enumerate(lines, 1):
-            if line.startswith(("<<<<<<< ", ">>>>>>> ")) or line in ("<<<<<<<", ">>>>>>>"):
-                raise self.error("it has merge-conflict marks. Resolve the conflict.", number)
-        return lines
+        if (b"<" in content or b">" in content) and (
+            mark := re.search(rb"^(<{7}|>{7})( |$)", content, re.M)
+        ):
+            line = content.count(b"\n", 0, mark.start()) + 1
+            raise self.error("it has merge-conflict marks. Resolve the conflict.", line)
+        return content
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.content.decode().split("\n")
 
     def _decoded(self, content: bytes) -> str:
         try:

@@ -120,7 +120,9 @@ def _excerpt(columns: list[str], rows: list[Row], most: int, mapped: list[str]) 
 def _data_text(view: View) -> str:
     """The opening of the methods paragraph: what was analysed."""
     values, many = view.whole.data.values, len(view.whole) > 1
-    step = f" at steps of {view.axis.step}" if view.axis.dated else ""
+    step = " at uneven times"
+    if view.axis.is_even:
+        step = f" at steps of {view.axis.step}" * view.axis.dated
     prepared = [
         text for text in notes(view.whole.result) if text.startswith(("We ", "Each series starts"))
     ]

@@ -45,7 +45,7 @@ class Analysis(Generic[S, F]):
     def __init__(self, method: Method[S, F], data: Data, settings: S) -> None:
         array = as_data(data)
         limits.require_loadable(array.size)
-        array = on_grid(array.astype(float))
+        array = on_grid(array.astype(float), or_as_it_is=method.takes_uneven_times)
         if method.arrange:
             array = method.arrange(array, settings)
         self.method, self.settings = method, settings

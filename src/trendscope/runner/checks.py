@@ -152,7 +152,9 @@ def _seasonal_share(x: Array, axis: Axis) -> float:
 def _change_of_spread(values: Array) -> float:
     """The last third's scatter over the first's, if the rank test finds that it drifts."""
     size, third = np.abs(values - np.median(values)), len(values) // 3
-    ratio = size[-third:].mean() / max(size[:third].mean(), 1e-300)
+    if np.median(size) <= 1e-9 * size.max():  # most values are tied, and have no spread to compare
+        return 0.0
+    ratio = size[-third:].mean() / max(size[:third].mean(), 1e-6 * size.mean())
     if 0.75 < ratio < 1.33:
         return 0.0
     s, variance, _ = kendall(size)

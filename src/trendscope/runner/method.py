@@ -83,6 +83,8 @@ class Method(Generic[S, F]):
     validate: Callable[[S], None] | None = None
     #: For a test, the change that it looks for, over time from 0 to 1. Studies measure its power.
     looks_for: Callable[[Array], Array] | None = None
+    #: Whether it can do without a regular axis.
+    takes_uneven_times: bool = False
 
     @property
     def name(self) -> str:

@@ -63,7 +63,8 @@ def assemble(
     carried = {
         name: coord.variable
         for name, coord in data.coords.items()
-        if set(coord.dims) <= set(result.dims) and name not in (*result.variables, "removed")
+        if set(coord.dims) <= set(result.dims)
+        and name not in (*result.variables, "removed", "samples")
     }
     counted = {
         dim: np.arange(1, result.sizes[dim] + 1) for dim in ("lag", "step") if dim in result.dims

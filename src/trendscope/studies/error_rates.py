@@ -12,10 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from trendscope.core.errors import InputError, suggestion
-from trendscope.core.options import checked_arguments
 from trendscope.core.types import Array
 from trendscope.methods.table import NAMES, method_named
-from trendscope.preparation.steps import prepare
+from trendscope.preparation.steps import checked_steps, prepare
 from trendscope.runner.analysis import run
 from trendscope.runner.settings import Controlled
 from trendscope.simulation.workers import Workers
@@ -38,7 +37,7 @@ def check_case(case: Case, where: str) -> None:
         tests = [name for name in NAMES if method_named(name).looks_for]
         raise InputError(f"`{where}.method` is no test. {suggestion(case.method, tests)}")
     settings = method.settings(case.options, f"{where}.options")
-    checked_arguments(prepare, case.prepare, f"{where}.prepare")
+    checked_steps(case.prepare, f"{where}.prepare")
     if case.control:
         if not isinstance(settings, Controlled):
             raise InputError(f"{case.method} takes no control. Remove `{where}.control`.")

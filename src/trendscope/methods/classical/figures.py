@@ -39,7 +39,7 @@ def _with_curve(name: str, curve_of: Callable[[View], Array]) -> Figures:
 
 def _sens_line(view: View) -> Array:
     index, (first, last) = np.arange(len(view.axis)), view.span
-    fitted = view["intercept"] + view["slope"] * view.axis.elapsed
+    fitted = view["intercept"] + view["slope"] * view.axis.exactly_elapsed
     return np.where((index >= first) & (index <= last), fitted, np.nan)
 
 

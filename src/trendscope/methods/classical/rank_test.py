@@ -49,8 +49,8 @@ def rank_test(
 ) -> xr.Dataset:
     """Is there a monotone trend? `statistic` is the z value, with ties allowed for.
 
-    `slope` is Sen's, per year where the times are dates and otherwise per unit of time. Its
-    interval, `slope_low` to `slope_high`, has confidence 1 - alpha.
+    The times may be uneven. `slope` is Sen's, per year where they are dates and otherwise per unit
+    of time. Its interval, `slope_low` to `slope_high`, has confidence 1 - alpha.
 
     noise: "independent" is the classical test, and the default. "auto" allows for short or long
         memory, as the data say, and is the default with a control. "ar" widens the variance by one
@@ -115,7 +115,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: None) -> Pendin
 
 
 def _with_slope(record: Record, found: Kendall, law: RankLaw, alpha: float) -> Outcome:
-    times, values = record.axis.elapsed[record.observed], record.values[record.observed]
+    times, values = record.axis.exactly_elapsed[record.observed], record.values[record.observed]
     z, pairs = NormalDist().inv_cdf(1 - alpha / 2), found.pairs
     reach = law.plain_z(z) * np.sqrt(found.variance)  # Sen 1968
     ranks = [
@@ -138,11 +138,17 @@ def _with_slope(record: Record, found: Kendall, law: RankLaw, alpha: float) -> O
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
-    residuals = record.values - outcome["slope"] * record.axis.elapsed
+    residuals = record.values - outcome["slope"] * record.axis.exactly_elapsed
     classical, remedy = settings.noise == "independent", "Use `noise: auto`."
     found = checks.examine(
         residuals, record.axis, if_correlated=remedy if classical else None, robust=True
     )
+    values = record.values[record.observed]
+    if (tied := np.unique(values, return_counts=True)[1].max() / len(values)) > 0.5:
+        found.remarks.append(
+            f"{tied:.0%} of the values are tied at {np.median(values):g}. The test allows for "
+            "ties, but has little to go on, and Sen's slope tends to 0."
+        )
     if settings.noise == "auto":
         return found
     found.assumption = Assumption(remedy, ignores_memory=classical)
@@ -181,5 +187,6 @@ METHOD = Method(
     ),
     resolve=_resolve,
     looks_for=ramp,
+    takes_uneven_times=True,
     check=_check,
 )

@@ -8,6 +8,8 @@ from trendscope.runner import checks, groups
 from trendscope.runner.cautions import Checked
 from trendscope.runner.method import Record
 
+_CORRECTIONS = 0.05  # the share of a running total's changes that may go down
+
 
 def check_counts(
     record: Record, compared: Array, exposure: Array, sigma: float, shortest: int, serial: bool
@@ -19,9 +21,11 @@ def check_counts(
             "Some values are not whole numbers. If they are smoothed counts, findings are far "
             "less sure than stated."
         )
-    if (np.diff(counts[record.observed], axis=0) >= 0).all():
+    changes = np.diff(counts[record.observed], axis=0)
+    if np.count_nonzero(changes < 0) <= _CORRECTIONS * np.count_nonzero(changes):
         doubts.append(
-            "No series ever falls, so these look like running totals. The test needs daily counts."
+            "The series hardly ever fall, so these look like running totals. The test needs new "
+            "counts: use `prepare: {difference: true}`."
         )
     fewest = np.nanmean(counts.sum(axis=1)) * exposure.min() / exposure.sum() * shortest
     if np.ptp(exposure) and fewest < 10 * sigma**2:

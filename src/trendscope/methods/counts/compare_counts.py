@@ -24,6 +24,7 @@ from trendscope.methods.counts.scores import (
 from trendscope.noise.overdispersion import overdispersion
 from trendscope.noise.spectrum import Noise
 from trendscope.noise.synthesis import Source
+from trendscope.preparation.resampling import as_totals
 from trendscope.runner import groups
 from trendscope.runner.analysis import run
 from trendscope.runner.cautions import Assumption, Checked
@@ -243,7 +244,7 @@ METHOD = Method(
     _decide,
     _null,
     joint=("series",),
-    arrange=lambda data, settings: groups.as_group(data, 2),
+    arrange=lambda data, settings: groups.as_group(as_totals(data), 2),
     coords=_coords,
     check=_check,
     validate=_validate,

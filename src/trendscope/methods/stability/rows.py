@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from trendscope.core.arrays import note
 from trendscope.core.errors import InputError, listing
 from trendscope.core.types import Array
 from trendscope.methods.stability.nulls import complete_rows
@@ -11,8 +12,18 @@ from trendscope.runner.method import Record, require_values
 
 
 def in_subgroups(data: xr.DataArray) -> xr.DataArray:
-    data = groups.as_group(data, 1)
+    data = _without_constants(groups.as_group(data, 1))
     return data if "replicate" in data.dims else data.expand_dims("replicate")
+
+
+def _without_constants(data: xr.DataArray) -> xr.DataArray:
+    """A set point or a dead sensor says nothing of stability, and must not stop the test."""
+    values = data.transpose(..., "series").values.reshape(-1, data.sizes["series"])
+    constant = np.fmax.reduce(values) == np.fmin.reduce(values)
+    if constant.all() or not constant.any():
+        return data
+    names = listing(data["series"].values[constant])
+    return note(data.isel(series=~constant), f"We set aside what never changes: {names}.")
 
 
 def usable_rows(record: Record, serial: bool) -> Array:

@@ -1,0 +1,117 @@
+"""The periods that data are resampled to: which one each time falls in, and where each begins."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from trendscope.core import calendars
+from trendscope.core.axis import Axis, Step, parse_duration
+from trendscope.core.calendars import DAY
+from trendscope.core.errors import InputError
+from trendscope.core.options import Positive
+from trendscope.core.types import Array
+
+_STEPS = {
+    "second": Step("second", 1),
+    "minute": Step("second", 60),
+    "hour": Step("second", 3600),
+    "day": Step("second", DAY),
+    "week": Step("second", 7 * DAY),
+    "month": Step("month", 1),
+    "season": Step("month", 3),
+    "year": Step("month", 12),
+}
+_MONDAY = 4 * DAY  # day 0 was a Thursday
+_INITIALS = "JFMAMJJASOND"
+
+
+def _step_of(to: str | float) -> Step:
+    if not isinstance(to, str):
+        return Step("index", to)
+    amount, name = (1, to) if to in _STEPS else parse_duration(to)
+    if amount % 1 or not amount:
+        raise ValueError("a period is a whole number of its unit, as in '90 minutes'")
+    return Step(_STEPS[name].unit, int(amount * _STEPS[name].size))
+
+
+def _named(to: str) -> str:
+    if to not in _STEPS and not to[:1].isdigit():
+        raise ValueError(f"it should be one of {', '.join(_STEPS)}, or a length such as '6 hours'")
+    _step_of(to)
+    return to
+
+
+def _run_of_months(letters: str) -> list[int]:
+    starts = [
+        found.start()
+        for found in re.finditer(f"(?={re.escape(letters.upper())})", 2 * _INITIALS)
+        if found.start() < 12
+    ]
+    if len(starts) != 1 or len(letters) > 12:
+        raise ValueError(
+            "give a season's initials, as in DJF, or the months' numbers, as in [6, 7]"
+        )
+    return [(starts[0] + k) % 12 + 1 for k in range(len(letters))]
+
+
+Period = Annotated[str, AfterValidator(_named)] | Positive
+Month = Annotated[int, Field(ge=1, le=12)]
+Months = (
+    Month
+    | Annotated[list[Month], Field(min_length=1)]
+    | Annotated[str, AfterValidator(_run_of_months)]
+)
+Aggregate = Literal["mean", "sum", "max", "min", "count"]
+
+
+def first_of(months: list[int]) -> int:
+    """The month to start years in, so that a season across New Year stays together."""
+    if not {12, 1} <= set(months) or len(set(months)) == 12:
+        return 1
+    return next(month for month in range(12, 0, -1) if month - 1 not in months)
+
+
+@dataclass(frozen=True)
+class Periods:
+    axis: Axis
+    to: str | float
+    year_start: int | None
+
+    @property
+    def step(self) -> Step:
+        step = _step_of(self.to)
+        if self.axis.dated and step.unit == "index":
+            raise InputError("The times are dates, so `resample` needs a unit, as in '10 days'.")
+        if not self.axis.dated and step.unit != "index":
+            raise InputError(
+                "The times are plain numbers, so `resample` takes a number, such as 10."
+            )
+        return step
+
+    @property
+    def name(self) -> str:
+        return (
+            self.to if isinstance(self.to, str) and self.to in _STEPS else f"period of {self.step}"
+        )
+
+    @property
+    def _origin(self) -> int:
+        if self.step.unit == "month":
+            return (self.year_start or (12 if self.to == "season" else 1)) - 1
+        return _MONDAY if self.step.unit == "second" and self.step.size % (7 * DAY) == 0 else 0
+
+    def numbers(self) -> Array:
+        counts = self.axis.counts(self.step.unit) - self._origin
+        if self.step.unit == "index":
+            return np.floor(counts / self.step.size + 1e-9).astype(np.int64)
+        return counts // self.step.size
+
+    def starts(self, numbers: Array) -> Array:
+        counts = numbers * self.step.size + self._origin
+        if self.step.unit == "index":
+            return counts
+        make = calendars.month_starts if self.step.unit == "month" else calendars.from_seconds
+        return make(counts, calendars.calendar_of(self.axis.times))
