@@ -53,6 +53,20 @@ studies:
       - {method: snht, options: {window: 60, draws: 512}, length: 600, ar: 0.5, shift: [0, 1.5]}
       - {method: snht, options: {window: 60, robust: true, draws: 512}, length: 600, ar: 0.5, tails: [normal, t3]}
 
+      - &any_window {method: snht, options: {draws: 256}, length: 240, ar: 0.5, shift: [0, 2]}
+      - {<<: *any_window, shift: 0, ar: [-0.9, 0, 0.9], length: [30, 240]}
+      - {<<: *any_window, shift: 0, ar: 0, memory: 0.45, length: [30, 240]}
+      - {<<: *any_window, shift: 0, tails: t3}
+      - {<<: *any_window, shift: 0, gaps: 0.15}
+      - &spread {<<: *any_window, options: {change: spread, draws: 256}, shift: 0, ar: [0, 0.9]}
+      - {<<: *spread, ar: 0.5, tails: t3}
+
+      - &whole {method: homogeneity_test, options: {draws: 256}, length: 100, ar: 0.5, shift: [0, 2]}
+      - {<<: *whole, shift: 0, ar: [-0.9, 0, 0.9], length: [30, 100]}
+      - {<<: *whole, shift: 0, ar: 0, memory: 0.45}
+      - {<<: *whole, shift: 0, tails: t3}
+      - {<<: *whole, shift: 0, gaps: 0.15}
+
       - &days {method: compare_counts, options: {dependence: serial, draws: 512}, step: day, series: 5, length: 140, shift: [0, 2]}
       - {<<: *days, shift: 0, ar: [-0.5, 0.1, 0.25, 0.5, 0.9]}
       - {<<: *days, shift: 0, ar: [0, 0.5], series: 2, length: 60}

@@ -31,3 +31,13 @@ SEN = (
     "of the American Statistical Association."
 )
 KENDALL = "Kendall, M., Stuart, A. and Ord, J. K. The Advanced Theory of Statistics."
+HOMOGENEITY = (
+    "Alexandersson, H. (1986). A homogeneity test applied to precipitation data. Journal of "
+    "Climatology 6, 661-675.",
+    "Pettitt, A. N. (1979). A non-parametric approach to the change-point problem. Applied "
+    "Statistics 28, 126-135.",
+    "Buishand, T. A. (1982). Some methods for testing the homogeneity of rainfall records. "
+    "Journal of Hydrology 58, 11-27.",
+    "von Neumann, J. (1941). Distribution of the ratio of the mean square successive difference "
+    "to the variance. Annals of Mathematical Statistics 12, 367-395.",
+)

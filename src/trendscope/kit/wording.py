@@ -35,6 +35,8 @@ class Wording(NamedTuple):
     paragraph: Callable[[View], str]
     assumptions: tuple[str, ...]
     references: tuple[str, ...] = ()
+    #: A further table: its file's name, its heading, and its rows for one series.
+    table: tuple[str, str, Callable[[View], list[Row]]] | None = None
 
 
 DESCRIPTIVE = "This is a description, not a test: it has no error rate."
@@ -118,7 +120,7 @@ def per_time(view: View) -> str:
 def nothing_found(view: View, what: str) -> str:
     close = (
         "critical_low" in view
-        and view["statistic"] >= view["critical_low"]
+        and view["critical_low"] <= view["statistic"] <= view["critical_high"]
         and "guaranteed" not in view
     )
     return (

@@ -1,4 +1,5 @@
 # The one list of methods. Type checkers read it as it is, and table.py reads it at run time.
+from .breaks.homogeneity_test import homogeneity_test as homogeneity_test
 from .breaks.snht import snht as snht
 from .classical.deseasonalise import deseasonalise as deseasonalise
 from .classical.moving_average import moving_average as moving_average

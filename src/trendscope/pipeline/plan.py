@@ -19,7 +19,7 @@ from trendscope.readers.dataset import read
 from trendscope.readers.paths import find_files
 
 #: Options that only turn draws into a decision, so that changing them simulates nothing again.
-_DECIDING = {"alpha", "across", "confidence", "gamma", "epsilon"}
+_DECIDING = {"alpha", "across", "confidence", "gamma", "epsilon", "events"}
 
 
 def code_digest(last: str) -> str:
@@ -86,6 +86,7 @@ class Plan:
         shared = self.config.model_dump(
             include={"alpha", "draws", "seed"} & set(takes), exclude_none=True
         )
+        shared |= {"events": analysis.events} if "events" in takes else {}
         shared |= {"control": []} if analysis.control else {}
         try:
             options = vars(method.settings(shared | analysis.options, f"{where}.options"))

@@ -14,7 +14,7 @@ from trendscope.kit import wording as w
 from trendscope.kit.views import Results, View
 from trendscope.kit.wording import Row
 from trendscope.report.account import ACROSS, Account
-from trendscope.report.tables import plain, save_table, save_values
+from trendscope.report.tables import plain, save_table, save_values, save_wide
 
 _HEADLINE = ("statistic", "critical_value", "p_value", "reject")
 _TIMES = ("start", "end", "date", "earliest", "latest")
@@ -32,6 +32,7 @@ def summarise(results: Results, findings_path: Path, tables: Path) -> dict[str, 
     ]
     save_table(tables / "overview.csv", list(overview[0]), overview)
     save_values(tables / "values.csv", results)
+    save_wide(tables, results, ("homogenised", "adjustment_error"))
 
     lead, attrs = results.detailed(1)[0], results.result.attrs
     untested = np.count_nonzero(~results.tested)
@@ -68,6 +69,14 @@ def summarise(results: Results, findings_path: Path, tables: Path) -> dict[str, 
         "findings": _excerpt(columns, rows, _SHOWN_FINDINGS, results.mapped),
         **{key: json.loads(attrs[key]) for key in ("settings", "provenance") if key in attrs},
     }
+    if wording.table:
+        name, heading, rows_of = wording.table
+        if more := [
+            view.labels | row for view in views if view["status"] == "ok" for row in rows_of(view)
+        ]:
+            save_table(tables / f"{name}.csv", list(more[0]), more)
+            excerpt = _excerpt(list(more[0]), more, _SHOWN_FINDINGS, results.mapped)
+            summary["table"] = excerpt | {"heading": heading, "file": f"tables/{name}.csv"}
     if len(views) > 1:
         shown = [
             name

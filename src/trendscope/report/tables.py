@@ -70,3 +70,28 @@ def _value_rows(results: Results, names: list[str]) -> Iterator[dict[str, Any]]:
                     | labels
                     | dict(zip(["value", *names], cells, strict=True))
                 )
+
+
+def save_wide(folder: Path, results: Results, names: Sequence[str]) -> None:
+    """Those of these variables that there are, as data come: a column for each series."""
+    if results.data.size > MOST_VALUE_ROWS:
+        return
+    views = list(results)
+    members = range(results.data.sizes["series"]) if results.method.joint else [None]
+    headings = [
+        ", ".join(filter(None, ["" if k is None else view.member(k), view.name])) or view.subject
+        for view in views
+        for k in members
+    ]
+    axis = views[0].axis
+    for name in filter(results.arrays.__contains__, names):
+        values = np.hstack([view[name].reshape(len(axis), -1) for view in views])
+        with (
+            whole_file(folder / f"{name}.csv") as file,
+            file.open("w", encoding="utf-8", newline="") as stream,
+        ):
+            writer = csv.writer(stream, lineterminator="\n")
+            writer.writerow(map(_cell, ["time", *headings]))
+            writer.writerows(
+                [axis.label(t), *map(_cell, row)] for t, row in enumerate(values.tolist())
+            )

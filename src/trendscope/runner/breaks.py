@@ -24,7 +24,7 @@ def break_variables(*dims: str) -> dict[str, Variable]:
         "latest": Variable("end of the interval for the break's date", dims, "time"),
         "segment_level": Variable("fitted level of the tested series", dims, "data"),
         "adjustment": Variable(
-            "what brings earlier segments to the level of the latest", dims, "data"
+            "what brings earlier values to the level of the latest", dims, "data"
         ),
         "adjusted": Variable("the series plus the adjustment", dims, "data"),
         "homogenised": Variable(

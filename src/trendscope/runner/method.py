@@ -37,6 +37,7 @@ class Record:
     coords: Mapping[str, Array] = field(default_factory=dict)
     #: Unforced runs over (time, run), and over series too where a group has its own for each.
     control: Array | None = None
+    unit: str = ""
 
     @property
     def observed(self) -> Array:

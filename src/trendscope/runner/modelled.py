@@ -8,6 +8,7 @@ from typing import Self, TypeVar, cast
 import numpy as np
 
 from trendscope.core.axis import Axis
+from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.noise.control import fast_power, under_control
 from trendscope.noise.cosines import bins_for
@@ -29,6 +30,14 @@ _UNLIKE = 2.0  # a control's fast variance may differ from the record's by this 
 def fit_model(y: Array, record: Record, **options: bool) -> Noise:
     own = fit_noise(y, record.axis, **options)
     return own if record.control is None else under_control(own, record.control)
+
+
+def require_auto_with_control(noise: str | None, control: object) -> None:
+    if noise != "auto" and control is not None:
+        raise InputError(
+            f"A control gives the noise, so `noise: {noise}` and its options do not apply. Remove "
+            "one or the other."
+        )
 
 
 def doubts_about_control(y: Array, axis: Axis, noise: Noise) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from trendscope.core.arrays import unit_of
 from trendscope.core.axis import Axis
 from trendscope.core.types import Array
 from trendscope.runner.method import Record
@@ -22,9 +23,10 @@ def records_of(data: xr.DataArray, own: tuple[str, ...]) -> list[Record]:
 
     values = np.ascontiguousarray(by_record(data.variable))
     coords = {str(name): by_record(c.variable) for name, c in data.coords.items() if name != "time"}
-    axis = Axis(data["time"].values)
+    axis, unit = Axis(data["time"].values), unit_of(data)
     return [
-        Record(values[i], axis, {name: c[i] for name, c in coords.items()}) for i in range(count)
+        Record(values[i], axis, {name: c[i] for name, c in coords.items()}, unit=unit)
+        for i in range(count)
     ]
 
 

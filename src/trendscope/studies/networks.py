@@ -1,6 +1,7 @@
 """Simulated station networks with known breaks, and the scoring of a search on them."""
 
 import numpy as np
+import pandas as pd
 
 from trendscope.core.types import Array
 from trendscope.studies.noise import arma_noise
@@ -31,3 +32,13 @@ def score_breaks(found: Array, shifts: Array, within: int = 12, least: float = 0
         large = np.abs(true[true != 0]) >= least
         counts += near.any(axis=0)[large].sum(), large.sum(), (~near.any(axis=1)).sum(), len(near)
     return counts
+
+
+def adjustment_errors(adjusted: pd.DataFrame, truth: pd.DataFrame) -> Array:
+    """The RMS of monthly and annual errors about their means, and of their slopes per century."""
+    error = adjusted - truth[adjusted.columns]
+    error -= error.mean()
+    held = (error[station].dropna() for station in error)
+    slopes = [100 * np.polyfit(own.index.year + own.index.month / 12, own, 1)[0] for own in held]
+    annual = error.groupby(error.index.year).mean()
+    return np.sqrt([np.nanmean(np.square(own)) for own in (error, annual, slopes)])

@@ -12,6 +12,7 @@ import trendscope as ts
 from trendscope.methods.stability.diagnosis import dummies, lasso_path
 from trendscope.methods.stability.forward_search import forward_search
 from trendscope.methods.stability.nulls import lag_rows
+from trendscope.methods.stability.outliers import outliers
 from trendscope.methods.stability.signed_ranks import signed_ranks
 
 #: Exact least squares, where dfphase1 miscounts a segment by one time.
@@ -188,3 +189,23 @@ def test_variables_that_move_together_are_all_named(rng):
     result = ts.stability_test(x)
     assert_allclose(result.shift_size[0], [10, 8, 6], atol=1.5)
     assert not result.shifted[1:].any()
+
+
+def test_an_outlier_is_named_apart_from_the_verdict(rng):
+    x = ar_noise(rng, (300, 3), 0.5)
+    x[120, 2] += 10
+    result = ts.stability_test(x, alpha=0.01)
+    assert np.argwhere(result["is_outlier"].values).tolist() == [[120, 2]] and not result.reject
+    assert "outlier" in ts.summary(result) and list(ts.findings(result)["kind"]) == ["outlier"]
+
+
+@pytest.mark.parametrize("coefficient", [-0.5, 0, 0.9])
+def test_normal_noise_and_steps_seldom_have_outliers(rng, coefficient):
+    x = ar_noise(rng, (200, 200, 2), coefficient) + 20 * (np.arange(200) > 90)[:, None, None]
+    assert np.mean([outliers(own, 0.05).any() for own in x.swapaxes(0, 1)]) <= 0.075
+
+
+def test_the_excursion_in_a_process_log(shared):
+    rows = ts.findings(ts.stability_test(ts.read(shared / "cases/spike.csv")))
+    (row,) = rows[rows["kind"] == "outlier"].itertuples()
+    assert (row.series, row.date[-5:]) == ("Flow", "11:00")

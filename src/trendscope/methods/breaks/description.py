@@ -6,10 +6,9 @@ from trendscope.core.types import Array
 from trendscope.formulas.steps import (
     between_neighbours,
     date_interval,
-    peaks,
     segment_levels,
 )
-from trendscope.methods.breaks.noise import dated, residuals_of, sizes_beside_a_trend
+from trendscope.methods.breaks.noise import residuals_of, sizes_beside_a_trend
 from trendscope.methods.breaks.scoring import Scores
 from trendscope.methods.breaks.settings import Settings
 from trendscope.noise.autoregression import AR, Stationary, step_variance
@@ -21,22 +20,19 @@ def describe(
     y: Array, scores: Scores, window: int, decided: Outcome, settings: Settings
 ) -> Outcome:
     """Each break's date, interval and size."""
-    score = scores.score
-    dates = dated(y, peaks(score, window, decided["critical_value"]), window, settings.robust)
+    dates = scores.breaks(y, window, decided, settings.robust)
     breaks, tops = list(dates), list(dates.values())
     level = segment_levels(y, breaks, settings.robust)
     if not breaks:
         return by_time(level, breaks)
     residuals, observed = residuals_of(y, breaks, settings.robust), ~np.isnan(y)
     model = AR(np.zeros(0), float(np.nanvar(residuals))) if scores.independent else scores.noise
-    # A date is told from its neighbours within a window, so it is the variance on that scale.
-    on_scale = max(
-        model.variance_of(np.repeat([-1.0, 1.0], window)) / (2 * window), model.autocovariance(1)[0]
-    )
-    variance = step_variance(model, observed) if isinstance(model, AR) else on_scale
     intervals, segments = [], between_neighbours(breaks, len(y))
     for start, at, stop in segments:
-        near = slice(max(start, at - window), min(stop, at + window + 1))
+        # A window that only just shows a break is narrower than the doubt about its date.
+        reach = dates[at].window * (3 if scores.all_windows else 1)
+        variance = dating_variance(model, observed, dates[at].window)
+        near = slice(max(start, at - reach), min(stop, at + reach + 1))
         cleaned = (level + residuals)[near]
         intervals.append(
             near.start + date_interval(cleaned, at - near.start, variance, settings.confidence)
@@ -44,7 +40,9 @@ def describe(
     if settings.remove_trend:
         slope, shifts, errors = sizes_beside_a_trend(level + residuals, breaks, model)
     else:
-        sizes = [_size(y[a:b], at - a, window, model, settings.robust) for a, at, b in segments]
+        sizes = [
+            _size(y[a:b], at - a, dates[at].window, model, settings.robust) for a, at, b in segments
+        ]
         slope, (shifts, errors) = 0.0, np.transpose(sizes)
     index = np.arange(len(y))
     level = np.r_[0, shifts.cumsum()][np.searchsorted(breaks, index, "right")]
@@ -56,10 +54,18 @@ def describe(
         shift_error=errors,
         earliest=earliest,
         latest=latest,
-        break_p_value=decided["adjusted_p"][tops],
-        borderline=score[tops] <= decided.get("critical_high", -np.inf),
+        break_p_value=[top.p_value for top in tops],
+        borderline=[top.score <= decided.get("critical_high", -np.inf) for top in tops],
     )
     return found | {"segment_level": level + slope * index}
+
+
+def dating_variance(model: Stationary, observed: Array, window: int) -> float:
+    """A date is told from its neighbours within a window, so it is the variance on that scale."""
+    if isinstance(model, AR):
+        return step_variance(model, observed)
+    on_scale = model.variance_of(np.repeat([-1.0, 1.0], window)) / (2 * window)
+    return max(on_scale, model.autocovariance(1)[0])
 
 
 def if_short_memory(
@@ -67,10 +73,12 @@ def if_short_memory(
 ) -> Outcome:
     """The further breaks that these scores would give, more than a window from any that stands."""
     decided = scores.verdict(scores.adjusted_p(settings), settings, alpha)
-    dates = dated(
-        y, peaks(scores.score, window, decided["critical_value"]), window, settings.robust
-    )
-    further = [at for at in dates if not is_break[max(0, at - window) : at + window + 1].any()]
+    dates = scores.breaks(y, window, decided, settings.robust)
+    further = [
+        at
+        for at, top in dates.items()
+        if not is_break[max(0, at - top.window) : at + top.window + 1].any()
+    ]
     return {
         "p_value_if_short_memory": decided["p_value"],
         "break_if_short_memory": np.isin(np.arange(len(y)), further),

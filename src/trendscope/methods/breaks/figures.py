@@ -26,16 +26,20 @@ def _draw(view: View) -> Iterator[Drawing]:
     figure, axes = panels([2.0, 1.4, 1.4])
     series, scores, means = axes
     reference = view.whole.result.attrs.get("reference")
-    break_figures.levels(series, view, view.values, ...)
+    values = view.get("scatter", view.values)
+    break_figures.levels(series, view, values, ...)
     less = f", less {short(reference)}" if reference else ""
-    series.set(title=timeline.subject(view) + less, ylabel=view.unit())
+    series.set(
+        title=timeline.subject(view) + less + ": scatter" * ("scatter" in view), ylabel=view.unit()
+    )
     score = line(scores, view["score"], color=INK, linewidth=0.8)
     threshold = scores.axhline(view["critical_value"], color=UP, linestyle="--")
     legend(scores, {"score": score, "threshold": threshold})
     scores.set(title="Score", ylim=(0, None))
-    break_figures.before_and_after(
-        means, view, view.values, view["adjustment"], int(view["window"])
-    )
+    window = int(view["window"]) if view.settings.window else max(2, len(view.axis) // 20)
+    level = view["segment_level"]
+    added = level[-1] - level if "scatter" in view else view["adjustment"]
+    break_figures.before_and_after(means, view, values, added, window)
     means.set_ylabel(view.unit())
     timeline.finish(axes, view)
     yield Drawing(
@@ -74,5 +78,28 @@ def _scores(results: Results) -> Drawing | None:
 
 
 SNHT = Figures(
-    _draw, lambda ax, view: thumbnail(ax, view, view.values, view["segment_level"]), batch=_scores
+    _draw,
+    lambda ax, view: thumbnail(ax, view, view.get("scatter", view.values), view["segment_level"]),
+    batch=_scores,
 )
+
+
+def _whole_series(view: View) -> Iterator[Drawing]:
+    figure, axes = panels([2.0, 1.4])
+    break_figures.levels(axes[0], view, view.values, ...)
+    axes[0].set(title=timeline.subject(view), ylabel=view.unit())
+    keys = {"score": line(axes[1], view["score"], color=INK, linewidth=0.8)}
+    if view.settings.test in ("alexandersson", "pettitt"):  # the others are no height of a curve
+        keys["threshold"] = axes[1].axhline(view["critical_value"], color=UP, linestyle="--")
+    legend(axes[1], keys)
+    axes[1].set_title("Partial sums" if view.settings.test == "buishand" else "Score")
+    timeline.finish(axes, view)
+    yield Drawing(
+        "break",
+        figure,
+        "(a) The series and its level. (b) The test's curve over the dates of a break.",
+    )
+    yield from noise_figures.by_time_scale(view)
+
+
+HOMOGENEITY_TEST = Figures(_whole_series, SNHT.glance)

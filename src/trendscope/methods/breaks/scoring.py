@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.formulas import multiplicity
+from trendscope.formulas.steps import peaks
+from trendscope.methods.breaks.all_windows import AllWindowsNull
 from trendscope.methods.breaks.contrasts import ContrastVariance, Windows
+from trendscope.methods.breaks.noise import dated
 from trendscope.methods.breaks.nulls import ModelSnhtNull
 from trendscope.methods.breaks.settings import Settings
 from trendscope.noise.autoregression import AR, Stationary
@@ -16,6 +20,12 @@ from trendscope.runner import modelled
 from trendscope.runner.method import Outcome
 from trendscope.runner.variables import ar_outcome
 from trendscope.simulation.inference import Distribution
+
+
+class Peak(NamedTuple):
+    score: float
+    p_value: float
+    window: int
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,22 @@ class Scores:
     described: Outcome = field(default_factory=dict)
     independent: bool = False
     if_short_memory: "Scores | None" = None
+    all_windows: AllWindowsNull | None = None
+
+    def breaks(self, y: Array, window: int, decided: Outcome, robust: bool) -> dict[int, "Peak"]:
+        """By the first sample of each new level."""
+        critical = decided["critical_value"]
+        if self.all_windows and self.draws is not None:
+            law, found = Distribution(self.draws, 0.5), self.all_windows.breaks(y, critical)
+            return {
+                at: Peak(score, float(law.p_value(score)), own)
+                for at, (score, own) in found.items()
+            }
+        dates = dated(y, peaks(self.score, window, critical), window, robust)
+        return {
+            at: Peak(self.score[top], decided["adjusted_p"][top], window)
+            for at, top in dates.items()
+        }
 
     def _own_p(self) -> Array:
         from scipy.special import erfc
@@ -85,6 +111,29 @@ def under_the_model(found: Windows, null: ModelSnhtNull, draws: Array | None) ->
             None if draws is None else modelled.draws_if_short_memory(draws),
         )
     return replace(scores, described=modelled.described(null.sources[0]), if_short_memory=short)
+
+
+def at_all_windows(y: Array, null: AllWindowsNull, draws: Array) -> tuple[Scores, Array, int]:
+    """Each date's best score, its contrast, and the window of the best of all."""
+    null = modelled.worked_out(null)
+
+    def best(own: AllWindowsNull, drawn: Array) -> tuple[Scores, Array, int]:
+        scores, contrasts = own.scores(y)
+        which, time = np.nan_to_num(scores, nan=-1).argmax(axis=0), np.arange(len(y))
+        found = Scores(scores[which, time], own.sources[0].spectrum, drawn, all_windows=own)
+        return found, contrasts[which, time], own.widths[which[np.nanargmax(found.score)]]
+
+    scores, contrast, window = best(null, draws["draws"])
+    short = (
+        best(null.if_short_memory, modelled.draws_if_short_memory(draws))[0]
+        if null.graded
+        else None
+    )
+    return (
+        replace(scores, described=modelled.described(null.sources[0]), if_short_memory=short),
+        contrast,
+        window,
+    )
 
 
 def _of(found: Windows, null: ModelSnhtNull, draws: Array | None) -> Scores:

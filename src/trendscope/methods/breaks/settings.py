@@ -1,15 +1,18 @@
 """The settings of the moving-window SNHT."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+from trendscope.core.errors import InputError
 from trendscope.core.types import Data
+from trendscope.runner import modelled
 from trendscope.runner.settings import AcrossSeries, Controlled, Simulated
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Simulated, AcrossSeries, Controlled):
-    window: int | str
+    window: int | str | None
+    change: Literal["level", "spread"]
     noise: Literal["auto", "ar", "independent", "haimberger"] | None
     robust: bool
     correction: Literal["max", "bonferroni", "sidak", "hochberg", "fdr"]
@@ -18,3 +21,35 @@ class Settings(Simulated, AcrossSeries, Controlled):
     max_order: int | None
     threshold: float | None
     confidence: float
+
+
+def resolve(settings: Settings) -> Settings:
+    noise = settings.noise or ("auto" if settings.max_order is None else "ar")
+    if noise == "auto":
+        return replace(settings, noise=noise)
+    return replace(
+        settings, noise=noise, max_order=40 if settings.max_order is None else settings.max_order
+    )
+
+
+def validate(settings: Settings) -> None:
+    needs_one = settings.noise not in ("auto", "ar") or settings.correction != "max"
+    if settings.window is None and (needs_one or settings.max_order not in (None, 40)):
+        raise InputError(
+            "This `noise`, `correction` or `max_order` is for one window. Give the `window`, or "
+            "remove it."
+        )
+    if settings.change == "spread" and settings.control is not None:
+        raise InputError(
+            "A control gives the noise of the level, not of the spread. Remove one or the other."
+        )
+    if settings.noise == "auto" and settings.max_order is not None:
+        raise InputError("Only `noise: ar` takes `max_order`. Remove one or the other.")
+    modelled.require_auto_with_control(settings.noise, settings.control)
+    if (settings.noise == "haimberger") != bool(settings.threshold):
+        raise InputError(
+            "Haimberger's score has no null law, so it needs a `threshold`, and only it takes one. "
+            "Give both `noise: haimberger` and `threshold`, or neither."
+        )
+    if settings.threshold and settings.across != "none":
+        raise InputError("Haimberger's score has no p-values to adjust. Remove `across`.")

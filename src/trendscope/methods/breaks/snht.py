@@ -1,6 +1,6 @@
 """The moving-window standard normal homogeneity test (after Haimberger 2007)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -10,7 +10,8 @@ from trendscope.core.errors import InputError
 from trendscope.core.gaps import count_observed
 from trendscope.core.options import Across, Alpha, Draws, Length, Positive, Whole
 from trendscope.core.types import Array, Data
-from trendscope.methods.breaks import description, scoring
+from trendscope.methods.breaks import description, scatter, scoring
+from trendscope.methods.breaks.all_windows import AllWindowsNull, widths_for
 from trendscope.methods.breaks.contrasts import (
     MIN_COVER,
     counts,
@@ -19,7 +20,7 @@ from trendscope.methods.breaks.contrasts import (
 )
 from trendscope.methods.breaks.noise import as_felt, fit_without_steps, trend_slope
 from trendscope.methods.breaks.nulls import ModelSnhtNull, RobustSnhtNull, SnhtNull
-from trendscope.methods.breaks.settings import Settings
+from trendscope.methods.breaks.settings import Settings, resolve, validate
 from trendscope.noise.autoregression import AR
 from trendscope.noise.spectrum import Noise
 from trendscope.noise.synthesis import Source
@@ -42,11 +43,12 @@ from trendscope.simulation.null import Null
 
 def snht(
     y: Data,
-    window: Length,
+    window: Length | None = None,
     noise: Literal["auto", "ar", "independent", "haimberger"] | None = None,
     robust: bool = False,
     correction: Literal["max", "bonferroni", "sidak", "hochberg", "fdr"] = "max",
     *,
+    change: Literal["level", "spread"] = "level",
     reference: Data = None,
     control: Data = None,
     remove_trend: bool = False,
@@ -60,9 +62,11 @@ def snht(
 ) -> xr.Dataset:
     """On which dates did the level jump? Compares the window after each sample with that before.
 
-    Deseasonalise first. This is not Alexandersson's whole-series test of the same name.
+    Deseasonalise first. For Alexandersson's whole-series test, see `homogeneity_test`.
 
-    window: the length of each side, in samples or as a duration such as "1 year".
+    window: the length of each side, in samples or as a duration such as "1 year". By default
+        all windows are tried at once, under one error rate.
+    change: "spread" looks for breaks in the scatter. Levels are then standard deviations.
     noise: "auto" allows for short or long memory, as the data say, and is the default unless
         `max_order` is given. "ar" takes one fitted autoregression for the truth, and "independent"
         no correlation. "haimberger" is the score of old papers, which divides by s for s^2, has no
@@ -81,6 +85,7 @@ def snht(
     """
     settings = Settings(
         window=window,
+        change=change,
         noise=noise,
         robust=robust,
         correction=correction,
@@ -98,41 +103,23 @@ def snht(
     return run(METHOD, y, settings)
 
 
-def _resolve(settings: Settings) -> Settings:
-    noise = settings.noise or ("auto" if settings.max_order is None else "ar")
-    if noise == "auto":
-        return replace(settings, noise=noise)
-    return replace(
-        settings, noise=noise, max_order=40 if settings.max_order is None else settings.max_order
-    )
-
-
-def _validate(settings: Settings) -> None:
-    if settings.noise == "auto" and settings.max_order is not None:
-        raise InputError("Only `noise: ar` takes `max_order`. Remove one or the other.")
-    if settings.noise != "auto" and settings.control is not None:
-        raise InputError(
-            f"A control gives the noise, so `noise: {settings.noise}` does not apply. Remove one "
-            "or the other."
-        )
-    if (settings.noise == "haimberger") != bool(settings.threshold):
-        raise InputError(
-            "Haimberger's score has no null law, so it needs a `threshold`, and only it takes one. "
-            "Give both `noise: haimberger` and `threshold`, or neither."
-        )
-    if settings.threshold and settings.across != "none":
-        raise InputError("Haimberger's score has no p-values to adjust. Remove `across`.")
-
-
 def _arrange(data: xr.DataArray, settings: Settings) -> xr.DataArray:
     return data if settings.reference is None else with_reference(data, settings.reference)
 
 
-def _tested(record: Record) -> Array:
+def _difference(record: Record) -> Array:
     return record.values - record.coords.get("reference", 0)
 
 
+def _tested(record: Record, settings: Settings) -> Array:
+    y = _difference(record)
+    return scatter.scatter_of(y, record.axis) if settings.change == "spread" else y
+
+
 def _window(record: Record, settings: Settings) -> int:
+    """With all windows, a middling one, by which trends are told from steps."""
+    if settings.window is None:
+        return max(5, len(record.axis) // 12)
     window, axis = record.axis.samples(settings.window), record.axis
     if not 2 <= window <= (len(axis) - 1) // 2:
         raise InputError(
@@ -157,17 +144,23 @@ class Fit:
     noise: Noise | None = None
 
 
+def _is_modelled(settings: Settings) -> bool:
+    return settings.noise == "auto" or settings.window is None
+
+
+def _felt(y: Array, window: int, settings: Settings) -> Array:
+    """With all windows, only what is too brief for the narrow ones counts as an outlier."""
+    reach = window if settings.window else 2 * widths_for(len(y))[0]
+    return as_felt(y, reach) if settings.robust else y
+
+
 def _fit(record: Record, settings: Settings) -> Fit:
-    y = _tested(record)
-    count = len(
-        require_values(
-            y,
-            10,
-            "The difference from the reference" if "reference" in record.coords else "The series",
-        )
-    )
-    window = _window(record, settings)
-    if np.isnan(counts(~np.isnan(y), window)).all():
+    what = "The difference from the reference" if "reference" in record.coords else "The series"
+    fewest = 10 if settings.window else modelled.FEWEST_VALUES
+    count = len(require_values(_difference(record), fewest, what))
+    y, window = _tested(record, settings), _window(record, settings)
+    require_values(y, fewest, "The scatter")
+    if settings.window and np.isnan(counts(~np.isnan(y), window)).all():
         raise InputError(
             f"No date has {MIN_COVER:.0%} of the window observed on both sides. Change the "
             "window, or resample to a coarser step."
@@ -179,9 +172,10 @@ def _fit(record: Record, settings: Settings) -> Fit:
         )
     slope = trend_slope(y, window) if settings.remove_trend else 0.0
     y = y - slope * np.arange(len(y))
-    if settings.noise == "auto":
-        felt = as_felt(y, window) if settings.robust else y
-        return Fit(window, slope, noise=modelled.fit_model(felt, record, expect_step=True))
+    if _is_modelled(settings):
+        felt, skewed = _felt(y, window, settings), settings.change == "spread"
+        noise = modelled.fit_model(felt, record, expect_step=True, keep_shocks=skewed)
+        return Fit(window, slope, noise=noise)
     if settings.noise != "ar":
         return Fit(window, slope)
     most = min(settings.max_order or 0, count // 10)
@@ -194,15 +188,22 @@ def _fit(record: Record, settings: Settings) -> Fit:
 
 
 def _model_null(record: Record, noise: Noise, window: int) -> ModelSnhtNull:
-    return ModelSnhtNull(~np.isnan(_tested(record)), (Source.on(record.axis, noise),), window)
+    return ModelSnhtNull(~np.isnan(_difference(record)), (Source.on(record.axis, noise),), window)
+
+
+def _all_windows(record: Record, settings: Settings, noise: Noise) -> AllWindowsNull:
+    source = Source.on(record.axis, noise, short_memory=settings.noise == "ar")
+    return AllWindowsNull(~np.isnan(_difference(record)), (source,))
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
     if settings.correction != "max" or settings.noise == "haimberger":
         return None
+    if fit.noise and not settings.window:
+        return _all_windows(record, settings, fit.noise)
     if fit.noise:
         return _model_null(record, fit.noise, fit.window)
-    observed = ~np.isnan(_tested(record))
+    observed = ~np.isnan(_difference(record))
     if fit.model:
         return SnhtNull(observed, fit.window, fit.model.coefficients)
     return (
@@ -214,17 +215,28 @@ def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -> Pending:
     trend, window = fit.slope * np.arange(len(record.axis)), fit.window
-    y = _tested(record) - trend
-    found = windows(y, window, settings.robust)
-    if fit.noise:
-        scores = scoring.under_the_model(found, _model_null(record, fit.noise, window), draws)
+    tested = _tested(record, settings)
+    y = tested - trend
+    if fit.noise and not settings.window and draws is not None:
+        y = _felt(y, window, settings)
+        scores, contrast, window = scoring.at_all_windows(
+            y, _all_windows(record, settings, fit.noise), draws
+        )
     else:
-        scores = scoring.plain(y, found, window, fit.model, settings, draws)
+        found = windows(y, window, settings.robust)
+        contrast = found.contrast
+        if fit.noise:
+            scores = scoring.under_the_model(found, _model_null(record, fit.noise, window), draws)
+        else:
+            scores = scoring.plain(y, found, window, fit.model, settings, draws)
     adjusted_p = scores.adjusted_p(settings)
 
     def at_level(alpha: float) -> Outcome:
         decided = scores.verdict(adjusted_p, settings, alpha)
         breaks = description.describe(y, scores, window, decided, settings)
+        if settings.change == "spread":
+            breaks["adjustment"] = scatter.evened(_difference(record), breaks["segment_level"])
+            breaks["scatter"] = tested
         outcome = scores.described | decided | breaks | adjusted(record, breaks["adjustment"])
         if scores.if_short_memory:
             outcome |= description.if_short_memory(
@@ -233,9 +245,11 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
         critical = np.nan if settings.threshold else decided["critical_value"]
         return outcome | {
             "window": window,
-            "detectable": detectable_shift(~np.isnan(y), window, scores.noise, critical),
+            "detectable": scores.all_windows.detectable(critical)
+            if scores.all_windows
+            else detectable_shift(~np.isnan(y), window, scores.noise, critical),
             "score": scores.score,
-            "contrast": found.contrast,
+            "contrast": contrast,
             "segment_level": breaks["segment_level"] + trend,
         }
 
@@ -243,15 +257,16 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
-    y, model = _tested(record), AR(outcome["ar"], 1) if "ar" in outcome else None
+    y, model = _tested(record, settings), AR(outcome["ar"], 1) if "ar" in outcome else None
+    level = outcome["segment_level"]
     remedy = "Raise `max_order`." if model else "The error rate does not hold: use `noise: auto`."
     found = checks.examine(
-        y - outcome["segment_level"],
+        y - level if settings.change == "level" else y / np.maximum(level, 1e-3 * level.max()) - 1,
         record.axis,
         model,
         if_correlated=None if fit.noise else remedy,
         if_heavy="Look for faulty values, or set `robust: true`.",
-        robust=settings.robust,
+        robust=settings.robust or settings.change == "spread",
     )
     if (
         settings.noise == "independent"
@@ -269,7 +284,12 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ch
         found.assumption = Assumption("Use `noise: auto`.", not model, 10 * fit.window)
     # A trend shifts every contrast, where steps shift only those near them.
     typical = np.nanmedian(np.sign(outcome["contrast"]) * np.sqrt(outcome["score"]))
-    if abs(typical) > 0.75 and len(y) > 6 * fit.window and settings.noise != "haimberger":
+    if (
+        abs(typical) > 0.75
+        and settings.window
+        and len(y) > 6 * fit.window
+        and settings.noise != "haimberger"
+    ):
         drift = (
             "The level drifts one way through most of the record, which can pass for breaks. Set "
             "`remove_trend: true`."
@@ -290,7 +310,12 @@ METHOD = Method(
         "break_if_short_memory": Variable(
             "whether a further break would start here, if the noise's memory is short", ("time",)
         ),
-        "window": Variable("samples on each side"),
+        "window": Variable("samples on each side; of all windows, that of the highest score"),
+        "scatter": Variable(
+            "for the spread, each value's distance from the running level, as a standard deviation",
+            ("time",),
+            "data",
+        ),
         "score": Variable("SNHT score", ("time",)),
         "contrast": Variable(
             "level of the window after, less that of the window before", ("time",), "data"
@@ -304,8 +329,8 @@ METHOD = Method(
     check=_check,
     looks_for=step,
     coords=lambda record, settings: (
-        modelled.scale_coords(record.axis) if settings.noise == "auto" else {}
+        modelled.scale_coords(record.axis) if _is_modelled(settings) else {}
     ),
-    resolve=_resolve,
-    validate=_validate,
+    resolve=resolve,
+    validate=validate,
 )

@@ -7,7 +7,9 @@ from trendscope.kit import wording as w
 from trendscope.kit.views import View
 from trendscope.kit.wording import Row, Statement, Wording
 from trendscope.methods.breaks.settings import Settings
+from trendscope.methods.breaks.whole_series_words import HOMOGENEITY_TEST as HOMOGENEITY_TEST
 
+_IN_SCATTER = " in the distance of the values from their running median"
 _CORRECTIONS = {
     "bonferroni": "Bonferroni's correction",
     "sidak": "Šidák's correction",
@@ -19,11 +21,16 @@ _CORRECTIONS = {
 def statement(view: View[Settings], rows: list[Row]) -> Statement:
     reference, old = view.whole.result.attrs.get("reference"), view.settings.noise == "haimberger"
     tested = f"{view.subject} less {reference}" if reference else view.subject
+    spread = view.settings.change == "spread"
     if not rows and old:
         return Statement(f"No score of {tested} passed the threshold.")
     if not rows:
         size = w.would_be_found(view.get("detectable", np.nan), "A step of {}", view.unit())
-        return Statement(w.nothing_found(view, f"break in {tested}"), size, _graded(view))
+        return Statement(
+            w.nothing_found(view, f"break in {'the scatter of ' * spread}{tested}"),
+            size,
+            _graded(view),
+        )
     sure = (
         "by Haimberger's score, which has no error rate" if old else w.p_text(view, view["p_value"])
     )
@@ -37,7 +44,8 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
             "this one, or the reference's."
         )
     return Statement(
-        f"The level of {tested} shifted {w.times(len(rows))}{w.during(view)} ({sure}).",
+        f"The {'standard deviation' if spread else 'level'} of {tested} shifted "
+        f"{w.times(len(rows))}{w.during(view)} ({sure}).",
         break_words.largest(view, rows),
         [w.remarks(rows).strip(), *_graded(view)],
         meaning,
@@ -73,7 +81,7 @@ def paragraph(view: View[Settings]) -> str:
         "independent": "It was scaled by the windows' pooled variance, as for independent noise",
         "haimberger": "It was scaled by the windows' pooled standard deviation, as in the original",
     }[s.noise or "auto"]
-    if s.noise == "ar":
+    if s.noise == "ar" and s.window:
         score += (
             f" of order {view['order']:.0f} (Yule-Walker, AIC, at most {s.max_order}), fitted "
             "with the steps removed"
@@ -87,10 +95,21 @@ def paragraph(view: View[Settings]) -> str:
             f"The threshold at level {s.alpha:g}, {view['critical_value']:.2f}, follows "
             f"{_CORRECTIONS[s.correction]}"
         )
+    if s.window is None:
+        return (
+            f"We searched for breaks{_IN_SCATTER * (s.change == 'spread')} with a moving-window "
+            "test after Haimberger (2007), at windows from a few samples to half the record at once"
+            f"{', once a linear trend was removed' * s.remove_trend}. Each contrast of the means "
+            "after and before a date was divided by its deviation, and charged for the places at "
+            f"which its window was tried. {noise_words.model_text(view)} {threshold}. The "
+            "narrowest window that passed gave a break, dated by least squares with a "
+            f"{w.percent(s.confidence)} likelihood-ratio interval, and each side was searched "
+            "again."
+        )
     return (
-        "We searched for breaks with a moving-window standard normal homogeneity test after "
-        f"Haimberger (2007). At each date we took {level} of the {view.duration(view['window'])} "
-        "after it, less that of as long a time "
+        f"We searched for breaks{_IN_SCATTER * (s.change == 'spread')} with a moving-window "
+        f"standard normal homogeneity test after Haimberger (2007). At each date we took {level} "
+        f"of the {view.duration(view['window'])} after it, less that of as long a time "
         f"before{', once a linear trend was removed' * s.remove_trend}. "
         f"{score}. {threshold}. Breaks were accepted in order of their scores, at least a window "
         f"apart, and dated by least squares, with {w.percent(s.confidence)} likelihood-ratio "
@@ -108,7 +127,7 @@ SNHT = Wording(
     (
         "Between breaks the level is constant.",
         noise_words.ASSUMPTION,
-        "A break within one window of either end, or of another break, cannot be told apart.",
+        "With one window, a break that near to either end or to another cannot be told apart.",
     ),
     (references.HAIMBERGER,),
 )

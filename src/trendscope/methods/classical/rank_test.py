@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from trendscope.core.errors import InputError
 from trendscope.core.options import Across, Alpha
 from trendscope.core.types import Array, Data
 from trendscope.formulas.kendall import Kendall, kendall, pair_slopes
@@ -64,11 +63,7 @@ def rank_test(
 
 def _resolve(settings: Settings) -> Settings:
     noise = settings.noise or ("independent" if settings.control is None else "auto")
-    if noise != "auto" and settings.control is not None:
-        raise InputError(
-            f"A control gives the noise, so `noise: {noise}` does not apply. Remove one or the "
-            "other."
-        )
+    modelled.require_auto_with_control(noise, settings.control)
     return replace(settings, noise=noise)
 
 

@@ -7,6 +7,7 @@ from trendscope.core.errors import InputError, listing
 from trendscope.methods.multiscale import long_run_variance
 from trendscope.methods.multiscale.grid import Scales
 from trendscope.noise.long_run import Criterion
+from trendscope.runner.modelled import require_auto_with_control
 from trendscope.runner.settings import Controlled, Simulated
 
 NoiseName = Literal["auto", "ar", "published"]
@@ -54,10 +55,6 @@ def resolved(settings: Own) -> Own:
             "or "
             "the other."
         )
-    if noise != "auto" and settings.control is not None:
-        raise InputError(
-            f"A control gives the noise, so `noise: {noise}` and its options do not apply. Remove "
-            "one or the other."
-        )
+    require_auto_with_control(noise, settings.control)
     defaults: dict = {name: _PUBLISHED[name] for name in own if name not in named}
     return replace(settings, noise=noise, **defaults if noise == "published" else {})

@@ -11,6 +11,8 @@ from trendscope.kit import break_figures, timeline
 from trendscope.kit.sheet import Sheet, short
 from trendscope.kit.style import (
     GREY,
+    INK,
+    PALE,
     Drawing,
     Figures,
     legend,
@@ -19,6 +21,7 @@ from trendscope.kit.style import (
     thumbnail,
 )
 from trendscope.kit.views import View
+from trendscope.kit.wording import per_time
 
 
 def _most_adjusted(view: View, most: int) -> Array:
@@ -43,6 +46,26 @@ def _overall(view: View) -> Iterator[Drawing]:
     every = len(shown) == np.count_nonzero(view["series_status"] == "ok")
     which = "each station" if every else f"the {len(shown)} stations with the largest adjustments"
     yield Drawing("network", figure, f"The breaks of {which}.", "all stations")
+    if "slope_before" in view:
+        yield _trends(view, shown)
+
+
+def _trends(view: View, shown: list[int]) -> Drawing:
+    figure, rows = Sheet(1.4 + 0.22 * len(shown)), np.arange(len(shown))
+    ax = figure.subplots()
+    before, after, error = (view[f"slope_{name}"][shown] for name in ("before", "after", "error"))
+    ax.hlines(rows, before, after, color=PALE, linewidth=4, zorder=0)
+    keys = {
+        "as recorded": ax.plot(before, rows, "o", color="white", markeredgecolor=INK)[0],
+        "adjusted": ax.plot(after, rows, "o", color=INK, markersize=4)[0],
+        "two standard errors of the adjustment": ax.hlines(
+            rows, after - 2 * error, after + 2 * error, color=INK, linewidth=0.8
+        ),
+    }
+    legend(ax, keys)
+    ax.set_yticks(rows, [short(view.member(station), 28) for station in shown])
+    ax.set(ylim=(len(shown) - 0.5, -0.5), xlabel=f"slope, {per_time(view)}")
+    return Drawing("trends", figure, "Each station's slope, before and after adjustment.", "trends")
 
 
 def _station(view: View, members: Sequence[int]) -> Drawing:

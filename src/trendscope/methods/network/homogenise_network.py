@@ -1,16 +1,19 @@
 """Which station of a network broke, when, and by how much."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from trendscope.core.errors import InputError
+from trendscope.core.events import Event
 from trendscope.core.options import Alpha, Count, Draws, Length, Whole
 from trendscope.core.types import Array, Data
 from trendscope.formulas import steps
 from trendscope.formulas.power import detectable_step
+from trendscope.methods.network import mending, ratios
+from trendscope.methods.network.adjustment import annual_waves
 from trendscope.methods.network.neighbours import (
     FEWEST_NEIGHBOURS,
     LEAST_CORRELATION,
@@ -18,11 +21,13 @@ from trendscope.methods.network.neighbours import (
     choose_neighbours,
 )
 from trendscope.methods.network.nulls import SplitNull
-from trendscope.methods.network.search import Station, search
+from trendscope.methods.network.outliers import gross_errors
+from trendscope.methods.network.search import Station, at_known_dates, search
+from trendscope.methods.network.settings import Adjust, Settings
 from trendscope.preparation.season import season_of
 from trendscope.runner import checks, groups
 from trendscope.runner.analysis import run
-from trendscope.runner.breaks import adjusted, break_variables, by_time
+from trendscope.runner.breaks import break_variables, by_time
 from trendscope.runner.cautions import Assumption, Checked
 from trendscope.runner.method import (
     Method,
@@ -31,21 +36,15 @@ from trendscope.runner.method import (
     require_values,
     step,
 )
-from trendscope.runner.settings import Simulated
 from trendscope.runner.variables import VERDICT, Variable, detectable_variable
 from trendscope.simulation.inference import Distribution
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settings(Simulated):
-    neighbours: int
-    shortest: int | str
-    confidence: float
 
 
 def homogenise_network(
     y: Data,
     *,
+    adjust: Adjust = "auto",
+    events: list[Event] | None = None,
     neighbours: Count = 20,
     shortest: Length = 6,
     confidence: Alpha = 0.95,
@@ -56,8 +55,14 @@ def homogenise_network(
     """Find and adjust the breaks of each station, against a composite of its neighbours.
 
     Stations may differ in span and have gaps. Dated series are deseasonalised for the search, and
-    `adjusted` keeps their season. `series_status` says why a station could not be tested.
+    `homogenised` keeps their season. `series_status` says why a station could not be tested. The
+    breaks are those that can be claimed. The adjustment is the one with the least expected error,
+    and counts doubtful breaks in part.
 
+    adjust: "constant" between breaks; "seasonal"; "ratio" for rainfall; or "quantiles" for daily
+        extremes. "auto" chooses, and says which in `adjust`.
+    events: the stations' history, each with a `date`, a `label` and perhaps its `series`. A break
+        there is as likely as not. In a workflow, these are the analysis's `events`.
     neighbours: how many of the best-correlated stations make up a composite.
     shortest: the shortest segment between two breaks, in samples or as a duration.
     confidence: that of the intervals for the breaks' dates.
@@ -65,6 +70,8 @@ def homogenise_network(
     draws, seed: the size and seed of the simulation.
     """
     settings = Settings(
+        adjust=adjust,
+        events=events,
         neighbours=neighbours,
         shortest=shortest,
         confidence=confidence,
@@ -75,10 +82,17 @@ def homogenise_network(
     return run(METHOD, y, settings)
 
 
-def _anomalies(record: Record) -> tuple[Array, list[str]]:
+def _resolve(settings: Settings) -> Settings:
+    """The events as plain values, which a result can store."""
+    return replace(settings, events=[dict(event) for event in settings.events or ()] or None)
+
+
+def _anomalies(record: Record, by_ratio: bool = False) -> tuple[Array, list[str]]:
     """Each station without its season, or NaN and the reason why it cannot be used."""
     anomalies, status = np.full(record.values.shape, np.nan), []
-    for index, column in enumerate(record.values.T):
+    for index, column in enumerate(
+        (ratios.as_logarithms(record.values) if by_ratio else record.values).T
+    ):
         try:
             require_values(column, LEAST_OVERLAP + 1)
             anomalies[:, index] = column
@@ -95,10 +109,21 @@ class Fit:
     neighbours: list[list[int]]
     counts: list[int]  # of the times at which each tested station can be compared
     series_status: list[str]
+    by_ratio: bool
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
     anomalies, status = _anomalies(record)
+    by_ratio = settings.adjust == "ratio" or (
+        settings.adjust == "auto" and "ok" in status and ratios.are_amounts(record, anomalies)
+    )
+    if by_ratio:
+        anomalies = _anomalies(record, by_ratio)[0]
+    if settings.adjust == "seasonal" and annual_waves(record.axis) is None:
+        raise InputError(
+            "`adjust: seasonal` needs four years of dates, with four or more in each. Use "
+            "`constant`."
+        )
     neighbours, counts = (
         choose_neighbours(anomalies, max(FEWEST_NEIGHBOURS, settings.neighbours)),
         [],
@@ -120,7 +145,7 @@ def _fit(record: Record, settings: Settings) -> Fit:
             )
     if not counts:
         raise InputError(f"No station can be tested. {record.coords['series'][0]}: {status[0]}")
-    return Fit(neighbours, counts, status)
+    return Fit(neighbours, counts, status, by_ratio)
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> SplitNull:
@@ -132,9 +157,17 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
         Distribution(draws, settings.alpha),
         max(1, record.axis.samples(settings.shortest)),
     )
-    stations, surcharge = search(_anomalies(record)[0], fit.neighbours, null.critical, shortest)
+    anomalies = _anomalies(record, fit.by_ratio)[0]
+    excess, known = gross_errors(anomalies, fit.neighbours), mending.known_dates(record, settings)
+    stations, surcharge = search(anomalies, excess, fit.neighbours, null.critical, shortest)
+    stations = {
+        i: at_known_dates(own, known[i], null.critical + surcharge, settings.confidence)
+        for i, own in stations.items()
+    }
+    # Logarithms are given back in the data's unit, at each station's mean.
+    unit = ratios.means_of(record.values) if fit.by_ratio else np.ones(len(known))
     found = {
-        i: _describe(station, null, surcharge, settings.confidence)
+        i: _describe(station, null, surcharge, settings.confidence, unit[i])
         for i, station in stations.items()
     }
     untested = {name: np.full(len(record.axis), np.nan) for name in next(iter(found.values()))}
@@ -149,10 +182,12 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
     return (
         null.verdict(statistic)
         | outcome
-        | adjusted(record, np.nan_to_num(outcome["adjustment"]))
+        | mending.mended(
+            record, settings, fit.by_ratio, anomalies - excess, stations, fit.neighbours
+        )
         | {
             "detectable": [
-                _detectable(stations[i], null) if i in stations else np.nan
+                unit[i] * _detectable(stations[i], null) if i in stations else np.nan
                 for i in range(len(columns))
             ]
         }
@@ -160,7 +195,9 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
     )
 
 
-def _describe(station: Station, null: Distribution, surcharge: float, confidence: float) -> Outcome:
+def _describe(
+    station: Station, null: Distribution, surcharge: float, confidence: float, unit: float
+) -> Outcome:
     difference, weights, _ = station.comparison
     score, intervals, errors = (
         np.full(len(difference), np.nan),
@@ -176,10 +213,10 @@ def _describe(station: Station, null: Distribution, surcharge: float, confidence
         errors.append(
             np.sqrt(station.variance * (1 / weights[start:at].sum() + 1 / weights[at:stop].sum()))
         )
-    return {"score": score, "difference": station.difference} | by_time(
-        station.level,
+    return {"score": score, "difference": unit * station.difference} | by_time(
+        unit * station.level,
         station.breaks,
-        shift_error=errors,
+        shift_error=unit * np.array(errors),
         earliest=intervals[:, 0],
         latest=intervals[:, 1],
         break_p_value=null.p_value(score[station.breaks] - surcharge),
@@ -204,7 +241,7 @@ def _best_unaccepted(station: Station, shortest: int, critical: float) -> float:
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
     residuals = outcome["difference"] - outcome["segment_level"]
     drift = "A station that drifts from its neighbours is shown as a staircase of breaks."
-    season = "Its season changed against its neighbours', and one adjustment serves all months."
+    season = "Its season changed against its neighbours': see `adjust: seasonal`."
     found = checks.examine_each(
         residuals, record, [None] * residuals.shape[1], if_trending=drift, if_seasonal=season
     )
@@ -225,6 +262,7 @@ METHOD = Method(
     VERDICT
     | detectable_variable("step in the middle of the record", "series")
     | break_variables("time", "series")
+    | mending.VARIABLES
     | {
         "score": Variable(
             "score of the break, between the breaks on either side", ("time", "series")
@@ -241,5 +279,6 @@ METHOD = Method(
     joint=("series",),
     arrange=lambda data, settings: groups.as_group(data, 1 + FEWEST_NEIGHBOURS),
     check=_check,
+    resolve=_resolve,
     looks_for=step,
 )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.formulas.steps import between_neighbours, segment_levels
+from trendscope.formulas.steps import between_neighbours, date_interval, segment_levels
 from trendscope.methods.network.neighbours import (
     FEWEST_NEIGHBOURS,
     Comparison,
@@ -14,7 +14,7 @@ from trendscope.methods.network.neighbours import (
     joint_levels,
     shifts_against,
 )
-from trendscope.methods.network.outliers import gross_errors, without_tails
+from trendscope.methods.network.outliers import without_tails
 from trendscope.noise.autoregression import best_fit, step_variance
 from trendscope.preparation.splits import split_gains
 
@@ -55,14 +55,14 @@ class Station:
 
 
 def search(
-    anomalies: Array, neighbours: list[list[int]], critical: float, shortest: int
+    anomalies: Array, excess: Array, neighbours: list[list[int]], critical: float, shortest: int
 ) -> tuple[dict[int, Station], float]:
     """The stations that have neighbours, by position, and the surcharge that their breaks paid.
 
     `critical` allows for searching each station once. Every further break opens another segment to
     search, and as scores have tails of exp(-x / 2), f times the segments cost 2 log f more.
+    The `excess` of gross errors is taken out first.
     """
-    excess = gross_errors(anomalies, neighbours)
     anomalies, adjustments = anomalies - excess, np.zeros_like(anomalies)
     stations: dict[int, Station] = {}
     breaks: list[list[int]] = []
@@ -91,6 +91,28 @@ def search(
         i: replace(_centred(own, penalty, shortest), difference=own.difference + excess[:, i])
         for i, own in stations.items()
     }, surcharge
+
+
+def at_known_dates(
+    station: Station, known: list[int], penalty: float, confidence: float
+) -> Station:
+    """A break whose interval holds an event of the station's history is dated by that."""
+    difference, weights, _ = station.comparison
+    for k in range(len(station.breaks) * bool(known)):
+        start, at, stop = station.segments()[k]
+        part = slice(start, stop)
+        first, last = start + date_interval(
+            difference[part], at - start, station.variance, confidence, weights[part]
+        )
+        if within := [date for date in known if first <= date <= last]:
+            breaks = list(station.breaks)
+            breaks[k] = min(within, key=lambda date: abs(date - at))
+            moved = replace(
+                station, breaks=breaks, level=segment_levels(difference, breaks, weights=weights)
+            )
+            if all(moved.scores(a, b)[date - a] > penalty for a, date, b in moved.segments()):
+                station = moved
+    return station
 
 
 def _centred(station: Station, penalty: float, shortest: int) -> Station:

@@ -8,6 +8,13 @@ from trendscope.kit import wording as w
 from trendscope.kit.views import View
 from trendscope.kit.wording import Row, Statement, Wording
 
+_KINDS = {
+    "constant": ("by a constant between breaks", "their errors showed no season"),
+    "seasonal": ("by season", "the season of their differences changes"),
+    "ratio": ("by a ratio", "the data are amounts that cannot be negative"),
+    "quantiles": ("by quantiles", "their errors depend on the value"),
+}
+
 
 def statement(view: View, rows: list[Row]) -> Statement:
     status = view["series_status"]
@@ -23,15 +30,49 @@ def statement(view: View, rows: list[Row]) -> Statement:
         return Statement(
             w.nothing_found(view, f"break at any of {stations}"),
             w.would_be_found(size, "A step of {} in mid-record at a typical station", view.unit()),
-            details,
+            [*_adjusted(view), *details],
         )
     return Statement(
         f"Against their neighbours, {len({row['series'] for row in rows})} of {stations} had "
         f"{counted(len(rows), 'break')}{w.during(view)} ({w.p_text(view, view['p_value'])}).",
         break_words.largest(view, rows),
-        [w.remarks(rows).strip(), *details],
+        [w.remarks(rows).strip(), *_adjusted(view), *details],
         "Shared weather cancels, so a break points to an instrument or a site.",
     )
+
+
+def _adjusted(view: View) -> list[str]:
+    if "adjust" not in view or not np.nan_to_num(view["adjustment"]).any():
+        return []
+    tested, chosen = view["series_status"] == "ok", view.settings.adjust == "auto"
+    kind, reason = _KINDS[view["adjust"]]
+    before, after = (view[name][tested] for name in ("slope_before", "slope_after"))
+    slopes = [
+        f"{w.amount(own.min(), sign='+')} to {w.amount(own.max(), sign='+')}"
+        for own in (before, after)
+    ]
+    return [
+        f"The stations were adjusted {kind}{f', because {reason}' * chosen}. Breaks too doubtful "
+        "to claim count in part.",
+        f"Their slopes ran from {slopes[0]} {w.per_time(view)} as recorded, and run from "
+        f"{slopes[1]} now.",
+    ]
+
+
+def trends(view: View) -> list[Row]:
+    if "slope_before" not in view:
+        return []
+    return [
+        {
+            "series": view.record.coords["series"][k],
+            "slope_before": view["slope_before"][k],
+            "slope_after": view["slope_after"][k],
+            "standard_error_from_adjusting": view["slope_error"][k],
+            "unit": w.per_time(view),
+            "breaks": int(view["is_break"][:, k].sum()),
+        }
+        for k in np.flatnonzero(view["series_status"] == "ok")
+    ]
 
 
 def paragraph(view: View) -> str:
@@ -43,6 +84,11 @@ def paragraph(view: View) -> str:
         "served as the penalty, raised for the further segments searched. A break was kept only "
         "if pairwise differences confirmed it (compare Menne and Williams 2009). The search was "
         "repeated against the adjusted neighbours, whose levels were fitted jointly."
+    ) + (
+        f" We adjusted {_KINDS[view['adjust']][0]}, by the posterior mean over the number, dates "
+        "and sizes of all stations' breaks, allowing for slow natural differences between them."
+        if "adjust" in view
+        else ""
     )
 
 
@@ -59,4 +105,5 @@ HOMOGENISE_NETWORK = Wording(
         "dated far off.",
     ),
     (references.PAIRWISE,),
+    ("trends", "Each station's trend, before and after", trends),
 )

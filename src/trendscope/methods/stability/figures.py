@@ -50,6 +50,9 @@ def _page(view: View, variables: Sequence[int]) -> Drawing:
             keys[kind] = ax.axvline(at, color=UP, linewidth=0.8, linestyle=dash)
             size = w.amount(float(f"{view['shift_size'][step, v]:.2g}"), sign="+")
             label(ax, at, f"{view.axis.label(at)}: {size}", UP)
+        if "is_outlier" in view and (odd := view["is_outlier"][:, v] == 1).any():
+            marked = np.flatnonzero(odd), view.values[odd, 0, v]
+            (keys["outlier"],) = ax.plot(*marked, "o", color=UP, fillstyle="none")
         legend(axes[0], keys)
         timeline.mark_events([ax], view.events([v]))
     data = "subgroup means" if view.values.shape[1] > 1 else "values"

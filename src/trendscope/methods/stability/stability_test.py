@@ -19,6 +19,7 @@ from trendscope.methods.stability.nulls import (
     fit_serial,
     search,
 )
+from trendscope.methods.stability.outliers import outliers
 from trendscope.methods.stability.rows import highest_order, in_subgroups, usable_rows
 from trendscope.methods.stability.sensitivity import detectable_steps
 from trendscope.noise.fitting import fit_noise
@@ -64,6 +65,7 @@ def stability_test(
 
     Subgroups are a dimension `replicate`; a 3-D array is (time, replicate, series). The shifts
     over `step` are those searched. The findings are the ones that are `shifted` in some series.
+    Without subgroups, `is_outlier` names single values far off, apart from that verdict.
 
     dependence: "serial" allows for autocorrelation with a short memory, and "auto" for a long one
         too, as climate has. "none" permutes, and needs independent rows.
@@ -192,10 +194,19 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
             "order": fit.serial.order if fit.serial else 0,
             **({"block_length": fit.serial.block_length} if fit.serial else {}),
             "detectable": detectable_steps(record, fit.serial, mean[0] + null_law.critical * sd[0]),
+            **_outliers(record, settings),
             "null_mean": mean,
             "null_sd": sd,
         }
     )
+
+
+def _outliers(record: Record, settings: Settings) -> Outcome:
+    """With subgroups, the search itself has isolated shifts."""
+    if record.values.shape[1] > 1:
+        return {}
+    sizes = outliers(record.values[:, 0], settings.alpha)
+    return {"is_outlier": sizes != 0, "outlier_size": sizes}
 
 
 def _shifts(record: Record, settings: Settings, fit: Fit, alarm: bool) -> Outcome:
@@ -287,6 +298,13 @@ METHOD = Method(
         "shifted": Variable("whether this variable moved at this shift", ("step", "series")),
         "shift_size": Variable("by how much it moved", ("step", "series"), "data"),
         "fitted": Variable("fitted level", ("time", "series"), "data"),
+        "is_outlier": Variable(
+            "without subgroups, whether this value is an outlier. It is no part of the verdict",
+            ("time", "series"),
+        ),
+        "outlier_size": Variable(
+            "its distance from the median of the nearer side", ("time", "series"), "data"
+        ),
         "centre": Variable("spatial median", ("series",), "data"),
         "scatter": Variable("scatter matrix", ("series", "other_series")),
         "order": Variable("number of lags"),

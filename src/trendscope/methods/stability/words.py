@@ -26,11 +26,39 @@ def findings(view: View[Settings]) -> list[Row]:
             "events": w.events_within(view, at - _NEAR, at + _NEAR, [v]),
         }
         for at, step, v in sorted(zip(places, steps, variables, strict=True))
+    ] + _outliers(view)
+
+
+def _outliers(view: View[Settings]) -> list[Row]:
+    times, variables = view.where("is_outlier") if "is_outlier" in view else np.zeros((2, 0), int)
+    return [
+        {
+            "date": view.date(at),
+            "kind": "outlier",
+            "series": view.record.coords["series"][v],
+            "shift": view["outlier_size"][at, v],
+            "unit": view.unit(v),
+            "events": w.events_within(view, at, at, [v]),
+        }
+        for at, v in zip(times, variables, strict=True)
     ]
 
 
+def _named(outliers: list[Row]) -> str:
+    named = [
+        f"{row['series']} {w.amount(row['shift'], row['unit'], '+')} at {row['date']}"
+        for row in outliers
+    ]
+    count = f"{len(named):,} values are outliers" if len(named) > 1 else "one value is an outlier"
+    return f"Apart from the level, {count}: {w.joined(named, 3)}." * bool(named)
+
+
 def statement(view: View[Settings], rows: list[Row]) -> Statement:
-    count = len(view.record.coords["series"])
+    outliers = _named([row for row in rows if row["kind"] == "outlier"])
+    rows, count = (
+        [row for row in rows if row["kind"] != "outlier"],
+        len(view.record.coords["series"]),
+    )
     which = view.member(0) if count == 1 else f"the {count} variables"
     unsure = (
         f"The decision rests on {view['draws']:,.0f} draws and is not guaranteed: more could "
@@ -49,7 +77,9 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
                 f"A step in mid-record of about {', or '.join(steps[:3])} would have been found "
                 "four times in five."
             )
-        return Statement(w.nothing_found(view, f"shift in the level of {which}"), size, [unsure])
+        return Statement(
+            w.nothing_found(view, f"shift in the level of {which}"), size, [outliers, unsure]
+        )
     first = min(rows, key=lambda row: row["_step"])
     moved = [
         f"{row['series']} {w.amount(row['shift'], row['unit'], '+')}"
@@ -62,7 +92,7 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
     return Statement(
         f"The level of {which} was not stable{w.during(view)} ({w.p_text(view, view['p_value'])}).",
         f"{which_shift} is {kind} {first['date']}: {w.joined(moved)}.",
-        [w.remarks(rows).strip(), unsure],
+        [w.remarks(rows).strip(), outliers, unsure],
         "The shifts describe the change best. They have no error rate of their own.",
     )
 

@@ -1,0 +1,70 @@
+"""The whole-series tests of homogeneity, in words."""
+
+import numpy as np
+
+from trendscope.kit import break_words, noise_words, references
+from trendscope.kit import wording as w
+from trendscope.kit.views import View
+from trendscope.kit.wording import Row, Statement, Wording
+from trendscope.methods.breaks.homogeneity_test import Settings
+
+#: Each test's name, and that of its statistic.
+TESTS = {
+    "alexandersson": ("the standard normal homogeneity test of Alexandersson (1986)", "T0"),
+    "pettitt": ("the rank test of Pettitt (1979)", "K"),
+    "buishand": ("the range test of Buishand (1982)", "R/√n"),
+    "von_neumann": ("the ratio of von Neumann (1941)", "N"),
+}
+
+
+def statement(view: View[Settings], rows: list[Row]) -> Statement:
+    reference = view.whole.result.attrs.get("reference")
+    tested = f"{view.subject} less {reference}" if reference else view.subject
+    figures = (
+        f"{TESTS[view.settings.test][1]} = {w.amount(view['statistic'])}, against a critical value "
+        f"of {w.amount(view['critical_value'])}."
+    )
+    if not rows:
+        graded = view.get("p_value_if_short_memory", 1) <= view.get(
+            "alpha_per_series", view.settings.alpha
+        )
+        (at,) = view.place(np.array([view["break_time"]]))
+        return Statement(
+            w.nothing_found(view, f"break in {tested}"),
+            w.would_be_found(view["detectable"], "A step of {} in mid-record", view.unit()),
+            [
+                figures,
+                noise_words.if_short_memory(f"a step from {view.axis.label(at)}.") * bool(graded),
+            ],
+        )
+    return Statement(
+        f"The level of {tested} was not constant{w.during(view)} "
+        f"({w.p_text(view, view['p_value'])}).",
+        break_words.largest(view, rows),
+        [figures, w.remarks(rows).strip()],
+        "The test looks for one break. A trend, or several breaks, would be shown as one.",
+    )
+
+
+def paragraph(view: View[Settings]) -> str:
+    noise = (
+        "The null was that of independent normal values."
+        if view.settings.noise == "independent"
+        else noise_words.model_text(view)
+    )
+    return (
+        f"We tested the whole series for one break with {TESTS[view.settings.test][0]}. {noise} "
+        f"{w.simulation(view)} of the statistic. The date has a "
+        f"{w.percent(view.settings.confidence)} likelihood-ratio interval."
+    )
+
+
+HOMOGENEITY_TEST = Wording(
+    "Whole-series homogeneity test",
+    break_words.COLUMNS,
+    break_words.findings,
+    statement,
+    paragraph,
+    ("The level is constant but for one break.", noise_words.ASSUMPTION),
+    references.HOMOGENEITY,
+)
