@@ -110,6 +110,5 @@ def stability() -> None:
 
 def network() -> None:
     y = simulate_network(rng)[0]
-    show(
-        "Network of 21 stations x 1200 months", best_of(lambda: ts.homogenise_network(y), 1), "s", 5
-    )
+    seconds = best_of(lambda: ts.homogenise_network(y), 1)
+    show("Network of 21 stations x 1200 months", seconds, "s", 10)

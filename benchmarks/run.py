@@ -19,22 +19,19 @@ def peers() -> None:
 
 
 GROUPS = [
-    *(
-        kernels.trend,
-        kernels.counts,
-        kernels.scaling,
-        kernels.snht,
-        kernels.stability,
-        kernels.network,
-    ),
-    *(
-        workflows.long_csv,
-        workflows.daily,
-        workflows.examples,
-        workflows.igra,
-        workflows.real_data,
-        peers,
-    ),
+    kernels.trend,
+    kernels.counts,
+    kernels.scaling,
+    kernels.snht,
+    kernels.stability,
+    kernels.network,
+    workflows.acorn,
+    workflows.long_csv,
+    workflows.daily,
+    workflows.examples,
+    workflows.igra,
+    workflows.real_data,
+    peers,
 ]
 
 if __name__ == "__main__":

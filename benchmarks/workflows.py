@@ -68,6 +68,15 @@ def daily() -> None:
     show("Trend test on daily HadCET, 93,000 days", best_of(lambda: ts.trend_test(y), 1), "s", 10)
 
 
+def acorn() -> None:
+    if not DATA.is_dir():
+        print(f"| A network of ACORN-SAT | skipped: {DATA} is absent | |")
+        return
+    y = ts.read(DATA / "acorn/broken_1.csv")
+    seconds = best_of(lambda: ts.homogenise_network(y), 1)
+    show("ACORN-SAT, 12 stations x 1320 months, adjusted by season", seconds, "s", 10)
+
+
 def real_data() -> None:
     if not DATA.is_dir():
         print(f"| The runs on providers' files | skipped: {DATA} is absent | |")

@@ -39,6 +39,9 @@ studies:
       - {<<: *steady, method: snht, options: {window: 20}, length: 100}
       - {<<: *steady, method: snht, options: {window: 30}, length: 150}
       - {<<: *steady, method: snht, options: {window: 20, noise: ar}, length: 100}
+      - {<<: *steady, method: snht}
+      - {<<: *steady, method: homogeneity_test}
+      - {<<: *steady, method: homogeneity_test, options: {noise: independent}, length: 100}
       - {<<: *steady, method: compare_trends, series: 2, length: 100}
       - {<<: *steady, method: stability_test, series: 1, options: {dependence: auto}, length: 100}
       - {<<: *steady, method: stability_test, series: 1, options: {}, length: 100}

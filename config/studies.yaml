@@ -128,7 +128,7 @@ studies:
       - {<<: *huber, shift: 0, gaps: 0.15}
       - {<<: *huber, shift: 0, season: 2, deseasonalise: [false, true]}
 
-      - &network {method: homogenise_network, options: {draws: 512}, series: 4, length: 240, ar: 0.5, shift: [0, 1]}
+      - &network {method: homogenise_network, options: {adjust: none, draws: 512}, series: 4, length: 240, ar: 0.5, shift: [0, 1]}
       - {<<: *network, shift: 0, ar: [-0.9, -0.5, 0, 0.9]}
       - {<<: *network, shift: 0, tails: t3}
       - {<<: *network, shift: 0, gaps: 0.15}

@@ -30,11 +30,12 @@ def step(length):
         ("trend_test", {"derivative": 0, "sigma": 1}, 0, 0, np.ones),
         ("rank_test", {}, 0, 0, ramp),
         ("snht", {"window": 30}, 0, 0.4, step),
+        ("snht", {}, 0, 0.4, step),
         ("snht", {"window": 30, "noise": "independent"}, 0, 0, step),
         ("compare_trends", {}, 2, 0.3, ramp),
         ("stability_test", {"dependence": "none", "early_stop": True}, 3, 0, step),
         ("stability_test", {}, 2, 0.5, step),
-        ("homogenise_network", {}, 5, 0, step),
+        ("homogenise_network", {"adjust": "none"}, 5, 0, step),
     ],
 )
 def test_the_detectable_change_is_found_about_four_times_in_five(

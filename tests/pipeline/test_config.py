@@ -76,10 +76,8 @@ def test_paths_start_at_the_config_or_at_data_dir(tmp_path):
         folder.mkdir(exist_ok=True)
         (folder / "x.csv").touch()
     content = CONFIG.replace(str(EXAMPLES / "australia_annual.csv"), "x.csv")
-    assert plan_of(tmp_path, content).files == {"d": [str(tmp_path / "x.csv")]}
-    assert plan_of(tmp_path, content + "data_dir: data").files == {
-        "d": [str(tmp_path / "data" / "x.csv")]
-    }
+    for more, folder in [("", tmp_path), ("data_dir: data", tmp_path / "data")]:
+        assert plan_of(tmp_path, content + more).origins["d"].files == [folder / "x.csv"]
 
 
 @pytest.mark.parametrize(
@@ -88,7 +86,7 @@ def test_paths_start_at_the_config_or_at_data_dir(tmp_path):
         ({"alpha": 0.01}, {"test"}),
         ({"seed": 2}, {"simulate", "test"}),
         ({"order": 1}, {"fit_noise", "simulate", "test"}),
-        ({"q": 25}, set()),
+        ({"noise": "auto"}, set()),
     ],
 )
 def test_each_rule_gets_only_the_settings_it_uses(options, changed):
@@ -120,5 +118,5 @@ def test_init_overwrites_nothing_and_inspect_tells_its_guesses(tmp_path, capsys)
     said = capsys.readouterr().out
     assert all(
         fact in said
-        for fact in ("4: Kaohsiung 2014", "2014-05-01 to", "1 day", "The table is long")
+        for fact in ("4: Kaohsiung 2014", "2014-05-01 to", "1 day", "column 'outbreak' lie along")
     )

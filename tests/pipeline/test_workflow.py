@@ -134,7 +134,7 @@ def test_soundings_against_the_other_launch_hour(tmp_path):
         },
         "reference": {"select": {"level": 850, "hour": 0}},
         "method": "snht",
-        "options": {"window": "1 year"},
+        "options": {"window": "1 year", "noise": "ar"},
         "events": [{"date": "2013-09", "label": "New sonde"}],
     }
     config = {

@@ -30,7 +30,7 @@ def test_the_simulated_noise_is_what_its_cell_says(rng):
         (
             {
                 "method": "trend_test",
-                "options": {"noise": "published"},
+                "options": {"draws": 256},
                 "ar": 0.5,
                 "season": 2,
                 "deseasonalise": True,
@@ -51,7 +51,12 @@ def test_the_simulated_noise_is_what_its_cell_says(rng):
         ),
         ({"method": "stability_test", "length": 80, "replicates": 3, "ar": 0.5}, 3),
         (
-            {"method": "homogenise_network", "options": {"draws": 256}, "series": 4, "length": 120},
+            {
+                "method": "homogenise_network",
+                "options": {"adjust": "none", "draws": 256},
+                "series": 4,
+                "length": 120,
+            },
             3,
         ),
         ({"method": "rank_test", "tails": "t3"}, 2),
@@ -93,14 +98,14 @@ def test_the_workflow_sets_the_epidemic_tables_beside_the_published_ones(shared,
 
 def _years_as_levels(years=30):
     days = pd.date_range("1950-01-01", f"{1949 + years}-12-31")
-    return xr.DataArray(days.year + days.dayofyear / 1000, {"time": days}, "time")
+    return xr.DataArray(days.year + days.day_of_year / 1000, {"time": days}, "time")
 
 
 def test_shuffled_years_are_whole_different_and_in_season(rng):
     cell = {"length": 3652, "sample": "shuffled_years"}
     runs = runs_of(cell, _years_as_levels(), 1, 5, rng)[0][..., 0]
     days = pd.date_range("1950-01-01", periods=3652)
-    assert np.abs(runs % 1 * 1000 - days.dayofyear.to_numpy()[:, None]).max() < 1.01
+    assert np.abs(runs % 1 * 1000 - days.day_of_year.to_numpy()[:, None]).max() < 1.01
     years = pd.DataFrame(runs // 1).groupby(days.year)
     assert (years.nunique() == 1).all(axis=None) and (years.first().nunique() == 10).all()
     assert not years.first()[0].is_monotonic_increasing

@@ -109,6 +109,8 @@ def _scalars(view: View) -> Row:
         if own and values.ndim == 1 and name != "warnings"
     ]
     row = {name: plain(view[name]) for name in names}
+    if row.get("break_time") is not None:
+        row["break_time"] = view.axis.label(view.place(np.array([view["break_time"]]))[0])
     return row | {
         name: bool(row[name]) for name in ("reject", "guaranteed") if row.get(name) is not None
     }

@@ -39,6 +39,14 @@ def test_a_rain_gauge_is_mended_by_a_ratio_and_dry_months_stay_dry(rng):
         ts.homogenise_network(read - 5, adjust="ratio")
 
 
+def test_the_gauge_that_reads_too_high_before_1991(shared):
+    read = ts.read(shared / "cases/rain_network.csv")
+    result = ts.homogenise_network(read)
+    assert_array_equal(np.sign(result["homogenised"]), np.sign(read))
+    early = (read / result["homogenised"]).sel(time=slice(None, "1990")).mean("time")
+    assert_allclose(early, np.where(read.series == "A", 1.3, 1), rtol=0.05)
+
+
 def test_a_daily_error_that_grows_with_the_temperature_is_mended_in_the_tails(rng):
     season = 8 * np.sin(np.arange(7305) * 2 * np.pi / 365.25)[:, None]
     truth = 15 + season + 2.5 * ar_noise(rng, (7305, 1), 0.7) + 0.7 * ar_noise(rng, (7305, 6), 0.3)
@@ -74,6 +82,15 @@ def test_a_known_event_dates_a_break_and_lets_a_small_one_be_mended(rng):
     without, told = ts.homogenise_network(y), ts.homogenise_network(y, events=history)
     assert ts.findings(told)["date"][0] == "1960-01"
     assert told["break_chance"][240, 1] > 0.5 > without["break_chance"][240, 1]
+
+
+def test_the_breaks_are_the_same_without_an_adjustment(rng):
+    y = simulate_network(rng, 6, 240, 2)[0]
+    plain = ts.homogenise_network(y, adjust="none")
+    assert_array_equal(plain["shift"], ts.homogenise_network(y)["shift"])
+    assert_array_equal(plain["homogenised"], y)
+    assert plain["is_break"].any() and "were adjusted" not in ts.summary(plain)
+    assert ts.plot(plain).axes
 
 
 def test_a_network_without_breaks_is_left_alone(rng):

@@ -56,7 +56,7 @@ def test_simulated_networks_keep_their_trend(rng):
     counts = 0
     for _ in range(4):
         y, shifts = simulate_network(rng, breaks_each=6)
-        result = ts.homogenise_network(y)
+        result = ts.homogenise_network(y, adjust="none")
         counts += score_breaks(result.is_break.values, shifts)
         assert np.abs((result["shift"] - shifts).cumsum("time").mean("series")).max() < 0.25
     assert counts[0] / counts[1] >= 0.93

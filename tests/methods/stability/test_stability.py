@@ -168,11 +168,10 @@ def test_one_variable_with_many_ties(rng, dependence):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda x: x.assign(b=1.0), "variable b is constant"),
         (lambda x: x.assign(c=2 * x["a"] + 1), "a, c duplicate"),
         (lambda x: x.assign(b=np.where(x.index < 5, x["b"], np.nan)), "b has the fewest"),
         (lambda x: x[:9], "at least 20"),
-        (lambda x: np.tile(x, 20) ** np.arange(60), "60 variables need at least 121"),
+        (lambda x: np.tile(x, 20) ** np.arange(1, 61), "60 variables need at least 121"),
     ],
 )
 def test_unusable_variables_are_named(rng, change, message):

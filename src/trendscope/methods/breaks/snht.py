@@ -20,6 +20,7 @@ from trendscope.methods.breaks.contrasts import (
 )
 from trendscope.methods.breaks.noise import as_felt, fit_without_steps, trend_slope
 from trendscope.methods.breaks.nulls import ModelSnhtNull, RobustSnhtNull, SnhtNull
+from trendscope.methods.breaks.scoring import Scores
 from trendscope.methods.breaks.settings import Settings, resolve, validate
 from trendscope.noise.autoregression import AR
 from trendscope.noise.spectrum import Noise
@@ -245,15 +246,36 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
         critical = np.nan if settings.threshold else decided["critical_value"]
         return outcome | {
             "window": window,
-            "detectable": scores.all_windows.detectable(critical)
-            if scores.all_windows
-            else detectable_shift(~np.isnan(y), window, scores.noise, critical),
+            "detectable": _detectable(
+                record, settings, scores, y - breaks["segment_level"], window, critical
+            ),
             "score": scores.score,
             "contrast": contrast,
             "segment_level": breaks["segment_level"] + trend,
         }
 
     return Pending(adjusted_p[np.nanargmax(scores.score)], at_level)
+
+
+def _detectable(
+    record: Record, settings: Settings, scores: Scores, rest: Array, window: int, critical: float
+) -> float:
+    """A step near this size passes in part for memory, so the model is fitted again with one in."""
+    observed = ~np.isnan(rest)
+    if scores.all_windows:
+        size = scores.all_windows.detectable(critical)
+    else:
+        size = detectable_shift(observed, window, scores.noise, critical)
+    if not _is_modelled(settings) or settings.control is not None or not np.isfinite(size):
+        return size
+    rest = rest + size * (observed.cumsum() > observed.sum() / 2)
+    noise = modelled.fit_model(
+        _felt(rest, window, settings) if settings.window else rest, record, expect_step=True
+    )
+    if scores.all_windows:
+        return max(size, _all_windows(record, settings, noise).detectable(critical))
+    spectrum = Source.on(record.axis, noise).spectrum
+    return max(size, detectable_shift(observed, window, spectrum, critical))
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:

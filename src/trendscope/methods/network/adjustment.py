@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
-from trendscope.core import calendars
 from trendscope.core.axis import Axis
 from trendscope.core.types import Array
 from trendscope.methods.network.composite import Layout
@@ -35,7 +34,7 @@ def annual_waves(axis: Axis) -> Array | None:
     """The year's cosine and sine, if the record can show a season."""
     if not axis.per_year or axis.per_year < 4 or len(axis) < 4 * axis.per_year:
         return None
-    angle = 2 * np.pi * calendars.year_fraction(axis.times)
+    angle = 2 * np.pi * axis.elapsed
     return np.c_[np.cos(angle), np.sin(angle)]
 
 

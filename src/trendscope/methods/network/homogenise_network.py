@@ -60,7 +60,8 @@ def homogenise_network(
     and counts doubtful breaks in part.
 
     adjust: "constant" between breaks; "seasonal"; "ratio" for rainfall; or "quantiles" for daily
-        extremes. "auto" chooses, and says which in `adjust`.
+        extremes. "auto" chooses, and says which in `adjust`. "none" only finds the breaks, and is
+        several times faster.
     events: the stations' history, each with a `date`, a `label` and perhaps its `series`. A break
         there is as likely as not. In a workflow, these are the analysis's `events`.
     neighbours: how many of the best-correlated stations make up a composite.
@@ -115,7 +116,9 @@ class Fit:
 def _fit(record: Record, settings: Settings) -> Fit:
     anomalies, status = _anomalies(record)
     by_ratio = settings.adjust == "ratio" or (
-        settings.adjust == "auto" and "ok" in status and ratios.are_amounts(record, anomalies)
+        settings.adjust in ("auto", "none")
+        and "ok" in status
+        and ratios.are_amounts(record, anomalies)
     )
     if by_ratio:
         anomalies = _anomalies(record, by_ratio)[0]

@@ -62,6 +62,9 @@ def mended(
 ) -> Outcome:
     """`anomalies` are without gross errors, and are logarithms for a ratio."""
     axis, kind, known = record.axis, str(settings.adjust), known_dates(record, settings)
+    if kind == "none":
+        nothing = np.zeros(record.values.shape)
+        return {"adjust": kind, "adjustment": nothing} | adjusted(record, nothing)
     if kind == "auto":
         kind = "ratio" if by_ratio else "seasonal" if season_changes(axis, stations) else "constant"
     # An error that grows with the value shows in the season, which helps to find its dates.

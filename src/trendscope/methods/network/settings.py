@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from trendscope.runner.settings import Simulated
 
-Adjust = Literal["auto", "constant", "seasonal", "ratio", "quantiles"]
+Adjust = Literal["auto", "constant", "seasonal", "ratio", "quantiles", "none"]
 
 
 @dataclass(frozen=True, kw_only=True)
