@@ -54,6 +54,13 @@ def test_a_break_in_the_spread_is_dated_sized_and_evened(rng, window):
     assert "standard deviation of" in ts.summary(result) and ts.plot(result).axes
 
 
+def test_the_noisier_part_gets_no_breaks_of_its_own(rng):
+    y = rng.normal(size=(600, 40)) * np.where(np.arange(600) < 400, 1, 4)[:, None]
+    found = ts.snht(y, change="spread", noise="ar", draws=256)["is_break"]
+    assert found[380:420].any("time").mean() >= 0.9
+    assert found[430:].any("time").mean() <= 0.1
+
+
 def test_what_needs_one_window_says_so(rng):
     with pytest.raises(ts.InputError, match="Give the `window`"):
         ts.snht(rng.normal(size=100), noise="independent")

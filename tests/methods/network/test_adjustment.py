@@ -93,6 +93,14 @@ def test_the_breaks_are_the_same_without_an_adjustment(rng):
     assert ts.plot(plain).axes
 
 
+def test_many_stations_are_fitted_as_few_are(rng, monkeypatch):
+    y = simulate_network(rng, 6, 240, 2)[0]
+    dense = ts.homogenise_network(y, neighbours=3)["adjustment"]
+    monkeypatch.setattr("trendscope.methods.network.sampler._DENSE", 0)
+    assert_allclose(ts.homogenise_network(y, neighbours=3)["adjustment"], dense, atol=1e-3)
+    assert dense.any()
+
+
 def test_a_network_without_breaks_is_left_alone(rng):
     y = simulate_network(rng, 6, 240, 0)[0]
     assert_array_equal(ts.homogenise_network(y, alpha=0.005)["homogenised"], y)

@@ -112,9 +112,13 @@ def _difference(record: Record) -> Array:
     return record.values - record.coords.get("reference", 0)
 
 
+def _scatter(record: Record) -> Array:
+    return scatter.scatter_of(_difference(record), record.axis)
+
+
 def _tested(record: Record, settings: Settings) -> Array:
     y = _difference(record)
-    return scatter.scatter_of(y, record.axis) if settings.change == "spread" else y
+    return y if settings.change == "level" else scatter.scores_of(_scatter(record))
 
 
 def _window(record: Record, settings: Settings) -> int:
@@ -216,8 +220,7 @@ def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -> Pending:
     trend, window = fit.slope * np.arange(len(record.axis)), fit.window
-    tested = _tested(record, settings)
-    y = tested - trend
+    y = _tested(record, settings) - trend
     if fit.noise and not settings.window and draws is not None:
         y = _felt(y, window, settings)
         scores, contrast, window = scoring.at_all_windows(
@@ -235,9 +238,9 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
     def at_level(alpha: float) -> Outcome:
         decided = scores.verdict(adjusted_p, settings, alpha)
         breaks = description.describe(y, scores, window, decided, settings)
+        rest = y - breaks["segment_level"]
         if settings.change == "spread":
-            breaks["adjustment"] = scatter.evened(_difference(record), breaks["segment_level"])
-            breaks["scatter"] = tested
+            breaks = scatter.in_own_unit(_difference(record), _scatter(record), trend, breaks)
         outcome = scores.described | decided | breaks | adjusted(record, breaks["adjustment"])
         if scores.if_short_memory:
             outcome |= description.if_short_memory(
@@ -246,9 +249,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
         critical = np.nan if settings.threshold else decided["critical_value"]
         return outcome | {
             "window": window,
-            "detectable": _detectable(
-                record, settings, scores, y - breaks["segment_level"], window, critical
-            ),
+            "detectable": _detectable(record, settings, scores, rest, window, critical),
             "score": scores.score,
             "contrast": contrast,
             "segment_level": breaks["segment_level"] + trend,
@@ -279,7 +280,8 @@ def _detectable(
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
-    y, model = _tested(record, settings), AR(outcome["ar"], 1) if "ar" in outcome else None
+    y = outcome.get("scatter", _difference(record))
+    model = AR(outcome["ar"], 1) if "ar" in outcome else None
     level = outcome["segment_level"]
     remedy = "Raise `max_order`." if model else "The error rate does not hold: use `noise: auto`."
     found = checks.examine(

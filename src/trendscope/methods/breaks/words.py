@@ -9,7 +9,7 @@ from trendscope.kit.wording import Row, Statement, Wording
 from trendscope.methods.breaks.settings import Settings
 from trendscope.methods.breaks.whole_series_words import HOMOGENEITY_TEST as HOMOGENEITY_TEST
 
-_IN_SCATTER = " in the distance of the values from their running median"
+_IN_SCATTER = " in the squared ranks of the values' distances from their running median"
 _CORRECTIONS = {
     "bonferroni": "Bonferroni's correction",
     "sidak": "Šidák's correction",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from trendscope.core.types import Array
 from trendscope.methods.network.neighbours import FEWEST_NEIGHBOURS, LEAST_OVERLAP
-from trendscope.noise.cosines import to_cosines
+from trendscope.noise.cosines import less_a_line, to_cosines
 
 #: Added to each neighbour's variance, as a share of the least. It stands for their own slow
 #: errors, and spreads the weight over more of them.
@@ -16,6 +16,8 @@ _RIDGE = 0.3
 _TAIL = 3.5  # standard deviations
 #: The variances that the two kinds of wander may have, against that of a block's fast noise.
 _RATIOS = np.r_[0, np.geomspace(0.01, 3, 9)]
+#: Real climates also drift apart. The variance of that over the record, against the wanders'.
+_DRIFT = 3.0
 _POOLED = 3  # the network's wander weighs as much as so many stations
 
 
@@ -93,13 +95,21 @@ class Composite:
 
     def set_wander(self, sizes: Array) -> None:
         """The variances of the fast noise and the two wanders, in units of the first guess."""
+        from scipy.linalg.lapack import dtrtri
+
         held = np.ix_(self.held, self.held)
         covariance = (
             np.median(self._fast) * np.tensordot(sizes[1:], self.layout.correlations, 1)[held]
         )
         covariance += np.diag(sizes[0] * self._fast)
-        self.sizes, self.precision = sizes, np.zeros((len(self.held),) * 2, np.float32)
-        self.precision[held] = np.linalg.inv(covariance)
+        time = np.linspace(-0.5, 0.5, len(self.held))[self.held]
+        covariance += _DRIFT * sizes[1:].sum() * np.median(self._fast) * np.outer(time, time)
+        root = np.zeros((len(self.held),) * 2, np.float32)
+        root[held] = dtrtri(np.linalg.cholesky(covariance), lower=True)[0]
+        self.precision = root.T @ root
+        # A station's noise is also in its neighbours' comparisons, and must count only once.
+        again = np.median((self.shares**2).sum(axis=1)[self.weights > 0])
+        self.whitening = root / np.float32(np.sqrt(1 + again))
         #: For a step in each channel at the start of each block, x' P x.
         self.information = np.array(
             [
@@ -108,20 +118,21 @@ class Composite:
             ]
         )
 
-    def noise(self, rng: np.random.Generator) -> Array:
-        """A draw of the station's own share of the noise, by cell."""
-        blocks = np.zeros(len(self.held))
-        blocks[self.held] = np.sqrt(self.sizes[0] * self._fast) * rng.standard_normal(
-            len(self._fast)
-        )
-        time = np.arange(len(blocks))
-        for size, memory in zip(self.sizes[1:], self.layout.memories, strict=True):
-            response = np.sqrt(size * np.median(self._fast) * -np.expm1(-2 / memory)) * np.exp(
-                -time / memory
-            )
-            blocks += np.convolve(rng.standard_normal(2 * len(time) - 1), response, "valid")
-        own = 1 / (1 + np.median((self.shares**2).sum(axis=1)[self.weights > 0]))
-        return np.sqrt(own) * blocks[self.layout.block_of]
+    @cached_property
+    def _rest_of_block(self) -> Array:
+        """Over (cell, member, channel): what a step from that cell adds to its own block's mean."""
+        signed = np.c_[np.ones(len(self.shares)), -self.shares] * self.within[:, None]
+        tails = (signed[..., None] * self.layout.waves[:, None])[::-1].cumsum(axis=0)[::-1]
+        later = np.concatenate([tails[self.layout.firsts[1:]], 0 * tails[:1]])
+        return (tails - later[self.layout.block_of]).astype(np.float32)
+
+    def steps(self, members: Array, dates: Array) -> Array:
+        """Over (block, step x channel). Member 0 is the station, and the rest its neighbours."""
+        at, rest = self.layout.block_of[dates], self._rest_of_block
+        columns = rest[self.layout.firsts][:, members]
+        columns *= (np.arange(len(columns))[:, None] > at)[..., None]
+        columns[at, np.arange(len(at))] = rest[dates, members]
+        return columns.reshape(len(columns), -1)
 
     def wander_evidence(self, residuals: Array) -> tuple[Array, Array]:
         """The log likelihood of each pair of ratios, and the fast noise's scale under it."""
@@ -129,7 +140,7 @@ class Composite:
             np.arange(len(residuals)), np.flatnonzero(self.held), residuals[self.held]
         )
         span = slice(*np.flatnonzero(self.held)[[0, -1]] + [0, 1])
-        power = to_cosines(filled[span])[1:] ** 2 / np.mean(self._fast)
+        power = to_cosines(less_a_line(filled[span]))[1:] ** 2 / np.mean(self._fast)
         spectra = self.layout.spectra[
             ..., np.linspace(0, len(residuals) - 1, len(power) + 1)[1:].astype(int) - 1
         ]

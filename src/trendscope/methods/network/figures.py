@@ -58,7 +58,7 @@ def _trends(view: View, shown: list[int]) -> Drawing:
     keys = {
         "as recorded": ax.plot(before, rows, "o", color="white", markeredgecolor=INK)[0],
         "adjusted": ax.plot(after, rows, "o", color=INK, markersize=4)[0],
-        "two standard errors of the adjustment": ax.hlines(
+        "± 2 standard errors": ax.hlines(
             rows, after - 2 * error, after + 2 * error, color=INK, linewidth=0.8
         ),
     }

@@ -15,8 +15,10 @@ from trendscope.core.types import Array
 from trendscope.methods.network.composite import Composite, Layout, learn_wander
 from trendscope.methods.network.priors import Prior
 
-SETTLING, SWEEPS = 16, 48
-_LEARNING = (2, 6, 12)  # the sweeps after which the wander is measured again
+SETTLING, SWEEPS = 8, 24
+_PASSES = 2  # over the dates in a sweep, for they mix slower than the sizes and cost less
+_LEARNING = (1, 3, 6)  # the sweeps after which the wander is measured again
+_DENSE = 60  # stations, up to which the joint fit is solved as a full matrix
 _WINDOWS = (5, 14)  # the fewest and most parts of a record, in each of which one break may change
 
 
@@ -82,7 +84,7 @@ def samples(
     prior = Prior.first(composites)
     rest = np.nan_to_num(plain)
     for sweep in range(-1, SETTLING + SWEEPS):
-        for i, station in enumerate(stations if sweep >= 0 else ()):
+        for i, station in [*enumerate(stations)] * _PASSES * (sweep >= 0):
             error = _redated(station, station.residuals(data[:, i], rest), prior, rng)
             rest[:, i] = data[:, i] - error
         mean, draw = _all_sizes(stations, data, prior, rng)
@@ -99,7 +101,7 @@ def samples(
             )
         for own in stations:
             kept = () if sweep in _LEARNING else (0, *own.dates)
-            own.columns = {date: own.columns[date] for date in kept}
+            own.columns = {date: own.columns[date] for date in own.columns.keys() & kept}
         if sweep >= SETTLING:
             yield Sample(fields[0], fields[1], [list(own.dates) for own in stations])
 
@@ -202,43 +204,40 @@ def _all_sizes(
 ) -> tuple[list[Array], list[Array]]:
     """Each station's sizes over (step, channel): their mean given all the dates, and a draw.
 
-    Fitted one station at a time, an error that all share would hardly shrink. The draw is the same
-    fit to data and a prior that are disturbed by their own noise.
+    Fitted one station at a time, an error that all share would hardly shrink. So this is least
+    squares on all comparisons at once. The draw is the same fit to data and a prior that are
+    disturbed by their own noise.
     """
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
-    designs = [own.design() for own in stations]
-    firsts = np.cumsum([0, *(own.shape[1] for own in designs)])
-    disturbed = data + np.column_stack([own.composite.noise(rng) for own in stations])
-    rows, columns, values, pulls = [], [], [], []
-    for i, (station, design) in enumerate(zip(stations, designs, strict=True)):
-        composite = station.composite
-        weighted = station.steps(station.dates)[1][:, composite.layout.block_of] * composite.within
-        precision, centres = prior.of_station(len(station.dates), rng)
-        parts = [weighted @ design + precision]
-        parts += [
-            -(weighted * share) @ designs[j]
-            for j, share in zip(station.near, composite.shares.T, strict=True)
-        ]
-        places = np.concatenate([np.arange(firsts[j], firsts[j + 1]) for j in [i, *station.near]])
-        rows.append(np.arange(firsts[i], firsts[i + 1]).repeat(len(places)))
-        columns.append(np.tile(places, len(weighted)))
-        values.append(np.hstack(parts).ravel())
-        residuals = np.column_stack(
-            [station.residuals(own[:, i], own) for own in (data, disturbed)]
-        )
-        pulls.append(weighted @ residuals + precision @ centres)
-    system = sparse.csc_array(
-        (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns)))
-    )
-    dense = len(stations) <= 60
-    sizes = (
-        np.linalg.solve(system.toarray(), np.vstack(pulls))
-        if dense
-        else spsolve(system, np.vstack(pulls))
-    )
     channels = stations[0].composite.layout.waves.shape[1]
+    firsts = channels * np.cumsum([0, *(1 + len(own.dates) for own in stations)])
+    pulls, parts = np.zeros((firsts[-1], 2)), []
+    for i, station in enumerate(stations):
+        composite, members = station.composite, [i, *station.near]
+        dates = [[0, *stations[j].dates] for j in members]
+        design = composite.steps(
+            np.repeat(range(len(dates)), list(map(len, dates))), np.concatenate(dates)
+        )
+        design = (composite.whitening @ design).astype(float)
+        seen = composite.whitening @ composite.by_block(station.residuals(data[:, i], data))
+        places = np.concatenate([np.arange(firsts[j], firsts[j + 1]) for j in members])
+        pulls[places] += design.T @ np.c_[seen, seen + rng.standard_normal(len(seen))]
+        precision, centres = prior.of_station(len(station.dates), rng)
+        pulls[firsts[i] : firsts[i + 1]] += precision @ centres
+        products = design.T @ design
+        products[: len(precision), : len(precision)] += precision
+        parts.append((products, places))
+    if len(stations) <= _DENSE:
+        system = np.zeros((firsts[-1],) * 2)
+        for products, places in parts:
+            system[np.ix_(places, places)] += products
+        sizes = np.linalg.solve(system, pulls)
+    else:
+        spread = sparse.eye_array(firsts[-1], format="csr")[np.concatenate([p for _, p in parts])]
+        blocks = sparse.block_diag([sparse.csr_array(own) for own, _ in parts], "csr")
+        sizes = spsolve((spread.T @ blocks @ spread).tocsc(), pulls)
     mean, draw = (
         [own.reshape(-1, channels) for own in np.split(both, firsts[1:-1])] for both in sizes.T
     )
