@@ -48,3 +48,7 @@ def test_only_the_noise_model_holds_the_level_under_autocorrelation(rng, test):
     noise = with_gaps(rng, ar_noise(rng, (100, 100), 0.6), 0.05)
     assert ts.homogeneity_test(noise, test, "independent", draws=256).reject.mean() > 0.3
     assert ts.homogeneity_test(noise, test, draws=256).reject.mean() <= 0.075
+
+
+def test_the_first_and_last_values_of_alternating_noise_raise_no_alarm(rng):
+    assert ts.homogeneity_test(ar_noise(rng, (100, 100), -0.9), draws=256).reject.mean() <= 0.1

@@ -61,5 +61,12 @@ class WholeSeriesNull(ModelNull):
     test: Test
 
     def largest(self, rng: np.random.Generator, draws: int) -> Array:
-        noise = self.sources[0].draw(rng, draws)[self.observed].astype(float)
+        (source,), held = self.sources, np.flatnonzero(self.observed)
+        noise = source.draw(rng, draws)[held].astype(float)
+        # Cosines mirror the noise at its ends, which stills it there if it alternates. One value
+        # at an end can make Alexandersson's statistic, so that variance is put back.
+        gamma = source.spectrum.autocovariance(len(self.observed) + 1)
+        for inward in (held - held[0], held[-1] - held) if gamma[1] < 0 else ():
+            lost = gamma[inward + 1] / np.sqrt(-gamma[1]) * source.spread[held]
+            noise += np.outer(lost, rng.standard_normal(draws))
         return sign_of(self.test) * statistic(noise, self.test)
