@@ -3,12 +3,15 @@
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import dask
 import kernels
 import workflows
 from threadpoolctl import threadpool_limits
+
+import trendscope as ts
 
 
 def peers() -> None:
@@ -38,6 +41,7 @@ if __name__ == "__main__":
     groups = {group.__name__: group for group in GROUPS}
     if unknown := set(sys.argv[1:]) - set(groups):
         sys.exit(f"There is no benchmark {unknown.pop()}. Choose from: {', '.join(groups)}.")
+    warnings.simplefilter("ignore", ts.ErrorRateWarning)
     print("| benchmark | measured | target |\n|---|---|---|", flush=True)
     with dask.config.set(num_workers=1), threadpool_limits(1):
         for name in sys.argv[1:] or groups:
