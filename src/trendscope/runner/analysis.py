@@ -22,7 +22,7 @@ from trendscope.runner.result import assemble, warnings_of
 from trendscope.runner.settings import AcrossSeries, AtLevel, Controlled, Simulated
 from trendscope.simulation.inference import beats_every_draw, require_enough_draws
 from trendscope.simulation.sampler import Sampler
-from trendscope.simulation.workers import Workers, default_workers, results_of
+from trendscope.simulation.workers import Threads, Workers, default_workers, results_of
 
 _CHUNK = 64  # series in one dask task
 
@@ -149,7 +149,7 @@ def _each(
     """Map over the series in chunks. One that fails gets its reason; all failing is an error."""
     rows = list(zip(*columns, strict=True))
     tasks = [partial(_chunk, function, rows[k : k + _CHUNK]) for k in range(0, len(rows), _CHUNK)]
-    chunks = results_of(workers, tasks) if len(tasks) > 1 else [tasks[0]()]
+    chunks = results_of(workers if len(tasks) > 1 else Threads(1), tasks)
     results = [result for chunk in chunks for result in chunk]
     if isinstance(first := results[0], Untested) and all(isinstance(r, Untested) for r in results):
         many = f"None of the {len(rows)} series can be used. The first: " if len(rows) > 1 else ""

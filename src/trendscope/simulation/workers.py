@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING, Any, Protocol
 
 from trendscope.core.errors import InputError
@@ -60,8 +60,9 @@ def _as_task(task: Task) -> Any:
         _state.in_task = outer
 
 
-@cache
-def _libraries() -> Any:
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> Any:
+    """They are sought again once more `modules` are loaded, for SciPy brings a BLAS of its own."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
@@ -72,7 +73,8 @@ class Threads:
         self.count = count
 
     def run(self, tasks: Sequence[Task], receive: Receiver) -> None:
-        with _libraries().limit(limits=1):  # BLAS's own threads would fight with dask's
+        # BLAS's own threads would fight with dask's, and their number would change the rounding.
+        with _libraries(len(sys.modules)).limit(limits=1):
             if self.count == 1 or len(tasks) < 2:
                 for index, task in enumerate(tasks):
                     receive(index, _as_task(task))

@@ -1,7 +1,6 @@
 """Choosing the kind of adjustment, and giving the adjusted series with their trends."""
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from trendscope.core.errors import InputError
 from trendscope.core.events import Event, on_axis
@@ -70,10 +69,9 @@ def mended(
         kind = "ratio" if by_ratio else "seasonal" if season_changes(axis, stations) else "constant"
     # An error that grows with the value shows in the season, which helps to find its dates.
     seasonal = kind in ("seasonal", "quantiles")
-    with threadpool_limits(1):  # threads round differently, and a sampler amplifies that
-        found = least_error_adjustment(
-            axis, anomalies, stations, neighbours, known, seasonal, settings.seed
-        )
+    found = least_error_adjustment(
+        axis, anomalies, stations, neighbours, known, seasonal, settings.seed
+    )
     likely = {i: _likely_dates(found.chance[:, i], own.breaks) for i, own in stations.items()}
     dates = {i: own[0] for i, own in likely.items()}
     if (
