@@ -41,6 +41,11 @@ def findings(view: View) -> list[Row]:
     return rows
 
 
+def tested(view: View) -> str:
+    reference = view.whole.result.attrs.get("reference")
+    return f"{view.subject} less {reference}" if reference else view.subject
+
+
 def largest(view: View, rows: list[Row]) -> str:
     row = max(rows, key=lambda row: abs(row["shift"]))
     which = {1: "The shift", 2: "The larger shift"}.get(len(rows), "The largest shift")

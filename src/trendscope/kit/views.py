@@ -131,7 +131,7 @@ class View(Generic[S]):
     @cached_property
     def values(self) -> Array:
         """What was tested: the data, less any reference."""
-        return self.record.values - self.record.coords.get("reference", 0)
+        return self.record.less_reference
 
     @cached_property
     def span(self) -> tuple[int, int]:

@@ -15,6 +15,8 @@ from trendscope.readers.frames import as_data
 
 def with_reference(data: xr.DataArray, given: Data) -> xr.DataArray:
     """`data` with the coordinate `reference`, which is NaN at the times that it lacks."""
+    if given is None:
+        return data
     reference = as_data(given)
     if isinstance(given, np.ndarray | list):
         if len(reference) != len(data):

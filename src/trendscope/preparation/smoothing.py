@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial import Legendre
 
 from trendscope.core.errors import InputError
@@ -30,6 +31,11 @@ def centred_mean(y: Array, window: int, edges: Edges = "nan", cover: float = 0.5
     enough = (weight > 0) & (weight >= cover * window - 1e-9)
     mean = np.where(enough, total / np.maximum(weight, 0.5) + level, np.nan)
     return np.pad(mean, reach, constant_values=np.nan) if edges == "nan" else mean
+
+
+def running_median(y: Array, window: int) -> Array:
+    """Centred, and of whatever values the window holds."""
+    return pd.Series(y).rolling(window, 1, center=True).median().to_numpy()
 
 
 def polynomial(y: Array, degree: int) -> Legendre:

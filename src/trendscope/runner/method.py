@@ -40,6 +40,10 @@ class Record:
     unit: str = ""
 
     @property
+    def less_reference(self) -> Array:
+        return self.values - self.coords.get("reference", 0)
+
+    @property
     def observed(self) -> Array:
         """The times at which nothing is missing."""
         return ~np.any(np.isnan(self.values).reshape(len(self.values), -1), axis=1)

@@ -68,6 +68,12 @@ def dating_variance(model: Stationary, observed: Array, window: int) -> float:
     return max(on_scale, model.autocovariance(1)[0])
 
 
+def shift_error(model: Stationary, observed: Array, at: int) -> float:
+    """The standard error of the mean from `at` on, less the mean before."""
+    before, after = np.split(observed, [at])
+    return np.sqrt(model.variance_of(np.r_[before / -before.sum(), after / after.sum()]))
+
+
 def if_short_memory(
     y: Array, scores: Scores, is_break: Array, window: int, settings: Settings, alpha: float
 ) -> Outcome:
@@ -96,14 +102,12 @@ def _size(y: Array, at: int, window: int, model: Stationary, robust: bool) -> tu
     while reach < 2 * max(at, len(y) - at) or not found:
         part, split = y[max(0, at - reach) : at + reach], min(at, reach)
         reach *= 2
-        before, after = np.split(~np.isnan(part), [split])
-        if not before.any():  # the break follows a gap that is longer than the reach
+        observed = ~np.isnan(part)
+        if not observed[:split].any():  # the break follows a gap that is longer than the reach
             continue
         level = segment_levels(part, [split], robust)
         shift = level[-1] - level[0]
         if any(abs(shift - earlier) > 2.5 * error for earlier, error in found):
             break
-        found.append(
-            (shift, np.sqrt(model.variance_of(np.r_[before / -before.sum(), after / after.sum()])))
-        )
+        found.append((shift, shift_error(model, observed, split)))
     return found[-1]

@@ -10,7 +10,7 @@ from trendscope.core.options import Across, Alpha, Draws, Whole
 from trendscope.core.types import Array, Data
 from trendscope.formulas.steps import date_interval, segment_levels
 from trendscope.methods.breaks import whole_series
-from trendscope.methods.breaks.description import dating_variance
+from trendscope.methods.breaks.description import dating_variance, shift_error
 from trendscope.methods.breaks.whole_series import IndependentNull, Test, WholeSeriesNull
 from trendscope.noise.autoregression import AR, Stationary
 from trendscope.noise.spectrum import Noise
@@ -84,10 +84,6 @@ def _validate(settings: Settings) -> None:
     modelled.require_auto_with_control(settings.noise, settings.control)
 
 
-def _tested(record: Record) -> Array:
-    return record.values - record.coords.get("reference", 0)
-
-
 @dataclass(frozen=True)
 class Fit:
     noise: Noise | None
@@ -95,10 +91,10 @@ class Fit:
 
 def _fit(record: Record, settings: Settings) -> Fit:
     if settings.noise == "independent":
-        require_values(_tested(record), 10)
+        require_values(record.less_reference, 10)
         return Fit(None)
-    require_values(_tested(record), modelled.FEWEST_VALUES)
-    return Fit(modelled.fit_model(_tested(record), record, expect_step=True))
+    require_values(record.less_reference, modelled.FEWEST_VALUES)
+    return Fit(modelled.fit_model(record.less_reference, record, expect_step=True))
 
 
 def _source(record: Record, settings: Settings, noise: Noise) -> Source:
@@ -106,14 +102,14 @@ def _source(record: Record, settings: Settings, noise: Noise) -> Source:
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> Null:
-    observed = ~np.isnan(_tested(record))
+    observed = ~np.isnan(record.less_reference)
     if not fit.noise:
         return IndependentNull(int(observed.sum()), settings.test)
     return WholeSeriesNull(observed, (_source(record, settings, fit.noise),), settings.test)
 
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pending:
-    y, test, sign = _tested(record), settings.test, whole_series.sign_of(settings.test)
+    y, test, sign = record.less_reference, settings.test, whole_series.sign_of(settings.test)
     times = np.flatnonzero(~np.isnan(y))
     signed, score = sign * whole_series.statistic(y[times], test).item(), np.full(len(y), np.nan)
     score[times[1:]] = whole_series.curve(y[times], test)
@@ -164,15 +160,12 @@ def _described(
     settings: Settings,
 ) -> Outcome:
     observed = ~np.isnan(y)
-    before, after = np.split(observed, [at])
     variance = dating_variance(model, observed, max(2, min(at, len(y) - at) // 2))
     earliest, latest = date_interval(y, at, variance, settings.confidence)
     return by_time(
         level,
         [at],
-        shift_error=[
-            np.sqrt(model.variance_of(np.r_[before / -before.sum(), after / after.sum()]))
-        ],
+        shift_error=[shift_error(model, observed, at)],
         earliest=[earliest],
         latest=[latest],
         break_p_value=[law.p_value(signed)],
@@ -197,7 +190,7 @@ def _detectable(trials: Array, test: Test, critical: float) -> float:
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
-    y, model = _tested(record), AR(outcome["ar"], 1) if fit.noise else None
+    y, model = record.less_reference, AR(outcome["ar"], 1) if fit.noise else None
     found = checks.examine(
         y - outcome["segment_level"],
         record.axis,
@@ -229,9 +222,7 @@ METHOD = Method(
     _fit,
     _decide,
     _null,
-    arrange=lambda data, settings: (
-        data if settings.reference is None else with_reference(data, settings.reference)
-    ),
+    arrange=lambda data, settings: with_reference(data, settings.reference),
     coords=lambda record, settings: (
         {} if settings.noise == "independent" else modelled.scale_coords(record.axis)
     ),

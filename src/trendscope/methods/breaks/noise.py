@@ -4,13 +4,13 @@ import math
 from statistics import NormalDist
 
 import numpy as np
-import pandas as pd
 
 from trendscope.core.gaps import count_observed
 from trendscope.core.types import Array
 from trendscope.formulas.steps import influence, peaks, segment_levels
 from trendscope.methods.breaks.contrasts import ContrastVariance, Windows, windows
 from trendscope.noise.autoregression import AR, Stationary, best_fit
+from trendscope.preparation.smoothing import running_median
 from trendscope.preparation.splits import split_gains
 
 
@@ -41,7 +41,7 @@ def residuals_of(y: Array, breaks: list[int], robust: bool) -> Array:
 
 def as_felt(y: Array, window: int) -> Array:
     """The series as Huber's location feels it: clipped about a running median."""
-    level = pd.Series(y).rolling(2 * window + 1, 1, center=True).median().to_numpy()
+    level = running_median(y, 2 * window + 1)
     return level + influence(y - level)
 
 

@@ -7,6 +7,7 @@ from trendscope.core.axis import Axis
 from trendscope.core.types import Array
 from trendscope.formulas.steps import segment_levels
 from trendscope.noise.seasonal_spread import by_month, by_sample
+from trendscope.preparation.smoothing import running_median
 from trendscope.runner.method import Outcome
 
 _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a standard normal
@@ -16,7 +17,7 @@ _GAIN = 2 / (np.pi * np.sqrt(3))  # of the squared rank's mean with log sigma, f
 def about_the_level(y: Array) -> Array:
     """A running median follows trends and steps, which are no change of the scatter."""
     window = int(np.clip(len(y) // 8 * 2, 10, 200))  # even, so that no value is its own median
-    return y - pd.Series(y).rolling(window, 1, center=True).median().to_numpy()
+    return y - running_median(y, window)
 
 
 def scatter_of(y: Array, axis: Axis) -> Array:

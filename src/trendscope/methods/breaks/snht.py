@@ -104,21 +104,13 @@ def snht(
     return run(METHOD, y, settings)
 
 
-def _arrange(data: xr.DataArray, settings: Settings) -> xr.DataArray:
-    return data if settings.reference is None else with_reference(data, settings.reference)
-
-
-def _difference(record: Record) -> Array:
-    return record.values - record.coords.get("reference", 0)
-
-
 def _scatter(record: Record) -> Array:
-    return scatter.scatter_of(_difference(record), record.axis)
+    return scatter.scatter_of(record.less_reference, record.axis)
 
 
 def _tested(record: Record, settings: Settings) -> Array:
-    y = _difference(record)
-    return y if settings.change == "level" else scatter.scores_of(_scatter(record))
+    spread = settings.change == "spread"
+    return scatter.scores_of(_scatter(record)) if spread else record.less_reference
 
 
 def _window(record: Record, settings: Settings) -> int:
@@ -162,7 +154,7 @@ def _felt(y: Array, window: int, settings: Settings) -> Array:
 def _fit(record: Record, settings: Settings) -> Fit:
     what = "The difference from the reference" if "reference" in record.coords else "The series"
     fewest = 10 if settings.window else modelled.FEWEST_VALUES
-    count = len(require_values(_difference(record), fewest, what))
+    count = len(require_values(record.less_reference, fewest, what))
     y, window = _tested(record, settings), _window(record, settings)
     require_values(y, fewest, "The scatter")
     if settings.window and np.isnan(counts(~np.isnan(y), window)).all():
@@ -193,12 +185,12 @@ def _fit(record: Record, settings: Settings) -> Fit:
 
 
 def _model_null(record: Record, noise: Noise, window: int) -> ModelSnhtNull:
-    return ModelSnhtNull(~np.isnan(_difference(record)), (Source.on(record.axis, noise),), window)
+    return ModelSnhtNull(~np.isnan(record.less_reference), (Source.on(record.axis, noise),), window)
 
 
 def _all_windows(record: Record, settings: Settings, noise: Noise) -> AllWindowsNull:
     source = Source.on(record.axis, noise, short_memory=settings.noise == "ar")
-    return AllWindowsNull(~np.isnan(_difference(record)), (source,))
+    return AllWindowsNull(~np.isnan(record.less_reference), (source,))
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
@@ -208,7 +200,7 @@ def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
         return _all_windows(record, settings, fit.noise)
     if fit.noise:
         return _model_null(record, fit.noise, fit.window)
-    observed = ~np.isnan(_difference(record))
+    observed = ~np.isnan(record.less_reference)
     if fit.model:
         return SnhtNull(observed, fit.window, fit.model.coefficients)
     return (
@@ -240,7 +232,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
         breaks = description.describe(y, scores, window, decided, settings)
         rest = y - breaks["segment_level"]
         if settings.change == "spread":
-            breaks = scatter.in_own_unit(_difference(record), _scatter(record), trend, breaks)
+            breaks = scatter.in_own_unit(record.less_reference, _scatter(record), trend, breaks)
         outcome = scores.described | decided | breaks | adjusted(record, breaks["adjustment"])
         if scores.if_short_memory:
             outcome |= description.if_short_memory(
@@ -280,7 +272,7 @@ def _detectable(
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
-    y = outcome.get("scatter", _difference(record))
+    y = outcome.get("scatter", record.less_reference)
     model = AR(outcome["ar"], 1) if "ar" in outcome else None
     level = outcome["segment_level"]
     remedy = "Raise `max_order`." if model else "The error rate does not hold: use `noise: auto`."
@@ -349,7 +341,7 @@ METHOD = Method(
     _fit,
     _decide,
     _null,
-    arrange=_arrange,
+    arrange=lambda data, settings: with_reference(data, settings.reference),
     check=_check,
     looks_for=step,
     coords=lambda record, settings: (

@@ -18,8 +18,7 @@ TESTS = {
 
 
 def statement(view: View[Settings], rows: list[Row]) -> Statement:
-    reference = view.whole.result.attrs.get("reference")
-    tested = f"{view.subject} less {reference}" if reference else view.subject
+    tested = break_words.tested(view)
     figures = (
         f"{TESTS[view.settings.test][1]} = {w.amount(view['statistic'])}, against a critical value "
         f"of {w.amount(view['critical_value'])}."

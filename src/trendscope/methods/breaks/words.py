@@ -20,7 +20,7 @@ _CORRECTIONS = {
 
 def statement(view: View[Settings], rows: list[Row]) -> Statement:
     reference, old = view.whole.result.attrs.get("reference"), view.settings.noise == "haimberger"
-    tested = f"{view.subject} less {reference}" if reference else view.subject
+    tested = break_words.tested(view)
     spread = view.settings.change == "spread"
     if not rows and old:
         return Statement(f"No score of {tested} passed the threshold.")

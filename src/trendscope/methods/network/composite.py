@@ -9,6 +9,7 @@ import pandas as pd
 from trendscope.core.types import Array
 from trendscope.methods.network.neighbours import FEWEST_NEIGHBOURS, LEAST_OVERLAP
 from trendscope.noise.cosines import less_a_line, to_cosines
+from trendscope.preparation.smoothing import running_median
 
 #: Added to each neighbour's variance, as a share of the least. It stands for their own slow
 #: errors, and spreads the weight over more of them.
@@ -74,8 +75,8 @@ class Composite:
         variance = np.einsum("pj,jk,pk->p", shares, covariance, shares)[which]
 
         levelled = (own[:, None] - others) - np.nanmean(own[:, None] - others, axis=0)
-        rest = pd.Series(np.where(usable, np.nansum(self.shares * levelled, axis=1), np.nan))
-        rest = (rest - rest.rolling(25, center=True, min_periods=1).median()).fillna(0).to_numpy()
+        rest = np.where(usable, np.nansum(self.shares * levelled, axis=1), np.nan)
+        rest = np.nan_to_num(rest - running_median(rest, 25))
         if layout.waves.shape[1] > 1:  # the scatter follows the season too
             waves = layout.waves[usable]
             relative = (

@@ -10,6 +10,7 @@ import pandas as pd
 from trendscope.core.types import Array
 from trendscope.formulas.steps import MAD_TO_SD
 from trendscope.methods.network.neighbours import compare
+from trendscope.preparation.smoothing import running_median
 
 _GROSS = 15  # median absolute deviations
 _TAIL = 2.5  # standard deviations
@@ -20,10 +21,8 @@ def gross_errors(anomalies: Array, neighbours: list[list[int]]) -> Array:
     excess = np.zeros_like(anomalies)
     for i, near in enumerate(neighbours):
         if near:
-            difference = pd.Series(
-                compare(anomalies[:, i], excess[:, i], anomalies[:, near], median=True).difference
-            )
-            off = difference - difference.rolling(11, center=True, min_periods=1).median()
+            own = compare(anomalies[:, i], excess[:, i], anomalies[:, near], median=True)
+            off = pd.Series(own.difference - running_median(own.difference, 11))
             excess[:, i] = off.where(off.abs() > _GROSS * (off.abs().median() or np.inf), 0)
     return excess
 

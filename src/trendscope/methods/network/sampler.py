@@ -151,7 +151,7 @@ def _redated(station: _Station, residuals: Array, prior: Prior, rng: np.random.G
     composite, layout = station.composite, station.composite.layout
     regression, count = _Regression(station, residuals, prior), len(layout.firsts)
     held = np.flatnonzero(composite.held)
-    odds = np.where(composite.held & (np.arange(count) > held[0]), prior.rate, 0)
+    odds = np.where(composite.held, prior.rate, 0)
     odds[np.minimum(np.rint(station.known / layout.block).astype(int), count - 1)] = 1  # even odds
     odds[: held[0] + 1] = odds[held[-1] + 1 :] = 0
     with np.errstate(divide="ignore"):
