@@ -6,6 +6,7 @@ import sys
 import warnings
 from pathlib import Path
 
+import archives
 import dask
 import kernels
 import workflows
@@ -34,6 +35,9 @@ GROUPS = [
     workflows.examples,
     workflows.igra,
     workflows.real_data,
+    archives.stations,
+    archives.globe,
+    archives.capped,
     peers,
 ]
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from timing import ROOT, best_of, process_cost, show, workflow_cost
 
 import trendscope as ts
@@ -97,10 +96,3 @@ def real_data() -> None:
         seconds, megabytes = workflow_cost(folder / "grid", _trend(grid))
         show("Trend test on a grid of 1813 cells x 240 years", seconds, "s", 60)
         show("Its memory", megabytes, "MB", 2000)
-        tenfold = xr.concat([ts.read(grid)] * 10, "longitude").assign_coords(
-            longitude=np.arange(490.0)
-        )
-        tenfold.drop_encoding().to_netcdf(folder / "tenfold.nc")
-        longer, larger = workflow_cost(folder / "tenfold", _trend(folder / "tenfold.nc"))
-        show("Ten times the cells", longer / seconds, "x the time", 10)
-        show("Its memory", larger / megabytes, "x", 10)

@@ -2,7 +2,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from trendscope.core.storage import load_dataset, save_array
+from trendscope.core.storage import open_dataset, save_array
 from trendscope.pipeline.job import results_folder, run_job
 from trendscope.pipeline.sources import read_files
 from trendscope.readers.results import data_from, provenance_from
@@ -10,7 +10,7 @@ from trendscope.readers.results import data_from, provenance_from
 
 def main(job: Any, settings: dict[str, Any]) -> None:
     if analysis := settings["analysis"]:
-        result = load_dataset(settings["files"][0])
+        result = open_dataset(settings["files"][0])
         data = data_from(result, analysis, settings["variables"])
         provenance = provenance_from(result, analysis)
     else:

@@ -2,8 +2,8 @@ import json
 from typing import Any
 
 from trendscope.core.storage import open_array, save_array
-from trendscope.pipeline.job import run_job
-from trendscope.preparation.steps import GRIDDING, prepare
+from trendscope.pipeline.job import run_job, stream_of
+from trendscope.preparation.steps import GRIDDING, prepare, prepared
 
 
 def main(job: Any, settings: dict[str, Any]) -> None:
@@ -18,8 +18,10 @@ def main(job: Any, settings: dict[str, Any]) -> None:
             provenance["inputs"] += json.loads(reference.attrs["provenance"])["inputs"]
         own = {name: step for name, step in steps.items() if name in GRIDDING}
         reference = prepare(reference, select=select, **own)
-    prepared = prepare(data, reference=reference, **steps)
-    save_array(job.output[0], prepared.assign_attrs(provenance=json.dumps(provenance)))
+    with stream_of(job, job.rule) as stream:
+        data = prepared(data, steps | {"reference": reference}, stream)
+    save_array(job.output[0], data.assign_attrs(provenance=json.dumps(provenance)))
+    stream.discard(keep_used=False)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ from trendscope.kit.views import Results
 from trendscope.methods.multiscale.nulls import TrendNull
 from trendscope.methods.table import NAMES, method_named
 from trendscope.report.summary import summarise
-from trendscope.runner.analysis import Analysis, run
+from trendscope.runner.analysis import analysis_for, run
 from trendscope.runner.fits import load_fits, save_fits
 from trendscope.simulation.sampler import Sampler
 from trendscope.simulation.workers import Threads
@@ -215,7 +215,7 @@ def test_settings_have_a_field_for_each_argument_and_fits_pass_through_their_fil
     arguments = list(inspect.signature(method.function).parameters)[1:]
     assert {field.name for field in dataclasses.fields(method.settings_type)} == set(arguments)
     settings = method.settings(json.loads(analyse(name, table).attrs["settings"]))
-    analysis, workers = Analysis(method, table, settings), Threads(1)
+    analysis, workers = analysis_for(method, table, settings), Threads(1)
     save_fits(tmp_path / "fits.json", method, analysis.fit(workers))
     fits = load_fits(tmp_path / "fits.json", method)
     staged = analysis.decide(fits, analysis.simulate(fits, Sampler(workers)), workers)

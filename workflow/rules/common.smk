@@ -39,7 +39,11 @@ def memory_of_runs():
 
 plan = load_plan()
 # What the scripts get besides their settings. A module's config stays its owner's.
-config = {"dask": plan.config.dask.model_dump(), "parent": identity()}
+config = {
+    "dask": plan.config.dask.model_dump(),
+    "parent": identity(),
+    "tests": {name: json.loads(plan.settings("test", name)) for name in plan.config.analyses},
+}
 ANALYSES, STUDIES, FOLDERS = list(plan.config.analyses), list(plan.config.studies), plan.folders
 CORES = workflow.resource_settings.cores or 1  # unset when only asked for a graph or report
 RECORDS = memory_of_runs()
@@ -94,7 +98,12 @@ def null_if_any(wildcards):
 def simulation_threads(wildcards):
     """All cores for a lone or long simulation. Short ones are quicker side by side."""
     long = plan.options[wildcards.analysis]["draws"] > 20_000
-    return max(1, CORES // (1 if long else len(ANALYSES)))
+    return max(batch_threads(wildcards), CORES // (1 if long else len(ANALYSES)))
+
+
+def batch_threads(wildcards):
+    """All cores for data that may hold many series."""
+    return CORES if plan.may_stream(wildcards.analysis) else 1
 
 
 def megabytes(size, attempt):
@@ -103,11 +112,20 @@ def megabytes(size, attempt):
 
 
 def memory_for(copies):
-    return lambda wildcards, input, attempt: megabytes(copies * input.size_mb, attempt)
+    """So many copies of the input, but no more than the blocks take where it goes in blocks."""
+
+    def asked(wildcards, input, threads, attempt):
+        size = copies * input.size_mb
+        in_blocks = plan.may_stream(wildcards.analysis) and attempt == 1
+        return megabytes(500 + 400 * threads + input.size_mb / 50 if in_blocks else size, attempt)
+
+    return asked
 
 
 def memory_to_read(wildcards, input, attempt):
-    return megabytes(10 * plan.origins[wildcards.dataset].megabytes, attempt)
+    origin = plan.origins[wildcards.dataset]
+    size = 10 * origin.megabytes
+    return megabytes(min(size, 500) if origin.is_copied and attempt == 1 else size, attempt)
 
 
 def planned_outputs():

@@ -9,9 +9,10 @@ rule prepare:
     conda:
         "../envs/trendscope.yaml"
     priority: 2
+    threads: batch_threads
     resources:
         mem_mb=memory_for(12),
-        runtime=60,
+        runtime=240,
     params:
         settings=settings_for("prepare"),
         code=code_digest("preparation"),

@@ -1,5 +1,5 @@
 rule simulate:
-    """Draw from the null on dask. Finished shards are kept in results/_nulls."""
+    """Draw from the null on dask. Finished shards and blocks are kept."""
     input:
         data="results/_work/prepared/{analysis}.nc",
         control=control_if_any,

@@ -14,9 +14,10 @@ rule test:
         "results/_logs/test/{analysis}.log",
     conda:
         "../envs/trendscope.yaml"
+    threads: batch_threads
     resources:
         mem_mb=memory_for(40),
-        runtime=60,
+        runtime=240,
     params:
         settings=settings_for("test"),
         code=code_digest("report"),

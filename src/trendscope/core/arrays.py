@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from trendscope.core import calendars
+from trendscope.core.deferred import time_first
 from trendscope.core.errors import InputError, listing, suggestion
 from trendscope.core.types import Array, Data
 
@@ -36,7 +37,7 @@ def as_array(data: Data) -> xr.DataArray:
             ) from None
     if "time" not in array.coords:
         array = array.assign_coords(time=np.arange(1, array.sizes["time"] + 1))
-    array = array.assign_coords(time=times_of(array.indexes["time"])).transpose("time", ...)
+    array = time_first(array.assign_coords(time=times_of(array.indexes["time"])))
     return array if array.indexes["time"].is_monotonic_increasing else array.sortby("time")
 
 

@@ -191,6 +191,13 @@ class Axis:
         return (counts - counts[0]) * size / (calendars.year_length(self.times) * DAY)
 
     @cached_property
+    def numbers(self) -> Array:
+        """Dates as years with their fraction, and other times as they are."""
+        if not self.dated:
+            return self.times.astype(float)
+        return self.fields.year + calendars.year_fraction(self.times)
+
+    @cached_property
     def _label_length(self) -> int:
         if self._is_fine:
             return 26 if np.any(self.counts("microsecond") % 1000) else 23

@@ -6,6 +6,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _CHUNK = 1 << 18  # values
+_LEAST_CHUNK = 1 << 13
 _PLAIN = "sample"
 
 
@@ -32,6 +33,25 @@ def for_cf(result: "xr.Dataset") -> tuple["xr.Dataset", dict[str, Any]]:
             ]
     # Time may stand first only as the record dimension.
     return result, {"encoding": encoding, "unlimited_dims": {"time"} & set(result.dims)}
+
+
+def in_chunks(variable: "xr.Variable") -> dict[str, Any]:
+    """The encoding of what is written chunk by chunk, so that it can be read block by block."""
+    from trendscope.core.blocks import cut
+
+    sizes = {dim: max(own) for dim, own in variable.chunksizes.items()}
+    first, *rest = variable.dims
+    blocks = cut({dim: (sizes[dim],) for dim in rest}, _across(variable.shape[0], sizes[first]))
+    encoding: dict[str, Any] = {"chunksizes": [sizes[first], *map(max, blocks.chunks.values())]}
+    if variable.dtype.kind in "MO":  # the dates cannot be looked at beforehand
+        is_fine = variable.dtype.kind == "M" and variable.dtype != "datetime64[s]"
+        encoding |= {"units": f"{'micro' * is_fine}seconds since 1970-01-01", "dtype": "int64"}
+    return encoding
+
+
+def _across(length: int, rows: int) -> int:
+    """The series in a chunk of so many rows: about a block's, unless that makes chunks tiny."""
+    return max(_CHUNK // length, _LEAST_CHUNK // rows, 1)
 
 
 def with_time(stored: "xr.Dataset") -> "xr.Dataset":

@@ -3,7 +3,7 @@
 from trendscope.core.errors import InputError
 
 TABLE_BYTES = 500_000_000  # a table is held whole, as text
-STREAM_BYTES = 20_000_000_000  # soundings are streamed, and netCDF is opened lazily
+STREAM_BYTES = 20_000_000_000  # soundings are streamed, and packed netCDF is unpacked first
 TIME_STEPS = 5_000_000
 VALUES = 500_000_000
 GRID_POINTS = 20_000_000

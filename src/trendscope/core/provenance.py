@@ -45,7 +45,7 @@ def source_digest(*folders: str, numbers_only: bool = False) -> str:
     digest = hashlib.sha256()
     for folder in folders:
         for path in sorted((root / folder).rglob("*")):
-            is_source = path.suffix in (".py", ".html", ".css", ".js", ".csv")
+            is_source = path.suffix in (".py", ".html", ".css", ".js", ".csv", ".txt")
             if is_source and not (numbers_only and presents(path)):
                 digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

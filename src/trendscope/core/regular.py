@@ -5,6 +5,7 @@ import xarray as xr
 
 from trendscope.core import calendars, limits
 from trendscope.core.axis import Axis
+from trendscope.core.deferred import in_memory, placed, stays_in_file, with_values
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 
@@ -21,8 +22,9 @@ def regular(data: xr.DataArray) -> xr.DataArray:
     length = int(axis.positions[-1]) + 1
     if length == len(axis):
         return data
-    refuse_vast_axis(axis, axis.positions, data.size // len(axis))
-    limits.require_dense(length * data.size // len(axis), data.size)
+    width = data.size // len(axis) if in_memory(data) else 1
+    refuse_vast_axis(axis, axis.positions, width)
+    limits.require_dense(length * width, len(axis) * width)
     return spread(data, axis.positions, every_time(axis, length))
 
 
@@ -50,8 +52,11 @@ def refuse_vast_axis(axis: Axis, positions: Array, width: int) -> None:
 
 def spread(data: xr.DataArray, positions: Array, times: Array) -> xr.DataArray:
     """Put the samples of `data` at `positions` on a new axis, with NaN elsewhere."""
-    placed = data.assign_coords(time=positions).reindex(time=np.arange(len(times)))
-    return placed.assign_coords(time=times)
+    numbered, every = data.assign_coords(time=positions), np.arange(len(times))
+    if stays_in_file(data):
+        coords = numbered.coords.to_dataset().reindex(time=every).assign_coords(time=times).coords
+        return with_values(data, placed([data], [positions], len(times)), coords)
+    return numbered.reindex(time=every).assign_coords(time=times)
 
 
 def every_time(axis: Axis, length: int) -> Array:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trendscope.core.errors import InputError
-from trendscope.core.layout import for_cf, with_time
+from trendscope.core.layout import for_cf, in_chunks, with_time
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,18 +55,32 @@ def load_json(path: str | Path) -> Any:
 
 
 def save_dataset(path: str | Path, dataset: "xr.Dataset") -> None:
+    """What dask holds is written chunk by chunk."""
     import dask
 
     stamped = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
+    stamped, layout = for_cf(stamped) if "Conventions" in stamped.attrs else (stamped, {})
+    encoding = layout.pop("encoding", {})
+    for name, variable in stamped.variables.items():
+        if variable.chunks:
+            encoding[name] = encoding.get(name, {}) | in_chunks(variable)
     with whole_file(path) as partial, dask.config.set(scheduler="synchronous"):
-        stamped, layout = for_cf(stamped) if "Conventions" in stamped.attrs else (stamped, {})
-        stamped.to_netcdf(partial, engine="netcdf4", **layout)
+        _small_chunk_cache()
+        stamped.to_netcdf(partial, engine="netcdf4", encoding=encoding, **layout)
+
+
+def _small_chunk_cache() -> None:
+    """Chunks are read and written whole, and by default each variable would keep 64 MB of them."""
+    import netCDF4
+
+    netCDF4.set_chunk_cache(2**22)
 
 
 def open_dataset(path: str | Path) -> "xr.Dataset":
     """A stored dataset, opened lazily, with dates in seconds so that 1659 fits."""
     import xarray as xr
 
+    _small_chunk_cache()
     dates = xr.coders.CFDatetimeCoder(time_unit="s")
     dataset = xr.open_dataset(path, engine="netcdf4", decode_times=dates, decode_timedelta=False)
     if dataset.attrs.get("format_version", 0) > FORMAT_VERSION:
@@ -82,8 +96,11 @@ def load_dataset(path: str | Path) -> "xr.Dataset":
 
 def save_array(path: str | Path, data: "xr.DataArray") -> None:
     """Store an array under a fixed name, for its own may be any text."""
-    if data.size > 50_000_000:
-        data = data.chunk("auto")  # a lazily opened file is copied piece by piece
+    from trendscope.core.blocks import pieces_of
+    from trendscope.core.deferred import stays_in_file
+
+    if stays_in_file(data):
+        data = data.chunk(pieces_of(data), token=uuid.uuid4().hex)
     save_dataset(path, data.to_dataset(name="values").assign_attrs(variable=str(data.name)))
 
 

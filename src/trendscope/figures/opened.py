@@ -25,4 +25,8 @@ def opened(result: xr.Dataset) -> Results:
         raise InputError("This result was written by a newer trendscope. Upgrade to show it.")
     run = json.loads(attrs.get("provenance", "{}")).get("settings", {})
     events = [Event(**event) for event in run.get("events", ())]
+    if any(
+        own.chunks for own in result.variables.values()
+    ):  # else each variable of a lazy result would be worked out on its own
+        result = result.compute()
     return Results(method_named(attrs["method"]), with_time(result), run.get("title", ""), events)

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from trendscope.core.types import Array
 from trendscope.kit import wording as w
 from trendscope.kit.views import View
 from trendscope.kit.wording import Row
+from trendscope.runner import breaks
 
 COLUMNS = (
     "date",
@@ -21,24 +23,27 @@ COLUMNS = (
 
 def findings(view: View) -> list[Row]:
     rows = []
-    for at in sorted(zip(*view.where("is_break"), strict=True), key=lambda at: at[::-1]):
-        time, *station = at
-        first, last = view.place(np.array([view["earliest"][at], view["latest"][at]]))
+    for own in w.as_rows(view.kept_findings() or _columns(view)):
+        station = [own.pop("station")] if "station" in own else []
         rows.append(
-            {
-                **({"series": view.record.coords["series"][station[0]]} if station else {}),
-                "date": view.date(time),
-                "earliest": view.date(first),
-                "latest": view.date(last),
-                "shift": view["shift"][at],
-                "standard_error": view["shift_error"][at],
+            own
+            | ({"series": view.record.coords["series"][station[0]]} if station else {})
+            | {name: view.date(own[name]) for name in ("date", "earliest", "latest")}
+            | {
                 "unit": view.unit(*station),
-                "p_value": view["break_p_value"][at],
-                "borderline": bool(view["borderline"][at]),
-                "events": w.events_within(view, first, last, station or None),
+                "borderline": bool(own["borderline"]),
+                "events": w.events_within(view, own["earliest"], own["latest"], station or None),
             }
         )
     return rows
+
+
+def _columns(view: View) -> dict[str, Array]:
+    """Station by station, and in order of time."""
+    at = np.nonzero(view["is_break"].T == 1)[::-1]
+    found = {column: view[name][at] for column, name in breaks.COLUMNS.items()}
+    found |= {name: view.place(found[name]) for name in ("earliest", "latest")}
+    return found | dict(zip(("date", "station"), at, strict=False))
 
 
 def tested(view: View) -> str:

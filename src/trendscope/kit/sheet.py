@@ -73,7 +73,7 @@ class Sheet(Figure):
         panels = [ax for ax in self.axes if ax.get_label() != "<colorbar>"]
         for ax, letter in zip(panels if len(panels) > 1 else [], ascii_lowercase, strict=False):
             ax.set_title(f"({letter}) {ax.get_title('left')}".strip())
-        self.keys = {ax: keys for ax, keys in self.keys.items() if list(keys) != ["data"]}
+        self.keys = {ax: keys for ax, keys in self.keys.items() if set(keys) - {"data"}}
         for ax, keys in self.keys.items():
             _legend(ax, keys, 6)
         self._lay_out()

@@ -15,9 +15,11 @@ from trendscope.core.axis import Axis
 from trendscope.core.errors import InputError
 from trendscope.core.events import Event, Placed
 from trendscope.core.types import Array
-from trendscope.kit.stand_in import stand_in
+from trendscope.kit.pages import not_kept, pages_of
+from trendscope.runner.block import FINDING
+from trendscope.runner.compact import CLEAREST, SHOWN, clearest_first
 from trendscope.runner.method import Method, Record, S
-from trendscope.runner.records import labels_at, pace_of, records_of
+from trendscope.runner.records import labels_at, pace_of
 
 
 class Results(Generic[S]):
@@ -29,24 +31,14 @@ class Results(Generic[S]):
         self.method, self.result, self.title = method, result, title
         self.settings = method.with_defaults(json.loads(result.attrs["settings"]))
         self.mapped = [str(dim) for dim in result["status"].dims]
-        data = (
-            result["observations"] if "observations" in result else stand_in(result, method.joint)
+        self.only_findings = "shown_as" in result
+        self.pages = pages_of(result, method.joint)
+        self.data = self.pages.data
+        self.has_data = (
+            "observations" in result or self.only_findings or bool(self.data.notnull().any())
         )
-        self.data = data.transpose("time", *method.joint, *self.mapped).assign_attrs(
-            units=result.attrs.get("data_units", "")
-        )
-        self.records = records_of(self.data, ("time", *method.joint))
-        self.has_data = bool(self.data.notnull().any())
         self.events = [(event, self._concerns(event)) for event in known]
-        self.arrays = {
-            str(name): (self._by_series(variable.variable), True)
-            for name, variable in result.data_vars.items()
-            if name != "observations"
-        } | {str(name): (coord.values, False) for name, coord in result.coords.items()}
-
-    def _by_series(self, variable: xr.Variable) -> Array:
-        values = variable.transpose(..., *self.mapped).values
-        return values.reshape(*values.shape[: values.ndim - len(self.mapped)], len(self.records))
+        self._columns: dict[str, Array] = {}
 
     def _concerns(self, event: Event) -> object:
         """The label of the one series that an event concerns, or None if it concerns all."""
@@ -60,34 +52,66 @@ class Results(Generic[S]):
             return event.series
 
     def __len__(self) -> int:
-        return len(self.records)
+        return self.pages.count
 
     def __getitem__(self, index: int) -> "View[S]":
-        return View(self, int(index), self.records[index])
+        return View(self, int(index))
 
     def __iter__(self) -> Iterator["View[S]"]:
         return map(self.__getitem__, range(len(self)))
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.result.variables
+
+    @cached_property
+    def singles(self) -> list[str]:
+        """The variables that have one value for each series."""
+        variables = self.result.data_vars.variables
+        return [str(name) for name, own in variables.items() if set(own.dims) == set(self.mapped)]
+
     def column(self, name: str) -> Array:
-        """A variable with the series along its last axis."""
-        return self.arrays[name][0]
+        """One of the `singles`, over the series."""
+        if name not in self._columns:
+            self._columns[name] = self.result.variables[name].transpose(*self.mapped).values.ravel()
+        return self._columns[name]
 
     @cached_property
     def tested(self) -> Array:
         return self.column("status") == "ok"
 
-    def clearest(self) -> Array:
-        """The tested series, those with the clearest findings first."""
-        order = np.flatnonzero(self.tested)
-        if "statistic" not in self.arrays:
-            return order
-        strength = np.abs(self.column("statistic")[order])
-        return order[np.lexsort((-strength, self.column("p_value")[order]))]
+    @cached_property
+    def in_full(self) -> Array:
+        """Which series were tested, and have all their variables."""
+        return self.tested & (self.column("shown_as") >= 0) if self.only_findings else self.tested
 
     def detailed(self, most: int) -> list["View[S]"]:
         """The series to show in full: all of a few, or those with the clearest findings."""
-        order = self.clearest()
-        return [self[index] for index in (np.sort(order) if len(order) <= most else order[:most])]
+        order = np.flatnonzero(self.in_full)
+        if self.tested.any() and not len(order):
+            raise not_kept()
+        if "statistic" in self:
+            order = clearest_first(self.in_full, self.column("p_value"), self.column("statistic"))
+        if self.only_findings:
+            order = order[:CLEAREST]
+        few = np.count_nonzero(self.tested) <= min(most, len(order))
+        return [self[index] for index in (np.sort(order) if few else order[:most])]
+
+    @cached_property
+    def missing(self) -> float:
+        """The share of the data's values that are missing."""
+        if self.only_findings:
+            return 1 - self.column("observed").sum() / self.data.size
+        return sum(np.isnan(view.record.values).sum() for view in self) / self.data.size
+
+    @cached_property
+    def table(self) -> dict[str, Array]:
+        """Where only findings were kept, those of all series. Times are given as samples."""
+        assert self.method.findings
+        table = {}
+        for name, declared in self.method.findings.variables.items():
+            values = self.result[FINDING + name].values
+            table[name] = self[0].place(values) if declared.kind == "time" else values
+        return table
 
 
 def _as_one_of_many(data: xr.DataArray) -> xr.DataArray:
@@ -100,21 +124,32 @@ def _as_one_of_many(data: xr.DataArray) -> xr.DataArray:
 class View(Generic[S]):
     whole: Results[S]
     index: int
-    record: Record
+
+    @cached_property
+    def record(self) -> Record:
+        return self.whole.pages.record(self.index)
 
     def __getitem__(self, name: str) -> Any:
+        if name in self.whole.singles:
+            return self.whole.column(name)[self.index]
         if name not in self:
             raise InputError(
                 f"The result lacks `{name}`. Give it whole, as the method returned it."
             )
-        values, by_series = self.whole.arrays[name]
-        return values[..., self.index][()] if by_series else values
+        return self.whole.pages.values(name, self.index)
 
     def __contains__(self, name: str) -> bool:
-        return name in self.whole.arrays
+        return name in self.whole or SHOWN + name in self.whole
 
     def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self.whole.arrays else default
+        return self[name] if self.__contains__(name) else default
+
+    def kept_findings(self) -> dict[str, Array] | None:
+        """The series' columns of the table, where the result keeps only that."""
+        if not self.whole.only_findings:
+            return None
+        rows = slice(self["first_finding"], self["first_finding"] + int(self["findings"]))
+        return {name: values[rows] for name, values in self.whole.table.items()}
 
     def where(self, name: str) -> tuple[Array, ...]:
         """Where a yes-or-no variable is true. In a batch it may also be NaN."""

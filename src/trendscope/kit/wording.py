@@ -1,10 +1,11 @@
 """What each method must be able to say about a result, and the phrases that they share."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from trendscope.core.types import Array
 from trendscope.kit.views import View
 from trendscope.simulation.inference import beats_every_draw
 
@@ -44,6 +45,11 @@ DESCRIPTIVE = "This is a description, not a test: it has no error rate."
 
 def no_findings(view: View) -> list[Row]:
     return []
+
+
+def as_rows(columns: Mapping[str, Array]) -> list[Row]:
+    cells = zip(*(own.tolist() for own in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in cells]
 
 
 def percent(share: float) -> str:

@@ -24,10 +24,13 @@ class Stationary(ABC):
 
     def covariance_of(self, rows: Array) -> Array:
         """W Sigma W', for a row of weights for each sum."""
+        from scipy.fft import next_fast_len
+
         length = rows.shape[1]
         covariance = self.autocovariance(length)
-        spectrum = np.fft.rfft(np.r_[covariance, 0, covariance[:0:-1]]).real
-        return np.fft.irfft(np.fft.rfft(rows, 2 * length) * spectrum)[:, :length] @ rows.T
+        size = next_fast_len(2 * length, real=True)
+        spectrum = 2 * np.fft.rfft(covariance, size).real - covariance[0]
+        return np.fft.irfft(np.fft.rfft(rows, size) * spectrum, size)[:, :length] @ rows.T
 
 
 @dataclass(frozen=True)

@@ -34,12 +34,12 @@ class Bins(NamedTuple):
         return np.repeat(by_bin, self.size, axis=-1)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=2048)  # late starts make many lengths
 def bins_for(length: int) -> Bins:
     """Single cosines at first, then up to four, and beyond the modelled ones a fifth of k."""
     edges, band = [0], min(length, MODELLED)
     while edges[-1] < band:
-        edges.append(min(band, edges[-1] + int(np.clip(edges[-1] // 8, 1, 4))))
+        edges.append(min(band, edges[-1] + min(max(edges[-1] // 8, 1), 4)))
     modelled = len(edges) - 1
     while edges[-1] < length:
         following = edges[-1] + edges[-1] // 5
@@ -53,8 +53,8 @@ def to_cosines(y: Array) -> Array:
     return fft.dct(y, norm="ortho", axis=0)
 
 
-def from_cosines(c: Array) -> Array:
-    return fft.idct(c, norm="ortho", axis=0)
+def from_cosines(c: Array, overwrite: bool = False) -> Array:
+    return fft.idct(c, norm="ortho", axis=0, overwrite_x=overwrite)
 
 
 def less_a_line(y: Array) -> Array:
@@ -63,12 +63,11 @@ def less_a_line(y: Array) -> Array:
     return y - y.mean(axis=0) - np.multiply.outer(time, time @ y / (time @ time))
 
 
-def autocovariance(spectrum: Array, lags: int) -> Array:
-    """Of the stationary noise with this variance for each cosine."""
-    covariance = fft.irfft(np.r_[spectrum, spectrum[-1]])[: min(lags, len(spectrum))]
-    return np.pad(covariance, (0, lags - len(covariance)), "edge")
+def autocovariance(spectrum: Array) -> Array:
+    """Of the stationary noise with this variance for each cosine, at as many lags."""
+    return fft.irfft(np.append(spectrum, spectrum[-1]))[: len(spectrum)]
 
 
 def shares_of(weights: Array) -> Array:
-    """A contrast's squared cosines by bin. Its variance is their product with the spectrum."""
+    """Each column's squared cosines by bin. Its variance is their product with the spectrum."""
     return bins_for(len(weights)).sums(to_cosines(weights).T ** 2)

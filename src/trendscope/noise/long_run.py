@@ -20,6 +20,7 @@ from trendscope.preparation.splits import without_strongest_step
 
 Criterion = Literal["auto", "bic", "aic", "aicc", "fpe", "hq"]
 FEWEST_VALUES = 20
+HIGHEST_ORDER = 30  # that a criterion tries
 
 #: What each criterion adds to log nu2, for order p and n samples.
 _PENALTIES: dict[str, Callable[[Array, int], Array]] = {
@@ -102,7 +103,7 @@ def _settled(y: Array, order: int | str, q: int, r_bar: int, grow: bool) -> tupl
 def _orders(order: int | str, count: int) -> Sequence[int]:
     if isinstance(order, int):
         return [order]
-    return range(1, max(1, min(count // 10, max(9, min(30, int(count ** (1 / 3)))))) + 1)
+    return range(1, max(1, min(count // 10, max(9, min(HIGHEST_ORDER, int(count ** (1 / 3)))))) + 1)
 
 
 def estimate(y: Array, order: int | str, q: int, r_bar: int) -> Estimates:

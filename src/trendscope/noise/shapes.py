@@ -63,7 +63,7 @@ def table_for(length: int) -> Table:
     return _table(min(length, MODELLED))
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=16)
 def _table(count: int) -> Table:
     bins = bins_for(count)
     noise, falling = _spectra(np.pi * bins.centre / count), bins.centre**-4.0
@@ -87,8 +87,13 @@ def evidence(power: Array, length: int, weight: float) -> tuple[Array, Array]:
 
     `power` is the mean of c_k^2 in each bin, and `weight` the degrees of freedom of one cosine.
     """
-    table, size = table_for(length), bins_for(min(length, MODELLED)).size[TESTED:]
-    power = power[TESTED : TESTED + len(size)]
+    return _evidence(power.astype(float).tobytes(), min(length, MODELLED), weight)
+
+
+@lru_cache(maxsize=8)  # a fit's readings are weighed again for its posterior
+def _evidence(power_bytes: bytes, count: int, weight: float) -> tuple[Array, Array]:
+    table, size = _table(count), bins_for(count).size[TESTED:]
+    power = np.frombuffer(power_bytes)[TESTED : TESTED + len(size)]
     unit = power.max()  # so that single precision is enough, whatever the data's unit
     scale = (
         unit

@@ -13,6 +13,8 @@ from trendscope.noise.autoregression import AR, Stationary, yule_walker
 from trendscope.noise.cosines import autocovariance, bins_for
 
 _NEGLIGIBLE = 1e-6  # of the likeliest spectrum's weight
+_EDGES = 1 - np.r_[np.linspace(1, 0.1, 19), np.geomspace(0.08, 1e-4, 29), 0]
+HIGHEST_ORDER = 9  # of the autoregression that describes it
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,12 @@ class Spectrum(Stationary):
         return self.weights.cumsum()
 
     def autocovariance(self, lags: int) -> Array:
-        return autocovariance(bins_for(self.length).spread(self.mean), lags)
+        known = self._autocovariance
+        return np.concatenate([known[:lags], np.full(max(0, lags - len(known)), known[-1])])
+
+    @cached_property
+    def _autocovariance(self) -> Array:
+        return autocovariance(bins_for(self.length).spread(self.mean))
 
     def variances(self, shares: Array) -> tuple[Array, Array]:
         """Of contrasts over (contrast, bin), whose `shares` sum their squared cosines by bin.
@@ -83,9 +90,8 @@ class Spectrum(Stationary):
     @cached_property
     def _typical(self) -> tuple[Array, Array]:
         """Spectra and their weights, ever closer together towards the slow and doubtful end."""
-        edges = 1 - np.r_[np.linspace(1, 0.1, 19), np.geomspace(0.08, 1e-4, 29), 0]
-        chosen = np.searchsorted(self._cumulative, (edges[1:] + edges[:-1]) / 2)
-        return self.mixture[np.minimum(chosen, len(self.weights) - 1)], np.diff(edges)
+        chosen = np.searchsorted(self._cumulative, (_EDGES[1:] + _EDGES[:-1]) / 2)
+        return self.mixture[np.minimum(chosen, len(self.weights) - 1)], np.diff(_EDGES)
 
     def p_value(self, shares: Array, size: Array) -> Array:
         """The chance that each contrast of the noise exceeds its `size`, either way."""
@@ -101,16 +107,14 @@ class Spectrum(Stationary):
         variance, freedom = self.variances(shares)
         z, weights = np.broadcast_to(z, len(variance)), self._typical[1]
         low, high = np.log(z * np.sqrt([variance.min(axis=1), 400 * variance.max(axis=1)]))
+        # Student's t as a normal (Wallace 1959), which is far quicker.
+        factor = -(8 * freedom + 1) / (8 * freedom + 3) * np.sqrt(freedom)
+        precision, wanted, step = 1 / (variance * freedom), ndtr(-z), (high - low) / 2
         for _ in range(12):
-            middle = (low + high) / 2
-            t = np.exp(2 * middle)[:, None] / variance
-            # Student's t as a normal (Wallace 1959), which is far quicker.
-            normal = (
-                (8 * freedom + 1) / (8 * freedom + 3) * np.sqrt(freedom * np.log1p(t / freedom))
-            )
-            beyond = ndtr(-normal) @ weights > ndtr(-z)
-            low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
-        return np.exp((low + high) / 2) / z
+            t = np.exp(2 * (low + step))[:, None] * precision
+            beyond = ndtr(factor * np.sqrt(np.log1p(t))) @ weights > wanted
+            low, step = low + beyond * step, step / 2
+        return np.exp(low + step) / z
 
     def quantiles(self, shares: Array) -> Array:
         """The variance over (share, bin) that the posterior lies below with each chance."""
@@ -126,7 +130,7 @@ class Spectrum(Stationary):
 
     def autoregression(self) -> AR:
         """The AR model nearest to it, as far as the record could tell its coefficients from 0."""
-        fits = yule_walker(self.autocovariance(min(10, self.length // 10 + 2)))
+        fits = yule_walker(self.autocovariance(min(HIGHEST_ORDER + 1, self.length // 10 + 2)))
         price = np.log(self.length) / self.length
         return min(fits[1:] or fits, key=lambda fit: np.log(fit.variance) + price * fit.order)
 

@@ -62,11 +62,12 @@ class Source:
         """Series over (time, draw), which are 0 outside the record's span."""
         noise = self.noise
         deviation = np.sqrt(self.spectrum.sample(rng, quantiles).T).astype(np.float32, order="C")
-        series = from_cosines(white * deviation[self._bin_of_cosine])[: noise.length]
+        cosines = deviation[self._bin_of_cosine]
+        cosines *= white
+        series = from_cosines(cosines, overwrite=True)[: noise.length]
         if noise.length < len(self.spread):
-            series = np.pad(
-                series, ((noise.start, len(self.spread) - noise.start - noise.length), (0, 0))
-            )
+            own, series = series, np.zeros((len(self.spread), white.shape[1]), np.float32)
+            series[noise.start : noise.start + noise.length] = own
         if noise.spread is not None:
             series *= self.spread[:, None].astype(np.float32)
         return series

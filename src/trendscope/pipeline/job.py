@@ -4,7 +4,9 @@ import json
 import logging
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +17,9 @@ from trendscope.pipeline.lifeline import follow
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
 
+    from trendscope.core.stream import Stream
     from trendscope.runner.analysis import Analysis
+    from trendscope.runner.batch import Batch
     from trendscope.simulation.workers import Workers
 
 
@@ -79,16 +83,34 @@ def job_errors(results: Path) -> list[str]:
     ]
 
 
-def analysis_of(job: Any, settings: dict[str, Any]) -> "Analysis":
+def analysis_of(job: Any, settings: dict[str, Any]) -> "Analysis | Batch":
     """The job's analysis. Options that its stage does not use are left at their defaults."""
     from trendscope.methods.table import method_named
-    from trendscope.runner.analysis import Analysis
+    from trendscope.runner.analysis import analysis_for
 
     method = method_named(settings["method"])
     options = settings["options"]
     if job.input.control:
         options = options | {"control": open_array(job.input.control[0])}
-    return Analysis(method, open_array(job.input.data), method.with_defaults(options))
+    return analysis_for(method, open_array(job.input.data), method.with_defaults(options))
+
+
+@contextmanager
+def stream_of(job: Any, stage: str) -> Iterator["Stream"]:
+    """The blocks of an analysis on the config's workers, which start only if one is not saved."""
+    from trendscope.core.stream import Stream
+
+    name = job.wildcards.analysis
+    with ExitStack() as stack:
+
+        @cache
+        def workers() -> "Workers":
+            from trendscope.simulation.processes import for_blocks
+
+            return stack.enter_context(for_blocks(stack.enter_context(workers_of(job))))
+
+        folder = results_folder(job) / "_work" / "blocks" / stage / name
+        yield Stream(lambda tasks, receive: workers().run(tasks, receive), folder, name)
 
 
 def workers_of(job: Any) -> "AbstractContextManager[Workers]":

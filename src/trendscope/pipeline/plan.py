@@ -20,6 +20,7 @@ from trendscope.readers.paths import find_files
 
 #: Options that only turn draws into a decision, so that changing them simulates nothing again.
 _DECIDING = {"alpha", "across", "confidence", "gamma", "epsilon", "events"}
+_FEW_SERIES_MB = 0.5
 
 
 def code_digest(last: str) -> str:
@@ -113,6 +114,15 @@ class Plan:
 
     def simulates(self, name: str) -> bool:
         return method_named(self.config.analyses[name].method).null is not None
+
+    def may_stream(self, name: str) -> bool:
+        """Whether an analysis may go in blocks, as far as the size of its files shows."""
+        analysis = self.config.analyses[name]
+        if method_named(analysis.method).joint:
+            return False
+        origin = self.origins[analysis.dataset]
+        earlier = origin.dataset.analysis
+        return self.may_stream(earlier) if earlier else origin.megabytes > _FEW_SERIES_MB
 
     def settings(self, rule: str, name: str) -> str:
         """One canonical string, because Snakemake compares params as an unnamed set of values."""

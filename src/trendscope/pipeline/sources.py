@@ -15,7 +15,7 @@ from trendscope.pipeline.config import Dataset
 from trendscope.pipeline.fingerprints import fingerprints
 from trendscope.readers.dataset import read
 from trendscope.readers.paths import find_files
-from trendscope.readers.sizes import unpacked_bytes
+from trendscope.readers.sizes import starts_as_netcdf, unpacked_bytes
 from trendscope.readers.source import holds_no_data
 
 IGRA = "https://www.ncei.noaa.gov/data/integrated-global-radiosonde-archive/access/data-por/{station}-data.txt.zip"
@@ -64,6 +64,11 @@ class Origin:
     @property
     def megabytes(self) -> float:
         return sum(map(unpacked_bytes, self.files)) / 1e6
+
+    @property
+    def is_copied(self) -> bool:
+        """Whether it is read piece by piece, and never held whole."""
+        return all(file.is_dir() or starts_as_netcdf(file) for file in self.files)
 
     def forget_bad_downloads(self) -> None:
         """An error page that was once saved as data is fetched again."""

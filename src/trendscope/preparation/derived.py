@@ -8,6 +8,7 @@ import xarray as xr
 from trendscope.core.arrays import note, unit_of
 from trendscope.core.axis import Axis
 from trendscope.core.errors import InputError, listing
+from trendscope.preparation.tally import Tally
 from trendscope.readers.spelling import is_count
 
 
@@ -16,19 +17,17 @@ def are_counts(data: xr.DataArray) -> bool:
     return is_count(unit_of(data) or str(data.name))
 
 
-def differenced(data: xr.DataArray) -> xr.DataArray:
+def differenced(data: xr.DataArray, tally: Tally) -> xr.DataArray:
     """Running totals as what was added at each time. A series' first total counts whole."""
     totals = data.values
     begun = np.logical_or.accumulate(~np.isnan(totals), axis=0)
     before = np.concatenate([np.zeros_like(totals[:1]), np.where(begun, totals, 0)[:-1]])
     added = totals - before
-    corrections = np.count_nonzero(added < 0)
-    return note(
-        data.copy(data=added),
+    text = (
         "We took the differences of running totals. Each series' first value holds all before it."
-        + f" {corrections:,} are negative, where a total was corrected downwards."
-        * bool(corrections),
     )
+    corrected = " {} are negative, where a total was corrected downwards."
+    return tally.note(data.copy(data=added), int((added < 0).sum()), text, text + corrected)
 
 
 def in_months(data: xr.DataArray, months: list[int]) -> xr.DataArray:

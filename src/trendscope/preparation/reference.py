@@ -6,14 +6,16 @@ import xarray as xr
 from trendscope.core import calendars
 from trendscope.core.arrays import selected_name, unit_of
 from trendscope.core.axis import Axis
+from trendscope.core.deferred import in_memory
 from trendscope.core.errors import InputError, listing
 from trendscope.core.regular import stamped_at_start
 from trendscope.core.types import Data
 from trendscope.preparation.launches import on_grid
+from trendscope.preparation.tally import Tally
 from trendscope.readers.frames import as_data
 
 
-def with_reference(data: xr.DataArray, given: Data) -> xr.DataArray:
+def with_reference(data: xr.DataArray, given: Data, tally: Tally | None = None) -> xr.DataArray:
     """`data` with the coordinate `reference`, which is NaN at the times that it lacks."""
     if given is None:
         return data
@@ -36,15 +38,12 @@ def with_reference(data: xr.DataArray, given: Data) -> xr.DataArray:
                 f"The {aspect} is {own} in the data and {other} in the reference. Make them alike."
             )
     frame = _by_period(data)
-    values = (
-        _by_period(reference)
-        .reindex_like(frame)
-        .broadcast_like(frame)
-        .transpose(*frame.dims)
-        .values
-    )
-    if np.isnan(values - data.values).all():
-        raise InputError("The reference and the data have no time in common. Check their dates.")
+    values = _by_period(reference).reindex_like(frame).variable.set_dims(frame.sizes).data
+    if in_memory(data):
+        (tally or Tally()).require(
+            np.count_nonzero(~np.isnan(np.asarray(values) - data.values)),
+            "The reference and the data have no time in common. Check their dates.",
+        )
     name = reference.attrs.get("station") or reference.name or "a reference series"
     data = data.assign_coords(reference=(data.dims, values))
     return data.assign_attrs(reference=selected_name(reference) or str(name))

@@ -10,8 +10,10 @@ from trendscope.core.errors import InputError
 from trendscope.core.regular import refuse_vast_axis, spread
 from trendscope.core.types import Array
 from trendscope.preparation.periods import Aggregate, Periods
+from trendscope.preparation.tally import Tally
 
 _NAMES = {"max": "maximum", "min": "minimum", "count": "sum"}
+_NO_COUNTS = -1
 
 
 def resample(
@@ -20,6 +22,7 @@ def resample(
     how: Aggregate | None,
     completeness: float | None,
     months: list[int] | None,
+    tally: Tally,
 ) -> xr.DataArray:
     """One value for each period. One with less than `completeness` of its samples is a gap.
 
@@ -42,27 +45,34 @@ def resample(
         # A sum with a part missing is too low, and a year without a month is biased by the season.
         completeness = 1.0 if how in ("sum", "count") or (even and possible.max() <= 12) else 0.8
     enough = (count > 0) & (completeness * possible - 1e-9 <= count.T).T
-    if not enough.any():
-        raise InputError(f"No {name} has {completeness:.0%} of its samples. Lower `completeness`.")
+    tally.require(
+        enough.sum(), f"No {name} has {completeness:.0%} of its samples. Lower `completeness`."
+    )
     if how in ("max", "min"):
         values = (np.fmax if how == "max" else np.fmin).reduceat(given, firsts)
     else:
         values = np.add.reduceat(np.nan_to_num(given, posinf=np.inf, neginf=-np.inf), firsts)
         values = values if how in ("sum", "count") else values / np.maximum(count, 1)
     coarse = data.isel(time=firsts).copy(data=np.where(enough, values, np.nan))
-    if how is None and not np.any(given < 0) and not np.any(given % 1 > 0):
+    if (
+        how is None
+        and not np.any(given < 0)
+        and not np.any(given != np.floor(given), where=~np.isnan(given))
+    ):
         coarse.coords["samples"] = coarse.dims, np.where(possible <= count.T, count.T, np.nan).T
+    elif how is None and tally.of_block:  # other blocks may hold whole numbers
+        coarse.coords["samples"] = coarse.dims, np.full(coarse.shape, _NO_COUNTS, np.int8)
     coarse = spread(coarse, places, edges[:-1])
     coarse.attrs.pop("sampling", None)
     dropped = (~enough & (count > 0)).sum()
     samples = (
         "its samples" if even else f"the usual {possible[0]:.0f} samples, for the times are uneven"
     )
-    return note(
-        coarse,
+    text = (
         f"We took the {_NAMES.get(how or '', how or 'mean')} of each {name}. Each needed "
-        f"{completeness:.0%} of {samples}{f', which {dropped:,} lacked' if dropped else ''}.",
+        f"{completeness:.0%} of {samples}"
     )
+    return tally.note(coarse, dropped, f"{text}.", text + ", which {} lacked.")
 
 
 def _possible(axis: Axis, edges: Array, name: str, months: list[int] | None) -> Array:
@@ -89,9 +99,13 @@ def _possible(axis: Axis, edges: Array, name: str, months: list[int] | None) -> 
     return np.diff(chosen[np.searchsorted(cuts, edges)])
 
 
+def could_be_totals(data: xr.DataArray) -> bool:
+    return "samples" in data.coords and not (data["samples"] == _NO_COUNTS).any()
+
+
 def as_totals(data: xr.DataArray) -> xr.DataArray:
     """Counts are summed, though `prepare` could not know that these were counts."""
-    if "samples" not in data.coords:
+    if not could_be_totals(data):
         return data
     totals = data.copy(data=(data.values * data["samples"].transpose(*data.dims).values).round())
     return note(

@@ -8,6 +8,7 @@ import xarray as xr
 from trendscope.core.arrays import locate
 from trendscope.core.axis import Axis
 from trendscope.core.errors import InputError, listing, suggestion
+from trendscope.core.types import Array
 
 
 def period(data: xr.DataArray, start: object, end: object) -> xr.DataArray:
@@ -44,7 +45,15 @@ def select(data: xr.DataArray, labels: Mapping[str, object]) -> xr.DataArray:
 
 def without_empty_ends(data: xr.DataArray) -> xr.DataArray:
     """Drop the times before and after the record, which other series had brought along."""
-    filled = np.flatnonzero(data.notnull().values.reshape(data.sizes["time"], -1).any(axis=1))
-    if not len(filled):
+    return data.isel(time=extent_of(held_times(data)))
+
+
+def held_times(data: xr.DataArray) -> Array:
+    return np.any(data.notnull().values.reshape(data.sizes["time"], -1), axis=1)
+
+
+def extent_of(held: Array) -> slice:
+    if not held.any():
         raise InputError("Every selected value is missing. Change the selection or the period.")
-    return data.isel(time=slice(filled[0], filled[-1] + 1))
+    first, last = np.flatnonzero(held)[[0, -1]].tolist()
+    return slice(first, last + 1)

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.polynomial import Legendre
 
 from trendscope.core.errors import InputError
+from trendscope.core.gaps import padded
 from trendscope.core.types import Array
 
 Edges = Literal["nan", "symmetric", "repeat"]
@@ -24,13 +25,16 @@ def centred_mean(y: Array, window: int, edges: Edges = "nan", cover: float = 0.5
     level = y[observed].mean()  # taken out, so that long running sums keep their digits
     both = np.array([np.where(observed, y - level, 0), observed])
     if edges != "nan":
-        both = np.pad(both, ((0, 0), (reach, reach)), "edge" if edges == "repeat" else edges)
-    running = np.pad(both.cumsum(axis=1), ((0, 0), (1, 0)))
+        places = np.arange(-reach, len(y) + reach)
+        mirrored = np.minimum(np.maximum(places, -1 - places), 2 * len(y) - 1 - places)
+        both = both.take(places if edges == "repeat" else mirrored, axis=1, mode="clip")
+    running = np.zeros((2, both.shape[1] + 1))
+    both.cumsum(axis=1, out=running[:, 1:])
     sums = running[:, window:] - running[:, :-window]
     total, weight = sums if window % 2 else (sums[:, 1:] + sums[:, :-1]) / 2
     enough = (weight > 0) & (weight >= cover * window - 1e-9)
     mean = np.where(enough, total / np.maximum(weight, 0.5) + level, np.nan)
-    return np.pad(mean, reach, constant_values=np.nan) if edges == "nan" else mean
+    return padded(mean, reach, np.nan) if edges == "nan" else mean
 
 
 def running_median(y: Array, window: int) -> Array:

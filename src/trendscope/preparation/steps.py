@@ -1,6 +1,7 @@
 """`prepare`: the steps between a file and a test, in their fixed order."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Annotated, Any
 
@@ -8,9 +9,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from trendscope.core import limits
-from trendscope.core.arrays import note
-from trendscope.core.axis import Axis
+from trendscope.core.blocks import is_chunked, is_large
 from trendscope.core.errors import InputError
 from trendscope.core.options import (
     Degree,
@@ -21,13 +20,12 @@ from trendscope.core.options import (
     Share,
     checked_arguments,
 )
-from trendscope.core.types import Array, Data
-from trendscope.preparation import alignment, derived, periods, resampling, selection
-from trendscope.preparation.jitter import without_jitter
-from trendscope.preparation.launches import TOLERANCE_HOURS, Launches, on_grid, on_launch_grid
-from trendscope.preparation.reference import with_reference
-from trendscope.preparation.season import Season
-from trendscope.preparation.smoothing import polynomial
+from trendscope.core.stream import Stream, one_by_one
+from trendscope.core.types import Data
+from trendscope.preparation import periods, selection, stages
+from trendscope.preparation.in_blocks import prepared_in_blocks
+from trendscope.preparation.launches import TOLERANCE_HOURS, Launches, on_launch_grid
+from trendscope.preparation.tally import Tally
 from trendscope.readers.frames import as_data
 
 #: The steps that put a series on its time axis, and that a reference goes through on its own.
@@ -93,27 +91,32 @@ def prepare(
     deseasonalise: true to take the season from the dates, or its period.
     detrend: true to remove a straight line, or a polynomial's degree.
     """
-    steps = checked_steps({k: v for k, v in locals().items() if k != "data"})
-    array = _gridded(as_data(data), steps, steps.select)
-    if reference is not None:
-        labelled = not isinstance(reference, np.ndarray | list)
-        array = with_reference(
-            array, _gridded(as_data(reference), steps, None) if labelled else reference
+    return prepared(data, {k: v for k, v in locals().items() if k != "data"}, Stream())
+
+
+def prepared(data: Data, given: Mapping[str, Any], stream: Stream) -> xr.DataArray:
+    """`prepare`, where the blocks of a large array go through this stream."""
+    steps, reference = checked_steps(given), given.get("reference")
+    del steps.reference
+    array = _chosen(as_data(data), steps, steps.select)
+    if reference is not None and steps.align_at:
+        raise InputError(
+            "Aligned series have no common dates for a reference. Drop one of the two."
         )
-    if steps.align_at:
-        if reference is not None:
-            raise InputError(
-                "Aligned series have no common dates for a reference. Drop one of the two."
-            )
-        array = alignment.align(array, steps.align_at)
-    if steps.deseasonalise:
-        period = None if steps.deseasonalise is True else steps.deseasonalise
-        season = Season(Axis(array["time"].values), period)
-        array = note(_without(array, season.of), f"We removed {season}.")
-    if degree := int(steps.detrend):
-        array = _without(array, lambda y: polynomial(y, degree)(np.arange(len(y))) - np.nanmean(y))
-        array = note(array, f"We removed a polynomial trend of degree {degree}.")
-    return array
+    if not isinstance(reference, np.ndarray | list | None):
+        reference = stages.gridded(
+            _coarse(_chosen(as_data(reference), steps, None), steps, None), steps
+        )
+    in_step = (
+        isinstance(reference, np.ndarray | list) and np.ndim(reference) > 1
+    )  # it has no labels
+    if (is_large(array) or is_chunked(array)) and not (steps.align_at or in_step):
+        works = (
+            steps.resample or steps.deseasonalise or steps.detrend
+        )  # else blocks are only copied
+        stream = stream if works else replace(stream, run=one_by_one)
+        return prepared_in_blocks(array, steps, reference, stream)
+    return stages.finished(_coarse(array, steps, steps.select), steps, reference, Tally())
 
 
 def checked_steps(given: Mapping[str, Any], where: str = "") -> SimpleNamespace:
@@ -131,83 +134,17 @@ def checked_steps(given: Mapping[str, Any], where: str = "") -> SimpleNamespace:
     return steps
 
 
-def _gridded(data: xr.DataArray, steps: SimpleNamespace, select: dict | None) -> xr.DataArray:
+def _chosen(data: xr.DataArray, steps: SimpleNamespace, select: dict | None) -> xr.DataArray:
+    """The steps that need no values, but for soundings."""
     asked = steps.launches is not None and "hour" not in data.coords
     if asked or data.attrs.get("sampling") == "soundings":
         launches: Launches = "both" if steps.launches is None else steps.launches
         data = on_launch_grid(data, launches, steps.launch_tolerance)
     data = selection.select(data, select or {})
-    if steps.difference:  # before the period is cut, whose first value would else be a total
-        limits.require_loadable(data.size)
-        data = derived.differenced(data.astype(float))
-    data = selection.period(data, steps.start, steps.end)
-    limits.require_loadable(data.size)
-    data = data.astype(float).load()
-    if select:
-        data = selection.without_empty_ends(data)
-    if steps.resample:
-        data = without_jitter(data)
-    if steps.months:
-        data = derived.in_months(data, steps.months)
-    if steps.resample:
-        data = _resampled(data, steps)
-    if steps.months:
-        data = selection.without_empty_ends(data)
-    return on_grid(data, or_as_it_is=not (steps.align_at or steps.deseasonalise or steps.detrend))
+    return data if steps.difference else selection.period(data, steps.start, steps.end)
 
 
-def _resampled(data: xr.DataArray, steps: SimpleNamespace) -> xr.DataArray:
-    how, first = steps.aggregate, steps.year_start
-    if how == "count":
-        data = derived.exceedances(data, steps.above, steps.below)
-    elif how is None and (steps.difference or steps.align_at or derived.are_counts(data)):
-        how = "sum"
-    if steps.months and not first and periods.first_of(steps.months) > 1:
-        first = periods.first_of(steps.months)
-    if first and steps.resample == "year":
-        data = note(data, f"We let each year begin in month {first}, and dated it by its start.")
-    own = periods.Periods(Axis(data["time"].values), steps.resample, first)
-    return resampling.resample(
-        data.drop_vars("samples", errors="ignore"), own, how, steps.completeness, steps.months
-    )
-
-
-def _without(data: xr.DataArray, part: Callable[[Array], Array]) -> xr.DataArray:
-    """Subtract `part` of each series, and keep it in the coordinate `removed`.
-
-    In a batch, a series that has no such part becomes NaN, with the reason in `status`.
-    """
-    columns = data.values.reshape(len(data), -1)
-    removed, from_reference = np.full((2, *columns.shape), np.nan)
-    status = np.full(columns.shape[1], "ok", object)
-    if "status" in data.coords:
-        status[:] = data["status"].values.ravel()
-    reference = (
-        data["reference"].values.reshape(columns.shape) if "reference" in data.coords else None
-    )
-    for index in np.flatnonzero(status == "ok"):
-        y = columns[:, index]
-        try:
-            if np.isinf(y).any():
-                raise InputError("Some values are infinite. Correct them, or make them missing.")
-            removed[:, index] = part(y)
-            if reference is not None:
-                # Estimated on the difference, where the weather that both share cannot blur it.
-                from_reference[:, index] = removed[:, index] - part(y - reference[:, index])
-        except InputError as error:
-            removed[:, index], status[index] = np.nan, str(error)
-    if (status != "ok").all():
-        raise InputError(status[0])
-    removed = removed.reshape(data.shape)
-    coords: dict = {
-        "removed": (data.dims, removed + data.coords.get("removed", xr.DataArray(0)).values)
-    }
-    if reference is not None:
-        coords["reference"] = (data.dims, (reference - from_reference).reshape(data.shape))
-    if (status != "ok").any():
-        coords["status"] = (data.dims[1:], status.astype(str).reshape(data.shape[1:]))
-    return (
-        data.copy(data=data.values - removed)
-        .assign_coords(coords)
-        .drop_vars("samples", errors="ignore")
-    )
+def _coarse(data: xr.DataArray, steps: SimpleNamespace, select: dict | None) -> xr.DataArray:
+    data = stages.loaded(data, steps, Tally())
+    data = stages.coarsened(selection.without_empty_ends(data) if select else data, steps, Tally())
+    return selection.without_empty_ends(data) if steps.months else data

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from trendscope.core import calendars, limits
+from trendscope.core import blocks, calendars, limits
 from trendscope.core.arrays import note, notes, unit_of
 from trendscope.core.axis import Axis, UnevenTimes
+from trendscope.core.deferred import placed, with_values
 from trendscope.core.errors import InputError
 from trendscope.core.regular import regular, stamped_at_start
 
@@ -36,7 +37,7 @@ def combine(paths: Sequence[Path], parts: list[xr.DataArray], along: str | None)
     one_record = len(stations) == 1 and (None not in stations or all(p.ndim > 1 for p in parts))
     one_record |= all(part.attrs["format"] in _GRIDS for part in parts)
     if along == "time" or (along is None and follow and one_record):
-        data, how = _concat(parts, "time").sortby("time"), "end to end in time"
+        data, how = _end_to_end(parts), "end to end in time"
     else:
         data, how = _side_by_side(paths, parts), "side by side"
     data.attrs.pop("notes", None)
@@ -146,6 +147,26 @@ def _names(paths: Sequence[Path], parts: list[xr.DataArray]) -> list[str]:
         if len(set(names)) == len(names):
             return names
     return [str(path) for path in paths]
+
+
+def _end_to_end(parts: list[xr.DataArray]) -> xr.DataArray:
+    """An archive's files, which share their grid, stay on disk."""
+    parts = sorted(parts, key=lambda part: part["time"].values[0])
+    grids = [part.coords.to_dataset().drop_dims("time") for part in parts]
+    if sum(part.size for part in parts) <= blocks.LARGE or not all(
+        part.attrs["format"] in _GRIDS
+        and (part.dims, part.shape[1:]) == (parts[0].dims, parts[0].shape[1:])
+        and grid.equals(grids[0])
+        for part, grid in zip(parts, grids, strict=True)
+    ):
+        return _concat(parts, "time").sortby("time")
+    # One blank series of each gives the times and attributes of the whole.
+    firsts = [part.isel(dict.fromkeys(part.dims[1:], [0])) for part in parts]
+    one = _concat([own.copy(deep=False, data=np.zeros(own.shape)) for own in firsts], "time")
+    places = np.split(np.arange(len(one)), np.cumsum([len(part) for part in parts])[:-1])
+    values = placed(parts, places, len(one))
+    values.attrs = one.attrs
+    return with_values(one, values, grids[0].assign_coords(time=one["time"].variable).coords)
 
 
 def _concat(parts: list[xr.DataArray], dim: str) -> xr.DataArray:

@@ -3,12 +3,16 @@
 import shutil
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from trendscope.core import limits
+from trendscope.core.blocks import GRAIN
+from trendscope.core.deferred import deferred, stays_in_file, with_values
 from trendscope.core.errors import InputError, listing, suggestion
 from trendscope.core.types import Array
 from trendscope.readers import netcdf_times
@@ -20,7 +24,6 @@ from trendscope.readers.source import Source
 _KEPT = ("units", "long_name", "standard_name")
 _HELPERS = ("bounds", "climatology", "coordinates", "ancillary_variables")
 _DAMAGE = (OSError, ValueError, RuntimeError, OverflowError, LookupError, AttributeError, TypeError)
-_SMALL = 20_000_000  # values that are loaded at once if they have to be masked
 
 
 def is_netcdf(source: Source) -> bool:
@@ -28,10 +31,10 @@ def is_netcdf(source: Source) -> bool:
 
 
 def read(source: Source) -> xr.DataArray:
-    source.require_size(limits.STREAM_BYTES)
     try:
         if source.packing in (None, "zarr"):
             return _variable(source, source.path)
+        source.require_size(limits.STREAM_BYTES)
         with tempfile.TemporaryDirectory() as folder:
             unpacked = Path(folder, "unpacked.nc")
             with source.open() as stream, unpacked.open("wb") as copy:
@@ -73,6 +76,7 @@ def _variable(source: Source, path: Path) -> xr.DataArray:
         return _by_station(source, raw, data, stamps, raw[clock], stations)
     if time != "time":
         data = data.rename({time: "time"})
+        data.encoding[GRAIN]["time"] = data.encoding[GRAIN].pop(time)
         source.guesses.append(f"The dimension '{time}' was taken for time.")
     if stamps is not None:
         named = {key: raw[clock].attrs[key] for key in _KEPT[1:] if key in raw[clock].attrs}
@@ -93,7 +97,7 @@ def _has_names(data: xr.DataArray, dim: object) -> bool:
 def _decoded(source: Source, raw: xr.Dataset, name: str, time: str) -> xr.DataArray:
     """With NaN wherever CF 2.5.1 or the user says that there is no value."""
     packed = raw[name]
-    attrs, kind = packed.attrs, packed.dtype.kind
+    attrs = packed.attrs
     if packed.dtype.itemsize > 1 and "_FillValue" not in attrs and source.packing != "zarr":
         import netCDF4
 
@@ -102,35 +106,46 @@ def _decoded(source: Source, raw: xr.Dataset, name: str, time: str) -> xr.DataAr
         warnings.simplefilter("ignore", xr.SerializationWarning)
         data = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)[name]
     data = data.drop_vars([c for c, own in data.coords.items() if time in own.dims or not own.dims])
+    # Without chunks, the values along the last dimensions lie together.
+    unchunked = {**data.sizes, data.dims[0]: 1}
+    data.encoding[GRAIN] = unchunked | packed.encoding.get(GRAIN, {})
     low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
     if "_Unsigned" in attrs:  # its range is written as signed numbers too
         low = high = None
     codes = numeric_codes(source.missing or [])
     if codes or low is not None or high is not None:
-        if data.size <= _SMALL:
-            data, stored = data.load(), packed.variable.load()
-        else:
-            data, stored = data.chunk("auto"), packed.variable.chunk("auto")
-        # A range is in stored values. Some files give it unpacked, as its type then shows.
-        bound = low if low is not None else high
-        unpacked = kind != "f" and np.asarray(bound).dtype.kind == "f"
-        ranged, valid = data.variable if unpacked else stored, data.variable.notnull()
-        if low is not None:
-            valid &= ranged >= low
-        if high is not None:
-            valid &= ranged <= high
-        for code in codes:
-            near = max(
-                abs(float(attrs.get("scale_factor", 0))) / 2 * (kind != "f"), 1e-6 * abs(code)
+        valid = partial(_valid, data.variable, packed.variable, low, high, codes)
+        if stays_in_file(data):
+            data = with_values(
+                data, deferred(data.sizes, np.result_type(data.dtype, "f4"), valid, data)
             )
-            valid &= (abs(data.variable - code) > near) & (stored != code)
-        data = data.where(valid)
+        else:
+            data = data.copy(data=valid({}))
     for part in (data, *data.coords.values()):
         part.attrs = {key: part.attrs[key] for key in _KEPT if key in part.attrs}
     for key, coord in data.coords.items():
         if coord.dtype.kind == "S":
             data = data.assign_coords({key: coord.str.decode("utf-8", "replace")})
     return data
+
+
+def _valid(
+    decoded: xr.Variable, packed: xr.Variable, low: Any, high: Any, codes: Any, places: dict
+) -> Array:
+    """The values at these places, less those that are out of range or are a code for "missing"."""
+    values, stored = decoded.isel(places).values, packed.isel(places).values
+    is_packed, valid = stored.dtype.kind != "f", np.ones(values.shape, bool)
+    # A range is in stored values. Some files give it unpacked, as its type then shows.
+    bound = low if low is not None else high
+    ranged = values if is_packed and np.asarray(bound).dtype.kind == "f" else stored
+    if low is not None:
+        valid &= ranged >= low
+    if high is not None:
+        valid &= ranged <= high
+    for code in codes:
+        step = abs(float(packed.attrs.get("scale_factor", 0))) * is_packed
+        valid &= (abs(values - code) > max(step / 2, 1e-6 * abs(code))) & (stored != code)
+    return np.where(valid, values, np.nan)
 
 
 def _chosen(source: Source, raw: xr.Dataset, clock: str, time: str) -> str:

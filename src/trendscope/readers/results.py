@@ -17,7 +17,10 @@ def data_from(result: xr.Dataset, analysis: str, variables: list[str]) -> xr.Dat
             raise InputError(
                 f"With its options, `{analysis}` gives no '{name}'. {suggestion(name, over_time)}"
             )
-    parts = [result[name].astype(float) for name in variables]
+    parts = [result[name] for name in variables]
+    parts = [
+        own if own.dtype == float else own.astype(float) for own in parts
+    ]  # which would load it
     quantity = result["observations"].attrs["long_name"]
     units = {own.attrs.get("original_units", own.attrs.get("units", "")) for own in parts}
     if len(units) > 1 or len({own.dims for own in parts}) > 1:
@@ -32,7 +35,7 @@ def data_from(result: xr.Dataset, analysis: str, variables: list[str]) -> xr.Dat
         data = data.transpose("time", ..., "variable")
     if (result["status"] != "ok").any():  # what could not be analysed there keeps its reason
         data.coords["status"] = result["status"].broadcast_like(data.isel(time=0, drop=True))
-    data = data.drop_vars("reference", errors="ignore").drop_attrs(deep=False).drop_encoding()
+    data = data.drop_vars("reference", errors="ignore").drop_attrs(deep=False)
     data = data.rename(quantity).assign_attrs(long_name=long_name, units=units.pop())
     made = (
         f"We took {' and '.join(variables)} from the analysis {analysis} "

@@ -28,3 +28,9 @@ def unpacked_bytes(path: Path) -> int:
             with netCDF4.Dataset(path) as dataset:
                 return max([size, *(8 * int(own.size) for own in dataset.variables.values())])
     return size
+
+
+def starts_as_netcdf(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as stream:
+        return stream.read(4).startswith((b"CDF", b"\x89HDF"))
+    return False

@@ -7,9 +7,10 @@ import numpy as np
 
 from trendscope.core.errors import counted
 from trendscope.kit import wording as w
-from trendscope.kit.views import Results
+from trendscope.kit.views import Results, View
 from trendscope.kit.wording import Row, Statement
 from trendscope.methods.table import wording_of
+from trendscope.runner.compact import typical
 from trendscope.runner.result import warnings_of
 
 ACROSS = {
@@ -23,14 +24,10 @@ class Account:
     def __init__(self, results: Results) -> None:
         self.results, self.wording = results, wording_of(results.method.name)
         self.columns = [*results.mapped, *self.wording.columns]
-        #: The findings of each series.
-        self.found: list[list[Row]] = [
-            self.wording.findings(view) if view["status"] == "ok" else [] for view in results
-        ]
 
-    @cached_property
-    def rows(self) -> list[Row]:
-        return [view.labels | row for view in self.results for row in self.found[view.index]]
+    def found(self, view: View) -> list[Row]:
+        """The findings of one series. Those of a large batch would not fit in memory together."""
+        return self.wording.findings(view) if view["status"] == "ok" else []
 
     @cached_property
     def doubts(self) -> list[str]:
@@ -58,11 +55,11 @@ class Account:
         results = self.results
         if not results.tested.any():
             return Statement(self._untested()[0])
-        if len(results) == 1:
-            return self.wording.statement(results[0], self.found[0])
+        if len(results) == 1 and results.in_full[0]:
+            return self.wording.statement(results[0], self.found(results[0]))
         tested, lead = np.count_nonzero(results.tested), results.detailed(1)[0]
         said = {
-            view.index: self.wording.statement(view, self.found[view.index])
+            view.index: self.wording.statement(view, self.found(view))
             for view in results.detailed(_FEW if tested <= _FEW else 3)
         }
         size = said[lead.index].size
@@ -71,7 +68,7 @@ class Account:
                 filter(
                     None,
                     [own.verdict, *own.details]
-                    if self.found[k]
+                    if self.found(results[k])
                     else own._replace(meaning="").lines(),
                 )
             )
@@ -80,7 +77,7 @@ class Account:
         meanings = dict.fromkeys([self._error_rate(), *(own.meaning for own in said.values())])
         return Statement(
             self._count(),
-            f"{lead.name}: {size}" if size and self.found[lead.index] else self._sensitivity(),
+            f"{lead.name}: {size}" if size and self.found(lead) else self._sensitivity(),
             details + self._untested(),
             " ".join(filter(None, meanings)),
         )
@@ -89,7 +86,7 @@ class Account:
         results = self.results
         tested = np.count_nonzero(results.tested)
         untested = f", and {len(results) - tested:,} could not be" * (not results.tested.all())
-        if "reject" not in results.arrays:
+        if "reject" not in results:
             return f"{tested:,} series {'was' if tested == 1 else 'were'} analysed{untested}."
         rejected = np.count_nonzero(results.column("reject") == 1)
         return (
@@ -100,15 +97,16 @@ class Account:
     def _sensitivity(self) -> str:
         """For a batch without a finding: what would have been found in a typical series."""
         results = self.results
-        if "detectable" not in results.arrays or results.column("detectable").ndim > 1:
+        if "detectable" not in results.singles:
             return ""
-        tested = np.flatnonzero(results.tested)
-        view = results[tested[np.argsort(results.column("detectable")[tested])[len(tested) // 2]]]
-        size = self.wording.statement(view, self.found[view.index]).size
+        view = results[typical(results.tested, results.column("detectable"))]
+        if not results.in_full[view.index]:
+            return ""
+        size = self.wording.statement(view, self.found(view)).size
         return size and f"{view.name}, a typical series: {size}"
 
     def _error_rate(self) -> str:
-        if "reject" not in self.results.arrays:
+        if "reject" not in self.results:
             return ""
         settings, tested = self.results.settings, np.count_nonzero(self.results.tested)
         chance = (

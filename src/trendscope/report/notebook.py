@@ -26,8 +26,9 @@ def findings(result: xr.Dataset) -> pd.DataFrame:
     result: what a method returned, or an opened result.nc. It may hold one series or many.
     """
     account = Account(opened(result))
-    rows = [[plain(row.get(column)) for column in account.columns] for row in account.rows]
-    return pd.DataFrame(rows, columns=account.columns)
+    rows = (view.labels | row for view in account.results for row in account.found(view))
+    cells = [[plain(row.get(column)) for column in account.columns] for row in rows]
+    return pd.DataFrame(cells, columns=account.columns)
 
 
 def summary(result: xr.Dataset) -> str:

@@ -1,6 +1,8 @@
 """summary.json and the tables: all that is said about one analysis."""
 
 import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,22 +17,32 @@ from trendscope.kit.views import Results, View
 from trendscope.kit.wording import Row
 from trendscope.report.account import ACROSS, Account
 from trendscope.report.tables import plain, save_table, save_values, save_wide
+from trendscope.runner import compact
 
 _HEADLINE = ("statistic", "critical_value", "p_value", "reject")
+_IN_OVERVIEW = (
+    *_HEADLINE,
+    "p_value_across",
+    "slope",
+    "largest_shift",
+    "first_shown",
+    "lrv",
+    "degree",
+    "findings",
+    "status",
+)
+_LEFT_OUT = {"warnings", *compact.VARIABLES}
 _TIMES = ("start", "end", "date", "earliest", "latest")
 _SHOWN_FINDINGS, _SHOWN_SERIES = 100, 2000
 
 
 def summarise(results: Results, findings_path: Path, tables: Path) -> dict[str, Any]:
     """Write the analysis's tables, and return its summary."""
-    account, views = Account(results), list(results)
-    wording, found, columns, rows = account.wording, account.found, account.columns, account.rows
-    save_table(findings_path, columns, rows)
-    overview: list[Row] = [
-        view.labels | _scalars(view) | {"findings": len(own) if view["status"] == "ok" else None}
-        for view, own in zip(views, found, strict=True)
-    ]
-    save_table(tables / "overview.csv", list(overview[0]), overview)
+    account, found = Account(results), _Findings()
+    wording = account.wording
+    save_table(findings_path, account.columns, found.rows(account))
+    columns = list(_overview(results[0], found))
+    save_table(tables / "overview.csv", columns, (_overview(view, found) for view in results))
     save_values(tables / "values.csv", results)
     save_wide(tables, results, ("homogenised", "adjustment_error"))
 
@@ -42,10 +54,10 @@ def summarise(results: Results, findings_path: Path, tables: Path) -> dict[str, 
         "method": results.method.name,
         **dict.fromkeys(_HEADLINE),
         **{name: value for name, value in _scalars(lead).items() if name != "status"},
-        "status": f"{untested:,} of {len(views):,} series could not be tested"
+        "status": f"{untested:,} of {len(results):,} series could not be tested"
         if untested
         else "ok",
-        "series": len(views),
+        "series": len(results),
         "title": results.title,
         "method_title": wording.title,
         "verdict": account.statement.verdict,
@@ -66,71 +78,72 @@ def summarise(results: Results, findings_path: Path, tables: Path) -> dict[str, 
             if text.split(",")[0] in paragraph or len(wording.references) == 1
         ],
         "notes": notes(results.result),
-        "findings": _excerpt(columns, rows, _SHOWN_FINDINGS, results.mapped),
+        "findings": _excerpt(account.columns, found.first, sum(found.counts), results.mapped),
         **{key: json.loads(attrs[key]) for key in ("settings", "provenance") if key in attrs},
     }
     if wording.table:
         name, heading, rows_of = wording.table
         if more := [
-            view.labels | row for view in views if view["status"] == "ok" for row in rows_of(view)
+            view.labels | row for view in results if view["status"] == "ok" for row in rows_of(view)
         ]:
             save_table(tables / f"{name}.csv", list(more[0]), more)
-            excerpt = _excerpt(list(more[0]), more, _SHOWN_FINDINGS, results.mapped)
+            excerpt = _excerpt(list(more[0]), more[:_SHOWN_FINDINGS], len(more), results.mapped)
             summary["table"] = excerpt | {"heading": heading, "file": f"tables/{name}.csv"}
-    if len(views) > 1:
-        shown = [
-            name
-            for name in overview[0]
-            if name
-            in (
-                *results.mapped,
-                *_HEADLINE,
-                "p_value_across",
-                "slope",
-                "lrv",
-                "degree",
-                "findings",
-                "status",
-            )
-        ]
-        ranked = (
-            sorted(overview, key=lambda row: row.get("p_value") or 0)
-            if len(views) > _SHOWN_SERIES
-            else overview
-        )
-        summary["overview"] = _excerpt(shown, ranked, _SHOWN_SERIES, results.mapped)
+    if len(results) > 1:
+        shown = [name for name in columns if name in (*results.mapped, *_IN_OVERVIEW)]
+        order = np.arange(len(results))
+        if len(results) > _SHOWN_SERIES and "p_value" in results:
+            order = results.column("p_value").argsort(kind="stable")
+        rows = [_overview(results[index], found) for index in order[:_SHOWN_SERIES]]
+        summary["overview"] = _excerpt(shown, rows, len(results), results.mapped)
     return summary
 
 
+@dataclass
+class _Findings:
+    """What is left of the findings once they are written."""
+
+    counts: list[int] = field(default_factory=list)  # for each series
+    first: list[Row] = field(default_factory=list)
+
+    def rows(self, account: Account) -> Iterator[Row]:
+        for view in account.results:
+            own = [view.labels | row for row in account.found(view)]
+            self.counts.append(len(own))
+            self.first += own[: _SHOWN_FINDINGS - len(self.first)]
+            yield from own
+
+
+def _overview(view: View, found: _Findings) -> Row:
+    count = found.counts[view.index] if view["status"] == "ok" else None
+    return view.labels | _scalars(view) | {"findings": count}
+
+
 def _scalars(view: View) -> Row:
-    names = [
-        name
-        for name, (values, own) in view.whole.arrays.items()
-        if own and values.ndim == 1 and name != "warnings"
-    ]
-    row = {name: plain(view[name]) for name in names}
-    if row.get("break_time") is not None:
-        row["break_time"] = view.axis.label(view.place(np.array([view["break_time"]]))[0])
+    whole, declared = view.whole, view.whole.method.variables
+    row = {name: plain(view[name]) for name in whole.singles if name not in _LEFT_OUT}
+    for name, value in row.items():
+        if value is not None and name in declared and declared[name].kind == "time":
+            row[name] = view.axis.label(view.place(np.array([view[name]]))[0])
     return row | {
         name: bool(row[name]) for name in ("reject", "guaranteed") if row.get(name) is not None
     }
 
 
-def _excerpt(columns: list[str], rows: list[Row], most: int, mapped: list[str]) -> dict[str, Any]:
-    shown = [
-        name for name in columns if any(row.get(name) not in (None, "") for row in rows[:most])
-    ]
+def _excerpt(columns: list[str], rows: list[Row], count: int, mapped: list[str]) -> dict[str, Any]:
+    """Some `rows`, of so many in all."""
+    shown = [name for name in columns if any(row.get(name) not in (None, "") for row in rows)]
     return {
-        "count": len(rows),
+        "count": count,
         "columns": shown,
         "labels": [name for name in shown if name in (*mapped, *_TIMES)],  # never rounded
-        "rows": [[plain(row.get(name)) for name in shown] for row in rows[:most]],
+        "rows": [[plain(row.get(name)) for name in shown] for row in rows],
     }
 
 
 def _data_text(view: View) -> str:
     """The opening of the methods paragraph: what was analysed."""
-    values, many = view.whole.data.values, len(view.whole) > 1
+    many = len(view.whole) > 1
     step = " at uneven times"
     if view.axis.is_even:
         step = f" at steps of {view.axis.step}" * view.axis.dated
@@ -145,7 +158,7 @@ def _data_text(view: View) -> str:
     return " ".join(
         [
             f"The data were {view.quantity}: {counted(len(view.axis), 'sample')}{step}, "
-            f"{view.axis.label(0)} to {view.axis.label(-1)}, with {np.isnan(values).mean():.1%} "
+            f"{view.axis.label(0)} to {view.axis.label(-1)}, with {view.whole.missing:.1%} "
             f"missing.{batch * many}",
             *_full_names(view),
             *prepared,

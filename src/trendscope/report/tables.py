@@ -48,7 +48,7 @@ def save_values(path: Path, results: Results) -> None:
     names = [
         name
         for name, variable in results.method.variables.items()
-        if "time" in variable.dims and variable.kind != "time" and name in results.arrays
+        if "time" in variable.dims and variable.kind != "time" and name in results
     ]
     if names and results.data.size <= MOST_VALUE_ROWS:
         labels = [*results.mapped, *["series"] * bool(results.method.joint)]
@@ -84,7 +84,7 @@ def save_wide(folder: Path, results: Results, names: Sequence[str]) -> None:
         for k in members
     ]
     axis = views[0].axis
-    for name in filter(results.arrays.__contains__, names):
+    for name in filter(results.__contains__, names):
         values = np.hstack([view[name].reshape(len(axis), -1) for view in views])
         with (
             whole_file(folder / f"{name}.csv") as file,

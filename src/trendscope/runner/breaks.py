@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.runner.method import Outcome, Record
-from trendscope.runner.variables import Variable
+from trendscope.runner.method import Findings, Outcome, Record
+from trendscope.runner.variables import FIRST_SHOWN, Variable
 
 
 def break_variables(*dims: str) -> dict[str, Variable]:
@@ -48,6 +48,43 @@ def by_time(level: Array, breaks: Sequence[int], **at_breaks: Sequence[object] |
         "segment_level": level,
         "adjustment": level[-1] - level,
     }
+
+
+#: What a map shows of each series.
+OVERALL = {
+    "largest_shift": Variable("the largest of the shifts", kind="data"),
+    "first_shown": FIRST_SHOWN,
+}
+
+
+def overall(record: Record, breaks: Outcome) -> Outcome:
+    shifts, dates = (own[breaks["is_break"]] for own in (breaks["shift"], record.axis.numbers))
+    if not len(dates):
+        return dict.fromkeys(OVERALL, np.nan)
+    return {"largest_shift": shifts[np.abs(shifts).argmax()], "first_shown": dates[0]}
+
+
+#: The columns of a table of breaks, and the variables over time that they come from.
+COLUMNS = {
+    "earliest": "earliest",
+    "latest": "latest",
+    "shift": "shift",
+    "standard_error": "shift_error",
+    "p_value": "break_p_value",
+    "borderline": "borderline",
+}
+
+
+def _columns(record: Record, settings: object, outcome: Outcome) -> Outcome:
+    at = np.flatnonzero(outcome["is_break"])
+    return {"date": at} | {column: outcome[name][at] for column, name in COLUMNS.items()}
+
+
+FINDINGS = Findings(
+    {"date": Variable("first time of the new level", kind="time")}
+    | {column: break_variables()[name] for column, name in COLUMNS.items()},
+    _columns,
+)
 
 
 def adjusted(record: Record, adjustment: Array) -> Outcome:

@@ -16,6 +16,7 @@ TABLE = Path(__file__).with_name("calibration.csv")
 TOO_LIBERAL = 0.075  # at a level of 0.05
 #: The options that make a test another test, as far as its error rate goes.
 _VARIANTS = ("calibration", "noise", "robust", "dependence")
+_FOUND: dict[tuple, list[dict[str, Any]]] = {}
 
 
 @cache
@@ -36,14 +37,15 @@ def _variant(settings: object) -> tuple[object, ...]:
     return tuple(getattr(settings, name, None) for name in _VARIANTS)
 
 
-@cache
 def _measured(method: Method, variant: tuple[object, ...]) -> list[dict[str, Any]]:
-    return [
-        cell
-        for cell in _cells()
-        if cell["method"] == method.name
-        and _variant(method.with_defaults(json.loads(cell["options"]))) == variant
-    ]
+    if (method.name, variant) not in _FOUND:  # by name, for each block brings a copy of the method
+        _FOUND[method.name, variant] = [
+            cell
+            for cell in _cells()
+            if cell["method"] == method.name
+            and _variant(method.with_defaults(json.loads(cell["options"]))) == variant
+        ]
+    return _FOUND[method.name, variant]
 
 
 def level_warnings(

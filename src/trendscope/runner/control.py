@@ -7,6 +7,7 @@ import xarray as xr
 
 from trendscope.core.arrays import unit_of
 from trendscope.core.axis import Axis
+from trendscope.core.blocks import Block
 from trendscope.core.errors import InputError
 from trendscope.core.types import Data
 from trendscope.noise.seasonal_spread import by_month, levelled
@@ -45,7 +46,7 @@ def with_control(
     ]
 
 
-def _holds_labels(control: xr.DataArray, data: xr.DataArray, dim: object) -> bool:
+def _holds_labels(control: xr.DataArray, data: xr.DataArray | xr.Dataset, dim: object) -> bool:
     if dim not in data.coords or dim not in control.coords:
         return control.sizes[dim] == data.sizes[dim]
     found = np.isin(data[dim].values, control[dim].values)
@@ -79,3 +80,19 @@ def _require_alike(data: xr.DataArray, control: xr.DataArray) -> None:
             f"The unit is {unit_of(data)} in the data and {unit_of(control)} in the control. "
             "Convert one."
         )
+
+
+def control_for(
+    control: xr.DataArray, data: xr.DataArray | xr.Dataset, block: Block
+) -> xr.DataArray:
+    """As much of it as concerns one block of the data."""
+    for dim, place in block.items():
+        if dim not in control.dims:
+            continue
+        if not _holds_labels(control, data, dim):  # in a block, its size might match by chance
+            control = control.rename({dim: f"{dim} of the control"})
+        elif dim in control.indexes and dim in data.indexes:
+            control = control.sel({dim: data.indexes[dim][place].values})
+        else:
+            control = control.isel({dim: place})
+    return control

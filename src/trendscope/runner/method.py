@@ -60,6 +60,16 @@ class Pending(NamedTuple):
 
     p_value: float
     at_level: Callable[[float], Outcome]
+    #: What the draws are held against, where they may stop early.
+    statistic: float = np.nan
+
+
+class Findings(NamedTuple):
+    """What a result keeps of a series, in the place of its variables along one long dimension."""
+
+    variables: Mapping[str, Variable]
+    #: For each of them, a value for each finding.
+    of: Callable[[Record, Any, Outcome], Outcome]
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +98,10 @@ class Method(Generic[S, F]):
     validate: Callable[[S], None] | None = None
     #: For a test, the change that it looks for, over time from 0 to 1. Studies measure its power.
     looks_for: Callable[[Array], Array] | None = None
+    #: For a test with `keep`.
+    findings: Findings | None = None
+    #: The most that dimensions can hold whose size follows the fit. A lazy result has that size.
+    longest: Callable[[S], Mapping[str, int]] | None = None
     #: Whether it can do without a regular axis.
     takes_uneven_times: bool = False
 

@@ -17,7 +17,7 @@ from trendscope.noise.spectrum import Noise
 from trendscope.noise.synthesis import Source
 from trendscope.runner.method import Outcome, Record
 from trendscope.runner.variables import Variable, ar_outcome
-from trendscope.simulation.null import Null, lanes_for, shard_size_for
+from trendscope.simulation.null import OwnNull, lanes_for, shard_size_for
 
 FEWEST_VALUES = 20
 #: The chance of long memory above which a test that assumes less says so. Its prior is one half.
@@ -53,7 +53,7 @@ def doubts_about_control(y: Array, axis: Axis, noise: Noise) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class ModelNull(Null):
+class ModelNull(OwnNull):
     """The test's own scan on noise from the posterior, so that the doubt about the noise is in
     the critical value. Nothing is fitted again."""
 
@@ -77,9 +77,9 @@ class ModelNull(Null):
     def shard_size(self) -> int:
         return min(512, shard_size_for(len(self.observed) * len(self.sources)))
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        null, draws = worked_out(self), np.full(self.shard_size, np.nan, _DRAWS)
-        draws["draws"] = null._in_lanes(rng, self.shard_size)
+    def some(self, rng: np.random.Generator, count: int) -> Array:
+        null, draws = worked_out(self), np.full(count, np.nan, _DRAWS)
+        draws["draws"] = null._in_lanes(rng, count)
         if self.graded:
             short = draws["draws_if_short_memory"][::_GRADED_EVERY]
             short[:] = null.if_short_memory._in_lanes(rng, len(short))

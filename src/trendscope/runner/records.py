@@ -12,7 +12,7 @@ from trendscope.core.types import Array
 from trendscope.runner.method import Record
 
 
-def records_of(data: xr.DataArray, own: tuple[str, ...]) -> list[Record]:
+def records_of(data: xr.DataArray, own: tuple[str, ...], axis: Axis | None = None) -> list[Record]:
     """The array, cut into what each test sees, with the coordinates that go with it."""
     mapped = {dim: size for dim, size in data.sizes.items() if dim not in own}
     count = int(np.prod(list(mapped.values())))
@@ -23,7 +23,7 @@ def records_of(data: xr.DataArray, own: tuple[str, ...]) -> list[Record]:
 
     values = np.ascontiguousarray(by_record(data.variable))
     coords = {str(name): by_record(c.variable) for name, c in data.coords.items() if name != "time"}
-    axis, unit = Axis(data["time"].values), unit_of(data)
+    axis, unit = axis or Axis(data["time"].values), unit_of(data)
     return [
         Record(values[i], axis, {name: c[i] for name, c in coords.items()}, unit=unit)
         for i in range(count)

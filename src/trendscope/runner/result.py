@@ -1,7 +1,9 @@
 """The outcomes of all series, gathered into one labelled Dataset."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,12 @@ import xarray as xr
 import trendscope
 from trendscope.core import limits
 from trendscope.core.arrays import series_name, unit_of
+from trendscope.core.parts import Form, Part, common_form, filled_out
 from trendscope.core.storage import FORMAT_VERSION
 from trendscope.core.types import Array, Data
 from trendscope.runner.cautions import each_kind_once
 from trendscope.runner.conventions import unit_attributes, with_described_coordinates
-from trendscope.runner.method import F, Method, Outcome, S
+from trendscope.runner.method import F, Method, Outcome, Record, S
 from trendscope.runner.records import labels_at
 from trendscope.runner.variables import Variable
 
@@ -29,37 +32,71 @@ _COMMON = {
 }
 
 
-def assemble(
+def declared_by(method: Method[S, F]) -> dict[str, Variable]:
+    return {**method.variables, **_COMMON}
+
+
+def stacked(outcomes: Sequence[Outcome], series: tuple[int, ...]) -> Part:
+    """Each variable over its own dimensions and the series'. Where a series lacks a value it is
+    NaN, never 0 or false."""
+    part = {}
+    for name in dict.fromkeys(name for outcome in outcomes for name in outcome):
+        arrays = [None if (v := own.get(name)) is None else np.asarray(v) for own in outcomes]
+        form = common_form([None if a is None else Form(a.shape, a.dtype) for a in arrays])
+        require_room(len(outcomes), form)
+        values = np.stack([filled_out(own, form, ()) for own in arrays], axis=-1)
+        part[name] = values.reshape((*form.shape, *series))
+    return part
+
+
+def require_room(series: int, form: Form) -> None:
+    limits.require_within(
+        series * math.prod(form.shape),
+        limits.RESULT_CELLS,
+        "Too many values in the result to hold at once",
+        "Select fewer series, chunk the array along them, or use the workflow.",
+    )
+
+
+def as_variable(
+    declared: Variable, dims: Sequence[Any], values: Any, data: xr.DataArray
+) -> xr.Variable:
+    """`values` may be a dask array."""
+    if declared.kind == "time":
+        values = _as_times(values, data["time"].values)
+    in_unit = unit_attributes(unit_of(data)) if declared.kind == "data" else {}
+    return xr.Variable(dims, values, {"long_name": declared.long_name} | in_unit)
+
+
+def quantity_of(data: xr.DataArray) -> Variable:
+    return Variable(str(data.attrs.get("long_name") or data.name or "value"), ("time",), "data")
+
+
+def labelled(
+    method: Method[S, F], settings: S, data: xr.DataArray, arrays: Mapping[str, Any], first: Record
+) -> xr.Dataset:
+    """`first` is any record of the data."""
+    mapped, declared = data.dims[1 + len(method.joint) :], declared_by(method)
+    if undeclared := set(arrays) - set(declared):
+        raise KeyError(f"{method.name} does not declare the variables {sorted(undeclared)}")
+    variables = {
+        name: as_variable(own, (*own.dims, *mapped), arrays[name], data)
+        for name, own in declared.items()
+        if name in arrays
+    }
+    variables["observations"] = as_variable(quantity_of(data), data.dims, data.data, data)
+    return described(method, settings, data, variables, first)
+
+
+def described(
     method: Method[S, F],
     settings: S,
     data: xr.DataArray,
-    outcomes: Sequence[Outcome],
-    shared: Mapping[str, tuple[str, Array]],
+    variables: Mapping[str, xr.Variable],
+    first: Record,
 ) -> xr.Dataset:
-    mapped = data.dims[1 + len(method.joint) :]
-    shape = [data.sizes[dim] for dim in mapped]
-    unit, variables = unit_of(data), {}
-    in_unit = unit_attributes(unit)
-    declared = {**method.variables, **_COMMON}
-    given = {name for outcome in outcomes for name in outcome}
-    if undeclared := given - set(declared):
-        raise KeyError(f"{method.name} does not declare the variables {sorted(undeclared)}")
-    for name, variable in declared.items():
-        if name not in given:
-            continue
-        values = _stacked([outcome.get(name) for outcome in outcomes])
-        if variable.kind == "time":
-            values = _as_times(values, data["time"].values)
-        attrs = {"long_name": variable.long_name} | (in_unit if variable.kind == "data" else {})
-        values = np.moveaxis(values, 0, -1).reshape((*values.shape[1:], *shape))
-        variables[name] = xr.Variable((*variable.dims, *mapped), values, attrs)
-    quantity = str(data.attrs.get("long_name") or data.name or "value")
-    variables["observations"] = xr.Variable(
-        data.dims,
-        data.values,
-        {"long_name": quantity} | in_unit,
-    )
-    result = xr.Dataset(variables, shared)
+    """With the data's coordinates, and the attributes of a result."""
+    result = xr.Dataset(variables, method.coords(first, settings) if method.coords else {})
     carried = {
         name: coord.variable
         for name, coord in data.coords.items()
@@ -88,7 +125,7 @@ def assemble(
         format_version=FORMAT_VERSION,
         method=method.name,
         settings=json.dumps(options),
-        data_units=unit,
+        data_units=unit_of(data),
     )
 
 
@@ -96,7 +133,7 @@ def warnings_of(result: xr.Dataset, variable: str) -> list[str]:
     """The lines of a variable of warnings, under their series' names and each kind once."""
     if variable not in result:
         return []
-    texts = result[variable]
+    texts = result[variable].compute()
     named = (
         (series_name(texts, labels_at(texts, texts.dims, index)), str(text))
         for index, text in enumerate(texts.values.ravel())
@@ -107,31 +144,13 @@ def warnings_of(result: xr.Dataset, variable: str) -> list[str]:
     )
 
 
-def _stacked(values: Sequence[Any]) -> Array:
-    """One row for each series. Where one lacks a value it is NaN, never 0 or false."""
-    arrays = {index: np.asarray(value) for index, value in enumerate(values) if value is not None}
-    shapes = {array.shape for array in arrays.values()}
-    shape = tuple(max(sizes) for sizes in zip(*shapes, strict=True))
-    limits.require_within(
-        len(values) * int(np.prod(shape)),
-        limits.RESULT_CELLS,
-        "Too many values in the result",
-        "Select fewer series.",
-    )
-    first = next(iter(arrays.values()))
-    if first.dtype.kind in "UO":
-        stacked = np.full((len(values), *shape), "", object)
-    elif len(arrays) == len(values) and len(shapes) == 1:
-        return np.stack(list(arrays.values()))
-    else:
-        stacked = np.full((len(values), *shape), np.nan, np.result_type(first.dtype, np.float32))
-    for index, array in arrays.items():
-        place: Any = (index, *map(slice, array.shape), ...)
-        stacked[place] = array
-    return stacked
-
-
-def _as_times(indices: Array, times: Array) -> Array:
+def _as_times(indices: Any, times: Array) -> Any:
+    if hasattr(indices, "map_blocks"):
+        numbers = times.dtype.kind in "iu" and indices.dtype.kind == "f"
+        own = times.astype(float) if numbers else times
+        return indices.map_blocks(
+            partial(_as_times, times=own), meta=own[:0].reshape([0] * indices.ndim)
+        )
     unknown = np.isnan(indices)
     found = times[np.where(unknown, 0, indices).astype(int)]
     if not unknown.any() or times.dtype.kind == "O":  # model calendars have no missing date
@@ -149,7 +168,7 @@ def like_input(result: xr.Dataset, name: str, given: Data) -> xr.DataArray:
         else None
     )
     array = result[name].rename(None if own is None else str(own))
-    if (result["status"] != "ok").any():
+    if result["status"].chunks or (result["status"] != "ok").any():
         array = array.assign_coords(status=result["status"])
     if not isinstance(given, xr.DataArray):
         return array.drop_attrs(deep=False)

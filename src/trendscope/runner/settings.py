@@ -5,9 +5,12 @@ the runner acts on.
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 from trendscope.core.options import Across
 from trendscope.core.types import Data
+
+Keep = Literal["all", "findings"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +29,14 @@ class AcrossSeries(AtLevel):
     """A test whose level can be set from the p-values of a whole batch."""
 
     across: Across
+
+
+@dataclass(frozen=True, kw_only=True)
+class Batched:
+    """A test that saves draws and space in a large batch. None leaves it to the batch's size."""
+
+    early_stop: bool | None
+    keep: Keep | None
 
 
 @dataclass(frozen=True, kw_only=True)

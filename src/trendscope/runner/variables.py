@@ -21,6 +21,9 @@ VERDICT = {
     "critical_high": Variable("upper end of the critical value's 95% Monte Carlo interval"),
     "draws": Variable("number of null draws used"),
 }
+FIRST_SHOWN = Variable(
+    "when the first finding ends or the first break lies: a year with its fraction, or a plain time"
+)
 NOISE = {
     "order": Variable("order of the autoregressive noise model"),
     "ar": Variable("autoregressive coefficients", ("lag",)),

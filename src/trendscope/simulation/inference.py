@@ -24,7 +24,7 @@ def simulated_p_value(statistic: float, draws: Array) -> float:
     return (1 + int(np.count_nonzero(draws >= statistic))) / (1 + len(draws))
 
 
-def beats_every_draw(p_value: Array | float, draws: float) -> Array:
+def beats_every_draw(p_value: Array | float, draws: Array | float) -> Array:
     """Whether a p-value is the smallest that so many draws can give, and so only a bound."""
     return np.less(p_value, 1.5 / (draws + 1))
 

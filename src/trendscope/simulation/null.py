@@ -1,13 +1,13 @@
 """What a method hands to the simulation: a recipe for one shard of draws."""
 
-import hashlib
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from trendscope.core.digest import digest_of
 from trendscope.core.provenance import statistics_digest
 from trendscope.core.types import Array
 
@@ -28,10 +28,7 @@ class Null(ABC):
     @cached_property
     def key(self) -> str:
         code = statistics_digest(family=type(self).__module__.split(".")[-2])
-        digest = hashlib.sha256(f"{type(self).__name__} {code}".encode())
-        for part in _parts(self):
-            digest.update(part)
-        return digest.hexdigest()[:24]
+        return digest_of(type(self).__name__, code, self)
 
     def __hash__(self) -> int:
         return hash(self.key)
@@ -40,17 +37,16 @@ class Null(ABC):
         return isinstance(other, Null) and self.key == other.key
 
 
-def _parts(value: object) -> Iterator[bytes]:
-    if isinstance(value, np.ndarray):
-        yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
-    elif is_dataclass(value):
-        for field in fields(value):
-            yield from _parts(getattr(value, field.name))
-    elif isinstance(value, tuple):
-        for item in value:
-            yield from _parts(item)
-    else:
-        yield f"{value!r},".encode()
+@dataclass(frozen=True, eq=False)
+class OwnNull(Null):
+    """One that no other series shares. In a large batch, it is drawn from only as far as needed."""
+
+    @abstractmethod
+    def some(self, rng: np.random.Generator, count: int) -> Array:
+        """So many draws, with their statistic in the field `draws`."""
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return self.some(rng, self.shard_size)
 
 
 def generator(*seed: int) -> np.random.Generator:
@@ -64,8 +60,8 @@ def draw_shard(null: Null, seed: int, shard: int) -> Array:
 
 def lanes_for(numbers_per_draw: int) -> int:
     """How many draws to compute side by side: enough to vectorise, few enough to stay in cache."""
-    most = np.clip(2**18 // numbers_per_draw, 16 if numbers_per_draw < 500_000 else 4, 128)
-    return 2 ** int(np.log2(most))
+    most = min(max(2**18 // numbers_per_draw, 16 if numbers_per_draw < 500_000 else 4), 128)
+    return 2 ** int(math.log2(most))
 
 
 def shard_size_for(numbers_per_draw: int) -> int:

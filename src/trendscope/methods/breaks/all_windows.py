@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from trendscope.core.gaps import padded
 from trendscope.core.types import Array
 from trendscope.methods.breaks.contrasts import ContrastVariance, counts, detectable_shift, windows
 from trendscope.noise.cosines import shares_of
@@ -45,14 +46,14 @@ class AllWindowsNull(ModelNull):
         """How much the doubt about each window's variance adds to it, in the tail."""
         spectrum, length = self.sources[0].spectrum, self.sources[0].noise.length
         offset = np.arange(length) - length // 2
-        shares = np.array([shares_of(np.sign(offset) * (np.abs(offset) <= w)) for w in self.widths])
+        shares = shares_of((np.sign(offset) * (np.abs(offset) <= np.c_[self.widths])).T)
         return spectrum.deviation(shares, _TYPICAL + self.prices) ** 2 / (shares @ spectrum.mean)
 
     def _variances(self, part: slice, k: int) -> tuple[Array, Array]:
         """The counts and variances of one window's contrasts, in a segment padded with gaps."""
         (source,), width = self.sources, self.widths[k]
         own = ContrastVariance(
-            np.pad(self.observed[part], width), width, np.pad(source.spread[part], width)
+            padded(self.observed[part], width), width, padded(source.spread[part], width)
         )
         return own.count, self._inflations[k] * own.under(source.spectrum)
 
@@ -68,7 +69,7 @@ class AllWindowsNull(ModelNull):
         found = np.full((2, len(self.widths), len(y[part])), np.nan)
         for k, width in enumerate(self.widths):
             if width <= 2 * np.count_nonzero(~np.isnan(y[part])):
-                contrast = windows(np.pad(y[part], width, constant_values=np.nan), width).contrast
+                contrast = windows(padded(y[part], width, np.nan), width).contrast
                 variance = (self._whole[k] if part == slice(None) else self._variances(part, k))[1]
                 found[:, k] = np.array([self._priced(contrast**2 / variance, k), contrast])[
                     :, width:-width

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
+from trendscope.core.gaps import padded
 from trendscope.core.types import Array
 from trendscope.formulas import power
 from trendscope.noise.autoregression import Stationary
@@ -40,7 +42,7 @@ def sides(by_start: Array, window: int) -> Array:
 
 
 def _sums(x: Array, window: int) -> Array:
-    running = np.r_[0, np.cumsum(x)]
+    running = np.concatenate([[0], np.cumsum(x)])
     return running[window:] - running[:-window]
 
 
@@ -72,29 +74,35 @@ class ContrastVariance:
     def __init__(self, observed: Array, window: int, spread: Array | float = 1.0) -> None:
         self.mask, self.window = observed * spread, window
         self.count = counts(observed, window)
-        self.size = 2 ** int(np.log2(len(observed) + 2 * window) + 1)
-        self.spectrum = np.fft.rfft(self.mask, self.size)
+        self.size = fft.next_fast_len(len(observed) + 2 * window + 1, real=True)
+        self.spectrum = fft.rfft(self.mask, self.size)
 
     def under(self, model: Stationary) -> Array:
         n = self.window
         gamma = model.autocovariance(2 * n + 1)
-        left, right = sides(self._variance_of_sums(gamma[:n]), n)
-        whole = np.pad(self._variance_of_sums(gamma), n, constant_values=np.nan)
-        middle = self._terms(gamma[: n + 1]).sum(axis=0) - self.mask**2 * gamma[0]
+        side_terms, whole_terms, middle_terms = self._terms(gamma, (n, 2 * n + 1, n + 1))
+        left, right = sides(self._variance_of_sums(side_terms, n), n)
+        whole = padded(self._variance_of_sums(whole_terms, 2 * n + 1), n, np.nan)
+        middle = middle_terms.sum(axis=0) - self.mask**2 * gamma[0]
         twice_covariance = whole - left - right - middle
         n_left, n_right = self.count
         return left / n_left**2 + right / n_right**2 - twice_covariance / (n_left * n_right)
 
-    def _terms(self, gamma: Array) -> Array:
-        """What each sample adds to the variance of a sum that it ends, and of one it starts."""
-        kernel = np.fft.rfft(np.r_[gamma[0], 2 * gamma[1:]], self.size)
-        near = np.fft.irfft(self.spectrum * np.array([kernel, kernel.conj()]))
-        return self.mask * near[:, : len(self.mask)]
+    def _terms(self, gamma: Array, runs: tuple[int, ...]) -> Array:
+        """For each length of run, what a sample adds to the variance of a sum that it ends, and of
+        one that it starts."""
+        kernels = np.zeros((len(runs), self.size))
+        for kernel, run in zip(kernels, runs, strict=True):
+            kernel[0], kernel[1:run] = gamma[0], 2 * gamma[1:run]
+        own = fft.rfft(kernels)
+        near = fft.irfft(self.spectrum * np.stack([own, own.conj()], axis=1), self.size)
+        return self.mask * near[..., : len(self.mask)]
 
-    def _variance_of_sums(self, gamma: Array) -> Array:
-        """For each run of len(gamma) samples. As the run slides, one term enters and one leaves."""
-        entering, leaving = self._terms(gamma).cumsum(axis=1)
-        return entering[len(gamma) - 1 :] - np.r_[0, leaving[: -len(gamma)]]
+    @staticmethod
+    def _variance_of_sums(terms: Array, run: int) -> Array:
+        """For each run of so many samples. As it slides, one term enters and one leaves."""
+        entering, leaving = terms.cumsum(axis=1)
+        return entering[run - 1 :] - np.concatenate([[0], leaving[:-run]])
 
 
 def detectable_shift(observed: Array, window: int, model: Stationary, critical: float) -> float:

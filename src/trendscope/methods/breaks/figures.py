@@ -53,8 +53,8 @@ def _draw(view: View) -> Iterator[Drawing]:
 
 def _scores(results: Results) -> Drawing | None:
     """Time by level for soundings, and time by series for any other small batch."""
-    if len(results) > break_figures.MOST_ROWS:
-        return batch.draw(results)
+    if len(results) > break_figures.MOST_ROWS or results.only_findings:
+        return batch.shifts(results)
     views = list(results)
     if "level" in results.mapped:  # as in the atmosphere, with low pressures on top
         views.sort(key=lambda view: view.labels["level"])
@@ -102,4 +102,4 @@ def _whole_series(view: View) -> Iterator[Drawing]:
     yield from noise_figures.by_time_scale(view)
 
 
-HOMOGENEITY_TEST = Figures(_whole_series, SNHT.glance)
+HOMOGENEITY_TEST = Figures(_whole_series, SNHT.glance, batch=batch.shifts)

@@ -13,15 +13,15 @@ from trendscope.methods.breaks import whole_series
 from trendscope.methods.breaks.description import dating_variance, shift_error
 from trendscope.methods.breaks.whole_series import IndependentNull, Test, WholeSeriesNull
 from trendscope.noise.autoregression import AR, Stationary
-from trendscope.noise.spectrum import Noise
+from trendscope.noise.spectrum import HIGHEST_ORDER, Noise
 from trendscope.noise.synthesis import Source
 from trendscope.preparation.reference import with_reference
 from trendscope.runner import checks, modelled
 from trendscope.runner.analysis import run
-from trendscope.runner.breaks import adjusted, break_variables, by_time
+from trendscope.runner.breaks import FINDINGS, OVERALL, adjusted, break_variables, by_time, overall
 from trendscope.runner.cautions import Checked
 from trendscope.runner.method import Method, Outcome, Pending, Record, require_values, step
-from trendscope.runner.settings import AcrossSeries, Controlled, Simulated
+from trendscope.runner.settings import AcrossSeries, Batched, Controlled, Keep, Simulated
 from trendscope.runner.variables import NOISE, VERDICT, Variable, detectable_variable
 from trendscope.simulation.inference import Distribution, simulated_p_value
 from trendscope.simulation.null import Null
@@ -30,7 +30,7 @@ _TRIALS = 100  # series on which the detectable step is sought
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Simulated, AcrossSeries, Controlled):
+class Settings(Simulated, AcrossSeries, Controlled, Batched):
     test: Test
     noise: Literal["auto", "ar", "independent"]
     reference: Data
@@ -49,6 +49,8 @@ def homogeneity_test(
     across: Across = "none",
     draws: Draws = 5000,
     seed: Whole = 1,
+    early_stop: bool | None = None,
+    keep: Keep | None = None,
 ) -> xr.Dataset:
     """Has the series one break in its level? `statistic` is the textbook's, whatever the noise.
 
@@ -65,6 +67,10 @@ def homogeneity_test(
     alpha: the false-alarm rate.
     across: for many series, also control the error rate over all of them.
     draws, seed: the size and seed of the simulation.
+    early_stop: whether each series draws only until its verdict is plain, with `draws` the most.
+        By default it does in a batch of more than 200 series, under the noise model.
+    keep: "all" variables, or only each series' single values and "findings". By default all,
+        unless one variable would have more than 200 million values.
     """
     settings = Settings(
         test=test,
@@ -76,6 +82,8 @@ def homogeneity_test(
         across=across,
         draws=draws,
         seed=seed,
+        early_stop=early_stop,
+        keep=keep,
     )
     return run(METHOD, y, settings)
 
@@ -143,11 +151,10 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pendi
             "critical_high": high,
         }
         detectable = {"detectable": _detectable(trials, test, law.critical)}
-        return (
-            found | verdict | plain | breaks | adjusted(record, breaks["adjustment"]) | detectable
-        )
+        breaks |= overall(record, breaks) | adjusted(record, breaks["adjustment"])
+        return found | verdict | plain | breaks | detectable
 
-    return Pending(simulated_p_value(signed, draws), at_level)
+    return Pending(simulated_p_value(signed, draws), at_level, signed)
 
 
 def _described(
@@ -215,6 +222,7 @@ METHOD = Method(
     | modelled.model_variables()
     | detectable_variable("step in the middle of the record")
     | break_variables("time")
+    | OVERALL
     | {
         "score": Variable("the test's curve, for a new level from this time", ("time",)),
         "break_time": Variable("first time of the likeliest new level", kind="time"),
@@ -229,4 +237,6 @@ METHOD = Method(
     check=_check,
     validate=_validate,
     looks_for=step,
+    findings=FINDINGS,
+    longest=lambda settings: {"lag": HIGHEST_ORDER},
 )

@@ -6,11 +6,11 @@ from typing import Literal
 from trendscope.core.errors import InputError
 from trendscope.core.types import Data
 from trendscope.runner import modelled
-from trendscope.runner.settings import AcrossSeries, Controlled, Simulated
+from trendscope.runner.settings import AcrossSeries, Batched, Controlled, Simulated
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Simulated, AcrossSeries, Controlled):
+class Settings(Simulated, AcrossSeries, Controlled, Batched):
     window: int | str | None
     change: Literal["level", "spread"]
     noise: Literal["auto", "ar", "independent", "haimberger"] | None

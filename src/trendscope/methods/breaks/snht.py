@@ -23,12 +23,12 @@ from trendscope.methods.breaks.nulls import ModelSnhtNull, RobustSnhtNull, SnhtN
 from trendscope.methods.breaks.scoring import Scores
 from trendscope.methods.breaks.settings import Settings, resolve, validate
 from trendscope.noise.autoregression import AR
-from trendscope.noise.spectrum import Noise
+from trendscope.noise.spectrum import HIGHEST_ORDER, Noise
 from trendscope.noise.synthesis import Source
 from trendscope.preparation.reference import with_reference
 from trendscope.runner import checks, modelled
 from trendscope.runner.analysis import run
-from trendscope.runner.breaks import adjusted, break_variables
+from trendscope.runner.breaks import FINDINGS, OVERALL, adjusted, break_variables, overall
 from trendscope.runner.cautions import Assumption, Checked
 from trendscope.runner.method import (
     Method,
@@ -38,6 +38,7 @@ from trendscope.runner.method import (
     require_values,
     step,
 )
+from trendscope.runner.settings import Keep
 from trendscope.runner.variables import NOISE, VERDICT, Variable, detectable_variable
 from trendscope.simulation.null import Null
 
@@ -60,6 +61,8 @@ def snht(
     across: Across = "none",
     draws: Draws = 1000,
     seed: Whole = 1,
+    early_stop: bool | None = None,
+    keep: Keep | None = None,
 ) -> xr.Dataset:
     """On which dates did the level jump? Compares the window after each sample with that before.
 
@@ -83,6 +86,10 @@ def snht(
     alpha: the chance of any false break.
     across: for many series, also control the error rate over all of them.
     draws, seed: the size and seed of the simulation.
+    early_stop: whether each series draws only until its verdict is plain, with `draws` the most.
+        By default it does in a batch of more than 200 series, under the noise model.
+    keep: "all" variables, or only each series' single values and "findings". By default all,
+        unless one variable would have more than 200 million values.
     """
     settings = Settings(
         window=window,
@@ -100,6 +107,8 @@ def snht(
         across=across,
         draws=draws,
         seed=seed,
+        early_stop=early_stop,
+        keep=keep,
     )
     return run(METHOD, y, settings)
 
@@ -239,15 +248,20 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
                 y, scores.if_short_memory, breaks["is_break"], window, settings, alpha
             )
         critical = np.nan if settings.threshold else decided["critical_value"]
-        return outcome | {
-            "window": window,
-            "detectable": _detectable(record, settings, scores, rest, window, critical),
-            "score": scores.score,
-            "contrast": contrast,
-            "segment_level": breaks["segment_level"] + trend,
-        }
+        return (
+            outcome
+            | overall(record, breaks)
+            | {
+                "window": window,
+                "detectable": _detectable(record, settings, scores, rest, window, critical),
+                "score": scores.score,
+                "contrast": contrast,
+                "segment_level": breaks["segment_level"] + trend,
+            }
+        )
 
-    return Pending(adjusted_p[np.nanargmax(scores.score)], at_level)
+    top = np.nanargmax(scores.score)
+    return Pending(adjusted_p[top], at_level, scores.score[top])
 
 
 def _detectable(
@@ -255,6 +269,8 @@ def _detectable(
 ) -> float:
     """A step near this size passes in part for memory, so the model is fitted again with one in."""
     observed = ~np.isnan(rest)
+    if np.isinf(critical):
+        return np.nan
     if scores.all_windows:
         size = scores.all_windows.detectable(critical)
     else:
@@ -322,6 +338,7 @@ METHOD = Method(
     | modelled.model_variables()
     | detectable_variable("step in the middle of the record")
     | break_variables("time")
+    | OVERALL
     | {
         "break_if_short_memory": Variable(
             "whether a further break would start here, if the noise's memory is short", ("time",)
@@ -344,6 +361,10 @@ METHOD = Method(
     arrange=lambda data, settings: with_reference(data, settings.reference),
     check=_check,
     looks_for=step,
+    findings=FINDINGS,
+    longest=lambda settings: {
+        "lag": HIGHEST_ORDER if _is_modelled(settings) else settings.max_order or 0
+    },
     coords=lambda record, settings: (
         modelled.scale_coords(record.axis) if _is_modelled(settings) else {}
     ),

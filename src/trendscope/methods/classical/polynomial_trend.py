@@ -86,4 +86,7 @@ METHOD = Method(
     no_fit,
     _decide,
     check=_check,
+    longest=lambda settings: {
+        "power": 1 + (settings.degree if isinstance(settings.degree, int) else settings.max_degree)
+    },
 )

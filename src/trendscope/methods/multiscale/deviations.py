@@ -16,7 +16,7 @@ from trendscope.noise.synthesis import Source
 TYPICAL_CRITICAL = 2.1
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=2048)  # late starts make many lengths
 def _windows(length: int, derivative: int) -> tuple[Array, Array]:
     """Some half-widths, and the shares by bin of the weights of each."""
     widths = np.unique(np.geomspace(2, max(3, length / 2), int(2 * np.log2(length))).round())
@@ -30,26 +30,33 @@ def _windows(length: int, derivative: int) -> tuple[Array, Array]:
 
 
 def deviations(
-    source: Source, observed: Array, grid: Array, derivative: int, demeaned: bool = False
+    source: Source,
+    observed: Array,
+    grid: Array,
+    derivative: int,
+    whole: Array,
+    demeaned: bool = False,
 ) -> Array:
+    """For each point of the grid, and last for the contrast with the weights `whole`."""
     noise, spectrum = source.noise, source.spectrum
     widths, shares = _windows(noise.length, derivative)
     if demeaned:
         shares = shares * (np.arange(shares.shape[1]) > 0)
     z = TYPICAL_CRITICAL + np.sqrt(2 * np.log(np.maximum(len(observed) / (2 * widths), 1)))
-    known = spectrum.deviation(shares, z)
+    *known, last_of_all = spectrum.deviation(
+        np.vstack([shares, source.shares(whole)]), np.append(z, TYPICAL_CRITICAL)
+    )
 
     first, last = np.clip(
         [grid[0] - grid[1], grid[0] + grid[1] - 1], noise.start, noise.start + noise.length
     )
-    running = np.pad([observed, observed * source.spread**2], ((0, 0), (1, 0))).cumsum(axis=1)
-    count, spread = np.maximum(running[:, last] - running[:, first], 1e-9)
+    running = np.zeros((2, len(observed) + 1))
+    np.cumsum([observed, observed * source.spread**2], axis=1, out=running[:, 1:])
+    count, spread = np.maximum(running.take(last, axis=1) - running.take(first, axis=1), 1e-9)
     extent = np.maximum(last - first, 1)
-    gapless = np.exp(2 * np.interp(np.log((extent + 1) / 2), np.log(widths), np.log(known)))
+    half_widths = np.arange(1, extent.max() + 2) / 2
+    gapless = np.exp(2 * np.interp(np.log(half_widths), np.log(widths), np.log(known)))[extent]
     # Scattered gaps bring the variance nearer to that of single samples.
     cover = np.minimum(count / extent, 1)
-    return np.sqrt((cover * gapless + (1 - cover) * spectrum.autocovariance(1)[0]) * spread / count)
-
-
-def whole_deviation(source: Source, weights: Array) -> float:
-    return source.spectrum.deviation(source.shares(weights), TYPICAL_CRITICAL).item()
+    variance = cover * gapless + (1 - cover) * spectrum.autocovariance(1)[0]
+    return np.append(np.sqrt(variance * spread / count), last_of_all)

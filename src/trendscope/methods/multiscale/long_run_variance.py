@@ -6,7 +6,7 @@ import xarray as xr
 
 from trendscope.core.options import Count, Whole
 from trendscope.core.types import Data
-from trendscope.noise.long_run import FEWEST_VALUES, Criterion, LongRun, fit_long_run
+from trendscope.noise.long_run import FEWEST_VALUES, HIGHEST_ORDER, Criterion, LongRun, fit_long_run
 from trendscope.runner import checks
 from trendscope.runner.analysis import run
 from trendscope.runner.method import (
@@ -57,6 +57,10 @@ def fit_noise(record: Record, settings: Settings) -> LongRun:
     return fit_long_run(record.values, settings.order, settings.q, settings.r_bar, settings.adapt_q)
 
 
+def longest(order: int | Criterion) -> dict[str, int]:
+    return {"lag": order if isinstance(order, int) else HIGHEST_ORDER}
+
+
 def described(fit: LongRun) -> Outcome:
     return ar_outcome(fit.model) | {"q": fit.q, "r_bar": fit.r_bar, "detrended": fit.detrended}
 
@@ -68,4 +72,5 @@ METHOD: Method[Settings, LongRun] = Method(
     fit_noise,
     lambda record, settings, fit, draws: described(fit),
     check=lambda record, settings, fit, outcome: checks.around_smooth_trend(record, fit.model),
+    longest=lambda settings: longest(settings.order),
 )

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.methods.multiscale.deviations import deviations, whole_deviation
-from trendscope.methods.multiscale.nulls import TrendNull, tiles_of
+from trendscope.methods.multiscale.deviations import deviations
+from trendscope.methods.multiscale.nulls import tiles_of
 from trendscope.methods.multiscale.weights import whole_record_weights
 from trendscope.noise.synthesis import correlation_of, draw_together
 from trendscope.runner.modelled import ModelNull
@@ -33,12 +33,11 @@ class ModelTrendNull(ModelNull):
     def deviations(self) -> Array:
         """For each point of the grid, and last for the whole record."""
         (source,) = self.sources
-        own = deviations(source, self.observed, self.grid, self.derivative)
-        return np.r_[own, whole_deviation(source, self.whole)]
+        return deviations(source, self.observed, self.grid, self.derivative, self.whole)
 
     @cached_property
     def _tiles(self) -> list["Tile"]:
-        plain = tiles_of(TrendNull(self.observed, self.grid, self.derivative))
+        plain = tiles_of(self.observed, self.grid, self.derivative)
         return [tile.over(self.deviations) for tile in plain]
 
     def largest(self, rng: np.random.Generator, draws: int) -> Array:
@@ -66,10 +65,7 @@ class ModelComparisonNull(ModelNull):
         """The deviations over (point, series), and last those of the whole record's slope."""
         return np.column_stack(
             [
-                np.r_[
-                    deviations(source, self.observed, self.grid, 0, demeaned=True),
-                    whole_deviation(source, self.whole),
-                ]
+                deviations(source, self.observed, self.grid, 0, self.whole, demeaned=True)
                 for source in self.sources
             ]
         )
@@ -91,7 +87,7 @@ class ModelComparisonNull(ModelNull):
         noise[~self.observed] = 0
         slopes, (i, j) = np.tensordot(self.whole, noise, 1), self.pairs.T
         whole = (np.abs(slopes[i] - slopes[j]) / self.deviations(slice(-1, None))).max(axis=0)
-        tiles = tiles_of(TrendNull(self.observed, self.grid, 0))
+        tiles = tiles_of(self.observed, self.grid, 0)
         return np.maximum(
             largest_by_pair(noise, tiles, self.pairs, self._own, self._correlation), whole
         )

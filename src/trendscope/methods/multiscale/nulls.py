@@ -43,14 +43,20 @@ class TrendNull(Null):
         from trendscope.methods.multiscale.scan import largest  # only a simulation pays for numba
 
         noise[~self.observed] = 0
-        return largest(noise, tiles_of(self), series, pairs)
+        return largest(noise, tiles_of(self.observed, self.grid, self.derivative), series, pairs)
+
+
+def tiles_of(observed: Array, grid: Array, derivative: int) -> list["Tile"]:
+    return _tiles(observed.tobytes(), grid.astype(np.int64, copy=False).tobytes(), derivative)
 
 
 @lru_cache(maxsize=4)
-def tiles_of(null: TrendNull) -> list["Tile"]:
+def _tiles(observed: bytes, grid: bytes, derivative: int) -> list["Tile"]:
     from trendscope.methods.multiscale.scan import tiles_for
 
-    return tiles_for(null.observed, null.grid, null.derivative)
+    return tiles_for(
+        np.frombuffer(observed, bool), np.frombuffer(grid, np.int64).reshape(2, -1), derivative
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ at the window's two ends. Powers of t would cancel badly on a long series. So th
 tiles a few hundred half-widths long at most, and each has its own origin and running sums.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from trendscope.core.compiled import kernel
 from trendscope.core.types import Array
 from trendscope.methods.multiscale.grid import scale_correction
 from trendscope.methods.multiscale.weights import weight_terms
+
+_LANES = 32  # draws whose running sums stay in the cache together
 
 
 class Tile(NamedTuple):
@@ -28,38 +31,36 @@ class Tile(NamedTuple):
 
 
 def tiles_for(observed: Array, grid: Array, derivative: int) -> list[Tile]:
-    length = len(observed)
-    terms = weight_terms(observed, grid, derivative)
-    tested = ~np.isnan(terms[0])
-    grid, terms = grid[:, tested], terms[:, tested]
+    terms, tiles = weight_terms(observed, grid, derivative), []
+    for tile, s, u in _frames(len(observed), grid.astype(np.int64, copy=False).tobytes()):
+        a, b = terms[:, tile.points]
+        if len(tested := np.flatnonzero(~np.isnan(a))):
+            # w = a + b x - a x^2 - b x^3, with x = (t - origin) / s + u
+            cubic = [
+                (a + b * u) * (1 - u * u),
+                (b - 2 * a * u - 3 * b * u * u) / s,
+                -(a + 3 * b * u) / (s * s),
+                -b / (s * s * s),
+            ]
+            own = (tile.ends, np.column_stack(cubic), tile.correction, tile.points)
+            tiles.append(Tile(tile.origin, tile.cuts, *(x.take(tested, axis=0) for x in own)))
+    return tiles
+
+
+@lru_cache(maxsize=2)
+def _frames(length: int, grid_bytes: bytes) -> list[tuple[Tile, Array, Array]]:
+    """What the gaps do not change: tiles without weights, with each point's s and u."""
+    grid, frames = np.frombuffer(grid_bytes, np.int64).reshape(2, -1), []
     band = np.maximum(0, np.ceil(np.log2(grid[1] / 256) / 5)).astype(int)  # to 256, 8192, ...
     number = band * length + grid[0] // (2048 * 32**band)
     order = np.argsort(number, kind="stable")
-    tiles = []
     for members in np.split(order, np.flatnonzero(np.diff(number[order])) + 1):
-        (centre, s), (a, b) = grid[:, members], terms[:, members]
+        centre, s = grid[:, members]
         cuts, ends = np.unique(np.clip([centre - s, centre + s], 0, length), return_inverse=True)
-        origin = (cuts[0] + cuts[-1]) / 2
-        # w = a + b x - a x^2 - b x^3, with x = (t - origin) / s + u
-        u = (origin - centre) / s
-        cubic = [
-            (a + b * u) * (1 - u * u),
-            (b - 2 * a * u - 3 * b * u * u) / s,
-            -(a + 3 * b * u) / s**2.0,
-            -b / s**3.0,
-        ]
-        correction = scale_correction(grid[:, members], length)
-        tiles.append(
-            Tile(
-                origin,
-                cuts,
-                ends.reshape(2, -1).T.copy(),
-                np.array(cubic).T.copy(),
-                correction,
-                np.flatnonzero(tested)[members],
-            )
-        )
-    return tiles
+        origin, correction = (cuts[0] + cuts[-1]) / 2, scale_correction(grid[:, members], length)
+        tile = Tile(origin, cuts, ends.reshape(2, -1).T.copy(), np.zeros(0), correction, members)
+        frames.append((tile, s.astype(float), (origin - centre) / s))
+    return frames
 
 
 def largest(noise: Array, tiles: list[Tile], series: int = 1, pairs: Array | None = None) -> Array:
@@ -70,6 +71,13 @@ def largest(noise: Array, tiles: list[Tile], series: int = 1, pairs: Array | Non
     """
     lanes = noise.shape[1]
     best = np.full(lanes // series, -np.inf)
+    if series == 1 and not lanes % _LANES:
+        sums = np.empty((max(len(tile.cuts) for tile in tiles), 4 * _LANES))
+        for tile in tiles:
+            _scan_one(
+                noise, tile.origin, tile.cuts, tile.ends, tile.cubic, tile.correction, sums, best
+            )
+        return best
     sums = np.empty((max(len(tile.cuts) for tile in tiles), 4, lanes))
     pairs = np.zeros((0, 2), np.int64) if pairs is None else pairs
     for tile in tiles:
@@ -103,6 +111,44 @@ def largest_by_pair(
             sums, tile.ends, tile.cubic, tile.correction, pairs, own, correlation, value, best
         )
     return best
+
+
+@kernel
+def _scan_one(
+    noise: Array, origin: float, cuts: Array, ends: Array, cubic: Array, correction: Array,
+    sums: Array, best: Array,
+) -> None:  # fmt: skip
+    """`_running_moments` and `_scan` for one series. A fixed width makes it three times as fast."""
+    w = _LANES
+    moments, top = np.empty(4 * w), np.empty(w)
+    for first in range(0, noise.shape[1], w):
+        moments[:] = 0
+        for cut in range(len(cuts)):
+            for row in range(cuts[max(cut - 1, 0)], cuts[cut]):
+                z, t = noise[row, first:], row + 1 - origin
+                for k in range(w):
+                    moments[k] += z[k]
+                    moments[w + k] += z[k] * t
+                    moments[2 * w + k] += z[k] * (t * t)
+                    moments[3 * w + k] += z[k] * (t * t * t)
+            for k in range(4 * w):
+                sums[cut, k] = moments[k]
+        for k in range(w):
+            top[k] = best[first + k]
+        for point in range(len(ends)):
+            a, b, charge = np.uint64(ends[point, 0]), np.uint64(ends[point, 1]), correction[point]
+            c0, c1, c2, c3 = cubic[point, 0], cubic[point, 1], cubic[point, 2], cubic[point, 3]
+            for k in range(w):
+                value = (
+                    c0 * (sums[b, k] - sums[a, k])
+                    + c1 * (sums[b, w + k] - sums[a, w + k])
+                    + c2 * (sums[b, 2 * w + k] - sums[a, 2 * w + k])
+                    + c3 * (sums[b, 3 * w + k] - sums[a, 3 * w + k])
+                )
+                size = abs(value) - charge
+                top[k] = size if size > top[k] else top[k]
+        for k in range(w):
+            best[first + k] = top[k]
 
 
 @kernel

@@ -10,6 +10,7 @@ from trendscope.methods.multiscale.grid import (
     with_whole_record,
 )
 from trendscope.methods.multiscale.model_nulls import ModelTrendNull
+from trendscope.methods.multiscale.trend_findings import first_shown
 from trendscope.methods.multiscale.weights import weighted_sums
 from trendscope.runner import modelled
 from trendscope.runner.method import Outcome, Pending, Record
@@ -27,12 +28,14 @@ class Scan:
 
     def outcome(self, null: Distribution) -> Outcome:
         direction, record = self.direction(null), self.record
+        minimal = minimal_on_grid(self.grid, len(record.axis), record.span, direction)
         return null.verdict(self.statistic) | {
             "value": self.value,
             "corrected": self.corrected,
             "tested": ~np.isnan(self.value),
             "direction": direction,
-            "minimal": minimal_on_grid(self.grid, len(record.axis), record.span, direction),
+            "minimal": minimal,
+            "first_shown": first_shown(record, self.grid, direction, minimal),
             "interval_p_value": null.p_value(self.corrected),
             "borderline": null.borderline(self.corrected),
         }
@@ -72,4 +75,4 @@ def under_the_model(record: Record, null: ModelTrendNull, draws: Array) -> Pendi
         return outcome
 
     derivative = null.derivative
-    return Pending(simulated_p_value(scan.statistic, draws["draws"]), at_level)
+    return Pending(simulated_p_value(scan.statistic, draws["draws"]), at_level, scan.statistic)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from trendscope.kit import intervals, noise_figures, timeline
+from trendscope.kit import batch, intervals, noise_figures, timeline
 from trendscope.kit.style import (
     DOWN,
     GREY,
@@ -115,4 +115,4 @@ def _glance(ax: Axes, view: View[Settings]) -> None:
     intervals.shade(ax, view.spans, view["direction"] * listed(view))
 
 
-FIGURES = Figures(_draw, _glance)
+FIGURES = Figures(_draw, _glance, batch=batch.slopes)

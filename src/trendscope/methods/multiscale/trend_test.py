@@ -8,7 +8,7 @@ import xarray as xr
 from trendscope.core.errors import InputError
 from trendscope.core.options import Across, Alpha, Count, Draws, Positive, Whole
 from trendscope.core.types import Array, Data
-from trendscope.methods.multiscale import long_run_variance
+from trendscope.methods.multiscale import long_run_variance, trend_findings
 from trendscope.methods.multiscale.grid import (
     Centres,
     HalfWidths,
@@ -25,20 +25,34 @@ from trendscope.methods.multiscale.trend_decision import Scan, under_the_model
 from trendscope.methods.multiscale.weights import require_testable, weighted_sums
 from trendscope.noise.autoregression import AR
 from trendscope.noise.long_run import FEWEST_VALUES, Criterion
-from trendscope.noise.spectrum import Noise
+from trendscope.noise.spectrum import HIGHEST_ORDER, Noise
 from trendscope.noise.synthesis import Source
 from trendscope.runner import checks, modelled
 from trendscope.runner.analysis import run
 from trendscope.runner.cautions import Assumption, Checked
-from trendscope.runner.method import Method, Outcome, Pending, Record, ramp, require_values
-from trendscope.runner.settings import AcrossSeries
-from trendscope.runner.variables import VERDICT, Variable, detectable_variable, interval_variables
+from trendscope.runner.method import (
+    Findings,
+    Method,
+    Outcome,
+    Pending,
+    Record,
+    ramp,
+    require_values,
+)
+from trendscope.runner.settings import AcrossSeries, Batched, Keep
+from trendscope.runner.variables import (
+    FIRST_SHOWN,
+    VERDICT,
+    Variable,
+    detectable_variable,
+    interval_variables,
+)
 from trendscope.simulation.inference import Distribution, simulated_p_value
 from trendscope.simulation.null import Null
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Multiscale, AcrossSeries):
+class Settings(Multiscale, AcrossSeries, Batched):
     sigma: float | None
     derivative: Literal[0, 1]
     calibration: Literal["gaussian", "bootstrap"] | None
@@ -62,6 +76,8 @@ def trend_test(
     across: Across = "none",
     draws: Draws = 5000,
     seed: Whole = 1,
+    early_stop: bool | None = None,
+    keep: Keep | None = None,
 ) -> xr.Dataset:
     """Where does the trend rise or fall? Tests many intervals at once, with one error rate.
 
@@ -83,6 +99,10 @@ def trend_test(
     alpha: the chance of any false finding.
     across: for many series, also control the error rate over all of them.
     draws, seed: the size and seed of the simulation.
+    early_stop: whether each series draws only until its verdict is plain, with `draws` the most.
+        By default it does in a batch of more than 200 series, under the noise model.
+    keep: "all" variables, or only each series' single values and "findings". By default all,
+        unless one variable would have more than 200 million values.
     """
     settings = Settings(
         order=order,
@@ -100,6 +120,8 @@ def trend_test(
         across=across,
         draws=draws,
         seed=seed,
+        early_stop=early_stop,
+        keep=keep,
     )
     return run(METHOD, y, settings)
 
@@ -161,6 +183,12 @@ def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
     return grid_coords(with_whole_record(grid, len(axis)), axis.times) | modelled.scale_coords(axis)
 
 
+def _findings(record: Record, settings: Settings, outcome: Outcome) -> Outcome:
+    grid = grid_for(record.axis, settings)
+    grid = with_whole_record(grid, len(record.axis)) if settings.whole_record else grid
+    return trend_findings.columns(record, grid, outcome, settings.derivative, settings.whole_record)
+
+
 def _check(record: Record, settings: Settings, fit: Noise | Sigma, outcome: Outcome) -> Checked:
     if isinstance(fit, Noise):
         residuals = checks.without_smooth_trend(record.values)
@@ -185,6 +213,7 @@ METHOD = Method(
         "slope": Variable("least-squares slope of the whole record, per year or unit of time"),
         "slope_low": Variable("lower end of the slope's interval"),
         "slope_high": Variable("upper end of the slope's interval"),
+        "first_shown": FIRST_SHOWN,
         "direction_if_short_memory": Variable(
             "the direction, if the noise's memory is short", ("interval",)
         ),
@@ -197,4 +226,8 @@ METHOD = Method(
     resolve=resolved,
     validate=_validate,
     looks_for=ramp,
+    findings=Findings(trend_findings.VARIABLES, _findings),
+    longest=lambda settings: long_run_variance.longest(
+        HIGHEST_ORDER if settings.order is None else settings.order
+    ),
 )

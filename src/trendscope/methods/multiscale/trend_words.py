@@ -7,6 +7,7 @@ from trendscope.kit import noise_words, references
 from trendscope.kit import wording as w
 from trendscope.kit.views import View
 from trendscope.kit.wording import Row, Statement, Wording
+from trendscope.methods.multiscale import trend_findings
 from trendscope.methods.multiscale.grid import minimal_on_grid
 from trendscope.methods.multiscale.noise_words import noise_text
 from trendscope.methods.multiscale.trend_test import Settings
@@ -18,51 +19,32 @@ def _names(view: View[Settings]) -> dict[int, str]:
     )
 
 
+def _grid(view: View) -> Array:
+    return np.array([view["centre"], view["half_width"]])
+
+
 def listed(view: View) -> Array:
-    """The minimal intervals. A direction that shows only at the data's edge has its shortest."""
-    chosen = view["minimal"] == 1
-    for sign in (-1, 1):
-        own = np.flatnonzero(view["direction"] == sign)
-        if len(own) and not chosen[own].any():
-            chosen[own[np.ptp(view.spans[:, own], axis=0).argmin()]] = True
-    return chosen
+    return trend_findings.listed(view.record, _grid(view), view["direction"], view["minimal"])
 
 
 def findings(view: View[Settings]) -> list[Row]:
-    chosen = np.flatnonzero(listed(view))
-    rows = []
-    for k in chosen[np.lexsort(view.spans[::-1, chosen])]:
-        first, last = view.within_data(*view.spans[:, k])
-        rows.append(
-            {
-                "direction": _names(view)[view["direction"][k]],
-                "start": view.date(first),
-                "end": view.date(last),
-                "estimate": _estimate(view, k),
-                "unit": w.per_time(view) if view.settings.derivative else view.unit(),
-                "corrected": view["corrected"][k],
-                "p_value": view["interval_p_value"][k],
-                "borderline": bool(view["borderline"][k]),
-                "events": w.events_within(view, first, last),
-                "_span": (first, last),
-            }
-        )
-    return rows
-
-
-def _estimate(view: View[Settings], k: int) -> float:
-    """The slope or level of the local line that the statistic measures, and so of the same sign."""
-    if not view.whole.has_data:
-        return np.nan
-    if view.settings.whole_record and k == len(view["centre"]) - 1:
-        return view.get("slope", np.nanmean(view.values))
-    (first, last), centre = view.spans[:, k], view["centre"][k] - 1
-    y = view.values[first : last + 1]
-    t, y = np.arange(first, last + 1)[~np.isnan(y)] - centre, y[~np.isnan(y)]
-    weights = 1 - (t / view["half_width"][k]) ** 2
-    mean_t, mean_y = weights @ t / weights.sum(), weights @ y / weights.sum()
-    slope = (weights * (t - mean_t)) @ (y - mean_y) / (weights @ (t - mean_t) ** 2)
-    return slope / view.axis.elapsed[1] if view.settings.derivative else mean_y - slope * mean_t
+    settings, names = view.settings, _names(view)
+    found = view.kept_findings() or trend_findings.columns(
+        view.record, _grid(view), view, settings.derivative, settings.whole_record
+    )
+    unit = w.per_time(view) if settings.derivative else view.unit()
+    return [
+        row
+        | {
+            "direction": names[row["direction"]],
+            "start": view.date(row["start"]),
+            "end": view.date(row["end"]),
+            "unit": unit,
+            "events": w.events_within(view, row["start"], row["end"]),
+            "_span": (row["start"], row["end"]),
+        }
+        for row in w.as_rows(found)
+    ]
 
 
 def statement(view: View[Settings], rows: list[Row]) -> Statement:
@@ -70,11 +52,10 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
     verbs = {1: "rose", -1: "fell"} if slope else {1: "was above zero", -1: "was below zero"}
     overall = ""
     if "slope" in view:
-        overall = (
-            f"{w.amount(view['slope'], w.per_time(view), '+')} ({w.level_confidence(view)} "
-            "interval "
-            f"{w.amount(view['slope_low'], sign='+')} to {w.amount(view['slope_high'], sign='+')})"
-        )
+        low, high = (w.amount(view[end], sign="+") for end in ("slope_low", "slope_high"))
+        interval = f" ({w.level_confidence(view)} interval {low} to {high})"
+        overall = w.amount(view["slope"], w.per_time(view), "+")
+        overall += "" if np.isnan(view["slope_low"]) else interval
     if not view["reject"]:
         what = "rise or fall in" if slope else "departure from zero of"
         change, unit = (
@@ -123,7 +104,7 @@ def _graded(view: View[Settings], verbs: dict[int, str]) -> list[str]:
     """The findings under short memory that say something new: they overlap none that stands."""
     if "direction_if_short_memory" not in view:
         return []
-    grid = np.array([view["centre"], view["half_width"]])
+    grid = _grid(view)
     direction, standing = view["direction_if_short_memory"], listed(view)
     further = minimal_on_grid(grid, len(view.axis), view.record.span, direction) & (
         view["direction"] == 0
@@ -149,8 +130,7 @@ def _graded(view: View[Settings], verbs: dict[int, str]) -> list[str]:
 def _near_misses(view: View[Settings]) -> list[str]:
     """Intervals that would be minimal findings at the critical value's lower bound."""
     direction = np.sign(np.nan_to_num(view["value"])) * (view["corrected"] >= view["critical_low"])
-    grid = np.array([view["centre"], view["half_width"]])
-    missed = minimal_on_grid(grid, len(view.axis), view.record.span, direction) & (
+    missed = minimal_on_grid(_grid(view), len(view.axis), view.record.span, direction) & (
         view["direction"] == 0
     )
     periods = [w.period(view, *own[:2]) for own in w.stretches(map(tuple, view.spans[:, missed].T))]
