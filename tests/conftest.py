@@ -6,6 +6,9 @@ import pytest
 from helpers import ROOT
 from hypothesis import HealthCheck, settings
 
+from trendscope.core import blocks
+from trendscope.kit import pages
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -30,3 +33,16 @@ def shared():
 @pytest.fixture
 def rng():
     return np.random.default_rng(20)
+
+
+@pytest.fixture
+def all_is_large(monkeypatch):
+    """Call it, and small arrays stay in their files and go in blocks of about so many values."""
+
+    def patch(values=300):
+        monkeypatch.setattr(blocks, "LARGE", 10)
+        for name in ("BLOCK_VALUES", "_PIECE_VALUES"):
+            monkeypatch.setattr(blocks, name, values)
+        monkeypatch.setattr(pages, "BLOCK_VALUES", values)
+
+    return patch

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
+import xarray as xr
 import yaml
 from scipy.signal import lfilter
 from scipy.stats import binom
@@ -98,3 +100,41 @@ def with_startup_code(folder, code):
     (folder / "startup").mkdir(parents=True, exist_ok=True)
     (folder / "startup" / "sitecustomize.py").write_text(code)
     return {"PYTHONPATH": str(folder / "startup")}
+
+
+def simulated_grid(rng, months=72, rows=3, columns=4):
+    """Monthly values with a season. The first row rises, some cells start late, one is empty."""
+    time = np.arange(months)[:, None, None]
+    values = 280 + ar_noise(rng, (months, rows, columns), 0.3) + 3 * np.sin(time * np.pi / 6)
+    values += 6 * time / months * (np.arange(rows) == 0)[:, None]
+    values[time < rng.integers(-20, 20, (rows, columns))] = np.nan
+    values[:, -1, -1] = np.nan
+    coords = {
+        "time": pd.date_range("1950", periods=months, freq="MS", unit="s"),
+        "lat": np.linspace(35, 60, rows),
+        "lon": np.linspace(-10, 30, columns),
+    }
+    return xr.DataArray(values, coords, name="tas", attrs={"units": "K"})
+
+
+def watched(array, chunks):
+    """The same in chunks, and a list that gets an entry whenever one of them is computed."""
+    seen, chunked = [], array.chunk(chunks)
+    counted = chunked.data.map_blocks(lambda x: seen.append(x.shape) or x, meta=chunked.data._meta)
+    return chunked.copy(data=counted), seen
+
+
+def grid_config(folder, data, **analysis):
+    folder.mkdir(parents=True, exist_ok=True)
+    data.to_netcdf(folder / "grid.nc")
+    own = {"dataset": "d", "method": "trend_test", "figures": 1} | analysis
+    return {"datasets": {"d": {"path": "grid.nc"}}, "analyses": {"a": own}}
+
+
+def all_end(processes):
+    """Whether they end by themselves, long before their work would."""
+    alive = psutil.wait_procs(processes, timeout=30)[1]
+    alive = [own for own in alive if own.status() != psutil.STATUS_ZOMBIE]
+    for own in alive:
+        own.kill()
+    return not alive

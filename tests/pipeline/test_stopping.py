@@ -9,7 +9,15 @@ import time
 
 import psutil
 import pytest
-from helpers import TRENDSCOPE, command, quick_config, trend_config, with_startup_code, write_config
+from helpers import (
+    TRENDSCOPE,
+    all_end,
+    command,
+    quick_config,
+    trend_config,
+    with_startup_code,
+    write_config,
+)
 
 import trendscope as ts
 from trendscope.pipeline.surroundings import one_run_at_a_time
@@ -19,15 +27,6 @@ def no_flock(number):
     return (
         f"import fcntl\ndef flock(*_): raise OSError({number}, 'no locks')\nfcntl.flock = flock\n"
     )
-
-
-def all_end(processes):
-    """Whether they end by themselves, long before their work would."""
-    alive = psutil.wait_procs(processes, timeout=30)[1]
-    alive = [own for own in alive if own.status() != psutil.STATUS_ZOMBIE]
-    for own in alive:
-        own.kill()
-    return not alive
 
 
 @pytest.mark.parametrize("how", ["ctrl-c", "kill"])

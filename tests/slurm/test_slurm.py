@@ -7,7 +7,17 @@ import time
 
 import numpy as np
 import pytest
-from helpers import EXAMPLES, TRENDSCOPE, run_config, trend_config, write_config
+from helpers import (
+    EXAMPLES,
+    TRENDSCOPE,
+    command,
+    grid_config,
+    run_config,
+    simulated_grid,
+    trend_config,
+    with_startup_code,
+    write_config,
+)
 from numpy.testing import assert_array_equal
 
 import trendscope as ts
@@ -62,6 +72,27 @@ def test_dask_workers_as_slurm_jobs_under_a_path_with_spaces(tmp_path):
     assert list(tmp_path.glob("results/_logs/dask/*.err"))
     assert_as_on_a_laptop(tmp_path)
     assert not list(tmp_path.rglob("keys-*"))
+
+
+def test_the_blocks_of_a_batch_run_on_the_queues_workers(tmp_path, rng):
+    grid = simulated_grid(rng, rows=12, columns=20)
+    config = grid_config(tmp_path, grid, prepare={"deseasonalise": True})
+    # Each process that works on a block says so, and whether it belongs to a job of the queue.
+    witness = (
+        "import os, sys\n"
+        "def said(event, arguments):\n"
+        "    if event == 'import' and arguments[0] == 'trendscope.simulation.normals':\n"
+        f"        with open({str(tmp_path / 'who')!r}, 'a') as file:\n"
+        "            print(os.environ.get('SLURM_JOB_ID'), file=file)\n"
+        "sys.addaudithook(said)\n"
+    )
+    config["dask"], before = {"cluster": "slurm", "workers": 2, "options": OPTIONS}, submitted()
+    arguments = ["run", write_config(tmp_path, config), "--directory", tmp_path, "--until", "test"]
+    done = command(*arguments, env=with_startup_code(tmp_path, witness))
+    assert done.returncode == 0, done.stderr
+    assert set() < set((tmp_path / "who").read_text().split()) <= submitted() - before
+    expected = ts.trend_test(ts.prepare(grid, deseasonalise=True))
+    assert load_dataset(tmp_path / "results/a/result.nc").equals(expected)
 
 
 def test_the_workers_use_tls_with_private_keys(tmp_path):

@@ -9,6 +9,7 @@ dependencies:
   - dask >=2025.1
   - distributed >=2025.1
   - jinja2 >=3.1
+  - loky >=3.5
   - markupsafe >=2
   - matplotlib-base >=3.10
   - netcdf4 >=1.7

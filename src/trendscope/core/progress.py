@@ -2,8 +2,8 @@
 
 import logging
 import sys
-import time
 from contextlib import suppress
+from time import monotonic
 from typing import Self
 
 from tqdm import tqdm
@@ -17,7 +17,7 @@ class Progress:
     def __init__(self, doing: str, total: int, name: str) -> None:
         self.doing, self.total, self.name = f"{name}: {doing}" if name else doing, total, name
         self.done = self.worked = 0
-        self.started = self.told = time.monotonic()
+        self.started = self.told = monotonic()
         layout = "{percentage:3.0f}% {bar:24} {desc}"
         self.bar = tqdm(total=total, bar_format=layout, delay=2, leave=False, disable=None)
 
@@ -31,10 +31,10 @@ class Progress:
         """Count what an earlier run finished, which says nothing of the pace."""
         self.done += series
         if not self.worked:
-            self.started = time.monotonic()
+            self.started = monotonic()
 
     def advance(self, series: int) -> None:
-        self.done, self.worked, now = self.done + series, self.worked + series, time.monotonic()
+        self.done, self.worked, now = self.done + series, self.worked + series, monotonic()
         left = (now - self.started) / self.worked * (self.total - self.done)
         text = f"{self.doing} {self.done:,} of {self.total:,} series, about {_roughly(left)} left"
         if not self.bar.disable:

@@ -95,7 +95,7 @@ def _times(times: Array) -> dict[str, Any]:
     ends = (low, high) if low < high else (low - 1, high + 1)
     steps = MaxNLocator(10, steps=[1, 2, 5, 10], integer=True).tick_values(*ends)
     colours = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))
-    steps[-1] = np.nextafter(steps[-1], np.inf)  # else it would count as beyond the scale
+    steps = np.r_[steps[:-1], np.nextafter(steps[-1], np.inf)]  # the last is not beyond the scale
     return {"cmap": colours.with_extremes(over=_AT_THE_END), "norm": BoundaryNorm(steps, 256)}
 
 

@@ -1,0 +1,48 @@
+"""Each series is painted where it lies."""
+
+import numpy as np
+import pytest
+from helpers import simulated_grid
+from matplotlib.collections import PathCollection, QuadMesh
+from numpy.testing import assert_allclose
+
+import trendscope as ts
+from trendscope.kit.places import equal_earth
+
+
+@pytest.fixture
+def grid(rng):
+    return ts.prepare(simulated_grid(rng, 300, 4, 6), deseasonalise=True)
+
+
+def test_a_region_across_greenwich_in_any_order(grid):
+    result = ts.trend_test(grid, draws=300)
+    stored = (
+        result.assign_coords(lon=result["lon"] % 360).sortby("lon").isel(lat=slice(None, None, -1))
+    )
+    slopes, times = ts.plot(stored.transpose("lon", ...)).axes[:2]
+    mesh = slopes.findobj(QuadMesh)[-1]
+    assert_allclose(mesh.get_array().filled(np.nan), 10 * result["slope"])
+    assert_allclose(mesh.get_coordinates()[0, :, 0], np.arange(-14, 35, 8), atol=1e-6)
+    marked = result["reject"].to_series().loc[lambda own: own == 1].index
+    assert_allclose(slopes.lines[0].get_xydata(), [(lon, lat) for lat, lon in marked], atol=1e-6)
+    assert (times.findobj(QuadMesh)[-1].get_array().mask == (result["reject"] != 1)).all()
+
+
+def test_stations_are_points_at_their_places(grid):
+    stations = grid.stack(series=["lat", "lon"]).reset_index("series")
+    result = ts.rank_test(stations)
+    found = result.isel(series=result["reject"] == 1)
+    points = ts.plot(result).axes[0].findobj(PathCollection)[-1]
+    assert_allclose(points.get_offsets(), np.c_[found["lon"], found["lat"]], atol=1e-6)
+    assert_allclose(points.get_array(), 10 * found["slope"])
+
+
+def test_the_worlds_projection_keeps_areas():
+    def area(lon, lat):
+        x, y = equal_earth(lon + np.array([0, 0.1, 0.1, 0]), lat + np.array([0, 0, 0.1, 0.1]))
+        return (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+
+    for lon, lat in ((0, 0), (170, 45), (-100, -80)):
+        on_the_sphere = np.radians(0.1) * np.diff(np.sin(np.radians([lat, lat + 0.1])))
+        assert_allclose(area(lon, lat), on_the_sphere, rtol=1e-3)
