@@ -1,7 +1,9 @@
 # Every target needs only Python 3.11 or later, and installs the rest into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint requirements.lock
+# pip would compile on one core, and the packages' own tests too. A few files are no Python 3.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
 # A CSV of the published epidemic tables, to set beside ours.
 PUBLISHED ?= $(wildcard $(or $(TRENDSCOPE_SHARED),../shared)/reference/epidemic_tables.csv)
 
@@ -39,8 +41,10 @@ docs: .venv/installed
 	@echo "Installing into .venv, which takes a minute or two the first time."
 	@$(PYTHON) -m venv .venv
 	@$(INSTALL) --editable .
+	@$(COMPILE)
 	@touch $@
 
 .venv/installed-dev: .venv/installed
 	$(INSTALL) --editable '.[cluster,dev]'
+	@$(COMPILE)
 	@touch $@

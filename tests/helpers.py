@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -104,10 +105,10 @@ def with_startup_code(folder, code):
 
 def simulated_grid(rng, months=72, rows=3, columns=4):
     """Monthly values with a season. The first row rises, some cells start late, one is empty."""
-    time = np.arange(months)[:, None, None]
-    values = 280 + ar_noise(rng, (months, rows, columns), 0.3) + 3 * np.sin(time * np.pi / 6)
-    values += 6 * time / months * (np.arange(rows) == 0)[:, None]
-    values[time < rng.integers(-20, 20, (rows, columns))] = np.nan
+    month = np.arange(months)[:, None, None]
+    values = 280 + ar_noise(rng, (months, rows, columns), 0.3) + 3 * np.sin(month * np.pi / 6)
+    values += 6 * month / months * (np.arange(rows) == 0)[:, None]
+    values[month < rng.integers(-20, 20, (rows, columns))] = np.nan
     values[:, -1, -1] = np.nan
     coords = {
         "time": pd.date_range("1950", periods=months, freq="MS", unit="s"),
@@ -131,10 +132,18 @@ def grid_config(folder, data, **analysis):
     return {"datasets": {"d": {"path": "grid.nc"}}, "analyses": {"a": own}}
 
 
+def _at_work(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 def all_end(processes):
     """Whether they end by themselves, long before their work would."""
-    alive = psutil.wait_procs(processes, timeout=30)[1]
-    alive = [own for own in alive if own.status() != psutil.STATUS_ZOMBIE]
+    alive, deadline = processes, time.monotonic() + 30
+    while (alive := [own for own in alive if _at_work(own)]) and time.monotonic() < deadline:
+        time.sleep(0.1)
     for own in alive:
         own.kill()
     return not alive

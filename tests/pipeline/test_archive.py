@@ -2,6 +2,7 @@
 
 import subprocess
 import time
+from contextlib import suppress
 
 import pandas as pd
 import psutil
@@ -33,8 +34,9 @@ def test_a_killed_run_resumes_from_its_blocks_with_the_librarys_numbers(tmp_path
             assert run.poll() is None
             time.sleep(0.01)
         below = psutil.Process(run.pid).children(recursive=True)
-        for own in [run, *(own for own in below if "simulate.py" in " ".join(own.cmdline()))]:
-            own.kill()
+        for own in [run, *(own.parent() for own in below if "popen_loky" in str(own.cmdline()))]:
+            with suppress(psutil.NoSuchProcess):
+                own.kill()
     assert len(below) >= 3 and all_end(below)
     assert not (results / "a/null.nc").exists()
 

@@ -1,6 +1,7 @@
 """Which figures a result gets: one for a notebook, or all of them in files."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
@@ -84,10 +85,24 @@ def _heading(title: str, drawing: Drawing) -> str:
     return ": ".join(filter(None, [title, drawing.subject]))
 
 
+@contextmanager
+def _plain_fonts() -> Iterator[None]:
+    """A PDF does not use a font's layout tables, and trimming them is much of a figure's time."""
+    from fontTools.subset import Options
+
+    dropped = getattr(Options, "_drop_tables_default", [])  # matplotlib has no setting for it
+    before = list(dropped)
+    dropped += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        dropped[:] = before
+
+
 def save_drawings(folder: str | Path, figures: Iterable[Drawing], title: str | None) -> None:
     """Write each as PNG and PDF, without dates, so that a rerun gives the same bytes."""
     captions = []
-    with house_style():  # the figures are drawn as they are iterated
+    with house_style(), _plain_fonts():  # the figures are drawn as they are iterated
         for number, drawing in enumerate(figures, 1):
             stem, figure = f"{number:02d}-{safe_name(drawing.name)}", drawing.figure
             figure.finish("" if title is None else _heading(title, drawing))

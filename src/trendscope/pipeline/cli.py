@@ -1,6 +1,8 @@
 """The command line: `trendscope run`, `init` and `inspect`."""
 
 import argparse
+import atexit
+import gc
 import os
 import shlex
 import sys
@@ -126,6 +128,7 @@ def _run(arguments: argparse.Namespace, flags: list[str]) -> int:
     from trendscope.pipeline.config_file import parse
     from trendscope.pipeline.launcher import launch
 
+    atexit.register(gc.freeze)  # or Python spends a second on its imports as it exits
     configs = []
     for index, flag in enumerate(flags):
         after_profile = index and flags[index - 1].endswith("profile")

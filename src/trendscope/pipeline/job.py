@@ -1,5 +1,6 @@
 """What every rule's script needs: its settings, its log, and errors that reach the terminal."""
 
+import gc
 import json
 import logging
 import os
@@ -47,6 +48,7 @@ def run_job(main: Callable[[Any, Any], None], snakemake: Any) -> None:
             f"A fault in trendscope ({type(error).__name__}: {error}). Please report it with {log}."
         )
     else:
+        gc.freeze()  # or Python would spend a third of a second on its imports as it exits
         return logging.info("done")
     logging.error(cause)
     try:

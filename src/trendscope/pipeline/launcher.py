@@ -2,13 +2,13 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from contextlib import chdir, redirect_stderr
+from contextlib import AbstractContextManager, chdir, nullcontext, redirect_stderr
 from pathlib import Path
 from typing import Any
 
 from trendscope.core.errors import InputError
 from trendscope.core.storage import save_json
-from trendscope.pipeline import aftermath, bundle, job, terminal
+from trendscope.pipeline import aftermath, bundle, job, terminal, warm
 from trendscope.pipeline.config_file import gather
 from trendscope.pipeline.lifeline import stopping_at_once
 from trendscope.pipeline.plan import Plan
@@ -52,7 +52,9 @@ def launch(
         arguments += ["--cores", "all"] * (parsed.cores is None)
         question = any(getattr(parsed, name, None) for name in _QUESTIONS.split())
         progress = terminal.Progress(results, shown=not (verbose or question), dry=parsed.dryrun)
-        succeeded = _snakemake(arguments + ["--quiet", "all"] * progress.shown, progress)
+        has_work = not (question or parsed.dryrun or (results / "report.html").exists())
+        with _quick_starts(plan, has_work):
+            succeeded = _snakemake(arguments + ["--quiet", "all"] * progress.shown, progress)
     if succeeded and (
         question or parsed.dryrun or parsed.targets or parsed.until or parsed.omit_from
     ):
@@ -72,6 +74,13 @@ def launch(
             "\n".join(errors) or "The run did not finish. Finished work is kept: run it again."
         )
     return 0
+
+
+def _quick_starts(plan: Plan, has_work: bool) -> AbstractContextManager[None]:
+    from snakemake.script import PythonScript
+
+    is_small = sum(own.megabytes for own in plan.origins.values()) < warm.MOST_MEGABYTES
+    return warm.warm_jobs(PythonScript, at_once=has_work) if is_small else nullcontext()
 
 
 def _snakemake(arguments: list[str], progress: terminal.Progress) -> bool:
