@@ -8,6 +8,7 @@ from helpers import simulated_grid
 import trendscope as ts
 from trendscope.core.deferred import in_memory
 from trendscope.core.storage import open_array, save_array
+from trendscope.readers.describe import describe
 
 
 @pytest.mark.parametrize("layout", ["plain", "time last", "packed", "absent times", "decades"])
@@ -26,8 +27,11 @@ def test_any_layout_is_read_and_copied_piece_by_piece(layout, rng, all_is_large,
         part.to_netcdf(tmp_path / f"part{number}.nc", encoding={"tas": encoding})
     loaded = ts.read(tmp_path / "part*.nc").load()
     assert layout != "packed" or loaded.max() == 282
+    described = describe(loaded)
+    assert f"{loaded.isnull().sum().item()} of" in described
     all_is_large(100)
     lazy = ts.read(tmp_path / "part*.nc")
+    assert describe(lazy) == described
     save_array(tmp_path / "copy.nc", lazy)
     for places in ({"time": [70, 3, 5], "lon": 2}, {"time": slice(None, 9, -3), "lat": [2, 0]}):
         xr.testing.assert_identical(lazy.isel(places).load(), loaded.isel(places))

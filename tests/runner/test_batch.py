@@ -209,6 +209,6 @@ def test_no_usable_series_is_an_error_but_an_empty_block_is_none(grid, all_is_la
 def test_first_shown_is_the_end_of_the_earliest_finding(grid):
     result = ts.trend_test(grid, order=1)
     ends = pd.to_datetime(ts.findings(result).groupby(["lat", "lon"])["end"].min())
-    years = (ends.dt.year + (ends.dt.day_of_year - 1) / 365).to_xarray().reindex_like(result)
-    assert_allclose(result["first_shown"], years, atol=0.003)
+    years = (ends.dt.year + (ends.dt.month - 1) / 12).to_xarray().reindex_like(result)
+    assert_allclose(result["first_shown"], years)
     assert_array_equal(result["first_shown"].notnull(), result["reject"] == 1)

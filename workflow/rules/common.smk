@@ -116,8 +116,9 @@ def memory_for(copies):
 
     def asked(wildcards, input, threads, attempt):
         size = copies * input.size_mb
-        in_blocks = plan.may_stream(wildcards.analysis) and attempt == 1
-        return megabytes(500 + 400 * threads + input.size_mb / 50 if in_blocks else size, attempt)
+        if attempt == 1 and (name := wildcards.get("analysis")) and plan.may_stream(name):
+            size = 500 + 400 * threads + input.size_mb / 50
+        return megabytes(size, attempt)
 
     return asked
 

@@ -195,6 +195,8 @@ class Axis:
         """Dates as years with their fraction, and other times as they are."""
         if not self.dated:
             return self.times.astype(float)
+        if self.monthly:  # so that they are the same on every calendar
+            return self.months / 12
         return self.fields.year + calendars.year_fraction(self.times)
 
     @cached_property

@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from trendscope.core import calendars, limits
+from trendscope.core import calendars
 from trendscope.core.arrays import label_text, notes, unit_of
 from trendscope.core.axis import Axis, UnevenTimes
+from trendscope.core.blocks import Tiling, pieces_of
 from trendscope.core.errors import listing
 
 
@@ -25,8 +26,7 @@ def describe(data: xr.DataArray) -> str:
         facts["step"] = str(axis.step) if data.indexes["time"].is_unique else "uneven"
     except UnevenTimes:
         facts["step"] = "uneven"
-    if data.size <= limits.VALUES:
-        facts |= _gaps_and_range(data.values.reshape(len(axis), -1), axis)
+    facts |= _gaps_and_range(data, axis)
     units = (
         listing(dict.fromkeys(filter(None, data["unit"].values))) if "unit" in data.coords else ""
     )
@@ -35,13 +35,24 @@ def describe(data: xr.DataArray) -> str:
     return "\n".join([*lines, "guesses", *(f"  - {text}" for text in notes(data) or ["none"])])
 
 
-def _gaps_and_range(values: np.ndarray, axis: Axis) -> dict[str, str]:
-    absent = np.isnan(values)
-    if absent.all():
+def _gaps_and_range(data: xr.DataArray, axis: Axis) -> dict[str, str]:
+    """Piece by piece, for the file may be larger than the memory."""
+    chunks = {
+        dim: tuple(np.diff([*range(0, data.sizes[dim], size), data.sizes[dim]]))
+        for dim, size in pieces_of(data).items()
+    }
+    held, low, high = np.zeros(len(axis), int), np.nan, np.nan
+    for piece in Tiling(chunks).blocks:
+        values = data.variable.isel(piece).values
+        held[piece["time"]] += (~np.isnan(values)).reshape(len(values), -1).sum(axis=1)
+        low = np.fmin(low, np.fmin.reduce(values, None))
+        high = np.fmax(high, np.fmax.reduce(values, None))
+    if not held.any():
         return {"gaps": "every value is missing"}
-    gaps = f"{absent.sum():,} of {absent.size:,} values ({absent.mean():.1%})"
-    starts, ends = np.flatnonzero(np.diff(np.r_[0, absent.all(axis=1), 0])).reshape(-1, 2).T
+    absent = data.size - held.sum()
+    gaps = f"{absent:,} of {data.size:,} values ({absent / data.size:.1%})"
+    starts, ends = np.flatnonzero(np.diff(np.r_[0, held == 0, 0])).reshape(-1, 2).T
     if len(starts):
         longest = (ends - starts).argmax()
         gaps += f"; longest {axis.label(starts[longest])} to {axis.label(ends[longest] - 1)}"
-    return {"gaps": gaps, "range": f"{np.nanmin(values):.6g} to {np.nanmax(values):.6g}"}
+    return {"gaps": gaps, "range": f"{low:.6g} to {high:.6g}"}

@@ -8,12 +8,12 @@ import xarray as xr
 
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
-from trendscope.formulas import multiplicity
 from trendscope.runner.calibration import level_warnings
 from trendscope.runner.fits import Untested
 from trendscope.runner.method import F, Method, Outcome, Pending, Record, S
 from trendscope.runner.records import records_of
 from trendscope.runner.settings import AcrossSeries, AtLevel
+from trendscope.simulation import multiplicity
 from trendscope.simulation.inference import beats_every_draw, require_enough_draws
 
 Result = TypeVar("Result")

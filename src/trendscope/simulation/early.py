@@ -10,10 +10,9 @@ import zlib
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
 
 from trendscope.core.types import Array
-from trendscope.formulas import multiplicity
+from trendscope.simulation import multiplicity
 from trendscope.simulation.null import OwnNull
 
 PIECE = 256  # draws that share a seed
@@ -38,6 +37,8 @@ def first_look(alpha: float, most: int) -> int:
 
 def bounds(exceeding: Array | int, draws: Array | int) -> tuple[Array, Array]:
     """Clopper and Pearson's interval for the p-value that endless draws would give."""
+    from scipy.special import betaincinv  # checking a config should not pay for it
+
     rest = np.subtract(draws, exceeding)
     return (
         np.where(exceeding, betaincinv(np.maximum(exceeding, 1), rest + 1, RISK), 0),

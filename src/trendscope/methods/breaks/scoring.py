@@ -8,7 +8,6 @@ import numpy as np
 
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
-from trendscope.formulas import multiplicity
 from trendscope.formulas.steps import peaks
 from trendscope.methods.breaks.all_windows import AllWindowsNull
 from trendscope.methods.breaks.contrasts import ContrastVariance, Windows
@@ -19,6 +18,7 @@ from trendscope.noise.autoregression import AR, Stationary
 from trendscope.runner import modelled
 from trendscope.runner.method import Outcome
 from trendscope.runner.variables import ar_outcome
+from trendscope.simulation import multiplicity
 from trendscope.simulation.inference import Distribution
 
 
