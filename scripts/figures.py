@@ -1,17 +1,20 @@
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 from trendscope.core.storage import open_dataset
-from trendscope.figures.gallery import drawings, save_drawings, save_glance
-from trendscope.figures.opened import opened
+from trendscope.figures.gallery import save_share
 from trendscope.pipeline.job import run_job
+from trendscope.simulation.processes import for_blocks
+from trendscope.simulation.workers import Threads, results_of
 
 
 def main(job: Any, settings: dict[str, Any]) -> None:
-    results = opened(open_dataset(job.input.result))
-    title = results.title if settings["figure_titles"] else None
-    save_drawings(job.output[0], drawings(results, settings["figures"]), title)
-    save_glance(Path(job.output[0], "glance.svg"), results)
+    result, most = job.input.result, settings["figures"]
+    # A process is worth its start for about four series.
+    count = max(1, min(job.threads, min(most, open_dataset(result)["status"].size) // 4))
+    save = partial(save_share, result, job.output[0], most, settings["figure_titles"])
+    with for_blocks(Threads(count)) as workers:
+        results_of(workers, [partial(save, share, count) for share in range(count)])
 
 
 if __name__ == "__main__":

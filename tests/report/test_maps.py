@@ -46,3 +46,13 @@ def test_the_worlds_projection_keeps_areas():
     for lon, lat in ((0, 0), (170, 45), (-100, -80)):
         on_the_sphere = np.radians(0.1) * np.diff(np.sin(np.radians([lat, lat + 0.1])))
         assert_allclose(area(lon, lat), on_the_sphere, rtol=1e-3)
+
+
+@pytest.mark.parametrize("width, height", [(90, 45), (20, 60), (170, 15), (350, 170)])
+def test_no_label_is_cut_off(width, height, grid):
+    grid = grid.assign_coords(lon=np.linspace(0, width, 6), lat=np.linspace(-1, 1, 4) * height / 2)
+    figure = ts.plot(ts.trend_test(grid, order=1, draws=99))
+    figure.set_layout_engine("none")
+    figure.draw_without_rendering()
+    drawn = figure.get_tightbbox()
+    assert (drawn.min >= 0).all() and (drawn.max <= figure.get_size_inches()).all()

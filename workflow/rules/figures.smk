@@ -13,6 +13,7 @@ rule figures:
         "results/_logs/figures/{analysis}.log",
     conda:
         "../envs/trendscope.yaml"
+    threads: batch_threads
     resources:
         mem_mb=memory_for(4),
         runtime=60,

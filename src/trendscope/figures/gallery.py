@@ -12,7 +12,7 @@ from trendscope.core.arrays import locate
 from trendscope.core.errors import InputError
 from trendscope.core.filenames import safe_name
 from trendscope.core.options import Label
-from trendscope.core.storage import save_json, whole_file
+from trendscope.core.storage import open_dataset, save_json, whole_file
 from trendscope.figures.opened import opened
 from trendscope.kit import batch
 from trendscope.kit.sheet import house_style
@@ -99,19 +99,34 @@ def _plain_fonts() -> Iterator[None]:
         dropped[:] = before
 
 
-def save_drawings(folder: str | Path, figures: Iterable[Drawing], title: str | None) -> None:
-    """Write each as PNG and PDF, without dates, so that a rerun gives the same bytes."""
+def save_drawings(
+    folder: str | Path, figures: Iterable[Drawing], title: str | None, share: int = 0, of: int = 1
+) -> None:
+    """Write each as PNG and PDF, without dates, so that a rerun gives the same bytes.
+
+    Several processes can each take their `share`, for writing costs far more than drawing.
+    """
     captions = []
     with house_style(), _plain_fonts():  # the figures are drawn as they are iterated
         for number, drawing in enumerate(figures, 1):
             stem, figure = f"{number:02d}-{safe_name(drawing.name)}", drawing.figure
+            captions.append({"file": f"{stem}.png", "caption": drawing.caption})
+            if number % of != share:
+                continue
             figure.finish("" if title is None else _heading(title, drawing))
             figure.set_layout_engine("none")  # once is enough
             for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
                 with whole_file(Path(folder, f"{stem}.{suffix}")) as partial:
                     figure.savefig(partial, dpi=160 if suffix == "png" else 300, metadata=metadata)
-            captions.append({"file": f"{stem}.png", "caption": drawing.caption})
     save_json(Path(folder, "captions.json"), captions)
+
+
+def save_share(file: str, folder: str, most: int, titled: bool, share: int, of: int) -> None:
+    """One process's part of a stored result's figures."""
+    results = opened(open_dataset(file))
+    save_drawings(folder, drawings(results, most), results.title if titled else None, share, of)
+    if not share:
+        save_glance(Path(folder, "glance.svg"), results)
 
 
 def save_glance(path: Path, results: Results) -> None:

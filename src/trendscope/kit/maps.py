@@ -26,6 +26,7 @@ _ACROSS = {"fdr": "false discovery rate {}", "bonferroni": "{} over all series"}
 def draw(results: Results, places: Places, values: Array, name: str, signed: bool) -> Drawing:
     is_test, is_timed = "reject" in results, "first_shown" in results
     figure = Sheet(0.5 + (1 + is_timed) * (0.35 + np.clip(6.1 * _shape(places), 1.5, 3.9)))
+    figure.set_layout_engine("compressed")  # the usual one cuts off labels beside a fixed aspect
     axes = figure.subplots(1 + is_timed, squeeze=False)[:, 0]
     rejected = results.column("reject") == 1 if is_test else ~results.tested
     _paint(

@@ -84,10 +84,6 @@ def details(view: View, rows: list[Row]) -> list[str]:
     return lines
 
 
-def meaning(view: View) -> str:
-    return f"With {w.confidence(view)} confidence, all these findings hold at once."
-
-
 def _pair_sentence(view: View, pair: int, rows: list[Row]) -> str:
     first, second = map(view.member, view.pairs[pair])
     if not rows:

@@ -60,6 +60,12 @@ def confidence(view: View) -> str:
     return percent(1 - view.settings.alpha)
 
 
+def all_at_once(view: View) -> str:
+    one = "of one group's" if view.whole.method.joint else "of one series'"
+    whose = "these" if len(view.whole) == 1 else one
+    return f"With {level_confidence(view)} confidence, all {whose} findings hold at once."
+
+
 def level_confidence(view: View) -> str:
     """That of one series' own interval, which `across` raises."""
     return f"{100 * (1 - view.get('alpha_per_series', view.settings.alpha)):.4g}%"

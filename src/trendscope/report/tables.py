@@ -1,6 +1,7 @@
 """CSV files that a spreadsheet can open safely."""
 
 import csv
+import io
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 
 from trendscope.core.arrays import label_text
 from trendscope.core.storage import whole_file
+from trendscope.core.types import Array
 from trendscope.kit.views import Results
 
 MOST_VALUE_ROWS = 2_000_000
@@ -26,7 +28,7 @@ def plain(value: Any) -> Any:
 def _cell(value: Any) -> Any:
     value = plain(value)
     if isinstance(value, float):
-        return f"{value:.10g}"
+        return f"{value:z.10g}"
     if (
         isinstance(value, str)
         and value.lstrip().startswith(("=", "+", "-", "@"))
@@ -52,24 +54,43 @@ def save_values(path: Path, results: Results) -> None:
     ]
     if names and results.data.size <= MOST_VALUE_ROWS:
         labels = [*results.mapped, *["series"] * bool(results.method.joint)]
-        save_table(path, ["time", *labels, "value", *names], _value_rows(results, names))
+        _save_lines(path, ["time", *labels, "value", *names], _value_lines(results, names))
 
 
-def _value_rows(results: Results, names: list[str]) -> Iterator[dict[str, Any]]:
+def _save_lines(path: Path, columns: Sequence[str], lines: Iterable[str]) -> None:
+    with whole_file(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
+        stream.write(f"{_line(columns)}\n")
+        stream.writelines(lines)
+
+
+def _line(cells: Iterable[Any]) -> str:
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerow(map(_cell, cells))
+    return text.getvalue()[:-1]
+
+
+def _texts(values: Array) -> Array:
+    """As `_cell` writes them. Each distinct value is worded once, for most columns have few."""
+    distinct, which = np.unique(values, return_inverse=True)
+    if values.dtype.kind == "f":
+        texts = [f"{value:z.10g}" if math.isfinite(value) else "" for value in distinct.tolist()]
+    else:
+        texts = [str(_cell(value)) for value in distinct]
+    return np.array(texts, object)[which]
+
+
+def _value_lines(results: Results, names: list[str]) -> Iterator[str]:
+    axis = results[0].axis
+    times = [_line([axis.label(t)]) for t in range(len(axis))]
     for view in map(results.__getitem__, range(len(results))):
         values = view.record.values
         values = values.mean(axis=1) if values.ndim == 3 else values.reshape(len(values), -1)
         for k, column in enumerate(values.T):
-            labels = view.labels | (
-                {"series": view.record.coords["series"][k]} if results.method.joint else {}
-            )
-            own = [view[name].reshape(len(values), -1)[:, k].tolist() for name in names]
-            for t, cells in enumerate(zip(column.tolist(), *own, strict=True)):
-                yield (
-                    {"time": view.axis.label(t)}
-                    | labels
-                    | dict(zip(["value", *names], cells, strict=True))
-                )
+            labels = [*view.labels.values()]
+            labels += [view.record.coords["series"][k]] if results.method.joint else []
+            own = [column, *(view[name].reshape(len(values), -1)[:, k] for name in names)]
+            named = [[_line(labels)] * len(times)] if labels else []
+            rows = zip(times, *named, *(_texts(one).tolist() for one in own), strict=True)
+            yield "\n".join(map(",".join, rows)) + "\n"
 
 
 def save_wide(folder: Path, results: Results, names: Sequence[str]) -> None:
@@ -86,12 +107,7 @@ def save_wide(folder: Path, results: Results, names: Sequence[str]) -> None:
     axis = views[0].axis
     for name in filter(results.__contains__, names):
         values = np.hstack([view[name].reshape(len(axis), -1) for view in views])
-        with (
-            whole_file(folder / f"{name}.csv") as file,
-            file.open("w", encoding="utf-8", newline="") as stream,
-        ):
-            writer = csv.writer(stream, lineterminator="\n")
-            writer.writerow(map(_cell, ["time", *headings]))
-            writer.writerows(
-                [axis.label(t), *map(_cell, row)] for t, row in enumerate(values.tolist())
-            )
+        lines = (
+            f"{_line([axis.label(t)])},{','.join(_texts(row))}\n" for t, row in enumerate(values)
+        )
+        _save_lines(folder / f"{name}.csv", ["time", *headings], lines)

@@ -42,8 +42,8 @@ class _Processes:
         try:
             self.pool = self.pool or _pool(self.count)
         except (OSError, NotImplementedError) as error:  # some containers have no semaphores
-            logging.getLogger(__name__).info("Using threads, for processes fail: %s", error)
-            return Threads(self.count).run((task for _, task in numbered), receive)
+            logging.getLogger(__name__).info("Using one core, for processes fail: %s", error)
+            return Threads(1).run((task for _, task in numbered), receive)
         running: dict[Any, int] = {}
         try:
             while True:

@@ -50,7 +50,7 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
         f"The clearest gap is in {w.period(view, *row['_span'])}, when {higher} had "
         f"{w.amount(more, unit)}, against {w.amount(less)} for {lower}."
     )
-    return Statement(verdict, size, pair_words.details(view, rows), pair_words.meaning(view))
+    return Statement(verdict, size, pair_words.details(view, rows), w.all_at_once(view))
 
 
 def paragraph(view: View[Settings]) -> str:

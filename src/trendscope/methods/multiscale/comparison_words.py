@@ -82,7 +82,7 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
             for label in np.unique(view["cluster"])
         ]
         details.insert(0, f"The series fall into {len(groups)} clusters: {listing(groups, 10)}.")
-    return Statement(verdict, size, details, pair_words.meaning(view))
+    return Statement(verdict, size, details, w.all_at_once(view))
 
 
 def paragraph(view: View[Settings]) -> str:

@@ -89,7 +89,7 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
         f"{verdict} ({w.p_text(view, view['p_value'])}).",
         size,
         details + _graded(view, verbs),
-        f"With {w.confidence(view)} confidence, all these findings hold at once.",
+        w.all_at_once(view),
     )
 
 
