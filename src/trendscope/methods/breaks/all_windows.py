@@ -7,7 +7,12 @@ import numpy as np
 
 from trendscope.core.gaps import padded
 from trendscope.core.types import Array
-from trendscope.methods.breaks.contrasts import ContrastVariance, counts, detectable_shift, windows
+from trendscope.methods.breaks.contrasts import (
+    ContrastVariance,
+    contrasts,
+    counts,
+    detectable_shift,
+)
 from trendscope.noise.cosines import shares_of
 from trendscope.preparation.splits import split_gains
 from trendscope.runner.modelled import ModelNull
@@ -69,8 +74,10 @@ class AllWindowsNull(ModelNull):
         found = np.full((2, len(self.widths), len(y[part])), np.nan)
         for k, width in enumerate(self.widths):
             if width <= 2 * np.count_nonzero(~np.isnan(y[part])):
-                contrast = windows(padded(y[part], width, np.nan), width).contrast
-                variance = (self._whole[k] if part == slice(None) else self._variances(part, k))[1]
+                count, variance = (
+                    self._whole[k] if part == slice(None) else self._variances(part, k)
+                )
+                contrast = contrasts(padded(y[part], width, np.nan), width, count)
                 found[:, k] = np.array([self._priced(contrast**2 / variance, k), contrast])[
                     :, width:-width
                 ]

@@ -68,6 +68,13 @@ def windows(y: Array, window: int, robust: bool = False) -> Windows:
     return Windows(sides(location, window) + level + 0 * count, sides(variance, window), count)
 
 
+def contrasts(y: Array, window: int, count: Array) -> Array:
+    """Those of `windows` alone, where the `counts` are known."""
+    x = np.where(np.isnan(y), 0, y - np.nanmean(y))
+    left, right = sides(_sums(x, window), window) / count
+    return right - left
+
+
 class ContrastVariance:
     """Var d_i = w' Sigma w for one pattern of gaps, without forming Sigma."""
 

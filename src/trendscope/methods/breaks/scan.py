@@ -44,4 +44,5 @@ def largest_scores(
             ):
                 for k in range(len(best)):
                     total[k] += enters[k] - leaves[k]
+                for k in range(0 if len(variance) else len(best)):
                     squares[k] += enters[k] * enters[k] - leaves[k] * leaves[k]
