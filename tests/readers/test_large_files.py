@@ -47,3 +47,21 @@ def test_a_models_own_files_end_to_end(shared, all_is_large):
     lazy = ts.read(files)
     assert not in_memory(lazy)
     xr.testing.assert_identical(lazy.load(), loaded)
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_files_that_are_packed_differently_make_no_change(large, rng, all_is_large, tmp_path):
+    grid = simulated_grid(rng, 120)
+    grid[:, 1, 1] = 271.46  # under sea ice
+    for k in range(10):
+        packing = {"scale_factor": 0.001 + k / 1e4, "add_offset": 280 + k / 7, "_FillValue": -32768}
+        encoding = {"tas": packing | {"dtype": "i2"}}
+        grid[12 * k : 12 * k + 12].to_netcdf(tmp_path / f"{1950 + k}.nc", encoding=encoding)
+    if large:
+        all_is_large()
+    data = ts.read(tmp_path / "*.nc")
+    assert data[:, 1, 1].std() > 0
+    for steps in ({"deseasonalise": True}, {"resample": "season"}, {"reference": data[:, 0, 0]}):
+        save_array(tmp_path / "own/a.nc", ts.prepare(data, **steps))
+        status = ts.rank_test(open_array(tmp_path / "own/a.nc"))["status"]
+        assert "constant" in status[1, 1].item() and status[1, 2] == "ok"

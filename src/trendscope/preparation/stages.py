@@ -67,6 +67,7 @@ def _resampled(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.D
     how, first = steps.aggregate, steps.year_start
     if how == "count":
         data = derived.exceedances(data, steps.above, steps.below)
+        data = data.drop_vars("packing_step", errors="ignore")
     elif how is None and (steps.difference or steps.align_at or derived.are_counts(data)):
         how = "sum"
     if steps.months and not first and periods.first_of(steps.months) > 1:

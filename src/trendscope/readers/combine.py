@@ -16,6 +16,8 @@ from trendscope.core.errors import InputError
 from trendscope.core.regular import regular, stamped_at_start
 
 _GRIDS = ("netcdf", "zarr")
+#: The key of `encoding` under which a netCDF variable keeps its scale and offset.
+PACKING = "packing"
 _SEAM = 0.1  # of the shorter file. Files that share more are different records
 
 
@@ -44,6 +46,11 @@ def combine(paths: Sequence[Path], parts: list[xr.DataArray], along: str | None)
     if data.attrs.get("sampling") != "soundings":
         with suppress(UnevenTimes):
             data = regular(data)
+    packings = {part.encoding.get(PACKING, (0, 0)) for part in parts}
+    if len(packings) > 1 and how.startswith("end") and (step := max(abs(k) for k, _ in packings)):
+        # One value then comes back a little different from each file, as sea ice does.
+        data.coords["packing_step"] = float(step)
+        remarks.append(f"The files are packed differently, in steps of up to {step:.2g}.")
     return note(data, *remarks, f"{len(paths)} files were joined {how}.")
 
 

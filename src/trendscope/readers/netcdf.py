@@ -18,6 +18,7 @@ from trendscope.core.types import Array
 from trendscope.readers import netcdf_times
 from trendscope.readers.assemble import gather
 from trendscope.readers.classic_netcdf import promised_bytes
+from trendscope.readers.combine import PACKING
 from trendscope.readers.numbers import numeric_codes
 from trendscope.readers.source import Source
 
@@ -121,6 +122,7 @@ def _decoded(source: Source, raw: xr.Dataset, name: str, time: str) -> xr.DataAr
             )
         else:
             data = data.copy(data=valid({}))
+    data.encoding[PACKING] = attrs.get("scale_factor", 0), attrs.get("add_offset", 0)
     for part in (data, *data.coords.values()):
         part.attrs = {key: part.attrs[key] for key in _KEPT if key in part.attrs}
     for key, coord in data.coords.items():

@@ -35,6 +35,12 @@ def fit(method: Method[S, F], settings: S, record: Record) -> F:
         raise InputError("Every value is missing. Check the column, the selection and the period.")
     if np.isinf(record.values).any():
         raise InputError("Some values are infinite. Correct them, or make them missing.")
+    step = float(record.coords.get("packing_step", 0)) if "reject" in method.variables else 0
+    if step and np.nanmax(record.values) - np.nanmin(record.values) <= 2 * step:
+        raise InputError(
+            f"The series is constant but for the rounding of its files, in steps of {step:.2g}, so "
+            "there is nothing to test. Use files that are not packed, if it does vary."
+        )
     return method.fit(record, settings)
 
 
