@@ -56,3 +56,23 @@ def test_no_label_is_cut_off(width, height, grid):
     figure.draw_without_rendering()
     drawn = figure.get_tightbbox()
     assert (drawn.min >= 0).all() and (drawn.max <= figure.get_size_inches()).all()
+
+
+def test_cells_that_were_left_out_stay_blank(grid):
+    result = ts.rank_test(grid)
+    mesh = ts.plot(result.isel(lon=[0, 1, 4, 5])).axes[0].findobj(QuadMesh)[-1]
+    expected = 10 * result["slope"].where(~result["lon"].isin([6, 14]))
+    assert_allclose(mesh.get_array().filled(np.nan), expected)
+
+
+def test_the_globe_is_painted_from_rim_to_rim(grid):
+    globe = grid.assign_coords(lon=np.arange(0, 360, 60), lat=[-67.5, -22.5, 22.5, 67.5])
+    mesh = ts.plot(ts.rank_test(globe)).axes[0].findobj(QuadMesh)[-1]
+    equator = mesh.get_coordinates()[2, :, 0]
+    assert_allclose([equator.min(), equator.max()], equal_earth(np.array([-180, 180]), 0)[0])
+
+
+def test_a_station_without_a_place_costs_only_its_own_point(grid):
+    stations = grid.stack(series=["lat", "lon"]).reset_index("series")
+    stations["lat"] = stations["lat"].where(np.arange(24) != 9, -999.9)
+    assert ts.plot(ts.rank_test(stations)).axes[0].get_ylim()[0] > 30

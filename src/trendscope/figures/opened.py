@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import xarray as xr
 
 from trendscope.core.errors import InputError
@@ -10,6 +11,8 @@ from trendscope.core.layout import with_time
 from trendscope.core.storage import FORMAT_VERSION
 from trendscope.kit.views import Results
 from trendscope.methods.table import NAMES, method_named
+from trendscope.runner.block import FINDING
+from trendscope.runner.compact import SHOWN
 
 
 def opened(result: xr.Dataset) -> Results:
@@ -29,4 +32,22 @@ def opened(result: xr.Dataset) -> Results:
         own.chunks for own in result.variables.values()
     ):  # else each variable of a lazy result would be worked out on its own
         result = result.compute()
-    return Results(method_named(attrs["method"]), with_time(result), run.get("title", ""), events)
+    return Results(
+        method_named(attrs["method"]), _unmasked(with_time(result)), run.get("title", ""), events
+    )
+
+
+def _unmasked(result: xr.Dataset) -> xr.Dataset:
+    """Series that `where` has blanked count as not tested. It also spreads what they all share."""
+    masked = result["status"].isnull().values
+    first = dict(zip(result["status"].dims, np.argwhere(masked == masked.min())[0], strict=True))
+    mended = {
+        name: own.isel(first, drop=True, missing_dims="ignore")
+        for name, own in result.data_vars.items()
+        if str(name).startswith((FINDING, SHOWN)) and name != "shown_as"
+    }
+    blanks = {"status": "It is masked.", "warnings": "", "error_rate_warnings": ""}
+    for name, blank in (blanks | {"shown_as": -1, "first_finding": 0, "observed": 0}).items():
+        if name in result and (masked.any() or result[name].dtype.kind == "f"):
+            mended[name] = result[name].fillna(blank).astype(type(blank))
+    return result.assign(mended)

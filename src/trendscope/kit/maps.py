@@ -140,17 +140,20 @@ def _cells(
     cells, x, y = places.cells, _edges(places.x), _edges(places.y)
     assert cells is not None
     y = y if places.names else np.clip(y, -90, 90)
+    x = np.clip(x, -180, 180) if places.is_world else x
     corners = places.on_paper(*np.meshgrid(x, y))
     if not tested.all():
         rim = [np.r_[own[0], own[:, -1], own[-1, ::-1], own[::-1, 0]] for own in corners]
         ax.fill(*rim, facecolor="white", edgecolor=GREY, hatch="////", linewidth=0)
-    plain = np.where(tested, 0.0, np.nan)[cells]
+    plain = np.append(np.where(tested, 0.0, np.nan), np.nan)[cells]
     ax.pcolormesh(*corners, plain, cmap=ListedColormap([_NOTHING]), rasterized=True)
-    mesh = ax.pcolormesh(*corners, values[cells], rasterized=True, **colours)
+    mesh = ax.pcolormesh(*corners, np.append(values, np.nan)[cells], rasterized=True, **colours)
     if marked is not None:
         step = -(-max(len(places.x), 2 * len(places.y)) // _DOTS)
         some = np.s_[step // 2 :: step, step // 2 :: step]
-        dots = (own[some][marked[cells][some]] for own in np.meshgrid(places.x, places.y))
+        on_paper = abs(places.x) <= 180 if places.is_world else True
+        shown = (np.append(marked, False)[cells] & on_paper)[some]
+        dots = (own[some][shown] for own in np.meshgrid(places.x, places.y))
         size = np.clip(60 * step / len(places.x), 0.9, 2.5)
         ax.plot(*places.on_paper(*dots), "o", color=INK, markersize=size, markeredgewidth=0)
     return mesh

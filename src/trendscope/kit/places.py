@@ -61,7 +61,26 @@ def places_of(series: xr.DataArray) -> Places | None:
     x, y = lon.values if names else _in_one_piece(lon.values, lat.values), lat.values
     (x, columns), (y, rows) = (np.unique(own, return_index=True) for own in (x, y))
     cells = numbers.transpose(*lat.dims, *lon.dims).values[np.ix_(rows, columns)]
-    return Places(x, y, cells, names)
+    return Places(x, y, cells, names) if names else _without_holes(x, y, cells)
+
+
+def _without_holes(x: Array, y: Array, cells: Array) -> Places:
+    """Rows and columns that were left out become cells without a series, numbered -1."""
+    (x, columns), (y, rows) = _whole_axis(x), _whole_axis(y)
+    whole = np.full((len(y), len(x)), -1)
+    whole[np.ix_(rows, columns)] = cells
+    if Places(x, y, whole).is_world and x[0] + 360 - x[-1] < 1.5 * (x[1] - x[0]):
+        x, whole = np.r_[x[-1] - 360, x, x[0] + 360], np.pad(whole, ((0, 0), (1, 1)), "wrap")
+    return Places(x, y, whole)
+
+
+def _whole_axis(centres: Array) -> tuple[Array, Array]:
+    """The regular axis that these are part of, if there is one, and their places on it."""
+    steps = np.diff(centres) / np.diff(centres).min(initial=np.inf)
+    places = np.r_[0, np.rint(steps).cumsum()].astype(int)
+    if (abs(steps - np.rint(steps)) > 0.2).any() or places[-1] > 50 * len(centres):
+        return centres, np.arange(len(centres))
+    return np.interp(np.arange(places[-1] + 1), places, centres), places
 
 
 def _coordinate(numbers: xr.DataArray, kind: str) -> xr.DataArray | None:
@@ -71,8 +90,10 @@ def _coordinate(numbers: xr.DataArray, kind: str) -> xr.DataArray | None:
             kind if own.attrs.get("units") == unit else None
         )
         is_named = stated == kind if stated else str(name).lower() in _NAMES[kind]
-        if is_named and own.ndim and own.dtype.kind in "iuf" and abs(own).max() <= limit:
-            return own
+        if is_named and own.ndim and own.dtype.kind in "iuf" and abs(own).median() <= limit:
+            is_axis = own.dims == (name,)
+            if not is_axis or abs(own).max() <= limit:
+                return own.where(abs(own) <= limit)  # a station may have a code for "unknown"
     return None
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic
@@ -19,7 +20,7 @@ from trendscope.kit.pages import not_kept, pages_of
 from trendscope.runner.block import FINDING
 from trendscope.runner.compact import CLEAREST, SHOWN, clearest_first
 from trendscope.runner.method import Method, Record, S
-from trendscope.runner.records import labels_at, pace_of
+from trendscope.runner.records import labelling, labels_of, pace_of
 
 
 class Results(Generic[S]):
@@ -34,22 +35,24 @@ class Results(Generic[S]):
         self.only_findings = "shown_as" in result
         self.pages = pages_of(result, method.joint)
         self.data = self.pages.data
+        self.labels_at = labelling(self.data, self.mapped)
         self.has_data = (
             "observations" in result or self.only_findings or bool(self.data.notnull().any())
         )
         self.events = [(event, self._concerns(event)) for event in known]
         self._columns: dict[str, Array] = {}
 
-    def _concerns(self, event: Event) -> object:
-        """The label of the one series that an event concerns, or None if it concerns all."""
-        if event.series is None or "series" not in self.data.coords:
+    def _concerns(self, event: Event) -> tuple[str, object] | None:
+        """The dimension and label of the series that an event concerns, or None for all."""
+        selected = [dim for dim in ("series", "station") if dim in self.data.coords]
+        dims = list(dict.fromkeys([*selected, *self.mapped]))
+        if event.series is None or not dims:
             return None
-        labels = self.data.isel(time=0)
-        labels = labels if "series" in labels.dims else _as_one_of_many(labels)
-        try:
-            return labels["series"].values[locate(labels, "series", event.series)]
-        except InputError:  # it is another series' event
-            return event.series
+        for dim in dims:
+            labels = self.data if dim in self.data.dims else _as_one_of_many(self.data, dim)
+            with suppress(InputError):
+                return dim, labels_of(labels, dim)[locate(labels, dim, event.series)]
+        return dims[0], object()  # it is another series' event
 
     def __len__(self) -> int:
         return self.pages.count
@@ -68,6 +71,15 @@ class Results(Generic[S]):
         """The variables that have one value for each series."""
         variables = self.result.data_vars.variables
         return [str(name) for name, own in variables.items() if set(own.dims) == set(self.mapped)]
+
+    @cached_property
+    def places(self) -> list[str]:
+        """The coordinates that put a series somewhere, such as a station's latitude."""
+        return [
+            str(name)
+            for name, own in self.data.coords.variables.items()
+            if own.dtype.kind == "f" and set() < set(own.dims) <= set(self.mapped) - {name}
+        ]
 
     def column(self, name: str) -> Array:
         """One of the `singles`, over the series."""
@@ -110,14 +122,15 @@ class Results(Generic[S]):
         table = {}
         for name, declared in self.method.findings.variables.items():
             values = self.result[FINDING + name].values
+            values = values == 1 if name == "borderline" else values  # `where` makes it a number
             table[name] = self[0].place(values) if declared.kind == "time" else values
         return table
 
 
-def _as_one_of_many(data: xr.DataArray) -> xr.DataArray:
+def _as_one_of_many(data: xr.DataArray, dim: str) -> xr.DataArray:
     """The names of a selected series, along a dimension again."""
-    names = {k: ("series", [c.item()]) for k, c in data.coords.items() if not c.dims}
-    return xr.DataArray([0], names, "series")
+    names = {k: (dim, [c.item()]) for k, c in data.coords.items() if not c.dims}
+    return xr.DataArray([0], names, dim)
 
 
 @dataclass(frozen=True)
@@ -142,7 +155,7 @@ class View(Generic[S]):
         return name in self.whole or SHOWN + name in self.whole
 
     def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if self.__contains__(name) else default
+        return self[name] if name in self else default  # noqa: SIM401
 
     def kept_findings(self) -> dict[str, Array] | None:
         """The series' columns of the table, where the result keeps only that."""
@@ -182,7 +195,7 @@ class View(Generic[S]):
     @cached_property
     def labels(self) -> dict[Any, Any]:
         """Which series of a batch this is."""
-        return labels_at(self.whole.data, self.whole.mapped, self.index)
+        return self.whole.labels_at(self.index)
 
     @property
     def name(self) -> str:
@@ -252,8 +265,11 @@ class View(Generic[S]):
         dates = self.record.coords.get("date")
         placed = []
         for event, concerned in self.whole.events:
+            dim, label = concerned or ("series", None)
+            if dim != "series" and self.labels.get(dim, self.record.coords.get(dim)) != label:
+                continue
             among = range(len(names)) if members is None else members
-            chosen = [k for k in among if concerned in (None, names[k])]
+            chosen = [k for k in among if dim != "series" or label in (None, names[k])]
             if dates is not None and not isinstance(event.date, int | float):
                 own = dates.reshape(len(dates), -1)
                 placed += [events.on_dates(event, own[:, k], names[k]) for k in chosen]

@@ -7,6 +7,7 @@ import numpy as np
 
 from trendscope.core.types import Array
 from trendscope.kit.views import View
+from trendscope.runner.settings import Batched
 from trendscope.simulation.inference import beats_every_draw
 
 Row = dict[str, Any]
@@ -202,8 +203,9 @@ def remarks(rows: Sequence[Row]) -> str:
 
 
 def simulation(view: View) -> str:
+    early = bool(view["draws"] != view.settings.draws) and isinstance(view.settings, Batched)
     return (
         f"The critical value at level {view.get('alpha_per_series', view.settings.alpha):.3g}, "
         f"{view['critical_value']:.3f}, came from {view['draws']:,.0f} draws (seed "
-        f"{view.settings.seed})"
+        f"{view.settings.seed}{', and doubled only while the verdict was in doubt' * early})"
     )

@@ -162,5 +162,8 @@ class Config(Strict):
     data_dir: str | None = Field(
         None, description="Where relative paths start. By default, the config file's folder."
     )
-    dask: Dask = Field(default_factory=Dask, description="The workers that simulate, and run the blocks of a batch.")
+    dask: Dask = Field(
+        default_factory=Dask,
+        description="The workers that simulate, and run the blocks of a batch.",
+    )
     studies: dict[str, Study] = Field({}, description="Size and power studies, by name.")

@@ -12,6 +12,10 @@ from trendscope.core.errors import InputError, suggestion
 def data_from(result: xr.Dataset, analysis: str, variables: list[str]) -> xr.DataArray:
     """Several variables lie side by side, along the dimension `variable`."""
     over_time = [str(name) for name, own in result.data_vars.items() if "time" in own.dims]
+    if "shown_as" in result:
+        raise InputError(
+            f"`{analysis}` kept only its findings, and no series. Give it `options: {{keep: all}}`."
+        )
     for name in variables:
         if name not in over_time:
             raise InputError(

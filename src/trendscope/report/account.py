@@ -57,6 +57,8 @@ class Account:
             return Statement(self._untested()[0])
         if len(results) == 1 and results.in_full[0]:
             return self.wording.statement(results[0], self.found(results[0]))
+        if len(results) > 1 and not results.in_full.any():
+            return Statement(self._count(), "", self._untested(), self._error_rate())
         tested, lead = np.count_nonzero(results.tested), results.detailed(1)[0]
         said = {
             view.index: self.wording.statement(view, self.found(view))

@@ -92,7 +92,7 @@ def summarise(results: Results, findings_path: Path, tables: Path) -> dict[str, 
     if len(results) > 1:
         shown = [name for name in columns if name in (*results.mapped, *_IN_OVERVIEW)]
         order = np.arange(len(results))
-        if len(results) > _SHOWN_SERIES and "p_value" in results:
+        if len(results) > _SHOWN_FINDINGS and "p_value" in results:
             order = results.column("p_value").argsort(kind="stable")
         rows = [_overview(results[index], found) for index in order[:_SHOWN_SERIES]]
         summary["overview"] = _excerpt(shown, rows, len(results), results.mapped)
@@ -116,7 +116,8 @@ class _Findings:
 
 def _overview(view: View, found: _Findings) -> Row:
     count = found.counts[view.index] if view["status"] == "ok" else None
-    return view.labels | _scalars(view) | {"findings": count}
+    places = {name: view.record.coords[name][()] for name in view.whole.places}
+    return view.labels | places | _scalars(view) | {"findings": count}
 
 
 def _scalars(view: View) -> Row:

@@ -1,6 +1,6 @@
 """Cutting an array into what each test sees, and naming the pieces."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,14 +30,28 @@ def records_of(data: xr.DataArray, own: tuple[str, ...], axis: Axis | None = Non
     ]
 
 
-def labels_at(data: xr.DataArray, dims: Sequence[Any], index: int) -> dict[Any, Any]:
-    """The labels of one series of a batch, counted along `dims` as the records are."""
-    places = np.unravel_index(index, [data.sizes[dim] for dim in dims]) if dims else ()
+def labelling(data: xr.DataArray, dims: Sequence[Any]) -> Callable[[int], dict[Any, Any]]:
+    """Gives the labels of one series of a batch, counted along `dims` as the records are."""
+    labels, shape = {dim: labels_of(data, dim) for dim in dims}, [data.sizes[dim] for dim in dims]
+
+    def labels_at(index: int) -> dict[Any, Any]:
+        places = np.unravel_index(index, shape) if dims else ()
+        return {dim: labels[dim][place] for dim, place in zip(dims, places, strict=True)}
+
+    return labels_at
+
+
+def labels_of(data: xr.DataArray, dim: Any) -> Any:
+    """A dimension without labels goes by the names beside it, as CF's stations do, or by place."""
     variables = data.coords.variables
-    return {
-        dim: variables[dim].values[place] if dim in variables else place
-        for dim, place in zip(dims, places, strict=True)
-    }
+    if dim in variables:
+        return variables[dim].values
+    names = (
+        own.values
+        for name, own in variables.items()
+        if own.dims == (dim,) and own.dtype.kind in "OUT" and name not in ("unit", "status")
+    )
+    return next((own for own in names if len(set(own)) == len(own)), range(data.sizes[dim]))
 
 
 def pace_of(record: Record) -> Axis:

@@ -18,7 +18,7 @@ from trendscope.core.types import Array, Data
 from trendscope.runner.cautions import each_kind_once
 from trendscope.runner.conventions import unit_attributes, with_described_coordinates
 from trendscope.runner.method import F, Method, Outcome, Record, S
-from trendscope.runner.records import labels_at
+from trendscope.runner.records import labelling
 from trendscope.runner.variables import Variable
 
 _COMMON = {
@@ -134,8 +134,9 @@ def warnings_of(result: xr.Dataset, variable: str) -> list[str]:
     if variable not in result:
         return []
     texts = result[variable].compute()
+    labels_at = labelling(texts, texts.dims)
     named = (
-        (series_name(texts, labels_at(texts, texts.dims, index)), str(text))
+        (series_name(texts, labels_at(index)), str(text))
         for index, text in enumerate(texts.values.ravel())
         if text
     )
