@@ -228,3 +228,12 @@ def test_serial_counts_hold_their_level_with_weekdays_of_their_own(rng):
     assert plausible_count(found, 100, 0.05)
     data[60:90, 0] *= 1.5
     assert ts.compare_counts(data[..., :10], dependence="serial", draws=256)["reject"].mean() > 0.5
+
+
+@pytest.mark.parametrize("length", [25, 400])
+def test_a_deviation_is_passed_as_seldom_as_a_normal_would(length, rng):
+    spectrum = spectrum_of(fit_noise(ar_noise(rng, length, 0.8), Axis(np.arange(length))))
+    z = np.array([1e-4, 0.5, 2, 4, 6])
+    shares = np.tile(shares_of(np.arange(length) - (length - 1) / 2), (len(z), 1))
+    chance = spectrum.p_value(shares, z * spectrum.deviation(shares, z))  # by Student's exact law
+    np.testing.assert_allclose(stats.norm.isf(chance / 2), z, rtol=0.005)

@@ -160,6 +160,7 @@ def test_a_result_of_findings_alone_says_what_the_whole_one_does(name, rng, tmp_
     grid[40:, 1] += 6
     whole, small = analyse(name, grid), analyse(name, grid.chunk(lon=2), keep="findings")
     assert "observations" not in small and small["p_value"].equals(whole["p_value"])
+    assert "shown_p_value_if_short_memory" in small
     assert all(len(own.dims) == 2 for own in small.values() if "lat" in own.dims)
     assert len(found := ts.findings(whole)) >= 5
     for own in (small, through_files(name, grid, tmp_path, keep="findings")[0]):

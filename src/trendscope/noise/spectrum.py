@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtri, ndtr, stdtr
+from scipy.special import chdtri, ndtr, ndtri, stdtr
 
 from trendscope.core.options import Numbers
 from trendscope.core.types import Array
@@ -14,6 +14,7 @@ from trendscope.noise.cosines import autocovariance, bins_for
 
 _NEGLIGIBLE = 1e-6  # of the likeliest spectrum's weight
 _EDGES = 1 - np.r_[np.linspace(1, 0.1, 19), np.geomspace(0.08, 1e-4, 29), 0]
+_SECANTS, _CLOSE = 12, 3e-3  # steps at most, and the error from which one more is enough
 HIGHEST_ORDER = 9  # of the autoregression that describes it
 
 
@@ -30,6 +31,7 @@ class Noise:
     controlled: bool = False
     spread: Numbers | None = None  # by month, where it follows the season
     shocks: Numbers | None = None  # the innovations, where their tails are heavy
+    graded: bool = True  # whether to say, too, what would hold under short memory
 
 
 @dataclass(frozen=True)
@@ -106,15 +108,24 @@ class Spectrum(Stationary):
         """
         variance, freedom = self.variances(shares)
         z, weights = np.broadcast_to(z, len(variance)), self._typical[1]
-        low, high = np.log(z * np.sqrt([variance.min(axis=1), 400 * variance.max(axis=1)]))
         # Student's t as a normal (Wallace 1959), which is far quicker.
         factor = -(8 * freedom + 1) / (8 * freedom + 3) * np.sqrt(freedom)
-        precision, wanted, step = 1 / (variance * freedom), ndtr(-z), (high - low) / 2
-        for _ in range(12):
-            t = np.exp(2 * (low + step))[:, None] * precision
-            beyond = ndtr(factor * np.sqrt(np.log1p(t))) @ weights > wanted
-            low, step = low + beyond * step, step / 2
-        return np.exp(low + step) / z
+        precision = 1 / (variance * freedom)
+
+        def excess(size: Array) -> Array:
+            """The log of the deviations that these log sizes amount to, over `z`: nearly a line."""
+            chance = ndtr(factor * np.sqrt(np.log1p(np.exp(2 * size)[:, None] * precision)))
+            return np.log(-ndtri(np.clip(chance @ weights, 1e-300, 0.5 - 1e-12)) / z)
+
+        size, slope = np.log(z * np.sqrt(variance @ weights)), np.full(len(z), 0.8)
+        off = excess(size)
+        for _ in range(_SECANTS):
+            if np.abs(off).max() < _CLOSE:
+                break
+            step = -off / slope
+            size, before, off = size + step, off, excess(size + step)
+            slope = np.clip((off - before) / np.where(step, step, 1), 0.05, 2)
+        return np.exp(size - off / slope) / z
 
     def quantiles(self, shares: Array) -> Array:
         """The variance over (share, bin) that the posterior lies below with each chance."""

@@ -1,7 +1,7 @@
 """The work on one block: each series goes through all its stages before the next begins."""
 
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic
 
 import numpy as np
@@ -36,10 +36,7 @@ class Work(Generic[S, F]):
 
     def outcomes(self, data: xr.DataArray, control: Any, draws: Array | None = None) -> Part:
         """`draws` says how many each series takes, where the whole batch has settled that."""
-        records, nulls = (
-            series.records_for(self.method, data.astype(float), control),
-            dict[str, Array](),
-        )
+        records, nulls = self._records(data, control, self.only_findings), dict[str, Array]()
         counts = np.zeros(len(records), int) if draws is None else draws.ravel()
         found: list[Outcome] = [{}] * len(records)
         with one_blas_thread():
@@ -59,7 +56,7 @@ class Work(Generic[S, F]):
 
     def counted(self, data: xr.DataArray, control: Any, start: Array, stop: Array) -> Part:
         """Each series' p-value, or how many of its draws from `start` to `stop` reach its own."""
-        records = series.records_for(self.method, data.astype(float), control)
+        records = self._records(data, control, brief=True)
         found = np.full((3, len(records)), np.nan)
         with one_blas_thread():
             for k in _by_span(records):
@@ -69,6 +66,10 @@ class Work(Generic[S, F]):
         return dict(
             zip(("p_value", "draws", "exceeding"), found.reshape(3, *start.shape), strict=True)
         )
+
+    def _records(self, data: xr.DataArray, control: Any, brief: bool) -> list[Record]:
+        records = series.records_for(self.method, data.astype(float), control)
+        return [replace(record, brief=brief) for record in records]
 
     def _begun(self, record: Record) -> tuple[F, Null | None, early.Draws | None]:
         method, settings = self.method, self.settings

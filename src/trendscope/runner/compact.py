@@ -86,7 +86,7 @@ def labelled(
     }
     for name, own in method.findings.variables.items():
         variables[FINDING + name] = as_variable(own, ("finding",), table[FINDING + name], data)
-    long = {name: own for name, own in declared.items() if own.dims} | {
+    long = {name: own for name, own in declared.items() if name not in arrays} | {
         "observations": quantity_of(data),
         "reference": Variable("the reference", ("time",), "data"),
     }

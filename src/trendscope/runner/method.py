@@ -38,6 +38,8 @@ class Record:
     #: Unforced runs over (time, run), and over series too where a group has its own for each.
     control: Array | None = None
     unit: str = ""
+    #: Whether only the verdict and the findings are wanted, which saves a sixth of the work.
+    brief: bool = False
 
     @property
     def less_reference(self) -> Array:

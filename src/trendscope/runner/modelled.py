@@ -29,7 +29,8 @@ _UNLIKE = 2.0  # a control's fast variance may differ from the record's by this 
 
 def fit_model(y: Array, record: Record, **options: bool) -> Noise:
     own = fit_noise(y, record.axis, **options)
-    return own if record.control is None else under_control(own, record.control)
+    own = own if record.control is None else under_control(own, record.control)
+    return replace(own, graded=False) if record.brief else own
 
 
 def require_auto_with_control(noise: str | None, control: object) -> None:
@@ -67,7 +68,8 @@ class ModelNull(OwnNull):
     @property
     def graded(self) -> bool:
         """Whether it also draws under short memory, which it does not assume."""
-        return not (self.sources[0].short_memory or self.sources[0].noise.controlled)
+        source = self.sources[0]
+        return source.noise.graded and not (source.short_memory or source.noise.controlled)
 
     @cached_property
     def if_short_memory(self) -> Self:
