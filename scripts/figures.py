@@ -1,8 +1,7 @@
 from functools import partial
 from typing import Any
 
-from trendscope.core.storage import open_dataset
-from trendscope.figures.gallery import save_share
+from trendscope.figures.gallery import save_share, shares_of
 from trendscope.pipeline.job import run_job
 from trendscope.simulation.processes import for_blocks
 from trendscope.simulation.workers import Threads, results_of
@@ -10,8 +9,7 @@ from trendscope.simulation.workers import Threads, results_of
 
 def main(job: Any, settings: dict[str, Any]) -> None:
     result, most = job.input.result, settings["figures"]
-    # A process is worth its start for about four series.
-    count = max(1, min(job.threads, min(most, open_dataset(result)["status"].size) // 4))
+    count = min(job.threads, shares_of(result, most))
     save = partial(save_share, result, job.output[0], most, settings["figure_titles"])
     with for_blocks(Threads(count)) as workers:
         results_of(workers, [partial(save, share, count) for share in range(count)])

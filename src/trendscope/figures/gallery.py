@@ -21,6 +21,10 @@ from trendscope.kit.views import Results
 from trendscope.methods.table import figures_of
 from trendscope.runner.groups import position
 
+_SERIES_PER_SHARE = 4  # fewer are not worth the start of a process
+#: Each process holds the result. With more series, that costs more than the seconds saved.
+_MOST_SHARED = 5000
+
 
 def plot(
     result: xr.Dataset, series: Label | Sequence[Label] | None = None, *, title: str | bool = True
@@ -119,6 +123,13 @@ def save_drawings(
                 with whole_file(Path(folder, f"{stem}.{suffix}")) as partial:
                     figure.savefig(partial, dpi=160 if suffix == "png" else 300, metadata=metadata)
     save_json(Path(folder, "captions.json"), captions)
+
+
+def shares_of(file: str, most: int) -> int:
+    """How many processes are of use for a stored result's figures."""
+    with open_dataset(file) as result:
+        series = result["status"].size
+    return 1 if series > _MOST_SHARED else max(1, min(most, series) // _SERIES_PER_SHARE)
 
 
 def save_share(file: str, folder: str, most: int, titled: bool, share: int, of: int) -> None:
