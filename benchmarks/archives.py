@@ -64,12 +64,12 @@ def write_stations(path: Path, count: int, months: int) -> None:
 
 
 def _cost(
-    file: Path, method: str, options: dict | None = None, **prepare: object
+    file: Path, method: str, options: dict | None = None, *flags: str, **prepare: object
 ) -> tuple[float, float]:
     analysis = {"dataset": "d", "method": method, "prepare": prepare, "options": options or {}}
     config = {"datasets": {"d": {"path": str(file)}}, "analyses": {"a": analysis}}
     with tempfile.TemporaryDirectory() as folder:
-        return workflow_cost(Path(folder), config)
+        return workflow_cost(Path(folder), config, *flags)
 
 
 def globe() -> None:
@@ -85,6 +85,12 @@ def globe() -> None:
         show("Its memory", smaller, "MB")
         longer = _cost(file, "trend_test", {"across": "fdr"}, deseasonalise=True)[0]
         show("The same with `across: fdr`", longer / shorter, "x as long")
+        alike = _cost(file, "trend_test", {"keep": "findings"}, deseasonalise=True)[0]
+        show(
+            "A tenth of the cells with `keep: findings`, as the globe",
+            alike / seconds,
+            "x the time",
+        )
 
 
 def stations() -> None:
@@ -96,6 +102,8 @@ def stations() -> None:
             "s",
             60,
         )
+        tested = _cost(file, "snht", None, "--until", "test")[0]
+        show("The same without the figures and the report", tested, "s")
 
 
 def capped() -> None:
