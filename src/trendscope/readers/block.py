@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby
 
 from trendscope.readers import aligned, spelling
@@ -15,13 +16,14 @@ _SAMPLE = 100  # rows from each end that tell what the columns hold
 
 
 def trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((c + 1 for c, cell in enumerate(cells) if cell), default=0)]
+    return cells[: next((end for end in range(len(cells), 0, -1) if cells[end - 1]), 0)]
 
 
 def is_rule(row: Row) -> bool:
     return bool(re.fullmatch(r"[-=_+*~:|#─═ ]*", text := " ".join(row.cells))) and len(text) > 2
 
 
+@lru_cache(maxsize=2**14)  # a wide table is asked about cell by cell, and its cells repeat
 def _is_word(cell: str) -> bool:
     return not (spelling.is_value(cell) or spelling.is_missing(cell))
 
