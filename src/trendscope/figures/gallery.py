@@ -108,14 +108,15 @@ def save_drawings(
 ) -> None:
     """Write each as PNG and PDF, without dates, so that a rerun gives the same bytes.
 
-    Several processes can each take their `share`, for writing costs far more than drawing.
+    Several processes can each take their `share`, for writing costs far more than drawing. Figures
+    are dealt to and fro, since costly and cheap ones alternate.
     """
     captions = []
     with house_style(), _plain_fonts():  # the figures are drawn as they are iterated
         for number, drawing in enumerate(figures, 1):
             stem, figure = f"{number:02d}-{safe_name(drawing.name)}", drawing.figure
             captions.append({"file": f"{stem}.png", "caption": drawing.caption})
-            if number % of != share:
+            if number % (2 * of) not in (share, 2 * of - 1 - share):
                 continue
             figure.finish("" if title is None else _heading(title, drawing))
             figure.set_layout_engine("none")  # once is enough
