@@ -33,7 +33,7 @@ studies: .venv/installed
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/run.py
 
-docs: .venv/installed
+docs: .venv/installed-dev
 	$(BIN)/python docs/generate.py
 
 .venv/installed: pyproject.toml requirements.lock

@@ -12,12 +12,13 @@ from typing import Any
 from pydantic import BaseModel
 
 import trendscope as ts
-from trendscope.core.events import Event
+from trendscope.core.time.events import Event
 from trendscope.methods.table import NAMES, method_named
-from trendscope.pipeline.config import Analysis, Config, Control, Dataset, Reference
-from trendscope.runner.calibration import TABLE, TOO_LIBERAL
+from trendscope.pipeline.config import Analysis, Config, Dataset, SideSource, SideSourceWithPeriod
+from trendscope.runner.diagnostics.calibration import TABLE, TOO_LIBERAL
+from trendscope.runner.side_inputs.table import SIDE_INPUTS
+from trendscope.simulation.certificates import Tls
 from trendscope.simulation.cluster import Dask
-from trendscope.simulation.keys import Tls
 from trendscope.studies.design import Case, Study
 
 ROOT = Path(__file__).parents[1]
@@ -25,8 +26,10 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "Top level": Config,
     "`datasets.NAME`": Dataset,
     "`analyses.NAME`": Analysis,
-    "`analyses.NAME.reference`": Reference,
-    "`analyses.NAME.control`": Control,
+    **{
+        f"`analyses.NAME.{name}`": SideSourceWithPeriod if side.has_own_period else SideSource
+        for name, side in SIDE_INPUTS.items()
+    },
     "`analyses.NAME.events`, each": Event,
     "`dask`": Dask,
     "`dask.tls`": Tls,

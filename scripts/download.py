@@ -3,10 +3,10 @@ from pathlib import Path
 from typing import Any
 
 from trendscope.core.errors import InputError
-from trendscope.core.storage import save_text
+from trendscope.core.files.storage import save_text
 from trendscope.pipeline.job import run_job
 from trendscope.pipeline.sources import receipt_of
-from trendscope.readers.download import download
+from trendscope.readers.files.download import download
 
 
 def main(job: Any, settings: dict[str, Any]) -> None:

@@ -3,7 +3,7 @@ from typing import Any
 
 from trendscope.figures.gallery import save_share, shares_of
 from trendscope.pipeline.job import run_job
-from trendscope.simulation.processes import for_blocks
+from trendscope.simulation.processes import process_workers
 from trendscope.simulation.workers import Threads, results_of
 
 
@@ -11,7 +11,7 @@ def main(job: Any, settings: dict[str, Any]) -> None:
     result, most = job.input.result, settings["figures"]
     count = min(job.threads, shares_of(result, most))
     save = partial(save_share, result, job.output[0], most, settings["figure_titles"])
-    with for_blocks(Threads(count)) as workers:
+    with process_workers(Threads(count)) as workers:
         results_of(workers, [partial(save, share, count) for share in range(count)])
 
 

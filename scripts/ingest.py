@@ -2,7 +2,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from trendscope.core.storage import open_dataset, save_array
+from trendscope.core.files.storage import open_dataset, save_array
 from trendscope.pipeline.job import results_folder, run_job
 from trendscope.pipeline.sources import read_files
 from trendscope.readers.results import data_from, provenance_from

@@ -1,25 +1,16 @@
 import json
 from typing import Any
 
-from trendscope.core.storage import open_array, save_array
-from trendscope.pipeline.job import run_job, stream_of
-from trendscope.preparation.steps import GRIDDING, prepare, prepared
+from trendscope.core.files.storage import open_array, save_array
+from trendscope.pipeline.job import provenance_of, run_job, side_inputs_of, stream_of
+from trendscope.preparation.steps import checked_steps, run_steps
 
 
 def main(job: Any, settings: dict[str, Any]) -> None:
-    data, steps, reference = open_array(job.input[0]), settings["prepare"], None
-    provenance = json.loads(data.attrs["provenance"])
-    provenance["settings"] |= settings
-    if settings["reference"]:
-        reference, select = open_array(job.input[1]), settings["reference"]["select"]
-        if job.input[0] == job.input[1]:
-            select = (steps.get("select") or {}) | select
-        else:
-            provenance["inputs"] += json.loads(reference.attrs["provenance"])["inputs"]
-        own = {name: step for name, step in steps.items() if name in GRIDDING}
-        reference = prepare(reference, select=select, **own)
+    data = open_array(job.input.data)
+    provenance = provenance_of(job, data, settings)
     with stream_of(job, job.rule) as stream:
-        data = prepared(data, steps | {"reference": reference}, stream)
+        data = run_steps(data, checked_steps(settings["prepare"]), stream, **side_inputs_of(job))
     save_array(job.output[0], data.assign_attrs(provenance=json.dumps(provenance)))
     stream.discard(keep_used=False)
 

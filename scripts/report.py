@@ -1,6 +1,6 @@
 from typing import Any
 
-from trendscope.core.storage import save_text
+from trendscope.core.files.storage import save_text
 from trendscope.pipeline.job import results_folder, run_job
 from trendscope.report.page import render
 

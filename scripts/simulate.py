@@ -4,8 +4,8 @@ from trendscope.pipeline.job import analysis_of, results_folder, run_job, stream
 from trendscope.runner.batch import Batch
 from trendscope.runner.fits import load_fits
 from trendscope.simulation.sampler import Sampler
-from trendscope.simulation.saved import save_draws
 from trendscope.simulation.shards import ShardStore
+from trendscope.simulation.stored_draws import save_draws
 
 
 def main(job: Any, settings: dict[str, Any]) -> None:
@@ -17,8 +17,8 @@ def main(job: Any, settings: dict[str, Any]) -> None:
     else:
         with workers_of(job) as workers:
             sampler = Sampler(workers, ShardStore(results_folder(job) / "_nulls"))
-            draws = analysis.simulate(load_fits(job.input.fits, analysis.method), sampler)
-    save_draws(job.output[0], draws, analysis.settings.seed)
+            draws = analysis.simulate(load_fits(job.input.fits, analysis.stages.method), sampler)
+    save_draws(job.output[0], draws, analysis.stages.settings.seed)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 import json
 from typing import Any
 
-from trendscope.core.provenance import versions
-from trendscope.core.storage import open_array, save_json, save_text
+from trendscope.core.files.provenance import versions
+from trendscope.core.files.storage import open_array, save_json, save_text
 from trendscope.figures.gallery import save_drawings
 from trendscope.figures.studies import draw_epidemic, draw_error_rates
 from trendscope.pipeline.job import results_folder, run_job, workers_of

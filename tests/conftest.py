@@ -6,8 +6,8 @@ import pytest
 from helpers import ROOT
 from hypothesis import HealthCheck, settings
 
-from trendscope.core import blocks
-from trendscope.kit import pages
+from trendscope.core.batching import tiling
+from trendscope.presentation import paging
 
 settings.register_profile(
     "seeded",
@@ -40,9 +40,9 @@ def all_is_large(monkeypatch):
     """Call it, and small arrays stay in their files and go in blocks of about so many values."""
 
     def patch(values=300):
-        monkeypatch.setattr(blocks, "LARGE", 10)
+        monkeypatch.setattr(tiling, "LARGE", 10)
         for name in ("BLOCK_VALUES", "_PIECE_VALUES"):
-            monkeypatch.setattr(blocks, name, values)
-        monkeypatch.setattr(pages, "BLOCK_VALUES", values)
+            monkeypatch.setattr(tiling, name, values)
+        monkeypatch.setattr(paging, "BLOCK_VALUES", values)
 
     return patch

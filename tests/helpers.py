@@ -21,8 +21,8 @@ TRENDSCOPE = [sys.executable, "-m", "trendscope"]
 def ar_noise(rng, shape, *coefficients):
     """AR noise with unit innovations and time first, made without the library."""
     shape = np.atleast_1d(shape)
-    shocks = rng.standard_normal((shape[0] + 300, *shape[1:]))
-    return lfilter([1], [1, *(-a for a in coefficients)], shocks, axis=0)[300:]
+    innovations = rng.standard_normal((shape[0] + 300, *shape[1:]))
+    return lfilter([1], [1, *(-a for a in coefficients)], innovations, axis=0)[300:]
 
 
 def with_gaps(rng, values, share=0.15):

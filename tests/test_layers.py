@@ -7,7 +7,7 @@ import tomllib
 from helpers import ROOT, command
 
 import trendscope as ts
-from trendscope.core.provenance import LAYERS, layers_to, presents
+from trendscope.core.files.provenance import LAYERS, is_presentation, layers_to
 from trendscope.methods.table import NAMES, figures_of, wording_of
 
 SOURCE = ROOT / "src" / "trendscope"
@@ -68,9 +68,10 @@ def test_families_stand_apart_and_no_number_depends_on_a_figure_or_a_sentence():
         shown = [
             parts
             for parts in used
-            if parts[0] == "kit" or any(part.endswith(("figures", "words")) for part in parts)
+            if parts[0] == "presentation"
+            or any(part.endswith(("figures", "words")) for part in parts)
         ]
-        assert presents(path) or not shown, path
+        assert is_presentation(path) or not shown, path
 
 
 def test_only_the_statistics_of_its_own_family_make_a_method_simulate_again(tmp_path):
@@ -79,11 +80,11 @@ def test_only_the_statistics_of_its_own_family_make_a_method_simulate_again(tmp_
     def digest_after_changing(*names):
         for name in names:
             (copy / name).write_text((copy / name).read_text() + "# changed\n")
-        code = "from trendscope.core.provenance import *; print(statistics_digest('breaks'))"
+        code = "from trendscope.core.files.provenance import *; print(statistics_digest('breaks'))"
         return command("-c", code, program=[sys.executable], cwd=tmp_path).stdout
 
     others = [
-        "kit/style.py",
+        "presentation/style.py",
         "methods/breaks/words.py",
         "methods/breaks/figures.py",
         "methods/counts/scores.py",
@@ -100,6 +101,5 @@ def test_a_test_imports_neither_matplotlib_nor_another_family():
     loaded = command("-c", code, program=[sys.executable]).stdout.split()
     assert {name.split(".")[2] for name in loaded if name.startswith("trendscope.methods.")} == {
         "breaks",
-        "table",
     }
-    assert not {"matplotlib", "numba", "trendscope.kit"} & set(loaded)
+    assert not {"matplotlib", "numba", "trendscope.presentation"} & set(loaded)

@@ -9,11 +9,11 @@ import xarray as xr
 from helpers import EXAMPLES, ROOT
 
 import trendscope as ts
-from trendscope.core.storage import load_dataset
+from trendscope.core.files.storage import load_dataset
 from trendscope.pipeline.config_file import gather
 from trendscope.pipeline.plan import Plan
-from trendscope.simulation.inference import Distribution
-from trendscope.simulation.saved import load_draws
+from trendscope.simulation.inference import NullDistribution
+from trendscope.simulation.stored_draws import load_draws
 
 FOLDER = ROOT / "tests" / "stored" / "v1"
 
@@ -28,7 +28,7 @@ def test_a_result_and_its_draws_of_version_1():
     assert set(stored.variables) <= set(fresh.variables)
     assert stored.statistic == pytest.approx(fresh.statistic.item())
     assert (stored.start == fresh.start).all()
-    assert Distribution(draws, 0.05).critical == stored.critical_value
+    assert NullDistribution(draws, 0.05).critical == stored.critical_value
 
 
 def test_a_config_of_version_1():

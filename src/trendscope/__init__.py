@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from trendscope.core.errors import ErrorRateWarning as ErrorRateWarning
 from trendscope.core.errors import InputError as InputError
-from trendscope.methods import table as _table
+from trendscope.methods import FAMILY_OF as _FAMILY_OF
 
 if TYPE_CHECKING:
     from trendscope.figures.gallery import plot as plot
@@ -22,22 +22,22 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-_HOMES = {
+_MODULE_OF = {
     "findings": "report.notebook",
     "plot": "figures.gallery",
     "summary": "report.notebook",
     "prepare": "preparation.steps",
     "read": "readers.dataset",
     "simulate_soundings": "studies.soundings",
-} | {name: f"methods.{family}.{name}" for name, family in _table.FAMILY_OF.items()}
+} | {name: f"methods.{family}.{name}" for name, family in _FAMILY_OF.items()}
 
-if not TYPE_CHECKING:  # a checker cannot follow these, and takes the imports above
-    __all__ = sorted(["ErrorRateWarning", "InputError", *_HOMES])
+if not TYPE_CHECKING:  # A type checker cannot follow these, and uses the imports above.
+    __all__ = sorted(["ErrorRateWarning", "InputError", *_MODULE_OF])
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name not in _MODULE_OF:
             raise AttributeError(f"module 'trendscope' has no attribute {name!r}")
-        return getattr(import_module(f"trendscope.{_HOMES[name]}"), name)
+        return getattr(import_module(f"trendscope.{_MODULE_OF[name]}"), name)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -16,14 +16,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.stats.multitest import multipletests
 
 import trendscope as ts
-from trendscope.core.events import Event
-from trendscope.core.storage import load_dataset
+from trendscope.core.files.storage import load_dataset
+from trendscope.core.time.events import Event
 from trendscope.figures.gallery import drawings, save_drawings, save_glance
-from trendscope.figures.opened import opened
-from trendscope.kit.sheet import house_style
-from trendscope.kit.views import Results
+from trendscope.figures.open_result import open_result
 from trendscope.methods.multiscale.nulls import TrendNull
 from trendscope.methods.table import NAMES, method_named
+from trendscope.presentation.canvas import house_style
+from trendscope.presentation.views import ResultView
 from trendscope.report.summary import summarise
 from trendscope.runner.analysis import analysis_for, run
 from trendscope.runner.fits import load_fits, save_fits
@@ -38,9 +38,7 @@ HOSTILE = ["<script>", "=1+1", "$x^$", "../a b", "Zürich", "NA"]
 def analyse(name, data, **options):
     method = method_named(name)
     own = {"window": 24} if name in ("snht", "moving_average") else {}
-    return run(
-        method, data, method.settings(own | ({"draws": 300} if method.null else {}) | options)
-    )
+    return run(method, data, own | ({"draws": 300} if method.null else {}) | options)
 
 
 @pytest.fixture
@@ -119,7 +117,7 @@ def test_every_method_is_drawn_and_described_with_its_names_as_text(name, table,
         Event(date="1955-02-14", end="1960-03", label="=$lock\\down^$ <b>"),
         Event(date=1800, label="Long ago"),
     ]
-    results = Results(method_named(name), analyse(name, table), "$title^$", events)
+    results = ResultView(method_named(name), analyse(name, table), "$title^$", events)
     summary = summarise(results, tmp_path / "findings.csv", tmp_path / "tables")
     save_drawings(tmp_path / "figures", drawings(results, 1), results.title)
     save_glance(tmp_path / "figures" / "glance.svg", results)
@@ -201,7 +199,7 @@ def test_white_noise_needs_no_lags_and_estimates_have_their_findings_sign(
     y = dated(
         rng.normal(size=240) + 9 * np.sin(np.arange(240) * np.pi / 6) * (name == "trend_test")
     )
-    results = opened(analyse(name, y, **options))
+    results = open_result(analyse(name, y, **options))
     assert summarise(results, tmp_path / "findings.csv", tmp_path)["order"] == 0
     for row in csv.DictReader((tmp_path / "findings.csv").open()) if name == "trend_test" else ():
         assert (float(row["estimate"]) > 0) == (row["direction"] == "rise")
@@ -216,16 +214,16 @@ def test_settings_have_a_field_for_each_argument_and_fits_pass_through_their_fil
     assert {field.name for field in dataclasses.fields(method.settings_type)} == set(arguments)
     settings = method.settings(json.loads(analyse(name, table).attrs["settings"]))
     analysis, workers = analysis_for(method, table, settings), Threads(1)
-    save_fits(tmp_path / "fits.json", method, analysis.fit(workers))
+    save_fits(tmp_path / "fits.json", method, analysis.fit())
     fits = load_fits(tmp_path / "fits.json", method)
-    staged = analysis.decide(fits, analysis.simulate(fits, Sampler(workers)), workers)
+    staged = analysis.decide(fits, analysis.simulate(fits, Sampler(workers)))
     assert staged.identical(analyse(name, table))
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_result_speaks_as_the_report_does_fresh_or_opened(name, table, tmp_path):
     result = analyse(name, table)
-    said = summarise(opened(result), tmp_path / "findings.csv", tmp_path)
+    said = summarise(open_result(result), tmp_path / "findings.csv", tmp_path)
     result.to_netcdf(tmp_path / "result.nc")
     in_file = pd.read_csv(tmp_path / "findings.csv", keep_default_na=False)
     with xr.open_dataset(tmp_path / "result.nc") as stored:
@@ -242,7 +240,9 @@ def test_no_text_of_a_figure_is_printed_over_another(name, table):
     table.columns = [f"A station with quite a long name, number {k}" for k in range(6)]
     events = [Event(date=f"1957-0{k}", label=f"Something that happened, {k}") for k in range(1, 5)]
     with house_style():
-        for drawing in drawings(Results(method_named(name), analyse(name, table), "", events), 1):
+        for drawing in drawings(
+            ResultView(method_named(name), analyse(name, table), "", events), 1
+        ):
             drawing.figure.finish("A title")
             drawing.figure.draw_without_rendering()
             texts = [text for text in drawing.figure.findobj(Text) if is_printed(text)]

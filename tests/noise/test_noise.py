@@ -9,7 +9,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 import trendscope as ts
 from trendscope.noise.autoregression import AR, best_fit
-from trendscope.noise.blocks import block_length, shuffled_blocks, stationary_indices
+from trendscope.noise.block_bootstrap import block_length, shuffled_blocks, stationary_indices
 from trendscope.noise.filtering import gaussian_noise
 
 

@@ -10,12 +10,12 @@ from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acovf
 
 import trendscope as ts
-from trendscope.core.axis import Axis
-from trendscope.noise import shapes
-from trendscope.noise.cosines import bins_for, shares_of, to_cosines
-from trendscope.noise.fitting import filled, fit_noise
+from trendscope.core.time.axis import Axis
+from trendscope.noise import prior
+from trendscope.noise.cosines import binned_squared_cosines, bins_for, to_cosines
+from trendscope.noise.fitting import fit_noise, impute_gaps
 from trendscope.noise.spectrum import spectrum_of
-from trendscope.noise.synthesis import Source
+from trendscope.noise.synthesis import NoiseGenerator
 from trendscope.studies.noise import persistent_noise
 
 pytestmark = pytest.mark.filterwarnings("ignore::trendscope.ErrorRateWarning")
@@ -45,16 +45,16 @@ def at_most(result, rate):
 
 def test_the_evidence_is_the_normal_likelihood_with_the_scale_integrated_out(rng):
     cosines = to_cosines(ar_noise(rng, 16, 0.4))  # so short that every bin is one cosine
-    log_posterior = shapes.evidence(cosines**2, 16, 1.0)[0][0]
+    log_posterior = prior.evidence(cosines**2, 16, 1.0)[0][0]
     frequency, scales = np.pi * np.arange(2, 16) / 16, np.geomspace(1e-4, 1e4, 4000)[:, None]
     plain, chosen = [], [0, 5, 40, 300, 900]
-    for a1, a2, d in shapes.PARAMETERS[chosen]:
+    for a1, a2, d in prior.PARAMETERS[chosen]:
         turn = np.exp(-1j * frequency)
         spectrum = np.abs(1 - turn) ** (-2 * d) / np.abs(1 - a1 * turn - a2 * turn**2) ** 2
         plain.append(
             np.log(stats.norm.pdf(cosines[2:], 0, np.sqrt(scales * spectrum)).prod(1).sum())
         )
-    ours = log_posterior[chosen] - shapes.table_for(16).log_prior[chosen]
+    ours = log_posterior[chosen] - prior.table_for(16).log_prior[chosen]
     np.testing.assert_allclose(ours - ours[0], np.array(plain) - plain[0], atol=1e-3)
 
 
@@ -65,12 +65,15 @@ def test_a_long_record_gives_the_variance_of_a_contrast(rng):
     own = weights[9000:9040]
     true = own @ toeplitz(arma_acovf([1, -0.6, 0.2], [1], 40)) @ own
     spectrum = spectrum_of(fit_noise(y, numbered(y)))
-    assert shares_of(weights) @ spectrum.mean == pytest.approx(true, rel=0.1)
+    assert binned_squared_cosines(weights) @ spectrum.mean == pytest.approx(true, rel=0.1)
 
 
 def test_draws_have_the_tails_that_the_posterior_states(rng):
     y = ar_noise(rng, 60, 0.5)
-    source, weights = Source.on(numbered(y), fit_noise(y, numbered(y))), np.arange(60) - 29.5
+    source, weights = (
+        NoiseGenerator.on(numbered(y), fit_noise(y, numbered(y))),
+        np.arange(60) - 29.5,
+    )
     sizes = np.abs(weights @ source.draw(rng, 20_000))
     stated = source.spectrum.p_value(source.shares(weights), np.quantile(sizes, [0.95]))
     assert stated.item() == pytest.approx(0.05, abs=0.01)
@@ -86,7 +89,7 @@ def test_long_memory_is_told_from_short(rng):
 
 def test_filled_gaps_keep_the_values_and_the_correlation(rng):
     y = with_gaps(rng, ar_noise(rng, 3000, 0.7), 0.4)
-    whole = filled(y)
+    whole = impute_gaps(y)
     np.testing.assert_allclose(whole[~np.isnan(y)], y[~np.isnan(y)])
     assert np.corrcoef(whole[1:], whole[:-1])[0, 1] == pytest.approx(0.7, abs=0.05)
 
@@ -195,8 +198,10 @@ def test_naming_a_published_option_gives_the_published_rule(rng):
 
 def test_findings_that_need_a_short_memory_are_named(rng):
     batch = ts.trend_test(long_memory(rng, 100, 40, 0.45), draws=512)
-    graded = np.flatnonzero(~batch["reject"] & (batch["p_value_if_short_memory"] <= 0.05))
-    assert "memory is short" in ts.summary(batch.isel(series=graded[0]))
+    with_short_memory_draws = np.flatnonzero(
+        ~batch["reject"] & (batch["p_value_if_short_memory"] <= 0.05)
+    )
+    assert "memory is short" in ts.summary(batch.isel(series=with_short_memory_draws[0]))
 
 
 def test_tests_that_assume_less_name_the_option_that_holds(rng):
@@ -204,8 +209,8 @@ def test_tests_that_assume_less_name_the_option_that_holds(rng):
     ranks = ts.rank_test(noise)
     assert all("`noise: auto`" in text for text in ranks["error_rate_warnings"].values)
     counts = (1000 + 100 * ar_noise(rng, (140, 3), 0.5)).round()
-    doubts = ts.compare_counts(counts, draws=256)["error_rate_warnings"].item()
-    assert "`dependence: serial`" in doubts
+    error_rate_warnings = ts.compare_counts(counts, draws=256)["error_rate_warnings"].item()
+    assert "`dependence: serial`" in error_rate_warnings
     stability = ts.stability_test(
         xr.DataArray(long_memory(rng, 200, 60, 0.45)[:, None], dims=("time", "series", "run"))
     )
@@ -234,6 +239,6 @@ def test_serial_counts_hold_their_level_with_weekdays_of_their_own(rng):
 def test_a_deviation_is_passed_as_seldom_as_a_normal_would(length, rng):
     spectrum = spectrum_of(fit_noise(ar_noise(rng, length, 0.8), Axis(np.arange(length))))
     z = np.array([1e-4, 0.5, 2, 4, 6])
-    shares = np.tile(shares_of(np.arange(length) - (length - 1) / 2), (len(z), 1))
+    shares = np.tile(binned_squared_cosines(np.arange(length) - (length - 1) / 2), (len(z), 1))
     chance = spectrum.p_value(shares, z * spectrum.deviation(shares, z))  # by Student's exact law
     np.testing.assert_allclose(stats.norm.isf(chance / 2), z, rtol=0.005)

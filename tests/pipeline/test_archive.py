@@ -18,9 +18,9 @@ from helpers import (
 )
 
 import trendscope as ts
-from trendscope.core import progress
-from trendscope.core.storage import load_dataset
-from trendscope.simulation.saved import load_draws
+from trendscope.core.batching import progress
+from trendscope.core.files.storage import load_dataset
+from trendscope.simulation.stored_draws import load_draws
 
 
 def test_a_killed_run_resumes_from_its_blocks_with_the_librarys_numbers(tmp_path, rng):

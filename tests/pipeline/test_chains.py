@@ -9,8 +9,8 @@ import yaml
 from helpers import EXAMPLES, ROOT, command, jobs_of, quick_config, run_config, summary_of
 
 import trendscope as ts
-from trendscope.core.provenance import file_sha256
-from trendscope.core.storage import load_dataset
+from trendscope.core.files.provenance import file_sha256
+from trendscope.core.files.storage import load_dataset
 from trendscope.pipeline.plan import Plan
 from trendscope.studies.networks import simulate_network
 

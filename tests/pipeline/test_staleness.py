@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 from helpers import EXAMPLES, ROOT, jobs_of, quick_config, run_config, summary_of
 
-from trendscope.core.provenance import file_sha256
-from trendscope.pipeline import fingerprints
+from trendscope.core.files.provenance import file_sha256
+from trendscope.pipeline import checksums
 from trendscope.pipeline.config_file import read_config
 
 
@@ -36,15 +36,15 @@ def test_new_content_under_the_old_size_and_date_is_noticed(tmp_path):
 
 def test_a_file_is_hashed_only_when_it_was_touched(tmp_path, monkeypatch):
     hashed, file = [], tmp_path / "archive"
-    monkeypatch.setattr(fingerprints, "file_sha256", lambda p: hashed.append(p) or file_sha256(p))
-    monkeypatch.setattr(fingerprints, "_SETTLED", -1)
+    monkeypatch.setattr(checksums, "file_sha256", lambda p: hashed.append(p) or file_sha256(p))
+    monkeypatch.setattr(checksums, "_SETTLED", -1)
     file.write_text("one")
-    first = fingerprints.fingerprints([file], tmp_path)
-    assert fingerprints.fingerprints([file], tmp_path) == first and len(hashed) == 1
+    first = checksums.fingerprints([file], tmp_path)
+    assert checksums.fingerprints([file], tmp_path) == first and len(hashed) == 1
     (tmp_path / "other").write_text("two")
     shutil.copystat(file, tmp_path / "other")
     (tmp_path / "other").replace(file)
-    assert fingerprints.fingerprints([file], tmp_path) == [file_sha256(file)] != first
+    assert checksums.fingerprints([file], tmp_path) == [file_sha256(file)] != first
 
 
 def test_a_failure_is_reported_and_leaves_no_old_result(tmp_path):

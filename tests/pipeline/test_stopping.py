@@ -20,7 +20,7 @@ from helpers import (
 )
 
 import trendscope as ts
-from trendscope.pipeline.surroundings import one_run_at_a_time
+from trendscope.pipeline.environment import one_run_at_a_time
 
 
 def no_flock(number):
@@ -60,7 +60,7 @@ def test_without_flock_a_live_run_is_respected_and_a_dead_one_is_not(tmp_path, m
         raise OSError(number, "no locks")
 
     monkeypatch.setattr("fcntl.flock", flock)
-    monkeypatch.setattr("trendscope.core.locks.BEAT", 0.1)
+    monkeypatch.setattr("trendscope.core.files.locks.HEARTBEAT_SECONDS", 0.1)
     with one_run_at_a_time(tmp_path):
         time.sleep(0.1)
         with pytest.raises(ts.InputError, match="Another run"), one_run_at_a_time(tmp_path):

@@ -22,8 +22,8 @@ from helpers import (
 from numpy.testing import assert_allclose, assert_array_equal
 
 import trendscope as ts
-from trendscope.core.provenance import file_sha256
-from trendscope.core.storage import load_dataset
+from trendscope.core.files.provenance import file_sha256
+from trendscope.core.files.storage import load_dataset
 
 
 def test_the_papers_from_the_providers_files(shared, tmp_path):

@@ -6,9 +6,9 @@ import xarray as xr
 from helpers import simulated_grid, watched
 
 import trendscope as ts
-from trendscope.core.storage import open_array, save_array
-from trendscope.core.stream import Stream
-from trendscope.preparation.steps import prepared
+from trendscope.core.batching.stream import BlockStream
+from trendscope.core.files.storage import open_array, save_array
+from trendscope.preparation.steps import checked_steps, run_steps
 
 STEPS = [
     {},
@@ -38,7 +38,10 @@ def test_the_same_values_coordinates_and_notes(steps, grid, all_is_large, tmp_pa
     xr.testing.assert_equal(lazy.drop_vars(set(lazy.coords) - set(whole.coords)).compute(), whole)
     all_is_large(150)
     xr.testing.assert_identical(ts.prepare(grid, **steps), whole)
-    save_array(tmp_path / "a.nc", prepared(grid, steps, Stream(folder=tmp_path / "blocks")))
+    save_array(
+        tmp_path / "a.nc",
+        run_steps(grid, checked_steps(steps), BlockStream(folder=tmp_path / "blocks")),
+    )
     xr.testing.assert_identical(open_array(tmp_path / "a.nc").load(), whole)
 
 

@@ -8,8 +8,8 @@ import pytest
 from helpers import jobs_of, run_config, summary_of
 
 import trendscope as ts
-from trendscope.core.provenance import file_sha256
-from trendscope.readers.download import download
+from trendscope.core.files.provenance import file_sha256
+from trendscope.readers.files.download import download
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def server(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "SIMULATED00-data.txt.zip", "w") as archive:
         archive.write(tmp_path / "station.txt", "SIMULATED00-data.txt")
     (tmp_path / "sorry.csv").write_text("<!DOCTYPE html><p>Please sign in")
-    monkeypatch.setattr("trendscope.readers.download._PAUSES", (0, 0, 0))
+    monkeypatch.setattr("trendscope.readers.files.download._PAUSES", (0, 0, 0))
     asked = []
 
     class Handler(SimpleHTTPRequestHandler):

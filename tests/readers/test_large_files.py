@@ -6,8 +6,7 @@ import xarray as xr
 from helpers import simulated_grid
 
 import trendscope as ts
-from trendscope.core.deferred import in_memory
-from trendscope.core.storage import open_array, save_array
+from trendscope.core.files.storage import open_array, save_array
 from trendscope.readers.describe import describe
 
 
@@ -35,7 +34,7 @@ def test_any_layout_is_read_and_copied_piece_by_piece(layout, rng, all_is_large,
     save_array(tmp_path / "copy.nc", lazy)
     for places in ({"time": [70, 3, 5], "lon": 2}, {"time": slice(None, 9, -3), "lat": [2, 0]}):
         xr.testing.assert_identical(lazy.isel(places).load(), loaded.isel(places))
-    assert not in_memory(lazy) and lazy.chunks is None
+    assert not lazy.variable._in_memory and lazy.chunks is None
     xr.testing.assert_identical(lazy.load(), loaded)
     xr.testing.assert_identical(open_array(tmp_path / "copy.nc").load(), loaded)
 
@@ -45,7 +44,7 @@ def test_a_models_own_files_end_to_end(shared, all_is_large):
     loaded = ts.read(files).load()
     all_is_large()
     lazy = ts.read(files)
-    assert not in_memory(lazy)
+    assert not lazy.variable._in_memory
     xr.testing.assert_identical(lazy.load(), loaded)
 
 

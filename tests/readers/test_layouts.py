@@ -234,7 +234,7 @@ def test_running_out_of_memory_is_a_clear_error(tmp_path, monkeypatch):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr("trendscope.readers.table.gather", fail)
+    monkeypatch.setattr("trendscope.readers.tables.table.gather", fail)
     with pytest.raises(ts.InputError, match="not enough memory"):
         read(tmp_path, "year,x\n2001,1\n2002,2\n")
 

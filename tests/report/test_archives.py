@@ -9,7 +9,7 @@ import xarray as xr
 from helpers import simulated_grid
 
 import trendscope as ts
-from trendscope.figures.opened import opened
+from trendscope.figures.open_result import open_result
 from trendscope.readers.results import data_from
 from trendscope.report.summary import summarise
 
@@ -27,7 +27,7 @@ def test_stations_go_by_their_ids_and_keep_their_own_events(labelled, rng, tmp_p
     if labelled:
         alone = [ts.findings(result.sel(station=k))["events"].item() for k in ids]
         assert [own == "relocation" for own in alone] == [False, True, False]
-    summarise(opened(result), tmp_path / "findings.csv", tmp_path)
+    summarise(open_result(result), tmp_path / "findings.csv", tmp_path)
     overview = pd.read_csv(tmp_path / "overview.csv", dtype={"station": str})
     assert overview.set_index("station")["lat"].to_dict() == {"007": 1.5, "012": 2, "090": 3}
 

@@ -7,7 +7,7 @@ from matplotlib.collections import PathCollection, QuadMesh
 from numpy.testing import assert_allclose
 
 import trendscope as ts
-from trendscope.kit.places import equal_earth
+from trendscope.presentation.geography import equal_earth
 
 
 @pytest.fixture

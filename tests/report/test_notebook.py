@@ -9,12 +9,12 @@ import pytest
 from helpers import dated
 
 import trendscope as ts
-from trendscope.core.axis import Axis
-from trendscope.core.events import Event
+from trendscope.core.time.axis import Axis
+from trendscope.core.time.events import Event
 from trendscope.figures.gallery import drawings
-from trendscope.kit.views import Results
-from trendscope.kit.wording import stretches
 from trendscope.methods.table import method_named
+from trendscope.presentation.views import ResultView
+from trendscope.presentation.wording import stretches
 
 
 @pytest.fixture
@@ -112,7 +112,7 @@ def test_an_event_is_marked_only_on_its_own_series(rng):
     )
 
     def marked(name, result):
-        figure = next(drawings(Results(method_named(name), result, "", events), 1)).figure
+        figure = next(drawings(ResultView(method_named(name), result, "", events), 1)).figure
         return [bool(figure.labels.get(ax)) for ax in figure.axes]
 
     assert marked("stability_test", ts.stability_test(table)) == [False, True]

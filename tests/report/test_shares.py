@@ -5,7 +5,7 @@ import xarray as xr
 from helpers import simulated_grid
 
 import trendscope as ts
-from trendscope.core.storage import save_dataset
+from trendscope.core.files.storage import save_dataset
 from trendscope.figures.gallery import save_share, shares_of
 
 

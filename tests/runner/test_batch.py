@@ -11,8 +11,8 @@ from statsmodels.stats.multitest import multipletests
 
 import trendscope as ts
 from trendscope.core import limits
-from trendscope.core.storage import load_dataset, open_dataset, save_dataset
-from trendscope.core.stream import Stream
+from trendscope.core.batching.stream import BlockStream
+from trendscope.core.files.storage import load_dataset, open_dataset, save_dataset
 from trendscope.methods.table import NAMES, method_named
 from trendscope.runner import batch
 from trendscope.runner.analysis import analysis_for, run
@@ -33,13 +33,13 @@ def settings_of(name, **options):
 
 
 def analyse(name, data, **options):
-    return run(method_named(name), data, settings_of(name, **options))
+    return run(method_named(name), data, vars(settings_of(name, **options)))
 
 
 def through_files(name, data, folder, **options):
     """As the workflow does it. Also gives the number of blocks that were not saved already."""
     ran = []
-    stream = Stream(folder=folder / "blocks")
+    stream = BlockStream(folder=folder / "blocks")
     stream.run = lambda tasks, receive: [
         receive(k, ran.append(k) or t()) for k, t in enumerate(tasks)
     ]

@@ -6,17 +6,23 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from trendscope.simulation import early
+from trendscope.simulation import early_stopping
 from trendscope.simulation.normals import Tabled
 
 
 def exact(p, alpha, most):
     """For a true p-value: the chances of rejecting and of an early wrong verdict, and the draws."""
-    n, levels = early.first_look(alpha, most), early.Levels(alpha, alpha, most)
+    n, levels = (
+        early_stopping.first_look(alpha, most),
+        early_stopping.LevelRange(alpha, alpha, most),
+    )
     going, rejects, wrong, spent = stats.binom.pmf(np.arange(n + 1), n, p), 0, 0, 0
     while True:
         counts = np.arange(n + 1)
-        following, verdict = early.next_look(counts, n, levels), (1 + counts) / (1 + n) <= alpha
+        following, verdict = (
+            early_stopping.next_look(counts, n, levels),
+            (1 + counts) / (1 + n) <= alpha,
+        )
         stopped = going * (following == n)
         rejects, spent = rejects + stopped @ verdict, spent + n * stopped.sum()
         if n == most:
@@ -44,8 +50,8 @@ def test_a_false_discovery_rate_finds_what_endless_draws_would(changed, rng):
     draws, exceeding, wanted = np.zeros(2000, int), 0, np.full(2000, 256)
     while (wanted > draws).any():
         exceeding, draws = exceeding + rng.binomial(wanted - draws, p), wanted
-        levels = early.levels_across(exceeding, draws, "fdr", 0.05, 5000)
-        wanted = early.next_look(exceeding, draws, levels)
+        levels = early_stopping.levels_across(exceeding, draws, "fdr", 0.05, 5000)
+        wanted = early_stopping.next_look(exceeding, draws, levels)
     found, right = (
         multipletests(own, 0.05, "fdr_bh")[0] for own in ((1 + exceeding) / (1 + draws), p)
     )
@@ -57,8 +63,8 @@ def test_a_false_discovery_rate_finds_what_endless_draws_would(changed, rng):
 
 def test_the_bounds_are_clopper_and_pearsons():
     for count in (0, 3, 256):
-        interval = stats.binomtest(count, 256).proportion_ci(1 - 2 * early.RISK)
-        assert_allclose(early.bounds(count, 256), interval, atol=1e-9)
+        interval = stats.binomtest(count, 256).proportion_ci(1 - 2 * early_stopping.RISK)
+        assert_allclose(early_stopping.bounds(count, 256), interval, atol=1e-9)
 
 
 def test_tabled_normals_are_normal_into_the_far_tails():

@@ -17,10 +17,10 @@ from trendscope.methods.breaks.nulls import SnhtNull
 from trendscope.methods.multiscale.grid import _grid
 from trendscope.methods.multiscale.nulls import TrendNull
 from trendscope.simulation.cluster import Dask, open_workers
-from trendscope.simulation.inference import Distribution, stopping_point
+from trendscope.simulation.inference import NullDistribution, stopping_point
 from trendscope.simulation.sampler import Sampler
-from trendscope.simulation.saved import load_draws, save_draws
 from trendscope.simulation.shards import ShardStore
+from trendscope.simulation.stored_draws import load_draws, save_draws
 from trendscope.simulation.workers import Distributed, Threads
 
 NULL = TrendNull(np.ones(200, bool), _grid(200, None, None), 1)
@@ -159,10 +159,10 @@ def test_draws_are_stored_once_and_read_back(rng, tmp_path):
 
 def test_p_values_and_critical_values_agree(rng):
     draws = rng.normal(size=999)
-    null, observed = Distribution(draws, 0.05), np.r_[draws, draws + 1e-9, 99]
+    null, observed = NullDistribution(draws, 0.05), np.r_[draws, draws + 1e-9, 99]
     assert_array_equal(null.p_value(observed), [(1 + (draws >= x).sum()) / 1000 for x in observed])
     assert_array_equal(null.p_value(observed) <= 0.05, observed > null.critical)
-    covered = [Distribution(rng.random(999), 0.05).borderline(0.95) for _ in range(1000)]
+    covered = [NullDistribution(rng.random(999), 0.05).borderline(0.95) for _ in range(1000)]
     assert 0.93 < np.mean(covered) < 0.98
 
 

@@ -21,7 +21,7 @@ from helpers import (
 from numpy.testing import assert_array_equal
 
 import trendscope as ts
-from trendscope.core.storage import load_dataset
+from trendscope.core.files.storage import load_dataset
 from trendscope.simulation.cluster import Dask, open_workers
 from trendscope.simulation.workers import results_of
 

@@ -8,7 +8,6 @@ dependencies:
   - cftime >=1.6.4
   - dask >=2025.1
   - distributed >=2025.1
-  - fonttools >=4.22
   - jinja2 >=3.1
   - loky >=3.5
   - markupsafe >=2

@@ -4,13 +4,14 @@ from pathlib import Path
 from snakemake.exceptions import WorkflowError
 
 from trendscope import InputError
-from trendscope.pipeline import aftermath, chains
+from trendscope.pipeline import failures
 from trendscope.pipeline.bundle import EXAMPLES
 from trendscope.pipeline.config import NAME
 from trendscope.pipeline.config_file import gather, handed_over
 from trendscope.pipeline.job import job_errors
-from trendscope.pipeline.lifeline import identity
+from trendscope.pipeline.shutdown import identity
 from trendscope.pipeline.plan import Plan, code_digest
+from trendscope.runner.side_inputs.table import SIDE_INPUTS
 
 IS_MODULE = not workflow.modifier.is_main_snakefile()
 
@@ -75,24 +76,34 @@ def files_to_make(wildcards):
 
 
 def ingested(wildcards):
-    return as_ingested(chains.datasets_of(plan.config.analyses[wildcards.analysis]))
+    return as_ingested([plan.config.analyses[wildcards.analysis].dataset])[0]
 
 
-def ingested_control(wildcards):
-    return as_ingested([chains.control_of(plan.config.analyses[wildcards.analysis])])
+def ingested_side_input(name):
+    return lambda wildcards: as_ingested([plan.config.analyses[wildcards.analysis].dataset_of(name)])[0]
 
 
 def noise_of_study(wildcards):
     return as_ingested(plan.config.studies[wildcards.study].datasets)
 
 
-def control_if_any(wildcards):
-    control = plan.config.analyses[wildcards.analysis].control
-    return [f"results/_work/controls/{wildcards.analysis}.nc"] * bool(control)
+def prepared_side_inputs(analysis, is_coordinate):
+    given = plan.config.analyses[analysis].side_sources
+    names = [name for name in given if SIDE_INPUTS[name].is_coordinate == is_coordinate]
+    return [f"results/_work/side_inputs/{name}/{analysis}.nc" for name in names]
+
+
+def side_inputs_of_prepare(wildcards):
+    """Those that become a coordinate of the prepared data."""
+    return prepared_side_inputs(wildcards.analysis, is_coordinate=True)
+
+
+def side_inputs_of_method(wildcards):
+    return prepared_side_inputs(wildcards.analysis, is_coordinate=False)
 
 
 def null_if_any(wildcards):
-    return [f"results/{wildcards.analysis}/null.nc"] * plan.simulates(wildcards.analysis)
+    return [f"results/{wildcards.analysis}/null.nc"] if plan.simulates(wildcards.analysis) else []
 
 
 def simulation_threads(wildcards):
@@ -135,12 +146,12 @@ def planned_outputs():
 
 def set_outdated_aside():
     if not workflow.touch:
-        aftermath.set_aside(plan.results, planned_outputs())
+        failures.set_aside(plan.results, planned_outputs())
 
 
 def announce_report():
-    aftermath.discard_replaced(plan.results)
-    if note := aftermath.leftovers(plan):
+    failures.discard_replaced(plan.results)
+    if note := failures.leftovers(plan):
         logger.info(note)
     if (plan.results / "report.html").exists():
         logger.info(f"Report: {(plan.results / 'report.html').absolute()}")
@@ -148,7 +159,7 @@ def announce_report():
 
 def explain_failure():
     if str(plan.results / "report.html") in planned_outputs():
-        aftermath.report_despite_failures(plan)
+        failures.report_despite_failures(plan)
     announce_report()
     for message in job_errors(plan.results):
         logger.error(f"Error: {message}")

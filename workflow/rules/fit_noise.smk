@@ -2,7 +2,7 @@ rule fit_noise:
     """Estimate each series' noise."""
     input:
         data="results/_work/prepared/{analysis}.nc",
-        control=control_if_any,
+        side_inputs=side_inputs_of_method,
     output:
         "results/_work/fits/{analysis}.json",
     log:

@@ -2,7 +2,7 @@ rule simulate:
     """Draw from the null on dask. Finished shards and blocks are kept."""
     input:
         data="results/_work/prepared/{analysis}.nc",
-        control=control_if_any,
+        side_inputs=side_inputs_of_method,
         fits="results/_work/fits/{analysis}.json",
     output:
         "results/{analysis}/null.nc",

@@ -2,7 +2,7 @@ rule test:
     """Decide, and put the findings into tables and words."""
     input:
         data="results/_work/prepared/{analysis}.nc",
-        control=control_if_any,
+        side_inputs=side_inputs_of_method,
         fits="results/_work/fits/{analysis}.json",
         null=null_if_any,
     output:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from trendscope.core import calendars
-from trendscope.core.deferred import time_first
-from trendscope.core.errors import InputError, listing, suggestion
+from trendscope.core.batching.lazy_arrays import time_first
+from trendscope.core.errors import InputError, comma_list, suggestion
+from trendscope.core.time import calendars
 from trendscope.core.types import Array, Data
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
@@ -20,7 +20,7 @@ def as_array(data: Data) -> xr.DataArray:
     array = _labelled(data)
     if "time" not in array.dims:
         raise InputError(
-            f"There is no dimension `time`, only: {listing(array.dims) or 'none'}. "
+            f"There is no dimension `time`, only: {comma_list(array.dims) or 'none'}. "
             "Rename the time dimension to `time`."
         )
     if array.size == 0:
@@ -45,7 +45,7 @@ def _labelled(data: Data) -> xr.DataArray:
     if isinstance(data, xr.DataArray):
         return data
     if isinstance(data, xr.Dataset):
-        raise InputError(f"Give one variable of the Dataset: {listing(data.data_vars)}.")
+        raise InputError(f"Give one variable of the Dataset: {comma_list(data.data_vars)}.")
     if isinstance(data, pd.Series | pd.DataFrame):
         coords: dict[str, Any] = {}
         if not data.index.equals(pd.RangeIndex(len(data))):
@@ -90,12 +90,12 @@ def times_of(index: pd.Index) -> Array:
     return times
 
 
-def note(data: Labelled, *texts: str) -> Labelled:
+def with_notes(data: Labelled, *texts: str) -> Labelled:
     """Record what was guessed or changed. Notes travel with the data into the report."""
-    return data.assign_attrs(notes="\n".join(dict.fromkeys([*notes(data), *texts])))
+    return data.assign_attrs(notes="\n".join(dict.fromkeys([*notes_of(data), *texts])))
 
 
-def notes(data: xr.DataArray | xr.Dataset) -> list[str]:
+def notes_of(data: xr.DataArray | xr.Dataset) -> list[str]:
     return str(data.attrs.get("notes", "")).splitlines()
 
 
@@ -138,7 +138,7 @@ def selected_name(data: xr.DataArray) -> str:
     return series_name(data, {dim: data[dim].item() for dim in dims})
 
 
-def locate(data: xr.DataArray, dim: str, label: object) -> int:
+def find_label(data: xr.DataArray, dim: str, label: object) -> int:
     """The position of a label along `dim`. Names beside the labels, such as a country's, count."""
     labels = data[dim].values
     if isinstance(label, bool):
@@ -160,7 +160,7 @@ def locate(data: xr.DataArray, dim: str, label: object) -> int:
                 return found[0]
     known = [label_text(value) for coord in spellings for value in coord.values]
     if labels.dtype.kind in "iuf":
-        raise InputError(f"There is no {dim} {label}. Choose from: {listing(known, 40)}.")
+        raise InputError(f"There is no {dim} {label}. Choose from: {comma_list(known, 40)}.")
     quote = " Put labels made of digits in quotes." if isinstance(label, int) else ""
     raise InputError(f"There is no {dim} '{label}'. {suggestion(label, known)}{quote}")
 

@@ -12,11 +12,11 @@ class ErrorRateWarning(UserWarning):
     """The data break an assumption of the test, so its stated error rate does not hold."""
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
+def count_noun(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def listing(items: Iterable[object], most: int = 20) -> str:
+def comma_list(items: Iterable[object], most: int = 20) -> str:
     """Items separated by commas, cut short when there are many."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
@@ -28,4 +28,4 @@ def suggestion(given: object, known: Iterable[object]) -> str:
     names = {str(name).casefold(): str(name) for name in known}
     close = get_close_matches(str(given).casefold(), names, n=1)
     guess = f"Did you mean '{names[close[0]]}'? " if close else ""
-    return f"{guess}Choose from: {listing(names.values())}."
+    return f"{guess}Choose from: {comma_list(names.values())}."

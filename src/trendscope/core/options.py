@@ -18,14 +18,14 @@ from pydantic import (
     create_model,
 )
 
-from trendscope.core.axis import moment_span, parse_duration
 from trendscope.core.errors import InputError, suggestion
+from trendscope.core.time.axis import date_bounds, parse_duration
 from trendscope.core.types import Array
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
-class Strict(BaseModel):
+class StrictModel(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
@@ -43,36 +43,36 @@ def _duration(text: str) -> str:
 def _moment(value: object) -> object:
     if isinstance(value, int | float):
         return _number(value)
-    moment_span(value)
+    date_bounds(value)
     return str(value)
 
 
 _NUMBER = BeforeValidator(_number)
 Alpha = Annotated[float, Field(gt=0, lt=1), _NUMBER]
-Share = Annotated[float, Field(ge=0, le=1), _NUMBER]
-Positive = Annotated[float, Field(gt=0), _NUMBER]
-Whole = Annotated[int, Field(ge=0), _NUMBER]
-Count = Annotated[int, Field(ge=1), _NUMBER]
+Proportion = Annotated[float, Field(ge=0, le=1), _NUMBER]
+PositiveFloat = Annotated[float, Field(gt=0), _NUMBER]
+NonNegativeInt = Annotated[int, Field(ge=0), _NUMBER]
+PositiveInt = Annotated[int, Field(ge=1), _NUMBER]
 Degree = Annotated[int, Field(ge=0, le=20), _NUMBER]
 Draws = Annotated[int, Field(ge=1, le=100_000_000), _NUMBER]
 #: A number of samples, or a duration such as "1 year".
-Length = Count | Annotated[str, AfterValidator(_duration)]
-Moment = Annotated[int | float | str, BeforeValidator(_moment)]
+Length = PositiveInt | Annotated[str, AfterValidator(_duration)]
+TimePoint = Annotated[int | float | str, BeforeValidator(_moment)]
 #: An array in a fit, which passes between jobs as JSON.
-Numbers = Annotated[Array, PlainValidator(np.asarray), PlainSerializer(np.ndarray.tolist)]
+JsonArray = Annotated[Array, PlainValidator(np.asarray), PlainSerializer(np.ndarray.tolist)]
 Label = str | bool | int | float
 Across = Literal["none", "fdr", "bonferroni"]
 
 
 @cache
-def model_of(function: Callable[..., Any]) -> type[Strict]:
+def model_of(function: Callable[..., Any]) -> type[StrictModel]:
     """A model of every argument of `function` after the data."""
     hints = get_type_hints(function, include_extras=True)
     fields: dict[str, Any] = {
         p.name: (hints[p.name], ... if p.default is p.empty else p.default)
         for p in list(inspect.signature(function).parameters.values())[1:]
     }
-    return create_model(function.__name__, __base__=Strict, **fields)
+    return create_model(function.__name__, __base__=StrictModel, **fields)
 
 
 def checked_arguments(

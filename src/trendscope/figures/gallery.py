@@ -1,25 +1,24 @@
 """Which figures a result gets: one for a notebook, or all of them in files."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
 
-from trendscope.core.arrays import locate
+from trendscope.core.arrays import find_label
 from trendscope.core.errors import InputError
-from trendscope.core.filenames import safe_name
+from trendscope.core.files.filenames import safe_name
+from trendscope.core.files.storage import atomic_write, open_dataset, save_json
 from trendscope.core.options import Label
-from trendscope.core.storage import open_dataset, save_json, whole_file
-from trendscope.figures.opened import opened
-from trendscope.kit import batch
-from trendscope.kit.sheet import house_style
-from trendscope.kit.style import Drawing
-from trendscope.kit.views import Results
+from trendscope.figures.open_result import open_result
 from trendscope.methods.table import figures_of
-from trendscope.runner.groups import position
+from trendscope.presentation import batch_figures
+from trendscope.presentation.canvas import house_style
+from trendscope.presentation.style import Drawing
+from trendscope.presentation.views import ResultView
+from trendscope.runner.groups import series_position
 
 _SERIES_PER_SHARE = 4  # fewer are not worth the start of a process
 #: Each process holds the result. With more series, that costs more than the seconds saved.
@@ -38,7 +37,7 @@ def plot(
         grid, choose a cell with `result.sel` first.
     title: a title of your own, or false for none.
     """
-    results = opened(result)
+    results = open_result(result)
     if not results.has_data:
         raise InputError(
             "This result was stored without the data that a figure shows. Run its analysis again. "
@@ -55,25 +54,25 @@ def plot(
     return drawing.figure
 
 
-def _chosen(results: Results, series: Label | Sequence[Label]) -> Drawing | None:
+def _chosen(results: ResultView, series: Label | Sequence[Label]) -> Drawing | None:
     labels = list(series) if isinstance(series, list | tuple) else [series]
     part = figures_of(results.method.name).part
     if part and len(results) == 1:
-        return part(results[0], [position(results[0].record, label) for label in labels])
+        return part(results[0], [series_position(results[0].record, label) for label in labels])
     if len(results.mapped) != 1 or len(labels) != 1:
         raise InputError(
             "`series` chooses one of a batch along a single dimension. Leave it out, or use "
             "`result.sel`."
         )
     (dim,) = results.mapped
-    one = opened(results.result.isel({dim: [locate(results.data, dim, labels[0])]}))
+    one = open_result(results.result.isel({dim: [find_label(results.data, dim, labels[0])]}))
     return next(drawings(one, 0), None)
 
 
-def drawings(results: Results, most: int) -> Iterator[Drawing]:
+def drawings(results: ResultView, most: int) -> Iterator[Drawing]:
     """An overview where there are many series, then at most `most` of them in detail."""
     figures, many = figures_of(results.method.name), len(results) > 1
-    if many and (overview := (figures.batch or batch.draw)(results)):
+    if many and (overview := (figures.batch or batch_figures.draw)(results)):
         yield overview
     for view in results.detailed(most if many else 1):
         for name, figure, caption, subject in figures.overall(view):
@@ -89,20 +88,6 @@ def _heading(title: str, drawing: Drawing) -> str:
     return ": ".join(filter(None, [title, drawing.subject]))
 
 
-@contextmanager
-def _plain_fonts() -> Iterator[None]:
-    """A PDF does not use a font's layout tables, and trimming them is much of a figure's time."""
-    from fontTools.subset import Options
-
-    dropped = getattr(Options, "_drop_tables_default", [])  # matplotlib has no setting for it
-    before = list(dropped)
-    dropped += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
-    try:
-        yield
-    finally:
-        dropped[:] = before
-
-
 def save_drawings(
     folder: str | Path, figures: Iterable[Drawing], title: str | None, share: int = 0, of: int = 1
 ) -> None:
@@ -112,7 +97,7 @@ def save_drawings(
     are dealt to and fro, since costly and cheap ones alternate.
     """
     captions = []
-    with house_style(), _plain_fonts():  # the figures are drawn as they are iterated
+    with house_style():  # the figures are drawn as they are iterated
         for number, drawing in enumerate(figures, 1):
             stem, figure = f"{number:02d}-{safe_name(drawing.name)}", drawing.figure
             captions.append({"file": f"{stem}.png", "caption": drawing.caption})
@@ -121,7 +106,7 @@ def save_drawings(
             figure.finish("" if title is None else _heading(title, drawing))
             figure.set_layout_engine("none")  # once is enough
             for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-                with whole_file(Path(folder, f"{stem}.{suffix}")) as partial:
+                with atomic_write(Path(folder, f"{stem}.{suffix}")) as partial:
                     figure.savefig(partial, dpi=160 if suffix == "png" else 300, metadata=metadata)
     save_json(Path(folder, "captions.json"), captions)
 
@@ -135,18 +120,18 @@ def shares_of(file: str, most: int) -> int:
 
 def save_share(file: str, folder: str, most: int, titled: bool, share: int, of: int) -> None:
     """One process's part of a stored result's figures."""
-    results = opened(open_dataset(file))
+    results = open_result(open_dataset(file))
     save_drawings(folder, drawings(results, most), results.title if titled else None, share, of)
     if not share:
         save_glance(Path(folder, "glance.svg"), results)
 
 
-def save_glance(path: Path, results: Results) -> None:
+def save_glance(path: Path, results: ResultView) -> None:
     """The small picture that the report opens with: the clearest series, and what was found."""
     with house_style(), matplotlib.rc_context({"svg.hashsalt": "glance"}):
         figure, (view,) = Figure(figsize=(2.2, 0.85)), results.detailed(1)
         ax = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
         figures_of(results.method.name).glance(ax, view)
         ax.set_xlim(*view.span)
-        with whole_file(path) as partial:
+        with atomic_write(path) as partial:
             figure.savefig(partial, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

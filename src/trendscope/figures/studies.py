@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from trendscope.kit.sheet import Sheet, short
-from trendscope.kit.style import GREY, INK, PALE, UP, Drawing, legend
+from trendscope.presentation.canvas import Canvas, short
+from trendscope.presentation.style import GREY, INK, PALE, UP, Drawing, legend
 
 _TITLES = {"size": "Size", "power_a": "Power, scenario A", "power_b": "Power, scenario B"}
 
 
 def draw_epidemic(table: pd.DataFrame) -> Iterator[Drawing]:
-    figure = Sheet(7)
+    figure = Canvas(7)
     axes = figure.subplots(3, sharex=True)
     for ax, (name, cells) in zip(axes, table.groupby("table", sort=False), strict=True):
         x = np.arange(len(cells))
@@ -49,7 +49,7 @@ def draw_epidemic(table: pd.DataFrame) -> Iterator[Drawing]:
 
 def draw_error_rates(table: pd.DataFrame) -> Iterator[Drawing]:
     for method, cells in table.groupby("method", sort=False):
-        figure = Sheet(1.4 + 0.16 * len(cells))
+        figure = Canvas(1.4 + 0.16 * len(cells))
         ax, y, null = (
             figure.subplots(),
             np.arange(len(cells)),

@@ -1,17 +1,15 @@
 """Finding a method's statistics, figures and words by its name. Each is imported on demand."""
 
-import re
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-_LIST = Path(__file__).with_name("__init__.pyi").read_text(encoding="utf-8")
-FAMILY_OF = {name: family for family, name in re.findall(r"^from \.(\w+)\.(\w+) ", _LIST, re.M)}
+from trendscope.methods import FAMILY_OF
+
 NAMES = tuple(sorted(FAMILY_OF))
 
 if TYPE_CHECKING:
-    from trendscope.kit.style import Figures
-    from trendscope.kit.wording import Wording
+    from trendscope.presentation.style import Figures
+    from trendscope.presentation.wording import Wording
     from trendscope.runner.method import Method
 
     MethodName = str

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trendscope.core.options import Numbers
+from trendscope.core.options import JsonArray
 from trendscope.core.types import Array
 
 
@@ -35,7 +35,7 @@ class Stationary(ABC):
 
 @dataclass(frozen=True)
 class AR(Stationary):
-    coefficients: Numbers
+    coefficients: JsonArray
     variance: float  # of the innovations
 
     @property

@@ -8,14 +8,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.noise.cosines import bins_for, to_cosines
-from trendscope.noise.fitting import filled
-from trendscope.noise.spectrum import Noise
+from trendscope.noise.fitting import impute_gaps
+from trendscope.noise.spectrum import NoiseFit
 
 _FEWEST_WINDOWS = 2
 _LEAST_COVER = 0.8  # of a run, between its first value and its last
 
 
-def under_control(own: Noise, runs: Array) -> Noise:
+def with_control_spectrum(own: NoiseFit, runs: Array) -> NoiseFit:
     """`own`, with the spectrum of `runs`, which are over (time, run) and may differ in length."""
     length, total, windows = own.length, np.zeros(own.length), 0.0
     for column in runs.T:
@@ -26,7 +26,7 @@ def under_control(own: Noise, runs: Array) -> Noise:
             or not np.nanstd(column)
         ):
             continue
-        run = filled(column[held[0] : held[-1] + 1])
+        run = impute_gaps(column[held[0] : held[-1] + 1])
         starts = np.linspace(0, len(run) - length, 4 * len(run) // length).astype(int)
         squares = to_cosines(sliding_window_view(run - run.mean(), length)[starts].T) ** 2
         squares[0] /= max(1 - length / len(run), 0.25)  # the run's own mean took some of the level
@@ -40,9 +40,9 @@ def under_control(own: Noise, runs: Array) -> Noise:
             "Give a longer control or more runs, or test a shorter period."
         )
     power = bins_for(length).means(total / windows)[None]
-    return replace(own, power=power, log_priors=np.zeros(1), weight=windows, controlled=True)
+    return replace(own, power=power, log_priors=np.zeros(1), weight=windows, from_control=True)
 
 
-def fast_power(noise: Noise) -> float:
+def high_frequency_power(noise: NoiseFit) -> float:
     """The mean of c_k^2 over the faster half of the cosines, where no trend reaches."""
     return float(bins_for(noise.length).spread(noise.power[-1])[noise.length // 2 :].mean())

@@ -57,7 +57,7 @@ def from_cosines(c: Array, overwrite: bool = False) -> Array:
     return fft.idct(c, norm="ortho", axis=0, overwrite_x=overwrite)
 
 
-def less_a_line(y: Array) -> Array:
+def remove_line(y: Array) -> Array:
     """Each column less its least-squares line."""
     time = np.arange(len(y)) - (len(y) - 1) / 2
     return y - y.mean(axis=0) - np.multiply.outer(time, time @ y / (time @ time))
@@ -68,6 +68,6 @@ def autocovariance(spectrum: Array) -> Array:
     return fft.irfft(np.append(spectrum, spectrum[-1]))[: len(spectrum)]
 
 
-def shares_of(weights: Array) -> Array:
+def binned_squared_cosines(weights: Array) -> Array:
     """Each column's squared cosines by bin. Its variance is their product with the spectrum."""
     return bins_for(len(weights)).sums(to_cosines(weights).T ** 2)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from trendscope.core.axis import Axis
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
-from trendscope.noise import shapes
-from trendscope.noise.cosines import MODELLED, bins_for, from_cosines, less_a_line, to_cosines
-from trendscope.noise.seasonal_spread import by_month, levelled
-from trendscope.noise.spectrum import Noise
-from trendscope.preparation.smoothing import bridged
+from trendscope.noise import prior
+from trendscope.noise.cosines import MODELLED, bins_for, from_cosines, remove_line, to_cosines
+from trendscope.noise.seasonal_spread import equalise_spread, monthly_spread
+from trendscope.noise.spectrum import NoiseFit
+from trendscope.preparation.smoothing import interpolate_gaps
 
 _ROUNDING = 1e-9  # of the data's range: a curve without noise is taken to have this much
 _MOST_STEPS = 30
@@ -25,31 +25,31 @@ _PRICE, _EXPECTED_PRICE = 4.0, 1.0
 
 
 def fit_noise(
-    y: Array, axis: Axis, *, keep_shocks: bool = False, expect_step: bool = False
-) -> Noise:
+    y: Array, axis: Axis, *, keep_innovations: bool = False, expect_step: bool = False
+) -> NoiseFit:
     """The innovations are kept where their tails are heavy, or on request."""
     held = np.flatnonzero(~np.isnan(y))
     start, length = int(held[0]), int(held[-1] - held[0] + 1)
-    spread = by_month(y, axis)
-    own = levelled(y, axis, spread)[start : start + length]
+    spread = monthly_spread(y, axis)
+    own = equalise_spread(y, axis, spread)[start : start + length]
     weight, floor = len(held) / length, (_ROUNDING * np.ptp(y[held])) ** 2
-    cosines = to_cosines(less_a_line(filled(own, floor)))
+    cosines = to_cosines(remove_line(impute_gaps(own, floor)))
     readings = _readings(cosines, weight, floor, _EXPECTED_PRICE if expect_step else _PRICE)
     best = _best(readings)
     power, log_priors = (
         np.array([own.power for own in readings]),
         np.array([own.log_prior for own in readings]),
     )
-    shocks = _shocks(best.cosines, best.variance, held - start)
-    kept = shocks.round(3) if keep_shocks or _is_heavy(shocks) else None
-    return Noise(start, length, power, log_priors, weight, spread=spread, shocks=kept)
+    innovations = _shocks(best.cosines, best.variance, held - start)
+    kept = innovations.round(3) if keep_innovations or _is_heavy(innovations) else None
+    return NoiseFit(start, length, power, log_priors, weight, spread=spread, innovations=kept)
 
 
-def fit_pooled(columns: Array, independent: float) -> Noise:
+def fit_pooled(columns: Array, independent: float) -> NoiseFit:
     """One spectrum for columns that share their gaps, and count as so many independent series."""
     held = np.flatnonzero(~np.isnan(columns[:, 0]))
     own, floor = columns[held[0] : held[-1] + 1], (_ROUNDING * np.ptp(columns[held])) ** 2
-    cosines = to_cosines(less_a_line(np.column_stack([filled(y, floor) for y in own.T])))
+    cosines = to_cosines(remove_line(np.column_stack([impute_gaps(y, floor) for y in own.T])))
     # A step of one series against the rest shows in every column, however faintly.
     best = [_best(_readings(own, len(held) / len(cosines), floor, _PRICE)) for own in cosines.T]
     dates = sorted({date for reading in best for date in reading.dates})
@@ -59,9 +59,9 @@ def fit_pooled(columns: Array, independent: float) -> Noise:
     power = _power(np.sqrt((cosines**2).sum(axis=1) / independent), floor)
     weight = independent * len(held) / len(own)
     variance = _likeliest(power, len(own), weight)[1]
-    shocks = _shocks(cosines, variance[:, None], held - held[0]).ravel()
-    kept = shocks.round(3) if _is_heavy(shocks) else None
-    return Noise(int(held[0]), len(own), power[None], np.zeros(1), weight, shocks=kept)
+    innovations = _shocks(cosines, variance[:, None], held - held[0]).ravel()
+    kept = innovations.round(3) if _is_heavy(innovations) else None
+    return NoiseFit(int(held[0]), len(own), power[None], np.zeros(1), weight, innovations=kept)
 
 
 def _power(cosines: Array, floor: float) -> Array:
@@ -70,29 +70,29 @@ def _power(cosines: Array, floor: float) -> Array:
 
 def _likeliest(power: Array, length: int, weight: float) -> tuple[float, Array]:
     """The log evidence, and each cosine's variance under the likeliest spectrum with its trend."""
-    log_posterior, scale = shapes.evidence(power, length, weight)
-    table, bins = shapes.table_for(length), bins_for(length)
+    log_posterior, scale = prior.evidence(power, length, weight)
+    table, bins = prior.table_for(length), bins_for(length)
     best = k0, shape = np.unravel_index(log_posterior.argmax(), log_posterior.shape)
     modelled = scale[best] * (table.noise[shape] + table.trend[k0, shape] * table.falling)
-    modelled[: shapes.TESTED] = modelled[shapes.TESTED]
+    modelled[: prior.TESTED] = modelled[prior.TESTED]
     total = log_posterior[best] + np.log(np.exp(log_posterior - log_posterior[best]).sum())
     return total, bins.spread(np.r_[modelled, power[bins.modelled :]])
 
 
-def filled(y: Array, floor: float = 0.0) -> Array:
+def impute_gaps(y: Array, floor: float = 0.0) -> Array:
     """`y` with its gaps drawn from the model, given the rest (stochastic EM). It starts from the
     spectrum of the values closed up, which is right for fast noise."""
     gaps, index = np.isnan(y), np.arange(len(y))
     if not gaps.any():
         return y
     line = np.polyval(np.polyfit(index[~gaps], y[~gaps], 1), index)
-    x, closed = bridged(y - line), (y - line)[~gaps]
+    x, closed = interpolate_gaps(y - line), (y - line)[~gaps]
     variance = _likeliest(_power(to_cosines(closed), floor), len(closed), 1)[1]
     variance, rng = np.pad(variance, (0, gaps.sum()), "edge"), np.random.default_rng(0)
     for round_ in range(2 + int(10 * gaps.mean())):
         if round_:
             variance = _likeliest(
-                _power(to_cosines(less_a_line(x)), floor), len(x), 1 - gaps.mean()
+                _power(to_cosines(remove_line(x)), floor), len(x), 1 - gaps.mean()
             )[1]
         x = _redrawn(x, gaps, variance, rng)
     return x + line
@@ -130,14 +130,14 @@ def _best(readings: list[_Reading]) -> _Reading:
 
 
 def _precision(variance: Array) -> Array:
-    return np.r_[np.zeros(shapes.TESTED), 1 / variance[shapes.TESTED :]]
+    return np.r_[np.zeros(prior.TESTED), 1 / variance[prior.TESTED :]]
 
 
 def _less_steps(cosines: Array, dates: Sequence[int], variance: Array) -> Array:
     """Less steps from these dates, fitted by generalised least squares."""
     if not dates:
         return cosines
-    steps = to_cosines(less_a_line(1.0 * (np.arange(len(cosines))[:, None] >= dates)))
+    steps = to_cosines(remove_line(1.0 * (np.arange(len(cosines))[:, None] >= dates)))
     weighted = steps.T * _precision(variance)
     return cosines - steps @ np.linalg.lstsq(weighted @ steps, weighted @ cosines)[0]
 
@@ -189,11 +189,11 @@ def _step_gains(cosines: Array, precision: Array) -> Array:
 
 def _shocks(cosines: Array, variance: Array, held: Array) -> Array:
     whitened = cosines / np.sqrt(variance)
-    whitened[: shapes.TESTED] = 0
-    shocks = from_cosines(whitened)[held]
-    return (shocks - shocks.mean()) / max(shocks.std(), 1e-300)
+    whitened[: prior.TESTED] = 0
+    innovations = from_cosines(whitened)[held]
+    return (innovations - innovations.mean()) / max(innovations.std(), 1e-300)
 
 
-def _is_heavy(shocks: Array) -> bool:
-    excess = np.mean(shocks**4) - 3
-    return bool(excess > max(_HEAVY_TAILS, 2 * np.sqrt(24 / len(shocks))))
+def _is_heavy(innovations: Array) -> bool:
+    excess = np.mean(innovations**4) - 3
+    return bool(excess > max(_HEAVY_TAILS, 2 * np.sqrt(24 / len(innovations))))

@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from trendscope.core import calendars
-from trendscope.core.axis import Axis
+from trendscope.core.time import calendars
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
-from trendscope.preparation.smoothing import bridged, centred_mean
+from trendscope.preparation.smoothing import centred_mean, interpolate_gaps
 
 _LEAST = 0.1  # of the mean spread, so that a dry month is not blown up
 
@@ -21,10 +21,10 @@ def _phase(axis: Axis) -> Array:
 
 
 def _slow_part(y: Array, axis: Axis) -> Array:
-    return bridged(centred_mean(y, round(axis.per_year or 0), "symmetric", cover=0))
+    return interpolate_gaps(centred_mean(y, round(axis.per_year or 0), "symmetric", cover=0))
 
 
-def by_month(y: Array, axis: Axis) -> Array | None:
+def monthly_spread(y: Array, axis: Axis) -> Array | None:
     """Each month's relative spread, or None unless the months differ by more than the years do."""
     observed = ~np.isnan(y)
     if (
@@ -57,15 +57,15 @@ def by_month(y: Array, axis: Axis) -> Array | None:
     return np.sqrt(np.maximum(1 + (relative - 1) * (1 - within / between), _LEAST**2))
 
 
-def by_sample(spread: Array | None, axis: Axis) -> Array:
+def spread_by_sample(spread: Array | None, axis: Axis) -> Array:
     if spread is None:
         return np.ones(len(axis))
     return np.interp(_phase(axis), np.arange(12) + 0.5, spread, period=12)
 
 
-def levelled(y: Array, axis: Axis, spread: Array | None) -> Array:
+def equalise_spread(y: Array, axis: Axis, spread: Array | None) -> Array:
     """`y` with one spread all year. Its slow part stays as it is."""
     if spread is None:
         return y
     slow = _slow_part(y, axis)
-    return slow + (y - slow) / by_sample(spread, axis)
+    return slow + (y - slow) / spread_by_sample(spread, axis)

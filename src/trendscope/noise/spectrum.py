@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri, stdtr
 
-from trendscope.core.options import Numbers
+from trendscope.core.options import JsonArray
 from trendscope.core.types import Array
-from trendscope.noise import shapes
+from trendscope.noise import prior
 from trendscope.noise.autoregression import AR, Stationary, yule_walker
 from trendscope.noise.cosines import autocovariance, bins_for
 
@@ -19,23 +19,23 @@ HIGHEST_ORDER = 9  # of the autoregression that describes it
 
 
 @dataclass(frozen=True)
-class Noise:
+class NoiseFit:
     """All that the model takes from a record, or from its control."""
 
     start: int  # the span of the record on its axis
     length: int
     #: The mean of c_k^2 over (reading, bin). Each further reading has one more step taken out.
-    power: Numbers
-    log_priors: Numbers  # of the readings
+    power: JsonArray
+    log_priors: JsonArray  # of the readings
     weight: float  # the degrees of freedom of one cosine: under 1 with gaps, more from a control
-    controlled: bool = False
-    spread: Numbers | None = None  # by month, where it follows the season
-    shocks: Numbers | None = None  # the innovations, where their tails are heavy
-    graded: bool = True  # whether to say, too, what would hold under short memory
+    from_control: bool = False
+    spread: JsonArray | None = None  # by month, where it follows the season
+    innovations: JsonArray | None = None  # the innovations, where their tails are heavy
+    with_short_memory_draws: bool = True  # whether to say, too, what would hold under short memory
 
 
 @dataclass(frozen=True)
-class Spectrum(Stationary):
+class SpectrumPosterior(Stationary):
     """The posterior: a mixture of spectra over the modelled bins, and the others as measured."""
 
     length: int
@@ -155,36 +155,38 @@ class Spectrum(Stationary):
         return float(self.weights @ (self.parameters[:, 2] > 0))
 
 
-def spectrum_of(noise: Noise, short_memory: bool = False) -> Spectrum:
+def spectrum_of(noise: NoiseFit, short_memory: bool = False) -> SpectrumPosterior:
     bins = bins_for(noise.length)
     freedom = noise.weight * bins.size
-    if noise.controlled:
+    if noise.from_control:
         nothing = np.zeros((1, 0)), np.ones(1), 3.0
-        return Spectrum(noise.length, *nothing, noise.power[0], freedom, np.full((1, 3), np.nan))
-    found = [shapes.evidence(power, noise.length, noise.weight) for power in noise.power]
+        return SpectrumPosterior(
+            noise.length, *nothing, noise.power[0], freedom, np.full((1, 3), np.nan)
+        )
+    found = [prior.evidence(power, noise.length, noise.weight) for power in noise.power]
     log_posterior, scale = (np.array(part) for part in zip(*found, strict=True))
     log_posterior += noise.log_priors[:, None, None]
     if short_memory:
-        log_posterior[..., ~shapes.IS_SHORT] = -np.inf
+        log_posterior[..., ~prior.IS_SHORT] = -np.inf
     reading, k0, shape = np.nonzero(log_posterior > log_posterior.max() + np.log(_NEGLIGIBLE))
     weights = np.exp(log_posterior[reading, k0, shape] - log_posterior.max())
     weights, scale = weights / weights.sum(), scale[reading, k0, shape]
     # Of one shape, the scales that differ by under 5% are one spectrum.
     _, first, which = np.unique(
-        shape + len(shapes.PARAMETERS) * np.rint(20 * np.log(scale)), True, True
+        shape + len(prior.PARAMETERS) * np.rint(20 * np.log(scale)), True, True
     )
     pooled = np.bincount(which, weights)
     mixture = (
-        shapes.table_for(noise.length).noise[shape[first]]
+        prior.table_for(noise.length).noise[shape[first]]
         * (np.bincount(which, weights * scale) / pooled)[:, None]
     )
     order = mixture[:, 1].argsort(kind="stable")
-    return Spectrum(
+    return SpectrumPosterior(
         noise.length,
         mixture[order],
         pooled[order],
-        max(freedom[shapes.TESTED : bins.modelled].sum(), 4),
+        max(freedom[prior.TESTED : bins.modelled].sum(), 4),
         weights @ noise.power[reading, bins.modelled :],
         freedom[bins.modelled :],
-        shapes.PARAMETERS[shape[first][order]],
+        prior.PARAMETERS[shape[first][order]],
     )

@@ -8,30 +8,30 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtr
 
-from trendscope.core.axis import Axis
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
-from trendscope.noise.cosines import bins_for, from_cosines, shares_of, to_cosines
-from trendscope.noise.seasonal_spread import by_sample
-from trendscope.noise.spectrum import Noise, Spectrum, spectrum_of
+from trendscope.noise.cosines import binned_squared_cosines, bins_for, from_cosines, to_cosines
+from trendscope.noise.seasonal_spread import spread_by_sample
+from trendscope.noise.spectrum import NoiseFit, SpectrumPosterior, spectrum_of
 
 #: Every contrast sums hundreds of the cosines beyond these, so random signs do as well as normals.
 _NORMAL_COSINES = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class NoiseGenerator:
     """The noise of one series, on its whole axis."""
 
-    noise: Noise
+    noise: NoiseFit
     spread: Array  # for each sample
     short_memory: bool = False
 
     @classmethod
-    def on(cls, axis: Axis, noise: Noise, short_memory: bool = False) -> "Source":
-        return cls(noise, by_sample(noise.spread, axis), short_memory)
+    def on(cls, axis: Axis, noise: NoiseFit, short_memory: bool = False) -> "NoiseGenerator":
+        return cls(noise, spread_by_sample(noise.spread, axis), short_memory)
 
     @cached_property
-    def spectrum(self) -> Spectrum:
+    def spectrum(self) -> SpectrumPosterior:
         return spectrum_of(self.noise, self.short_memory)
 
     @cached_property
@@ -46,9 +46,9 @@ class Source:
 
     def white(self, rng: np.random.Generator, draws: int) -> Array:
         """The cosines of white noise with the record's own tails, a column for each draw."""
-        if (shocks := self.noise.shocks) is not None:
-            picks = rng.integers(len(shocks), size=(self.size, draws), dtype=np.int32)
-            return to_cosines(shocks.astype(np.float32)[picks])
+        if (innovations := self.noise.innovations) is not None:
+            picks = rng.integers(len(innovations), size=(self.size, draws), dtype=np.int32)
+            return to_cosines(innovations.astype(np.float32)[picks])
         cosines = np.empty((self.size, draws), np.float32)
         rng.standard_normal(dtype=np.float32, out=cosines[:_NORMAL_COSINES])
         if len(rest := cosines[_NORMAL_COSINES:]):
@@ -74,32 +74,34 @@ class Source:
 
     def shares(self, weights: Array) -> Array:
         """Of a contrast with these weights on the whole axis."""
-        return shares_of((weights * self.spread)[self.noise.start :][: self.noise.length])
+        return binned_squared_cosines(
+            (weights * self.spread)[self.noise.start :][: self.noise.length]
+        )
 
     def draw(self, rng: np.random.Generator, draws: int) -> Array:
         return self.coloured(rng, self.white(rng, draws), rng.random(draws))
 
 
-def draw_together(sources: Sequence[Source], rng: np.random.Generator, draws: int) -> Array:
+def draw_together(sources: Sequence[NoiseGenerator], rng: np.random.Generator, draws: int) -> Array:
     """Series that share their gaps and some of their noise, over (time, series, draw).
 
     Their innovations are resampled time by time, and so keep their correlation and their tails.
     As far as they correlate, the doubt about their spectra is one doubt too.
     """
-    shocks = np.array([source.noise.shocks for source in sources], np.float32)
-    picks = rng.integers(shocks.shape[1], size=(sources[0].size, draws))
+    innovations = np.array([source.noise.innovations for source in sources], np.float32)
+    picks = rng.integers(innovations.shape[1], size=(sources[0].size, draws))
     values, vectors = np.linalg.eigh(correlation_of(sources) ** 2)
     root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
     quantiles, seed = ndtr(root @ rng.standard_normal((len(sources), draws))), rng.integers(2**62)
     series = [
         source.coloured(np.random.default_rng(seed), to_cosines(own[picks]), at)
-        for source, own, at in zip(sources, shocks, quantiles, strict=True)
+        for source, own, at in zip(sources, innovations, quantiles, strict=True)
     ]
     return np.stack(series, axis=1)
 
 
-def correlation_of(sources: Sequence[Source]) -> Array:
-    shocks = np.array([source.noise.shocks for source in sources])
-    correlation = np.clip(shocks @ shocks.T / shocks.shape[1], -1, 1)
+def correlation_of(sources: Sequence[NoiseGenerator]) -> Array:
+    innovations = np.array([source.noise.innovations for source in sources])
+    correlation = np.clip(innovations @ innovations.T / innovations.shape[1], -1, 1)
     np.fill_diagonal(correlation, 1)
     return correlation

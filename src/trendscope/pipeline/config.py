@@ -1,13 +1,15 @@
 """The config, as one model. The checks, the schema and config/README.md all come from it."""
 
 import re
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, create_model, model_validator
 
-from trendscope.core.events import Event
-from trendscope.core.options import Alpha, Draws, Label, Moment, Strict, Whole
+from trendscope.core.options import Alpha, Draws, Label, NonNegativeInt, StrictModel, TimePoint
+from trendscope.core.time.events import Event
 from trendscope.methods.table import MethodName
+from trendscope.runner.side_inputs.declaration import SideInput
+from trendscope.runner.side_inputs.table import SIDE_INPUTS
 from trendscope.simulation.cluster import Dask
 from trendscope.studies.design import Study
 
@@ -35,7 +37,7 @@ def _station(text: str) -> str:
 _Station = Annotated[str, AfterValidator(_station)]
 
 
-class Dataset(Strict):
+class Dataset(StrictModel):
     path: str | list[str] | None = Field(None, description="A file, a glob, or a list of them.")
     url: Annotated[str, AfterValidator(_address)] | None = Field(
         None, description="Where to download it, if there is no `path` or nothing is there."
@@ -111,7 +113,9 @@ class Dataset(Strict):
         return self
 
 
-class Reference(Strict):
+class SideSource(StrictModel):
+    """Where a side input comes from."""
+
     dataset: str | None = Field(None, description="Its dataset. By default, the analysis's own.")
     select: dict[str, Label | list[Label]] = Field(
         {},
@@ -119,35 +123,61 @@ class Reference(Strict):
     )
 
 
-class Control(Reference):
-    start: Moment | None = Field(None, description="Where its unforced period begins.")
-    end: Moment | None = Field(None, description="Where that ends.")
+class SideSourceWithPeriod(SideSource):
+    """Where a side input comes from, and the period that it has in place of the analysis's."""
+
+    start: TimePoint | None = Field(None, description="Where its period begins.")
+    end: TimePoint | None = Field(None, description="Where that ends.")
 
 
-class Analysis(Strict):
+class _AnalysisKeys(StrictModel):
     dataset: str = Field(description="A name from `datasets`.")
     method: MethodName = Field(description="A function of the library.")
     options: dict[str, Any] = Field({}, description="That function's keyword arguments.")
     prepare: dict[str, Any] = Field({}, description="What to do to the data first.")
-    reference: Reference | None = Field(None, description="For `snht`: a series to test against.")
-    control: Control | None = Field(
-        None, description="Unforced series to take the noise from. They are prepared like the data."
-    )
     events: list[Event] = Field(
         [], description="Known events, to mark in figures and list beside findings."
     )
     title: str | None = Field(
         None, description="The heading in the report and figures. By default, the analysis's name."
     )
-    figures: Whole = Field(
+    figures: NonNegativeInt = Field(
         10, description="The most series, pairs or stations that get a figure of their own."
     )
     figure_titles: bool = Field(
         True, description="False leaves the title off each figure, as journals want."
     )
 
+    @property
+    def side_sources(self) -> dict[str, SideSource]:
+        """The side inputs that the analysis is given."""
+        return {name: getattr(self, name) for name in SIDE_INPUTS if getattr(self, name)}
 
-class Config(Strict):
+    def dataset_of(self, side_input: str) -> str:
+        return self.side_sources[side_input].dataset or self.dataset
+
+    @property
+    def datasets(self) -> list[str]:
+        """Its own dataset, and then those of its side inputs."""
+        return list(dict.fromkeys([self.dataset, *map(self.dataset_of, self.side_sources)]))
+
+
+def _key_for(side: SideInput) -> Any:
+    source = SideSourceWithPeriod if side.has_own_period else SideSource
+    return source | None, Field(None, description=side.description)
+
+
+if TYPE_CHECKING:
+    Analysis = _AnalysisKeys
+else:  # Each side input adds a key.
+    Analysis = create_model(
+        "Analysis",
+        __base__=_AnalysisKeys,
+        **{name: _key_for(side) for name, side in SIDE_INPUTS.items()},
+    )
+
+
+class Config(StrictModel):
     datasets: dict[str, Dataset] = Field({}, description="The inputs, by name.")
     analyses: dict[str, Analysis] = Field(
         {}, description="What to test, by name. Each gets a folder in results/."
@@ -158,7 +188,7 @@ class Config(Strict):
     draws: Draws | None = Field(
         None, description="The size of each simulation, likewise. By default, each method's own."
     )
-    seed: Whole = Field(1, description="The seed of each simulation, likewise.")
+    seed: NonNegativeInt = Field(1, description="The seed of each simulation, likewise.")
     data_dir: str | None = Field(
         None, description="Where relative paths start. By default, the config file's folder."
     )

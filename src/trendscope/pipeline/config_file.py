@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from trendscope.core.errors import InputError
-from trendscope.readers.source import Source
+from trendscope.readers.files.source import Source
 
 _SCALARS = {
     "null": r"~|null|Null|NULL|",

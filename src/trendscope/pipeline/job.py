@@ -12,13 +12,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trendscope.core.errors import InputError
-from trendscope.core.storage import open_array
-from trendscope.pipeline.lifeline import follow
+from trendscope.core.files.storage import open_array
+from trendscope.pipeline.shutdown import follow
 
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
 
-    from trendscope.core.stream import Stream
+    import xarray as xr
+
+    from trendscope.core.batching.stream import BlockStream
     from trendscope.runner.analysis import Analysis
     from trendscope.runner.batch import Batch
     from trendscope.simulation.workers import Workers
@@ -91,28 +93,42 @@ def analysis_of(job: Any, settings: dict[str, Any]) -> "Analysis | Batch":
     from trendscope.runner.analysis import analysis_for
 
     method = method_named(settings["method"])
-    options = settings["options"]
-    if job.input.control:
-        options = options | {"control": open_array(job.input.control[0])}
+    options = settings["options"] | side_inputs_of(job)
     return analysis_for(method, open_array(job.input.data), method.with_defaults(options))
 
 
+def side_inputs_of(job: Any) -> dict[str, "xr.DataArray"]:
+    """Open the job's prepared side inputs. Each lies in a folder of its name."""
+    return {Path(file).parent.name: open_array(file) for file in job.input.side_inputs}
+
+
+def provenance_of(job: Any, data: "xr.DataArray", settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the provenance of the data, with the job's settings and its side inputs added."""
+    provenance = json.loads(data.attrs["provenance"])
+    provenance["settings"] |= settings
+    for name, side_input in side_inputs_of(job).items():
+        added = json.loads(side_input.attrs["provenance"])
+        provenance["inputs"] += [f for f in added["inputs"] if f not in provenance["inputs"]]
+        provenance["settings"][name] = added["settings"] | (settings.get(name) or {})
+    return provenance
+
+
 @contextmanager
-def stream_of(job: Any, stage: str) -> Iterator["Stream"]:
+def stream_of(job: Any, stage: str) -> Iterator["BlockStream"]:
     """The blocks of an analysis on the config's workers, which start only if one is not saved."""
-    from trendscope.core.stream import Stream
+    from trendscope.core.batching.stream import BlockStream
 
     name = job.wildcards.analysis
     with ExitStack() as stack:
 
         @cache
         def workers() -> "Workers":
-            from trendscope.simulation.processes import for_blocks
+            from trendscope.simulation.processes import process_workers
 
-            return stack.enter_context(for_blocks(stack.enter_context(workers_of(job))))
+            return stack.enter_context(process_workers(stack.enter_context(workers_of(job))))
 
         folder = results_folder(job) / "_work" / "blocks" / stage / name
-        yield Stream(lambda tasks, receive: workers().run(tasks, receive), folder, name)
+        yield BlockStream(lambda tasks, receive: workers().run(tasks, receive), folder, name)
 
 
 def workers_of(job: Any) -> "AbstractContextManager[Workers]":

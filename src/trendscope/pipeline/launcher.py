@@ -2,17 +2,17 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, chdir, nullcontext, redirect_stderr
+from contextlib import chdir, redirect_stderr
 from pathlib import Path
 from typing import Any
 
 from trendscope.core.errors import InputError
-from trendscope.core.storage import save_json
-from trendscope.pipeline import aftermath, bundle, job, terminal, warm
+from trendscope.core.files.storage import save_json
+from trendscope.pipeline import bundle, failures, job, terminal
 from trendscope.pipeline.config_file import gather
-from trendscope.pipeline.lifeline import stopping_at_once
+from trendscope.pipeline.environment import job_environment, one_run_at_a_time
 from trendscope.pipeline.plan import Plan
-from trendscope.pipeline.surroundings import job_environment, one_run_at_a_time
+from trendscope.pipeline.shutdown import stopping_at_once
 
 #: With any of these Snakemake answers a question, and makes no results.
 _QUESTIONS = (
@@ -52,19 +52,19 @@ def launch(
         arguments += ["--cores", "all"] * (parsed.cores is None)
         question = any(getattr(parsed, name, None) for name in _QUESTIONS.split())
         progress = terminal.Progress(results, shown=not (verbose or question), dry=parsed.dryrun)
-        has_work = not (question or parsed.dryrun or (results / "report.html").exists())
-        with _quick_starts(plan, has_work):
-            succeeded = _snakemake(arguments + ["--quiet", "all"] * progress.shown, progress)
+        if progress.shown:
+            arguments += ["--quiet", "all"]
+        succeeded = _snakemake(arguments, progress)
     if succeeded and (
         question or parsed.dryrun or parsed.targets or parsed.until or parsed.omit_from
     ):
         if parsed.dryrun and progress.shown:
             print(terminal.plan_text(progress.planned))
         return 0
-    failed = {} if succeeded else aftermath.failures(plan)
+    failed = {} if succeeded else failures.failures(plan)
     if succeeded or (progress.planned and not parsed.dryrun):
         print(terminal.findings_text(results / name for name in plan.folders if name not in failed))
-        if note := aftermath.leftovers(plan):
+        if note := failures.leftovers(plan):
             print(terminal.printable(note))
         if (results / "report.html").exists():
             print(f"Report: {results / 'report.html'}", flush=True)
@@ -74,13 +74,6 @@ def launch(
             "\n".join(errors) or "The run did not finish. Finished work is kept: run it again."
         )
     return 0
-
-
-def _quick_starts(plan: Plan, has_work: bool) -> AbstractContextManager[None]:
-    from snakemake.script import PythonScript
-
-    is_small = sum(own.megabytes for own in plan.origins.values()) < warm.MOST_MEGABYTES
-    return warm.warm_jobs(PythonScript, at_once=has_work) if is_small else nullcontext()
 
 
 def _snakemake(arguments: list[str], progress: terminal.Progress) -> bool:

@@ -1,22 +1,28 @@
 """A checked config, turned into what each rule needs: its inputs, and just the settings it uses."""
 
-import inspect
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from trendscope.core.errors import InputError
+from trendscope.core.files.provenance import (
+    canonical_json,
+    layers_to,
+    source_digest,
+    statistics_digest,
+)
 from trendscope.core.options import checked_arguments, validated
-from trendscope.core.provenance import canonical, layers_to, source_digest, statistics_digest
-from trendscope.methods.table import FAMILY_OF, method_named
-from trendscope.pipeline.chains import all_datasets_of, check_links, control_of
+from trendscope.methods import FAMILY_OF
+from trendscope.methods.table import method_named
+from trendscope.pipeline.checksums import fingerprints
 from trendscope.pipeline.config import NAME, Analysis, Config
-from trendscope.pipeline.fingerprints import fingerprints
+from trendscope.pipeline.dependencies import check_links
 from trendscope.pipeline.sources import READ_OPTIONS, Origin
 from trendscope.preparation.steps import checked_steps
 from trendscope.readers.dataset import read
-from trendscope.readers.paths import find_files
+from trendscope.readers.files.paths import find_files
+from trendscope.runner.side_inputs.table import COORDINATE_INPUTS, SIDE_INPUTS
 
 #: Options that only turn draws into a decision, so that changing them simulates nothing again.
 _DECIDING = {"alpha", "across", "confidence", "gamma", "epsilon", "events"}
@@ -55,7 +61,7 @@ class Plan:
         self.options = {
             name: self._options(name, analysis) for name, analysis in config.analyses.items()
         }
-        used = {own for analysis in config.analyses.values() for own in all_datasets_of(analysis)}
+        used = {own for analysis in config.analyses.values() for own in analysis.datasets}
         used |= {own for study in config.studies.values() for own in study.datasets}
         self.origins = {
             name: Origin(name, dataset, self.folder, root)
@@ -71,27 +77,32 @@ class Plan:
 
     def _options(self, name: str, analysis: Analysis) -> dict[str, Any]:
         where, method = f"analyses.{name}", method_named(analysis.method)
-        takes = inspect.signature(method.function).parameters
-        for key in ("reference", "control"):
+        takes = method.option_names
+        for key in SIDE_INPUTS:
             if key in analysis.options | analysis.prepare:
                 raise InputError(
                     f"Give the {key} as `{where}.{key}`, with its `dataset` or `select`."
                 )
             if getattr(analysis, key) and key not in takes:
                 raise InputError(f"{analysis.method} takes no {key}. Remove `{where}.{key}`.")
-        if analysis.control and not analysis.control.model_dump(exclude_defaults=True):
-            raise InputError(
-                f"`{where}.control` is the data themselves. Give its `dataset`, `select` or period."
-            )
+        for key, source in analysis.side_sources.items():
+            if not source.model_dump(exclude_defaults=True):
+                keys = (
+                    "`dataset`, `select` or period"
+                    if SIDE_INPUTS[key].has_own_period
+                    else "`dataset` or `select`"
+                )
+                raise InputError(f"`{where}.{key}` is the data themselves. Give its {keys}.")
         checked_steps(analysis.prepare, f"{where}.prepare")
         shared = self.config.model_dump(
             include={"alpha", "draws", "seed"} & set(takes), exclude_none=True
         )
         shared |= {"events": analysis.events} if "events" in takes else {}
-        shared |= {"control": []} if analysis.control else {}
+        # No data are read yet, so an empty list says that a side input is given.
+        shared |= {key: [] for key in analysis.side_sources}
         try:
             options = vars(method.settings(shared | analysis.options, f"{where}.options"))
-            return {key: value for key, value in options.items() if key != "control"}
+            return {key: value for key, value in options.items() if key not in SIDE_INPUTS}
         except InputError as error:
             raise InputError(str(error) if where in str(error) else f"`{where}`: {error}") from None
 
@@ -127,28 +138,27 @@ class Plan:
     def settings(self, rule: str, name: str) -> str:
         """One canonical string, because Snakemake compares params as an unnamed set of values."""
         if rule == "download":
-            return canonical(self.downloads[name])
+            return canonical_json(self.downloads[name])
         if rule == "ingest":
-            return canonical(self.origins[name].settings())
+            return canonical_json(self.origins[name].settings())
         if rule == "study":
             study = self.config.studies[name]
             published = fingerprints(
                 [Path(study.published)] if study.published else [], self.results
             )
-            return canonical(
+            return canonical_json(
                 {"study": study.model_dump(), "seed": self.config.seed, "published": published}
             )
         analysis, options = self.config.analyses[name], self.options[name]
         if rule == "prepare":
-            return canonical(analysis.model_dump(include={"dataset", "prepare", "reference"}))
-        if rule == "prepare_control" and (control := analysis.control):
-            steps = analysis.prepare | control.model_dump(exclude={"dataset"})
-            if control_of(analysis) == analysis.dataset:
-                steps["select"] = (analysis.prepare.get("select") or {}) | control.select
-            return canonical({"dataset": control_of(analysis), "prepare": steps, "reference": None})
+            return canonical_json(
+                analysis.model_dump(include={"dataset", "prepare", *COORDINATE_INPUTS})
+            )
+        if (side_input := rule.removeprefix("prepare_")) in SIDE_INPUTS:
+            return canonical_json(_side_input_settings(analysis, side_input))
         shown = analysis.model_dump(include={"events"}) | {"title": analysis.title or name}
         if rule == "figures":
-            return canonical(analysis.model_dump(include={"figures", "figure_titles"}))
+            return canonical_json(analysis.model_dump(include={"figures", "figure_titles"}))
         unused = {
             "fit_noise": _DECIDING | {"draws", "seed"},
             "simulate": _DECIDING
@@ -159,7 +169,21 @@ class Plan:
             "method": analysis.method,
             "options": {k: v for k, v in options.items() if k not in unused},
         }
-        return canonical(stage | shown if rule == "test" else stage)
+        return canonical_json(stage | shown if rule == "test" else stage)
+
+
+def _side_input_settings(analysis: Analysis, name: str) -> dict[str, Any]:
+    """Return the settings of the job that prepares one side input of an analysis."""
+    declared, source = SIDE_INPUTS[name], analysis.side_sources[name]
+    steps = {
+        step: value
+        for step, value in analysis.prepare.items()
+        if declared.steps is None or step in declared.steps
+    }
+    steps |= source.model_dump(exclude={"dataset"})
+    if analysis.dataset_of(name) == analysis.dataset:
+        steps["select"] = (analysis.prepare.get("select") or {}) | source.select
+    return {"dataset": analysis.dataset_of(name), "prepare": steps}
 
 
 def _check_names(section: str, names: list[str]) -> None:

@@ -10,13 +10,13 @@ from urllib.parse import urlsplit
 import xarray as xr
 
 from trendscope.core.errors import InputError
-from trendscope.core.filenames import safe_name
+from trendscope.core.files.filenames import safe_name
+from trendscope.pipeline.checksums import fingerprints
 from trendscope.pipeline.config import Dataset
-from trendscope.pipeline.fingerprints import fingerprints
 from trendscope.readers.dataset import read
-from trendscope.readers.paths import find_files
-from trendscope.readers.sizes import starts_as_netcdf, unpacked_bytes
-from trendscope.readers.source import holds_no_data
+from trendscope.readers.files.paths import find_files
+from trendscope.readers.files.sizes import starts_as_netcdf, unpacked_bytes
+from trendscope.readers.files.source import holds_no_data
 
 IGRA = "https://www.ncei.noaa.gov/data/integrated-global-radiosonde-archive/access/data-por/{station}-data.txt.zip"
 READ_OPTIONS = set(inspect.signature(read).parameters) - {"path"}
@@ -116,7 +116,7 @@ def read_files(
     files: list[Path], settings: dict[str, Any], results: Path
 ) -> tuple[xr.DataArray, dict[str, Any]]:
     """The data and their provenance, given an `Origin`'s settings."""
-    from trendscope.readers.download import require_checksum
+    from trendscope.readers.files.download import require_checksum
 
     inputs = [
         {

@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from trendscope.core.storage import load_json
+from trendscope.core.files.storage import load_json
 from trendscope.pipeline.job import job_errors
 
 _KINDS = {"download": "file", "ingest": "dataset", "study": "study"}
@@ -100,12 +100,12 @@ def findings_text(folders: Iterable[Path]) -> str:
         verdict, *details = summary["sentences"]
         if len(details) > 8:
             details[7:] = ["The report has more."]
-        doubts = summary["error_rate_warnings"]
+        error_rate_warnings = summary["error_rate_warnings"]
         texts = [
-            *(("  ! ", text) for text in doubts[:3]),
+            *(("  ! ", text) for text in error_rate_warnings[:3]),
             ("  ", verdict),
             *(("  - ", text) for text in details),
-            *(("  ! ", text) for text in summary["warnings"][len(doubts) :][:2]),
+            *(("  ! ", text) for text in summary["warnings"][len(error_rate_warnings) :][:2]),
         ]
         lines += ["", summary["title"]]
         lines += [

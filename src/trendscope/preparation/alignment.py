@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from trendscope.core.arrays import note
-from trendscope.core.axis import Axis
-from trendscope.core.errors import InputError, listing
+from trendscope.core.arrays import with_notes
+from trendscope.core.errors import InputError, comma_list
+from trendscope.core.time.axis import Axis
 
 
 def align(data: xr.DataArray, total: float) -> xr.DataArray:
@@ -14,7 +14,7 @@ def align(data: xr.DataArray, total: float) -> xr.DataArray:
         return align(data.expand_dims("series", axis=1), total).isel(series=0)
     if data.dims != ("time", "series"):
         raise InputError(
-            f"`align_at` needs series over time, and there are also: {listing(data.dims[1:])}. "
+            f"`align_at` needs series over time, and there are also: {comma_list(data.dims[1:])}. "
             "Use `select` to keep one of each."
         )
     values, names = data.values, data["series"].values
@@ -24,7 +24,7 @@ def align(data: xr.DataArray, total: float) -> xr.DataArray:
             f"{name} ({top:,.0f})" for name, top in zip(names, running.max(axis=0), strict=True)
         ]
         raise InputError(
-            f"These series never reach a total of {total:g}: {listing(np.array(short)[never])}. "
+            f"These series never reach a total of {total:g}: {comma_list(np.array(short)[never])}. "
             "Lower `align_at`, or leave them out with `select`."
         )
     first = (running >= total).argmax(axis=0)
@@ -33,7 +33,7 @@ def align(data: xr.DataArray, total: float) -> xr.DataArray:
     rows = first + days[:, None]
     aligned = data[: len(days)].copy(data=np.take_along_axis(values, rows, axis=0))
     dates = Axis(data["time"].values).labels(rows.ravel()).reshape(rows.shape).astype(str)
-    return note(
+    return with_notes(
         aligned.assign_coords(time=days + 1, date=(data.dims, dates)),
         f"Each series starts where its total reached {total:g}. All were cut to the {len(days)} "
         f"samples of the shortest, {names[lengths.argmin()]}.",

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import xarray as xr
 
-from trendscope.core.arrays import note, unit_of
-from trendscope.core.axis import Axis
-from trendscope.core.errors import InputError, listing
+from trendscope.core.arrays import unit_of, with_notes
+from trendscope.core.errors import InputError, comma_list
+from trendscope.core.time.axis import Axis
 from trendscope.preparation.tally import Tally
-from trendscope.readers.spelling import is_count
+from trendscope.readers.tables.spelling import is_count
 
 
 def are_counts(data: xr.DataArray) -> bool:
@@ -37,7 +37,7 @@ def in_months(data: xr.DataArray, months: list[int]) -> xr.DataArray:
     chosen = xr.Variable("time", np.isin(axis.fields.month, months))
     if not chosen.any():
         raise InputError("No time lies in those `months`. Change them, or the period.")
-    return note(data.where(chosen), f"We kept the months {listing(months)}.")
+    return with_notes(data.where(chosen), f"We kept the months {comma_list(months)}.")
 
 
 def exceedances(data: xr.DataArray, above: float | None, below: float | None) -> xr.DataArray:
@@ -60,4 +60,4 @@ def exceedances(data: xr.DataArray, above: float | None, below: float | None) ->
     counted = counted.assign_attrs(
         units=unit, long_name=f"the number of {unit} with {quantity} {text}"
     )
-    return note(counted, f"We counted the {unit} {text}.")
+    return with_notes(counted, f"We counted the {unit} {text}.")

@@ -9,11 +9,18 @@ import numpy as np
 import xarray as xr
 
 from trendscope.core import limits
-from trendscope.core.arrays import notes
-from trendscope.core.blocks import Block, is_chunked, series_in, shape_of, tiling_of
-from trendscope.core.parts import Form, Gathering, Part, Reload, lazily, stand_in_for
-from trendscope.core.provenance import layers_to, source_digest
-from trendscope.core.stream import Job, Stream
+from trendscope.core.arrays import notes_of
+from trendscope.core.batching.assembly import (
+    ArraySpec,
+    BlockArrays,
+    BlockCollector,
+    Reload,
+    map_blocks_lazily,
+    template_series,
+)
+from trendscope.core.batching.stream import BlockJob, BlockStream
+from trendscope.core.batching.tiling import Block, count_series, is_chunked, shape_of, tiling_of
+from trendscope.core.files.provenance import layers_to, source_digest
 from trendscope.core.types import Data
 from trendscope.preparation import selection, stages
 from trendscope.preparation.resampling import could_be_totals
@@ -23,20 +30,20 @@ _VALUES, _TALLY = " values", " tally"  # no coordinate is called so
 
 
 def prepared_in_blocks(
-    data: xr.DataArray, steps: SimpleNamespace, reference: Data, stream: Stream
+    data: xr.DataArray, steps: SimpleNamespace, reference: Data, stream: BlockStream
 ) -> xr.DataArray:
     blocks, ends = _Blocks(data, steps, reference, stream), list[slice]()
     for trims in (steps.select, steps.months):
         ends.append(blocks.extent(ends) if trims else slice(None))
     first = _reference_for(reference, data, dict.fromkeys(data.dims[1:], slice(1)))
-    one = _staged(stand_in_for(data), steps, ends, first, Tally(of_block=True))
+    one = _staged(template_series(data), steps, ends, first, Tally(of_block=True))
     if is_chunked(data):
         return _whole(data, one, blocks.lazily(ends, one))
     if not stream.folder:
-        limits.require_loadable(len(one) * series_in(data))
+        limits.require_loadable(len(one) * count_series(data))
     arrays, tallies = blocks.gathered(ends)
     whole = _whole(data, one, arrays)
-    if texts := settled(notes(one), tallies):
+    if texts := settled(notes_of(one), tallies):
         whole.attrs["notes"] = "\n".join(texts)
     if "status" in whole.coords and (whole["status"] == "ok").all():
         whole = whole.drop_vars("status")
@@ -47,12 +54,12 @@ def prepared_in_blocks(
 
 class _Blocks:
     def __init__(
-        self, data: xr.DataArray, steps: SimpleNamespace, reference: Data, stream: Stream
+        self, data: xr.DataArray, steps: SimpleNamespace, reference: Data, stream: BlockStream
     ) -> None:
         self.data, self.steps, self.reference, self.stream = data, steps, reference, stream
         self.tiling = tiling_of(data)
 
-    def _jobs(self, work: Callable[..., Part], ends: list[slice]) -> Iterator[Job]:
+    def _jobs(self, work: Callable[..., BlockArrays], ends: list[slice]) -> Iterator[BlockJob]:
         code = source_digest(*layers_to("preparation"))
         for index, block in enumerate(self.tiling.blocks):
             own = self.data.isel(block).compute()
@@ -68,39 +75,39 @@ class _Blocks:
                 reference,
             )
             task = partial(work, self.steps, list(ends), own, reference)
-            yield Job(index, int(np.prod(shape_of(block))), task, identity)
+            yield BlockJob(index, int(np.prod(shape_of(block))), task, identity)
 
     def extent(self, ends: list[slice]) -> slice:
         """From the first to the last time at which any series has a value, after one more stage."""
         held: Any = False
 
-        def receive(index: int, part: Part, reload: Reload | None) -> None:
+        def receive(index: int, part: BlockArrays, reload: Reload | None) -> None:
             nonlocal held
             held = held | part["held"]
 
-        self.stream.through("looked at", self._jobs(_held, ends), series_in(self.data), receive)
+        self.stream.through("looked at", self._jobs(_held, ends), count_series(self.data), receive)
         return selection.extent_of(held)
 
     def gathered(self, ends: list[slice]) -> tuple[dict[str, Any], list[str]]:
-        gathering, tallies = Gathering(self.tiling), {}
+        gathering, tallies = BlockCollector(self.tiling), {}
 
-        def receive(index: int, part: Part, reload: Reload | None) -> None:
+        def receive(index: int, part: BlockArrays, reload: Reload | None) -> None:
             tallies[index] = part.pop(_TALLY).item()
             gathering.add(index, part, reload)
 
-        self.stream.through("prepared", self._jobs(_part, ends), series_in(self.data), receive)
+        self.stream.through("prepared", self._jobs(_part, ends), count_series(self.data), receive)
         return gathering.arrays(), [tallies[index] for index in sorted(tallies)]
 
     def lazily(self, ends: list[slice], one: xr.DataArray) -> dict[str, Any]:
         forms = {
-            name: Form(values.shape[: values.ndim - one.ndim + 1], values.dtype).with_gaps()
+            name: ArraySpec(values.shape[: values.ndim - one.ndim + 1], values.dtype).with_gaps()
             for name, values in _arrays(one).items()
         }
         if "samples" in forms:
             forms["samples"] = forms[_VALUES]
         labels = xr.Dataset(coords=dict(self.data.indexes))
         work = partial(_lazy_part, self.steps, ends, self.reference, labels)
-        return lazily(work, self.data, self.tiling, forms)
+        return map_blocks_lazily(work, self.data, self.tiling, forms)
 
 
 def _reference_for(reference: Data, data: Any, block: Block) -> Data:
@@ -127,11 +134,15 @@ def _staged(
     return data
 
 
-def _held(steps: SimpleNamespace, ends: list[slice], data: xr.DataArray, reference: Data) -> Part:
+def _held(
+    steps: SimpleNamespace, ends: list[slice], data: xr.DataArray, reference: Data
+) -> BlockArrays:
     return {"held": selection.held_times(_staged(data, steps, ends, None, Tally(of_block=True)))}
 
 
-def _part(steps: SimpleNamespace, ends: list[slice], data: xr.DataArray, reference: Data) -> Part:
+def _part(
+    steps: SimpleNamespace, ends: list[slice], data: xr.DataArray, reference: Data
+) -> BlockArrays:
     done = _staged(data, steps, ends, reference, tally := Tally(of_block=True))
     return _arrays(done) | {_TALLY: np.array(str(tally))}
 
@@ -143,11 +154,11 @@ def _lazy_part(
     labels: xr.Dataset,
     data: xr.DataArray,
     block: Block,
-) -> Part:
+) -> BlockArrays:
     return _part(steps, ends, data, _reference_for(reference, labels, block))
 
 
-def _arrays(data: xr.DataArray) -> Part:
+def _arrays(data: xr.DataArray) -> BlockArrays:
     """The values, and the coordinates that the steps make or move."""
     found = {_VALUES: data.values}
     for name, own in data.coords.items():

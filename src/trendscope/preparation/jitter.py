@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from trendscope.core.arrays import note
-from trendscope.core.axis import Axis
+from trendscope.core.arrays import with_notes
+from trendscope.core.time.axis import Axis
 
 #: In seconds, the steps that loggers are set to.
 _STEPS = np.array(
@@ -39,7 +39,7 @@ def without_jitter(data: xr.DataArray) -> xr.DataArray:
             times = (origin + slots * step).astype("datetime64[us]")
             seconds = times.astype("datetime64[s]")
             data = data.assign_coords(time=seconds if (seconds == times).all() else times)
-            return note(
+            return with_notes(
                 data,
                 f"We moved the times by up to {off / 1e6:g} s, onto steps of {step / 1e6:g} s.",
             )

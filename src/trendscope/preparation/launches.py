@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from trendscope.core import calendars
-from trendscope.core.arrays import note
-from trendscope.core.axis import Axis, UnevenTimes
-from trendscope.core.calendars import DAY
-from trendscope.core.errors import InputError, listing
-from trendscope.core.regular import refuse_vast_axis, regular, spread
+from trendscope.core.arrays import with_notes
+from trendscope.core.errors import InputError, comma_list
+from trendscope.core.time import calendars
+from trendscope.core.time.axis import Axis, UnevenTimes
+from trendscope.core.time.calendars import DAY
+from trendscope.core.time.regular import place_on_axis, regular, require_fillable_axis
 from trendscope.preparation.jitter import without_jitter
 
 Launches = Literal["both", "apart", "00", "12", 0, 12]
@@ -29,11 +29,11 @@ def on_launch_grid(data: xr.DataArray, launches: Launches, tolerance: float) -> 
     if not wanted.any():
         raise InputError(
             f"No sounding lies within {tolerance:g} h of the launch hour asked for. The hours are: "
-            f"{listing(np.unique(axis.fields.second // 3600), 24)}. Change `launches` or "
+            f"{comma_list(np.unique(axis.fields.second // 3600), 24)}. Change `launches` or "
             "`launch_tolerance`."
         )
     width = data.size // len(axis)
-    refuse_vast_axis(axis, slot, width)
+    require_fillable_axis(axis, slot, width)
     rows = np.flatnonzero(wanted)[np.argsort(distance[wanted], kind="stable")]
     slots, first, which = np.unique(slot[rows], return_index=True, return_inverse=True)
     values = data.values.reshape(len(axis), width).astype(float)
@@ -48,14 +48,14 @@ def on_launch_grid(data: xr.DataArray, launches: Launches, tolerance: float) -> 
         start, stop = start - start % 2, stop + stop % 2
     every = np.arange(start, stop)
     times = calendars.from_seconds(every * (DAY // 2), calendars.calendar_of(axis.times))
-    data = spread(data, slots - start, times)
+    data = place_on_axis(data, slots - start, times)
     if launches == "apart":
         hours = [data[k::2].assign_coords(time=times[::2], hour=12 * k) for k in (0, 1)]
         data = xr.concat(hours, "hour").transpose("time", ..., "hour")
     elif launches != "both":
         data = data[::2]
     data.attrs.pop("sampling", None)
-    return note(
+    return with_notes(
         data,
         f"Soundings were put on the 00/12 UTC grid within {tolerance:g} h: {(~near).sum():,} lay "
         f"farther off and were left out, and {len(rows) - len(slots):,} repeated a launch.",

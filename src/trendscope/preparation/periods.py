@@ -7,11 +7,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from trendscope.core import calendars
-from trendscope.core.axis import Axis, Step, parse_duration
-from trendscope.core.calendars import DAY
 from trendscope.core.errors import InputError
-from trendscope.core.options import Positive
+from trendscope.core.options import PositiveFloat
+from trendscope.core.time import calendars
+from trendscope.core.time.axis import Axis, Step, parse_duration
+from trendscope.core.time.calendars import DAY
 from trendscope.core.types import Array
 
 _STEPS = {
@@ -57,7 +57,7 @@ def _run_of_months(letters: str) -> list[int]:
     return [(starts[0] + k) % 12 + 1 for k in range(len(letters))]
 
 
-Period = Annotated[str, AfterValidator(_named)] | Positive
+Period = Annotated[str, AfterValidator(_named)] | PositiveFloat
 Month = Annotated[int, Field(ge=1, le=12)]
 Months = (
     Month

@@ -3,22 +3,20 @@
 import numpy as np
 import xarray as xr
 
-from trendscope.core import calendars
 from trendscope.core.arrays import selected_name, unit_of
-from trendscope.core.axis import Axis
-from trendscope.core.deferred import in_memory
-from trendscope.core.errors import InputError, listing
-from trendscope.core.regular import stamped_at_start
+from trendscope.core.batching.lazy_arrays import in_memory
+from trendscope.core.errors import InputError, comma_list
+from trendscope.core.time import calendars
+from trendscope.core.time.axis import Axis
+from trendscope.core.time.regular import stamped_at_start
 from trendscope.core.types import Data
 from trendscope.preparation.launches import on_grid
 from trendscope.preparation.tally import Tally
 from trendscope.readers.frames import as_data
 
 
-def with_reference(data: xr.DataArray, given: Data, tally: Tally | None = None) -> xr.DataArray:
-    """`data` with the coordinate `reference`, which is NaN at the times that it lacks."""
-    if given is None:
-        return data
+def align_reference(data: xr.DataArray, given: Data, tally: Tally | None = None) -> xr.DataArray:
+    """Return the reference in the shape of `data`, with NaN at the times that it lacks."""
     reference = as_data(given)
     if isinstance(given, np.ndarray | list):
         if len(reference) != len(data):
@@ -29,7 +27,7 @@ def with_reference(data: xr.DataArray, given: Data, tally: Tally | None = None) 
         reference = reference.assign_coords(time=data["time"].values)
     reference = on_grid(reference)
     if extra := set(reference.dims) - set(data.dims):
-        raise InputError(f"The reference has several series, by {listing(extra)}. Select one.")
+        raise InputError(f"The reference has several series, by {comma_list(extra)}. Select one.")
     for aspect, own, other in zip(
         ("time step", "calendar", "unit"), _kind(data), _kind(reference), strict=True
     ):
@@ -45,8 +43,7 @@ def with_reference(data: xr.DataArray, given: Data, tally: Tally | None = None) 
             "The reference and the data have no time in common. Check their dates.",
         )
     name = reference.attrs.get("station") or reference.name or "a reference series"
-    data = data.assign_coords(reference=(data.dims, values))
-    return data.assign_attrs(reference=selected_name(reference) or str(name))
+    return xr.DataArray(values, dims=data.dims).rename(selected_name(reference) or str(name))
 
 
 def _kind(data: xr.DataArray) -> tuple[str, str, str]:

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from trendscope.core import calendars
-from trendscope.core.arrays import note
-from trendscope.core.axis import Axis
+from trendscope.core.arrays import with_notes
 from trendscope.core.errors import InputError
-from trendscope.core.regular import refuse_vast_axis, spread
+from trendscope.core.time import calendars
+from trendscope.core.time.axis import Axis
+from trendscope.core.time.regular import place_on_axis, require_fillable_axis
 from trendscope.core.types import Array
 from trendscope.preparation.periods import Aggregate, Periods
 from trendscope.preparation.tally import Tally
@@ -29,7 +29,7 @@ def resample(
     With no `how` it is the mean, and whole numbers remember what it takes to make it their sum.
     """
     axis, group, name = periods.axis, periods.numbers(), periods.name
-    refuse_vast_axis(axis, group, data.size // len(axis))
+    require_fillable_axis(axis, group, data.size // len(axis))
     edges = periods.starts(np.arange(group[0], group[-1] + 2))
     firsts = np.flatnonzero(np.r_[True, np.diff(group) > 0])
     places, given = group[firsts] - group[0], data.values
@@ -62,7 +62,7 @@ def resample(
         coarse.coords["samples"] = coarse.dims, np.where(possible <= count.T, count.T, np.nan).T
     elif how is None and tally.of_block:  # other blocks may hold whole numbers
         coarse.coords["samples"] = coarse.dims, np.full(coarse.shape, _NO_COUNTS, np.int8)
-    coarse = spread(coarse, places, edges[:-1])
+    coarse = place_on_axis(coarse, places, edges[:-1])
     coarse.attrs.pop("sampling", None)
     dropped = (~enough & (count > 0)).sum()
     samples = (
@@ -108,6 +108,6 @@ def as_totals(data: xr.DataArray) -> xr.DataArray:
     if not could_be_totals(data):
         return data
     totals = data.copy(data=(data.values * data["samples"].transpose(*data.dims).values).round())
-    return note(
+    return with_notes(
         totals.drop_vars("samples"), "We turned those means into totals, as these are counts."
     )

@@ -4,12 +4,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from trendscope.core import calendars
-from trendscope.core.axis import Axis
-from trendscope.core.calendars import DAY
 from trendscope.core.errors import InputError
+from trendscope.core.time import calendars
+from trendscope.core.time.axis import Axis
+from trendscope.core.time.calendars import DAY
 from trendscope.core.types import Array
-from trendscope.preparation.smoothing import bridged, centred_mean
+from trendscope.preparation.smoothing import centred_mean, interpolate_gaps
 
 _FEWEST_HARMONICS, _MOST_HARMONICS = 3, 12
 
@@ -68,7 +68,9 @@ class Season:
             if np.isnan(trend).all():
                 trend = np.full(len(y), np.nanmean(y - cycle))
             cycle = (
-                self._by_date(y - bridged(trend)) if self.by_calendar else self._by_phase(y, trend)
+                self._by_date(y - interpolate_gaps(trend))
+                if self.by_calendar
+                else self._by_phase(y, trend)
             )
         return cycle
 
@@ -76,7 +78,7 @@ class Season:
         phase = np.arange(len(y)) % self.period
         means = _means(y - trend, phase)[0]
         # A phase seen only at the ends of the record has no moving average of its own.
-        means = np.where(np.isnan(means), _means(y - bridged(trend), phase)[0], means)
+        means = np.where(np.isnan(means), _means(y - interpolate_gaps(trend), phase)[0], means)
         return np.nan_to_num(means - np.nanmean(means))[phase]
 
     @cached_property

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from trendscope.core.arrays import locate
-from trendscope.core.axis import Axis
-from trendscope.core.errors import InputError, listing, suggestion
+from trendscope.core.arrays import find_label
+from trendscope.core.errors import InputError, comma_list, suggestion
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 
 
@@ -34,11 +34,13 @@ def select(data: xr.DataArray, labels: Mapping[str, object]) -> xr.DataArray:
             remedy = suggestion(dim, dims) if dims else "There is one series: remove `select`."
             raise InputError(f"There is no dimension `{dim}` to select from. {remedy}")
         if not isinstance(wanted, list):
-            data = data.isel({dim: locate(data, dim, wanted)})
+            data = data.isel({dim: find_label(data, dim, wanted)})
             continue
-        places = [locate(data, dim, label) for label in wanted]
+        places = [find_label(data, dim, label) for label in wanted]
         if len(set(places)) < len(places) or not places:
-            raise InputError(f"Name each {dim} once, and at least one, not: [{listing(wanted)}].")
+            raise InputError(
+                f"Name each {dim} once, and at least one, not: [{comma_list(wanted)}]."
+            )
         data = data.isel({dim: places})
     return data
 

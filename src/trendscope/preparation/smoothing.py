@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.polynomial import Legendre
 
 from trendscope.core.errors import InputError
-from trendscope.core.gaps import padded
+from trendscope.core.gaps import pad_ends
 from trendscope.core.types import Array
 
 Edges = Literal["nan", "symmetric", "repeat"]
@@ -34,7 +34,7 @@ def centred_mean(y: Array, window: int, edges: Edges = "nan", cover: float = 0.5
     total, weight = sums if window % 2 else (sums[:, 1:] + sums[:, :-1]) / 2
     enough = (weight > 0) & (weight >= cover * window - 1e-9)
     mean = np.where(enough, total / np.maximum(weight, 0.5) + level, np.nan)
-    return padded(mean, reach, np.nan) if edges == "nan" else mean
+    return pad_ends(mean, reach, np.nan) if edges == "nan" else mean
 
 
 def running_median(y: Array, window: int) -> Array:
@@ -53,7 +53,7 @@ def polynomial(y: Array, degree: int) -> Legendre:
     return Legendre.fit(times, y[times], degree)
 
 
-def bridged(y: Array) -> Array:
+def interpolate_gaps(y: Array) -> Array:
     """`y` with straight lines over its gaps, and level beyond its ends."""
     known = np.flatnonzero(~np.isnan(y))
     return np.interp(np.arange(len(y)), known, y[known])

@@ -11,14 +11,14 @@ import numpy as np
 import xarray as xr
 
 from trendscope.core import limits
-from trendscope.core.arrays import note
-from trendscope.core.axis import Axis
+from trendscope.core.arrays import with_notes
 from trendscope.core.errors import InputError
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array, Data
 from trendscope.preparation import alignment, derived, periods, resampling, selection
 from trendscope.preparation.jitter import without_jitter
 from trendscope.preparation.launches import on_grid
-from trendscope.preparation.reference import with_reference
+from trendscope.preparation.reference import align_reference
 from trendscope.preparation.season import Season
 from trendscope.preparation.smoothing import polynomial
 from trendscope.preparation.tally import Tally
@@ -48,18 +48,21 @@ def gridded(data: xr.DataArray, steps: SimpleNamespace) -> xr.DataArray:
 def finished(
     data: xr.DataArray, steps: SimpleNamespace, reference: Data, tally: Tally
 ) -> xr.DataArray:
-    data = with_reference(gridded(data, steps), reference, tally)
+    data = gridded(data, steps)
+    if reference is not None:
+        aligned = align_reference(data, reference, tally)
+        data = data.assign_coords(reference=aligned.variable).assign_attrs(reference=aligned.name)
     if steps.align_at:
         data = alignment.align(data, steps.align_at)
     if steps.deseasonalise:
         period = None if steps.deseasonalise is True else steps.deseasonalise
         season = Season(Axis(data["time"].values), period)
-        data = note(_without(data, season.of, tally), f"We removed {season}.")
+        data = with_notes(_without(data, season.of, tally), f"We removed {season}.")
     if degree := int(steps.detrend):
         data = _without(
             data, lambda y: polynomial(y, degree)(np.arange(len(y))) - np.nanmean(y), tally
         )
-        data = note(data, f"We removed a polynomial trend of degree {degree}.")
+        data = with_notes(data, f"We removed a polynomial trend of degree {degree}.")
     return data
 
 
@@ -73,7 +76,9 @@ def _resampled(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.D
     if steps.months and not first and periods.first_of(steps.months) > 1:
         first = periods.first_of(steps.months)
     if first and steps.resample == "year":
-        data = note(data, f"We let each year begin in month {first}, and dated it by its start.")
+        data = with_notes(
+            data, f"We let each year begin in month {first}, and dated it by its start."
+        )
     own = periods.Periods(Axis(data["time"].values), steps.resample, first)
     return resampling.resample(
         data.drop_vars("samples", errors="ignore"),

@@ -9,18 +9,18 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from trendscope.core.blocks import is_chunked, is_large
+from trendscope.core.batching.stream import BlockStream, one_by_one
+from trendscope.core.batching.tiling import is_chunked, is_large
 from trendscope.core.errors import InputError
 from trendscope.core.options import (
     Degree,
     Label,
     Length,
-    Moment,
-    Positive,
-    Share,
+    PositiveFloat,
+    Proportion,
+    TimePoint,
     checked_arguments,
 )
-from trendscope.core.stream import Stream, one_by_one
 from trendscope.core.types import Data
 from trendscope.preparation import periods, selection, stages
 from trendscope.preparation.in_blocks import prepared_in_blocks
@@ -52,16 +52,16 @@ def prepare(
     launch_tolerance: Annotated[float, Field(ge=0, lt=6)] = TOLERANCE_HOURS,
     select: dict[str, Label | list[Label]] | None = None,
     difference: bool = False,
-    start: Moment | None = None,
-    end: Moment | None = None,
+    start: TimePoint | None = None,
+    end: TimePoint | None = None,
     months: periods.Months | None = None,
     resample: periods.Period | None = None,
     year_start: periods.Month | None = None,
     aggregate: periods.Aggregate | None = None,
     above: float | None = None,
     below: float | None = None,
-    completeness: Share | None = None,
-    align_at: Positive | None = None,
+    completeness: Proportion | None = None,
+    align_at: PositiveFloat | None = None,
     reference: Data = None,
     deseasonalise: bool | Length = False,
     detrend: bool | Degree = False,
@@ -91,21 +91,25 @@ def prepare(
     deseasonalise: true to take the season from the dates, or its period.
     detrend: true to remove a straight line, or a polynomial's degree.
     """
-    return prepared(data, {k: v for k, v in locals().items() if k != "data"}, Stream())
+    steps = checked_steps({name: value for name, value in locals().items() if name != "data"})
+    if not isinstance(reference, np.ndarray | list | None):
+        reference = stages.gridded(
+            _coarse(_chosen(as_data(reference), steps, None), steps, None), steps
+        )
+    return run_steps(data, steps, BlockStream(), reference)
 
 
-def prepared(data: Data, given: Mapping[str, Any], stream: Stream) -> xr.DataArray:
-    """`prepare`, where the blocks of a large array go through this stream."""
-    steps, reference = checked_steps(given), given.get("reference")
-    del steps.reference
+def run_steps(
+    data: Data, steps: SimpleNamespace, stream: BlockStream, reference: Data = None
+) -> xr.DataArray:
+    """Prepare the data. The reference has already been through the GRIDDING steps.
+
+    The blocks of a large array go through `stream`.
+    """
     array = _chosen(as_data(data), steps, steps.select)
     if reference is not None and steps.align_at:
         raise InputError(
             "Aligned series have no common dates for a reference. Drop one of the two."
-        )
-    if not isinstance(reference, np.ndarray | list | None):
-        reference = stages.gridded(
-            _coarse(_chosen(as_data(reference), steps, None), steps, None), steps
         )
     in_step = (
         isinstance(reference, np.ndarray | list) and np.ndim(reference) > 1
@@ -121,7 +125,8 @@ def prepared(data: Data, given: Mapping[str, Any], stream: Stream) -> xr.DataArr
 
 def checked_steps(given: Mapping[str, Any], where: str = "") -> SimpleNamespace:
     steps = SimpleNamespace(**checked_arguments(prepare, given, where))
-    place = f"`{where}`: " * bool(where)
+    del steps.reference  # It is data, and not a setting.
+    place = f"`{where}`: " if where else ""
     if (steps.aggregate == "count") != (steps.above is not None or steps.below is not None):
         raise InputError(
             f"{place}`aggregate: count` and a threshold, `above` or `below`, go together."

@@ -6,7 +6,7 @@ from typing import NamedTuple, SupportsInt
 
 import xarray as xr
 
-from trendscope.core.arrays import note
+from trendscope.core.arrays import with_notes
 from trendscope.core.errors import InputError
 
 
@@ -33,7 +33,7 @@ class Tally:
         self, data: xr.DataArray, count: SupportsInt, if_none: str, if_any: str
     ) -> xr.DataArray:
         self.counts.append(own := _Count(int(count), if_none, if_any))
-        return note(data, if_none if self.of_block else _text(own))
+        return with_notes(data, if_none if self.of_block else _text(own))
 
     def __str__(self) -> str:
         return json.dumps(self.counts)

@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from trendscope.core import limits
-from trendscope.core.axis import Axis
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
-from trendscope.readers.source import Source
+from trendscope.readers.files.source import Source
 
 
 def gather(

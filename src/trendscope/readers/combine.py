@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from trendscope.core import blocks, calendars, limits
-from trendscope.core.arrays import note, notes, unit_of
-from trendscope.core.axis import Axis, UnevenTimes
-from trendscope.core.deferred import placed, with_values
+from trendscope.core import limits
+from trendscope.core.arrays import notes_of, unit_of, with_notes
+from trendscope.core.batching import tiling
+from trendscope.core.batching.lazy_arrays import place_lazily, with_values
 from trendscope.core.errors import InputError
-from trendscope.core.regular import regular, stamped_at_start
+from trendscope.core.time import calendars
+from trendscope.core.time.axis import Axis, UnevenTimes
+from trendscope.core.time.regular import regular, stamped_at_start
 
 _GRIDS = ("netcdf", "zarr")
 #: The key of `encoding` under which a netCDF variable keeps its scale and offset.
@@ -51,7 +53,7 @@ def combine(paths: Sequence[Path], parts: list[xr.DataArray], along: str | None)
         # One value then comes back a little different from each file, as sea ice does.
         data.coords["packing_step"] = float(step)
         remarks.append(f"The files are packed differently, in steps of up to {step:.2g}.")
-    return note(data, *remarks, f"{len(paths)} files were joined {how}.")
+    return with_notes(data, *remarks, f"{len(paths)} files were joined {how}.")
 
 
 def _kind(part: xr.DataArray) -> dict[str, object]:
@@ -82,11 +84,11 @@ def _require_alike(paths: Sequence[Path], parts: list[xr.DataArray]) -> None:
 
 def _remarks(paths: Sequence[Path], parts: list[xr.DataArray]) -> list[str]:
     """The files' notes: once where all share one, else under the file's name."""
-    shared = [text for text in notes(parts[0]) if all(text in notes(part) for part in parts)]
+    shared = [text for text in notes_of(parts[0]) if all(text in notes_of(part) for part in parts)]
     own = [
         f"{path.name}: {text}"
         for path, part in zip(paths, parts, strict=True)
-        for text in notes(part)
+        for text in notes_of(part)
         if text not in shared
     ]
     return shared + own
@@ -160,7 +162,7 @@ def _end_to_end(parts: list[xr.DataArray]) -> xr.DataArray:
     """An archive's files, which share their grid, stay on disk."""
     parts = sorted(parts, key=lambda part: part["time"].values[0])
     grids = [part.coords.to_dataset().drop_dims("time") for part in parts]
-    if sum(part.size for part in parts) <= blocks.LARGE or not all(
+    if sum(part.size for part in parts) <= tiling.LARGE or not all(
         part.attrs["format"] in _GRIDS
         and (part.dims, part.shape[1:]) == (parts[0].dims, parts[0].shape[1:])
         and grid.equals(grids[0])
@@ -171,7 +173,7 @@ def _end_to_end(parts: list[xr.DataArray]) -> xr.DataArray:
     firsts = [part.isel(dict.fromkeys(part.dims[1:], [0])) for part in parts]
     one = _concat([own.copy(deep=False, data=np.zeros(own.shape)) for own in firsts], "time")
     places = np.split(np.arange(len(one)), np.cumsum([len(part) for part in parts])[:-1])
-    values = placed(parts, places, len(one))
+    values = place_lazily(parts, places, len(one))
     values.attrs = one.attrs
     return with_values(one, values, grids[0].assign_coords(time=one["time"].variable).coords)
 

@@ -7,10 +7,10 @@ import xarray as xr
 
 from trendscope.core.options import checked_arguments
 from trendscope.readers import combine as joining
+from trendscope.readers.files.paths import Paths, find_files
+from trendscope.readers.files.source import Source
 from trendscope.readers.formats import FormatName, read_file
 from trendscope.readers.frames import frame_source
-from trendscope.readers.paths import Paths, find_files
-from trendscope.readers.source import Source
 
 
 def read(

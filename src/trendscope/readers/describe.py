@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from trendscope.core import calendars
-from trendscope.core.arrays import label_text, notes, unit_of
-from trendscope.core.axis import Axis, UnevenTimes
-from trendscope.core.blocks import Tiling, pieces_of
-from trendscope.core.errors import listing
+from trendscope.core.arrays import label_text, notes_of, unit_of
+from trendscope.core.batching.tiling import Tiling, copy_chunks
+from trendscope.core.errors import comma_list
+from trendscope.core.time import calendars
+from trendscope.core.time.axis import Axis, UnevenTimes
 
 
 def describe(data: xr.DataArray) -> str:
@@ -16,7 +16,7 @@ def describe(data: xr.DataArray) -> str:
     if "station" in data.attrs:
         facts["station"] = data.attrs["station"]
     for dim in data.dims[1:]:
-        facts[str(dim)] = f"{data.sizes[dim]}: {listing(map(label_text, data[dim].values), 25)}"
+        facts[str(dim)] = f"{data.sizes[dim]}: {comma_list(map(label_text, data[dim].values), 25)}"
     if data.ndim == 1:
         facts["series"] = "1"
     facts["span"] = f"{axis.label(0)} to {axis.label(-1)} ({len(axis):,} times)"
@@ -28,18 +28,20 @@ def describe(data: xr.DataArray) -> str:
         facts["step"] = "uneven"
     facts |= _gaps_and_range(data, axis)
     units = (
-        listing(dict.fromkeys(filter(None, data["unit"].values))) if "unit" in data.coords else ""
+        comma_list(dict.fromkeys(filter(None, data["unit"].values)))
+        if "unit" in data.coords
+        else ""
     )
     facts["units"] = units or unit_of(data) or "not given"
     lines = [f"{name:<9} {fact}" for name, fact in facts.items()]
-    return "\n".join([*lines, "guesses", *(f"  - {text}" for text in notes(data) or ["none"])])
+    return "\n".join([*lines, "guesses", *(f"  - {text}" for text in notes_of(data) or ["none"])])
 
 
 def _gaps_and_range(data: xr.DataArray, axis: Axis) -> dict[str, str]:
     """Piece by piece, for the file may be larger than the memory."""
     chunks = {
         dim: tuple(np.diff([*range(0, data.sizes[dim], size), data.sizes[dim]]))
-        for dim, size in pieces_of(data).items()
+        for dim, size in copy_chunks(data).items()
     }
     held, low, high = np.zeros(len(axis), int), np.nan, np.nan
     for piece in Tiling(chunks).blocks:

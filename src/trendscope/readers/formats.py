@@ -7,16 +7,18 @@ from typing import Any, Literal, NamedTuple
 
 import xarray as xr
 
-from trendscope.core.arrays import as_array, note, unit_of
-from trendscope.core.axis import UnevenTimes
+from trendscope.core.arrays import as_array, unit_of, with_notes
 from trendscope.core.errors import InputError
-from trendscope.core.regular import regular
-from trendscope.readers import across, climate_tables, covid, igra, netcdf, stations, table
-from trendscope.readers.cells import Cells
+from trendscope.core.time.axis import UnevenTimes
+from trendscope.core.time.regular import regular
+from trendscope.readers.files.source import Source
 from trendscope.readers.frames import parquet_source
-from trendscope.readers.layout import cells_of
-from trendscope.readers.providers import PROVIDERS
-from trendscope.readers.source import Source
+from trendscope.readers.netcdf import cf
+from trendscope.readers.providers import climate_tables, covid, igra, stations
+from trendscope.readers.providers.conventions import PROVIDERS
+from trendscope.readers.tables import across, table
+from trendscope.readers.tables.cells import Cells
+from trendscope.readers.tables.layout import cells_of
 
 
 class Format(NamedTuple):
@@ -36,8 +38,8 @@ def _any_table(cells: Cells) -> xr.DataArray:
 # Formats that read the file themselves, then those that start from its cells. The first to
 # recognise a file reads it.
 _OWN_LAYOUT = {
-    "netcdf": Format(netcdf.is_netcdf, netcdf.read),
-    "zarr": Format(lambda source: source.packing == "zarr", netcdf.read),
+    "netcdf": Format(cf.is_netcdf, cf.read),
+    "zarr": Format(lambda source: source.packing == "zarr", cf.read),
     "igra": Format(igra.is_igra, igra.read),
     "ghcn_daily": Format(stations.is_ghcn, stations.read_ghcn),
     "ghcn_monthly": Format(stations.is_ghcn_monthly, stations.read_ghcn_monthly),
@@ -77,7 +79,7 @@ def read_file(source: Source, name: str | None) -> xr.DataArray:
         raise InputError("\n".join(dict.fromkeys(source.faults)))
     data = _on_its_axis(source, data)
     data = data.rename("value" if data.name is None else data.name)
-    return note(data.assign_attrs(format=name), *source.guesses)
+    return with_notes(data.assign_attrs(format=name), *source.guesses)
 
 
 def _read(source: Source, name: str | None) -> tuple[xr.DataArray, str]:

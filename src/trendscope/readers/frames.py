@@ -14,8 +14,8 @@ from trendscope.core import limits
 from trendscope.core.arrays import as_array, times_of
 from trendscope.core.errors import InputError
 from trendscope.core.types import Data
-from trendscope.readers import spelling
-from trendscope.readers.source import Source
+from trendscope.readers.files.source import Source
+from trendscope.readers.tables import spelling
 
 
 @dataclass

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from trendscope.core.arrays import note, notes
+from trendscope.core.arrays import notes_of, with_notes
 from trendscope.core.errors import InputError, suggestion
 
 
@@ -45,7 +45,7 @@ def data_from(result: xr.Dataset, analysis: str, variables: list[str]) -> xr.Dat
         f"We took {' and '.join(variables)} from the analysis {analysis} "
         f"({result.attrs['method']})."
     )
-    return note(data, *(f"In {analysis}: {text}" for text in notes(result)), made)
+    return with_notes(data, *(f"In {analysis}: {text}" for text in notes_of(result)), made)
 
 
 def provenance_from(result: xr.Dataset, analysis: str) -> dict[str, Any]:

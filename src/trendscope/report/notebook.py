@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from trendscope.figures.opened import opened
-from trendscope.report.account import Account
+from trendscope.figures.open_result import open_result
+from trendscope.report.narrative import Narrative
 from trendscope.report.tables import plain
 
 
@@ -25,7 +25,7 @@ def findings(result: xr.Dataset) -> pd.DataFrame:
 
     result: what a method returned, or an opened result.nc. It may hold one series or many.
     """
-    account = Account(opened(result))
+    account = Narrative(open_result(result))
     rows = (view.labels | row for view in account.results for row in account.found(view))
     cells = [[plain(row.get(column)) for column in account.columns] for row in rows]
     return pd.DataFrame(cells, columns=account.columns)
@@ -36,8 +36,9 @@ def summary(result: xr.Dataset) -> str:
 
     result: what a method returned, or an opened result.nc. It may hold one series or many.
     """
-    account = Account(opened(result))
-    doubts, remarks = (
-        [f"Caution: {text}" for text in texts] for texts in (account.doubts, account.remarks)
+    account = Narrative(open_result(result))
+    error_rate_warnings, remarks = (
+        [f"Caution: {text}" for text in texts]
+        for texts in (account.error_rate_warnings, account.remarks)
     )
-    return _Text("\n".join([*doubts, *account.statement.lines(), *remarks]))
+    return _Text("\n".join([*error_rate_warnings, *account.statement.lines(), *remarks]))

@@ -11,7 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 import trendscope
-from trendscope.core.storage import load_json
+from trendscope.core.files.storage import load_json
 
 
 class Failure(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from trendscope.kit import references
+from trendscope.presentation import references
 from trendscope.report.tables import plain
-from trendscope.runner.calibration import TOO_LIBERAL
+from trendscope.runner.diagnostics.calibration import TOO_LIBERAL
 
 _SPECIAL = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 

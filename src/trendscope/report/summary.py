@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 import trendscope
-from trendscope.core.arrays import notes
-from trendscope.core.errors import counted, listing
-from trendscope.core.storage import FORMAT_VERSION
-from trendscope.kit import wording as w
-from trendscope.kit.views import Results, View
-from trendscope.kit.wording import Row
-from trendscope.report.account import ACROSS, Account
+from trendscope.core.arrays import notes_of
+from trendscope.core.errors import comma_list, count_noun
+from trendscope.core.files.storage import FORMAT_VERSION
+from trendscope.presentation import wording as w
+from trendscope.presentation.views import ResultView, SeriesView
+from trendscope.presentation.wording import Row
+from trendscope.report.narrative import ACROSS, Narrative
 from trendscope.report.tables import plain, save_table, save_values, save_wide
-from trendscope.runner import compact
+from trendscope.runner.results import compact
 
 _HEADLINE = ("statistic", "critical_value", "p_value", "reject")
 _IN_OVERVIEW = (
@@ -36,9 +36,9 @@ _TIMES = ("start", "end", "date", "earliest", "latest")
 _SHOWN_FINDINGS, _SHOWN_SERIES = 100, 2000
 
 
-def summarise(results: Results, findings_path: Path, tables: Path) -> dict[str, Any]:
+def summarise(results: ResultView, findings_path: Path, tables: Path) -> dict[str, Any]:
     """Write the analysis's tables, and return its summary."""
-    account, found = Account(results), _Findings()
+    account, found = Narrative(results), _Findings()
     wording = account.wording
     save_table(findings_path, account.columns, found.rows(account))
     columns = list(_overview(results[0], found))
@@ -63,8 +63,8 @@ def summarise(results: Results, findings_path: Path, tables: Path) -> dict[str, 
         "verdict": account.statement.verdict,
         "size": account.statement.size,
         "sentences": account.statement.lines(),
-        "warnings": account.doubts + account.remarks,
-        "error_rate_warnings": account.doubts,
+        "warnings": account.error_rate_warnings + account.remarks,
+        "error_rate_warnings": account.error_rate_warnings,
         "paragraph": (
             f"{_data_text(lead)} {paragraph} Computations used trendscope {trendscope.__version__}."
         ),
@@ -77,7 +77,7 @@ def summarise(results: Results, findings_path: Path, tables: Path) -> dict[str, 
             for text in wording.references
             if text.split(",")[0] in paragraph or len(wording.references) == 1
         ],
-        "notes": notes(results.result),
+        "notes": notes_of(results.result),
         "findings": _excerpt(account.columns, found.first, sum(found.counts), results.mapped),
         **{key: json.loads(attrs[key]) for key in ("settings", "provenance") if key in attrs},
     }
@@ -106,7 +106,7 @@ class _Findings:
     counts: list[int] = field(default_factory=list)  # for each series
     first: list[Row] = field(default_factory=list)
 
-    def rows(self, account: Account) -> Iterator[Row]:
+    def rows(self, account: Narrative) -> Iterator[Row]:
         for view in account.results:
             own = [view.labels | row for row in account.found(view)]
             self.counts.append(len(own))
@@ -114,13 +114,13 @@ class _Findings:
             yield from own
 
 
-def _overview(view: View, found: _Findings) -> Row:
+def _overview(view: SeriesView, found: _Findings) -> Row:
     count = found.counts[view.index] if view["status"] == "ok" else None
     places = {name: view.record.coords[name][()] for name in view.whole.places}
     return view.labels | places | _scalars(view) | {"findings": count}
 
 
-def _scalars(view: View) -> Row:
+def _scalars(view: SeriesView) -> Row:
     whole, declared = view.whole, view.whole.method.variables
     row = {name: plain(view[name]) for name in whole.singles if name not in _LEFT_OUT}
     for name, value in row.items():
@@ -142,14 +142,16 @@ def _excerpt(columns: list[str], rows: list[Row], count: int, mapped: list[str])
     }
 
 
-def _data_text(view: View) -> str:
+def _data_text(view: SeriesView) -> str:
     """The opening of the methods paragraph: what was analysed."""
     many = len(view.whole) > 1
     step = " at uneven times"
     if view.axis.is_even:
         step = f" at steps of {view.axis.step}" * view.axis.dated
     prepared = [
-        text for text in notes(view.whole.result) if text.startswith(("We ", "Each series starts"))
+        text
+        for text in notes_of(view.whole.result)
+        if text.startswith(("We ", "Each series starts"))
     ]
     batch = (
         f" Each of {len(view.whole):,} series was analysed on its own; the figures here are those "
@@ -158,7 +160,7 @@ def _data_text(view: View) -> str:
     across = ACROSS.get(getattr(view.settings, "across", ""), "")
     return " ".join(
         [
-            f"The data were {view.quantity}: {counted(len(view.axis), 'sample')}{step}, "
+            f"The data were {view.quantity}: {count_noun(len(view.axis), 'sample')}{step}, "
             f"{view.axis.label(0)} to {view.axis.label(-1)}, with {view.whole.missing:.1%} "
             f"missing.{batch * many}",
             *_full_names(view),
@@ -168,10 +170,10 @@ def _data_text(view: View) -> str:
     )
 
 
-def _full_names(view: View) -> list[str]:
+def _full_names(view: SeriesView) -> list[str]:
     """Series go by their labels. Where a file also gives their countries, those are said once."""
     labels, countries = (
         np.atleast_1d(view.record.coords.get(k, "")) for k in ("series", "country")
     )
     named = [f"{a} is {b}" for a, b in zip(labels, countries, strict=False) if b and a != b]
-    return [f"{listing(named)}."] if named else []
+    return [f"{comma_list(named)}."] if named else []

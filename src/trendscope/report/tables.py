@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from trendscope.core.arrays import label_text
-from trendscope.core.storage import whole_file
+from trendscope.core.files.storage import atomic_write
 from trendscope.core.types import Array
-from trendscope.kit.views import Results
+from trendscope.presentation.views import ResultView
 
 MOST_VALUE_ROWS = 2_000_000
 
@@ -39,13 +39,13 @@ def _cell(value: Any) -> Any:
 
 
 def save_table(path: str | Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    with whole_file(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
+    with atomic_write(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(map(_cell, columns))
         writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
 
 
-def save_values(path: Path, results: Results) -> None:
+def save_values(path: Path, results: ResultView) -> None:
     """The data and every result over time, in the long form, unless there are too many to open."""
     names = [
         name
@@ -58,7 +58,7 @@ def save_values(path: Path, results: Results) -> None:
 
 
 def _save_lines(path: Path, columns: Sequence[str], lines: Iterable[str]) -> None:
-    with whole_file(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
+    with atomic_write(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
         stream.write(f"{_line(columns)}\n")
         stream.writelines(lines)
 
@@ -78,7 +78,7 @@ def _texts(values: Array) -> Array:
     return np.array(texts, object)[which]
 
 
-def _value_lines(results: Results, names: list[str]) -> Iterator[str]:
+def _value_lines(results: ResultView, names: list[str]) -> Iterator[str]:
     axis = results[0].axis
     times = [_line([axis.label(t)]) for t in range(len(axis))]
     for view in map(results.__getitem__, range(len(results))):
@@ -93,7 +93,7 @@ def _value_lines(results: Results, names: list[str]) -> Iterator[str]:
             yield "\n".join(map(",".join, rows)) + "\n"
 
 
-def save_wide(folder: Path, results: Results, names: Sequence[str]) -> None:
+def save_wide(folder: Path, results: ResultView, names: Sequence[str]) -> None:
     """Those of these variables that there are, as data come: a column for each series."""
     if results.data.size > MOST_VALUE_ROWS:
         return

@@ -1,7 +1,11 @@
-"""An analysis of many series, which go through the workers block by block."""
+"""An analysis of many series, which go through the workers block by block.
+
+Within a block, each series goes through all its stages before the next begins, because its
+verdict decides how many draws it needs.
+"""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Generic
@@ -10,237 +14,250 @@ import numpy as np
 import xarray as xr
 
 from trendscope.core import limits
-from trendscope.core.blocks import Block, at, is_chunked, is_large, series_in, shape_of, tiling_of
-from trendscope.core.parts import Form, Gathering, Part, Reload, lazily, stand_in_for
-from trendscope.core.provenance import statistics_digest
-from trendscope.core.stream import Job, Stream
+from trendscope.core.batching.assembly import (
+    ArraySpec,
+    BlockArrays,
+    BlockCollector,
+    Reload,
+    map_blocks_lazily,
+    template_series,
+)
+from trendscope.core.batching.stream import BlockJob, BlockStream
+from trendscope.core.batching.tiling import (
+    Block,
+    block_index,
+    count_series,
+    is_chunked,
+    is_large,
+    shape_of,
+    tiling_of,
+)
+from trendscope.core.files.provenance import statistics_digest
 from trendscope.core.types import Array
-from trendscope.readers.frames import as_data
-from trendscope.runner import compact, series
-from trendscope.runner.block import FINDING, NULL, Work
+from trendscope.runner.across_series import across_series, level_across
 from trendscope.runner.method import F, Method, Record, S
 from trendscope.runner.records import records_of
-from trendscope.runner.result import declared_by, labelled, require_room
-from trendscope.runner.settings import AcrossSeries, Batched, Simulated
-from trendscope.simulation import early
+from trendscope.runner.results import compact
+from trendscope.runner.results.dataset import build_result, declared_variables, require_room
+from trendscope.runner.results.variables import FINDING
+from trendscope.runner.settings import AcrossSeries, WithBatchOptions, WithSimulation
+from trendscope.runner.side_inputs.table import COORDINATE_INPUTS
+from trendscope.runner.stages import NULL, Stages, require_any_usable
+from trendscope.simulation import early_stopping
 from trendscope.simulation.inference import require_enough_draws
+from trendscope.simulation.processes import process_workers
+from trendscope.simulation.workers import Threads, Workers
+
+SideInputs = Mapping[str, xr.DataArray]
 
 #: With more series than this, a batch goes in blocks and its draws stop early.
 MANY = 200
-_SERIES_IN_BLOCK = 128  # a few seconds' work
-_FEWEST_BLOCKS = 16  # so that no worker is left alone with the last for long
-_KEPT_DRAWS = 20_000_000
+_SERIES_IN_BLOCK = 128  # This is a few seconds' work.
+_FEWEST_BLOCKS = 16  # With fewer, one worker would be left alone with the last block for long.
+_MOST_KEPT_DRAWS = 20_000_000
 
 
 def goes_in_blocks(method: Method[S, F], data: xr.DataArray, settings: S) -> bool:
     if method.joint:
         return False
-    asked = isinstance(settings, Batched) and (settings.early_stop or settings.keep == "findings")
-    return bool(asked) or series_in(data) > MANY or is_large(data) or is_chunked(data)
+    asked = isinstance(settings, WithBatchOptions) and (
+        settings.early_stop or settings.keep == "findings"
+    )
+    return bool(asked) or count_series(data) > MANY or is_large(data) or is_chunked(data)
 
 
 class Batch(Generic[S, F]):
-    def __init__(self, method: Method[S, F], data: xr.DataArray, settings: S) -> None:
-        self.method, self.data, self.settings = method, data, settings
-        self.count = series_in(data)
+    def __init__(self, stages: Stages[S, F], data: xr.DataArray, side_inputs: SideInputs) -> None:
+        self.method, self.settings = stages.method, stages.settings
+        self.data, self.side_inputs, self.count = data, side_inputs, count_series(data)
         self.tiling = tiling_of(data, min(_SERIES_IN_BLOCK, max(8, self.count // _FEWEST_BLOCKS)))
-        control = getattr(settings, "control", None)
-        self.control = None if control is None else as_data(control)
+        self.stages = self._with_batch_options(stages)
         #: The distinct draws of the series that did not stop early, as far as there is room.
         self.nulls: dict[str, Array] = {}
         self.null_keys = np.full(self.tiling.shape, "")
 
     @cached_property
-    def _first(self) -> Record:
-        return records_of(stand_in_for(self.data), ("time",))[0]
+    def _template(self) -> Record:
+        """A record with the data's time axis and coordinates, which costs no reading."""
+        return records_of(template_series(self.data), ("time",))[0]
 
-    @cached_property
-    def work(self) -> Work[S, F]:
-        method, settings, stops_early, only_findings = self.method, self.settings, False, False
-        if isinstance(settings, Batched):
-            stops_early = self.count > MANY if settings.early_stop is None else settings.early_stop
-            shared = method.coords(self._first, self.settings) if method.coords else {}
-            sizes = {"time": len(self.data)} | {dim: len(own) for dim, own in shared.values()}
-            longest = max(
-                sizes.get(own.dims[0], 0) for own in method.variables.values() if own.dims
-            )
-            too_many = self.count * longest > limits.RESULT_CELLS and not is_chunked(self.data)
-            only_findings = settings.keep == "findings" if settings.keep else too_many
-        plain: Any = settings
-        plain = replace(plain, **dict.fromkeys({"reference", "control"} & set(vars(plain))))
-        return Work(method, plain, stops_early, only_findings, series.own_level(settings))
-
-    @property
-    def is_laborious(self) -> bool:
-        """Whether the work outweighs the seconds that processes take to start."""
-        return self.count > (MANY if self.method.null else 10 * MANY)
+    def _with_batch_options(self, stages: Stages[S, F]) -> Stages[S, F]:
+        """Resolve `early_stop` and `keep`, whose defaults follow the size of the batch."""
+        method, settings = self.method, self.settings
+        if not isinstance(settings, WithBatchOptions):
+            return stages
+        coords = method.coords(self._template, self.settings) if method.coords else {}
+        sizes = {"time": len(self.data)} | {dim: len(values) for dim, values in coords.values()}
+        longest = max(sizes.get(v.dims[0], 0) for v in method.variables.values() if v.dims)
+        too_large = self.count * longest > limits.RESULT_CELLS and not is_chunked(self.data)
+        return replace(
+            stages,
+            stops_early=self.count > MANY if settings.early_stop is None else settings.early_stop,
+            only_findings=settings.keep == "findings" if settings.keep else too_large,
+        )
 
     @property
-    def can_wait(self) -> bool:
-        """Whether the result's form, and each block of it, follow without a look at the others."""
-        return not (self.work.only_findings or series.across_series(self.settings))
+    def can_be_lazy(self) -> bool:
+        """Whether dask holds the data, and each block of the result is independent of the rest."""
+        is_coupled = self.stages.only_findings or across_series(self.settings)
+        return is_chunked(self.data) and not is_coupled
 
     def lazy_result(self) -> xr.Dataset:
-        first = dict.fromkeys(self.data.dims[1:], slice(1))
-        one = self.work.outcomes(stand_in_for(self.data), _control(self.control, self.data, first))
-        if (status := one["status"].item()) != "ok":
-            raise series.none_usable(self.count, status)
-        declared = declared_by(self.method)
+        """Return a result of dask arrays. A simulated series shows their shapes and types."""
+        task = partial(_lazy_block, self.stages, self.side_inputs)
+        example = task(template_series(self.data), dict.fromkeys(self.data.dims[1:], slice(1)))
+        require_any_usable(example["status"].ravel(), self.count)
         longest = self.method.longest(self.settings) if self.method.longest else {}
-        forms = {
-            name: Form(
-                tuple(
-                    longest.get(dim, n)
-                    for dim, n in zip(declared[name].dims, own.shape, strict=False)
-                ),
-                own.dtype,
-            ).with_gaps()
-            for name, own in one.items()
-            if name in declared
-        }
-        labels = xr.Dataset(coords={dim: self.data[dim] for dim in self.data.indexes})
-        frame = labels.assign({"": (self.data.dims, np.broadcast_to(0, self.data.shape))})
-        arrays = lazily(
-            partial(_lazy, self.work, self.control, frame), self.data, self.tiling, forms
-        )
-        return labelled(self.method, self.settings, self.data.astype(float), arrays, self._first)
+        specs = {}
+        for name, variable in declared_variables(self.method).items():
+            if name in example:
+                sizes = zip(variable.dims, example[name].shape, strict=False)
+                shape = tuple(longest.get(dim, size) for dim, size in sizes)
+                specs[name] = ArraySpec(shape, example[name].dtype).with_gaps()
+        arrays = map_blocks_lazily(task, self.data, self.tiling, specs)
+        data = self.data.astype(float)
+        return build_result(self.method, self.settings, data, arrays, self._template)
 
-    def result(self, stream: Stream) -> xr.Dataset:
-        """Where the stream keeps its blocks, the long variables stay there, as dask arrays."""
-        work, draws, added = self.work, None, {}
-        if across := series.across_series(self.settings):
-            p_values, draws = self._p_values(stream, across)
-            level, adjusted = series.level_across(p_values.ravel(), across, draws.ravel())
-            work = replace(work, level=level)
-            added["p_value_across"] = adjusted.reshape(draws.shape)
-            added["alpha_per_series"] = np.full(draws.shape, level)
-        gathering, findings = Gathering(self.tiling), dict[int, Part]()
+    def result_on(self, workers: Workers) -> xr.Dataset:
+        """Compute the result in memory. Processes are started only if the work repays them."""
+        is_small = self.count <= (MANY if self.method.null else 10 * MANY)
+        with process_workers(Threads(1) if is_small else workers) as processes:
+            return self.result(BlockStream(processes.run))
 
-        def receive(index: int, part: Part, reload: Reload | None) -> None:
-            findings[index] = {k: part.pop(k) for k in list(part) if k.startswith(FINDING)}
-            for name in [k for k in part if k.startswith(NULL) and k != NULL]:
-                own = part.pop(name)
-                if (len(self.nulls) + 1) * len(own) <= _KEPT_DRAWS:
-                    self.nulls[name.removeprefix(NULL)] = own
-            gathering.add(index, part, reload)
-            for forms in gathering.forms.values() if not reload else ():
-                require_room(self.count, next(iter(forms.values())))
+    def result(self, stream: BlockStream) -> xr.Dataset:
+        """If the stream saves its blocks, the long variables stay there, as dask arrays."""
+        stages, draw_counts, adjustment = self.stages, None, BlockArrays()
+        if across := across_series(self.settings):
+            p_values, draw_counts = self._p_values(stream, across)
+            level, adjustment = level_across(p_values, across, draw_counts)
+            stages = replace(stages, level=level)
+        collector, findings = BlockCollector(self.tiling), dict[int, BlockArrays]()
 
-        jobs = self._jobs(work, work.outcomes, lambda block: (_within(draws, block),))
+        def receive(index: int, arrays: BlockArrays, reload: Reload | None) -> None:
+            findings[index] = {k: arrays.pop(k) for k in list(arrays) if k.startswith(FINDING)}
+            for name in [k for k in arrays if k.startswith(NULL) and k != NULL]:
+                draws = arrays.pop(name)
+                if (len(self.nulls) + 1) * len(draws) <= _MOST_KEPT_DRAWS:
+                    self.nulls[name.removeprefix(NULL)] = draws
+            collector.add(index, arrays, reload)
+            if not reload:
+                for specs in collector.forms.values():
+                    require_room(self.count, next(iter(specs.values())))
+
+        jobs = self._outcome_jobs(stages, dict(enumerate(self.tiling.blocks)), draw_counts)
         stream.through("tested", jobs, self.count, receive)
-        arrays = gathering.arrays() | added
+        arrays = collector.arrays() | adjustment
         self.null_keys = arrays.pop(NULL, self.null_keys)
-        if (arrays["status"] != "ok").all():
-            raise series.none_usable(self.count, arrays["status"].flat[0])
-        if work.only_findings:
-            shown = self._in_full(stream, replace(work, only_findings=False), arrays, draws)
-            table = compact.table_of(self.tiling, arrays, findings)
-            return compact.labelled(
-                self.method, self.settings, self.data, arrays, table, shown, self._first
+        require_any_usable(arrays["status"].ravel(), self.count)
+        if stages.only_findings:
+            shown = self._in_full(stream, replace(stages, only_findings=False), arrays, draw_counts)
+            table = compact.merge_findings(self.tiling, arrays, findings)
+            return compact.build_compact_result(
+                self.method, self.settings, self.data, arrays, table, shown, self._template
             )
-        data = (
-            self.data.chunk({"time": -1, **self.tiling.chunks}, token=stream.name)
-            if stream.folder
-            else self.data.compute()
-        )
-        return labelled(self.method, self.settings, data.astype(float), arrays, self._first)
+        if stream.folder:
+            data = self.data.chunk({"time": -1, **self.tiling.chunks}, token=stream.name)
+        else:
+            data = self.data.compute()
+        return build_result(self.method, self.settings, data.astype(float), arrays, self._template)
 
-    def _job(
-        self, work: Work, task: Callable[..., Part], index: int, block: Block, *more: Any
-    ) -> Job:
-        data = self.data.isel(block).drop_vars("samples", errors="ignore").compute()
-        control = _control(self.control, self.data, block)
-        code = statistics_digest(self.method.function.__module__.split(".")[-2])
-        options = {k: v for k, v in vars(work).items() if k != "method"}
-        identity = code, self.method.name, task.__name__, options, data, control, more
-        return Job(index, series_in(data), partial(task, data, control, *more), identity)
-
-    def _jobs(
-        self, work: Work, task: Callable[..., Part], more: Callable[[Block], tuple | None]
-    ) -> Iterator[Job]:
-        for index, block in enumerate(self.tiling.blocks):
-            if (own := more(block)) is not None:
-                yield self._job(work, task, index, block, *own)
-
-    def _p_values(self, stream: Stream, across: AcrossSeries) -> tuple[Array, Array]:
-        """Each series' p-value and number of draws, after as many rounds as the level takes."""
-        most = self.settings.draws if isinstance(self.settings, Simulated) else 1
-        shape = self.tiling.shape
-        found = {name: np.full(shape, np.nan) for name in ("p_value", "draws", "exceeding")}
-        start, stop = np.zeros(shape, int), np.full(shape, early.first_look(across.alpha, most))
-        while (start < stop).any():
-            self._round(stream, start, stop, found)
-            own, start = ~np.isnan(found["exceeding"]), stop.copy()
-            if own.any():
-                exceeding, draws = found["exceeding"][own], stop[own]
-                found["p_value"][own] = (1 + exceeding) / (1 + draws)
-                levels = early.levels_across(exceeding, draws, across.across, across.alpha, most)
-                if across.across == "bonferroni":
-                    require_enough_draws(most, levels.low)
-                stop[own] = early.next_look(exceeding, draws, levels)
-        return found["p_value"], np.nan_to_num(found["draws"]).astype(int)
-
-    def _round(self, stream: Stream, start: Array, stop: Array, found: dict[str, Array]) -> None:
-        def wanted(block: Block) -> tuple[Array, Array] | None:
-            own = at(block)
-            return (start[own].copy(), stop[own].copy()) if (start[own] < stop[own]).any() else None
-
-        def receive(index: int, part: Part, reload: Reload | None) -> None:
-            own = at(self.tiling.blocks[index])
-            part["exceeding"] = part["exceeding"] + np.nan_to_num(found["exceeding"][own])
-            for name, values in found.items():
-                np.copyto(values[own], part[name], where=start[own] < stop[own])
-
-        total = sum(math.prod(shape_of(block)) for block in self.tiling.blocks if wanted(block))
-        doing = f"drew {stop.max():,} times for" if start.any() else "screened"
-        stream.through(doing, self._jobs(self.work, self.work.counted, wanted), total, receive)
-
-    def _in_full(
-        self, stream: Stream, work: Work, arrays: Part, draws: Array | None
-    ) -> dict[int, Part]:
-        """All the variables of the few series that figures and sentences are made of."""
-        found: dict[int, Part] = {}
-        blocks = {
-            int(index): {
-                dim: slice(k, k + 1)
-                for dim, k in zip(
-                    self.tiling.chunks,
-                    np.unravel_index(index, self.tiling.shape) if self.tiling.shape else (),
-                    strict=True,
-                )
-            }
-            for index in compact.worth_showing(arrays)
-        }
-        jobs = (
-            self._job(work, work.outcomes, k, own, _within(draws, own)) for k, own in blocks.items()
-        )
-        stream.through("described", jobs, len(blocks), lambda k, part, _: found.update({k: part}))
-        for index, block in blocks.items():
-            own = self.data.isel(block).compute()
-            found[index]["observations"] = own.values.astype(float)
-            if "reference" in own.coords:
-                found[index]["reference"] = own["reference"].values
-        return {index: found[index] for index in blocks}
-
-    def simulate(self, stream: Stream) -> list[Array | None]:
-        """Finish every block. Gives each series' draws, where they were kept."""
+    def simulate(self, stream: BlockStream) -> list[Array | None]:
+        """Finish every block, and return each series' draws where they were kept."""
         self.result(stream)
         return [self.nulls.get(key) for key in self.null_keys.ravel()]
 
+    def _job(
+        self, task: Callable[..., BlockArrays], stages: Stages, index: int, block: Block, *more: Any
+    ) -> BlockJob:
+        data = self.data.isel(block).drop_vars("samples", errors="ignore").compute()
+        inputs = data, _cut_side_inputs(self.side_inputs, block), *more
+        options = vars(stages) | {"method": self.method.name}
+        identity = statistics_digest(self.method.family), task.__name__, options, inputs
+        return BlockJob(index, count_series(data), partial(task, stages, *inputs), identity)
 
-def _within(values: Array | None, block: Block) -> Array | None:
-    return None if values is None else values[at(block)]
+    def _outcome_jobs(
+        self, stages: Stages, blocks: Mapping[int, Block], draw_counts: Array | None
+    ) -> Iterator[BlockJob]:
+        for index, block in blocks.items():
+            counts = None if draw_counts is None else draw_counts[block_index(block)]
+            yield self._job(_block_outcomes, stages, index, block, counts)
+
+    def _p_values(self, stream: BlockStream, across: AcrossSeries) -> tuple[Array, Array]:
+        """Return each series' p-value and number of draws, once every verdict is settled."""
+        most = self.settings.draws if isinstance(self.settings, WithSimulation) else 1
+        shape = self.tiling.shape
+        totals = {name: np.full(shape, np.nan) for name in ("p_value", "draws", "exceeding")}
+        start = np.zeros(shape, int)
+        stop = np.full(shape, early_stopping.first_look(across.alpha, most))
+        while (start < stop).any():
+            self._draw_more(stream, start, stop, totals)
+            sequential, start = ~np.isnan(totals["exceeding"]), stop.copy()
+            if sequential.any():
+                exceeding, draws = totals["exceeding"][sequential], stop[sequential]
+                totals["p_value"][sequential] = (1 + exceeding) / (1 + draws)
+                levels = early_stopping.levels_across(
+                    exceeding, draws, across.across, across.alpha, most
+                )
+                if across.across == "bonferroni":
+                    require_enough_draws(most, levels.low)
+                stop[sequential] = early_stopping.next_look(exceeding, draws, levels)
+        return totals["p_value"], np.nan_to_num(totals["draws"]).astype(int)
+
+    def _draw_more(
+        self, stream: BlockStream, start: Array, stop: Array, totals: dict[str, Array]
+    ) -> None:
+        """Add each series' draws from number `start` to `stop` to the running totals."""
+        blocks, unsettled = self.tiling.blocks, np.asarray(start < stop)
+        at = [block_index(block) for block in blocks]
+        wanted = [k for k in range(len(blocks)) if unsettled[at[k]].any()]
+
+        def receive(k: int, arrays: BlockArrays, reload: Reload | None) -> None:
+            arrays["exceeding"] = arrays["exceeding"] + np.nan_to_num(totals["exceeding"][at[k]])
+            for name, values in totals.items():
+                np.copyto(values[at[k]], arrays[name], where=unsettled[at[k]])
+
+        jobs = (
+            self._job(_block_exceedances, self.stages, k, blocks[k], start[at[k]], stop[at[k]])
+            for k in wanted
+        )
+        action = f"drew {stop.max():,} times for" if start.any() else "screened"
+        stream.through(action, jobs, sum(math.prod(shape_of(blocks[k])) for k in wanted), receive)
+
+    def _in_full(
+        self, stream: BlockStream, stages: Stages, arrays: BlockArrays, draw_counts: Array | None
+    ) -> dict[int, BlockArrays]:
+        """Compute all the variables of the few series that figures and sentences are made of."""
+        blocks = {int(k): self.tiling.single_series(k) for k in compact.series_to_show(arrays)}
+        shown: dict[int, BlockArrays] = {}
+        jobs = self._outcome_jobs(stages, blocks, draw_counts)
+        stream.through("described", jobs, len(blocks), lambda k, full, _: shown.update({k: full}))
+        for index, block in blocks.items():
+            series = self.data.isel(block).compute()
+            shown[index]["observations"] = series.values.astype(float)
+            shown[index] |= {k: series[k].values for k in COORDINATE_INPUTS if k in series.coords}
+        return {index: shown[index] for index in blocks}
 
 
-def _control(control: xr.DataArray | None, data: Any, block: Block) -> xr.DataArray | None:
-    if control is None:
-        return None
-    from trendscope.runner.control import control_for
+def _cut_side_inputs(side_inputs: SideInputs, block: Block) -> SideInputs:
+    return {
+        name: aligned.isel(block, missing_dims="ignore").compute()
+        for name, aligned in side_inputs.items()
+    }
 
-    return control_for(control, data, block).compute()
+
+def _block_outcomes(
+    stages: Stages, data: xr.DataArray, side_inputs: SideInputs, draw_counts: Array | None
+) -> BlockArrays:
+    return stages.outcomes(stages.records(data, side_inputs), data.shape[1:], None, draw_counts)
 
 
-def _lazy(
-    work: Work, control: xr.DataArray | None, frame: xr.Dataset, data: xr.DataArray, block: Block
-) -> Part:
-    return work.outcomes(data, _control(control, frame, block))
+def _block_exceedances(
+    stages: Stages, data: xr.DataArray, side_inputs: SideInputs, start: Array, stop: Array
+) -> BlockArrays:
+    return stages.exceedances(stages.records(data, side_inputs), start, stop)
+
+
+def _lazy_block(
+    stages: Stages, side_inputs: SideInputs, data: xr.DataArray, block: Block
+) -> BlockArrays:
+    return _block_outcomes(stages, data, _cut_side_inputs(side_inputs, block), None)

@@ -7,7 +7,7 @@ from typing import get_type_hints
 
 from pydantic import TypeAdapter
 
-from trendscope.core.storage import load_json, save_json
+from trendscope.core.files.storage import load_json, save_json
 from trendscope.runner.method import F, Method, S
 
 

@@ -8,13 +8,13 @@ import xarray as xr
 from pydantic import Field
 
 from trendscope.core import limits
-from trendscope.core.arrays import locate, series_name
-from trendscope.core.errors import InputError, counted, listing
+from trendscope.core.arrays import find_label, series_name
+from trendscope.core.errors import InputError, comma_list, count_noun
 from trendscope.core.options import Label
 from trendscope.core.types import Array
 from trendscope.runner.method import Outcome, Record
-from trendscope.runner.variables import VERDICT, Variable, interval_variables
-from trendscope.simulation.inference import Distribution
+from trendscope.runner.results.variables import VERDICT, Variable, interval_variables
+from trendscope.simulation.inference import NullDistribution
 
 Pairs = Annotated[list[tuple[Label, Label]], Field(min_length=1)]
 
@@ -39,7 +39,7 @@ def as_group(data: xr.DataArray, fewest: int) -> xr.DataArray:
         data = data.rename({others[0]: "series"}).assign_coords(series=names)
     elif "series" not in others and others:
         raise InputError(
-            f"Which of {listing(others)} holds the series? Rename it `series`, or select one of "
+            f"Which of {comma_list(others)} holds the series? Rename it `series`, or select one of "
             "the others."
         )
     elif not others:
@@ -58,11 +58,11 @@ def as_group(data: xr.DataArray, fewest: int) -> xr.DataArray:
     return data
 
 
-def position(record: Record, label: object) -> int:
+def series_position(record: Record, label: object) -> int:
     names = {
         k: ("series", v) for k, v in record.coords.items() if v.shape == record.values.shape[-1:]
     }
-    return locate(xr.DataArray(record.coords["series"], names, "series"), "series", label)
+    return find_label(xr.DataArray(record.coords["series"], names, "series"), "series", label)
 
 
 def pairs_of(record: Record, chosen: Pairs | None) -> Array:
@@ -76,7 +76,7 @@ def pairs_of(record: Record, chosen: Pairs | None) -> Array:
             "Select fewer series, or list `pairs`.",
         )
         return np.column_stack(np.triu_indices(n, 1))
-    pairs = np.array([[position(record, label) for label in pair] for pair in chosen])
+    pairs = np.array([[series_position(record, label) for label in pair] for pair in chosen])
     if (pairs[:, 0] == pairs[:, 1]).any() or len(np.unique(np.sort(pairs), axis=0)) < len(pairs):
         raise InputError("Each of `pairs` must name two different series, and occur once.")
     return pairs
@@ -119,14 +119,14 @@ def require_common_times(record: Record, fewest: int) -> None:
 def dropped_times(record: Record) -> list[str]:
     """A warning, if values were left out because another series lacks their time."""
     partly = ~np.isnan(record.values).reshape(len(record.values), -1).all(axis=1) & ~record.observed
-    text = f"We left out {counted(partly.sum(), 'time')} at which only some series have a value."
+    text = f"We left out {count_noun(partly.sum(), 'time')} at which only some series have a value."
     return [text] if partly.any() else []
 
 
 def verdict_by_pair(
     value: Array,
     corrected: Array,
-    null: Distribution,
+    null: NullDistribution,
     minimal: Callable[[Array], Array],
     besides: Array | None = None,
 ) -> Outcome:

@@ -1,18 +1,20 @@
 """What a method declares, so that one runner and one chain of rules can serve them all."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from trendscope.core.axis import Axis
 from trendscope.core.errors import InputError
 from trendscope.core.options import checked_arguments
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
-from trendscope.runner.cautions import Checked
-from trendscope.runner.settings import Simulated
-from trendscope.runner.variables import Variable
+from trendscope.runner.diagnostics.messages import Diagnostics
+from trendscope.runner.results.variables import Variable
+from trendscope.runner.settings import WithSimulation
+from trendscope.runner.side_inputs.declaration import SideInput
+from trendscope.runner.side_inputs.table import SIDE_INPUTS
 from trendscope.simulation.inference import normal_p_value, require_enough_draws
 from trendscope.simulation.null import Null
 
@@ -35,14 +37,22 @@ class Record:
     values: Array
     axis: Axis
     coords: Mapping[str, Array] = field(default_factory=dict)
-    #: Unforced runs over (time, run), and over series too where a group has its own for each.
-    control: Array | None = None
+    #: The values of each side input that was given, as `SideInput.split` describes them.
+    side_inputs: Mapping[str, Array] = field(default_factory=dict)
     unit: str = ""
     #: Whether only the verdict and the findings are wanted, which saves a sixth of the work.
-    brief: bool = False
+    only_findings: bool = False
 
     @property
-    def less_reference(self) -> Array:
+    def control(self) -> Array | None:
+        """Unforced runs over (time, run), and also over series if each has its own runs."""
+        return self.side_inputs.get("control")
+
+    def with_control(self, runs: Array | None) -> "Record":
+        return self if runs is None else replace(self, side_inputs={"control": runs})
+
+    @property
+    def minus_reference(self) -> Array:
         return self.values - self.coords.get("reference", 0)
 
     @property
@@ -57,7 +67,7 @@ class Record:
         return slice(int(held[0]), int(held[-1]) + 1) if len(held) else slice(0, len(self.values))
 
 
-class Pending(NamedTuple):
+class PendingVerdict(NamedTuple):
     """A test that is done but for its level, which may depend on the other series of a batch."""
 
     p_value: float
@@ -66,7 +76,7 @@ class Pending(NamedTuple):
     statistic: float = np.nan
 
 
-class Findings(NamedTuple):
+class FindingsTable(NamedTuple):
     """What a result keeps of a series, in the place of its variables along one long dimension."""
 
     variables: Mapping[str, Variable]
@@ -82,7 +92,7 @@ class Method(Generic[S, F]):
     variables: Mapping[str, Variable]
     fit: Callable[[Record, S], F]
     #: Takes the null's draws last. A test that has `across` returns a `Pending`.
-    decide: Callable[[Record, S, F, Any], Outcome | Pending]
+    decide: Callable[[Record, S, F, Any], Outcome | PendingVerdict]
     null: Callable[[Record, S, F], Null | None] | None = None
     #: For a sequential test, when it has drawn enough.
     stopping: Callable[[S, F], "StoppingRule | None"] | None = None
@@ -93,7 +103,7 @@ class Method(Generic[S, F]):
     #: Coordinates that are the same for every series, as (dimension, values).
     coords: Callable[[Record, S], Mapping[str, tuple[str, Array]]] | None = None
     #: Checks the residuals, once the decision is made.
-    check: Callable[[Record, S, F, Outcome], Checked] | None = None
+    check: Callable[[Record, S, F, Outcome], Diagnostics] | None = None
     #: Fills in the defaults that depend on other options.
     resolve: Callable[[S], S] | None = None
     #: Refuses options that do not go together, before any data are read.
@@ -101,7 +111,7 @@ class Method(Generic[S, F]):
     #: For a test, the change that it looks for, over time from 0 to 1. Studies measure its power.
     looks_for: Callable[[Array], Array] | None = None
     #: For a test with `keep`.
-    findings: Findings | None = None
+    findings: FindingsTable | None = None
     #: The most that dimensions can hold whose size follows the fit. A lazy result has that size.
     longest: Callable[[S], Mapping[str, int]] | None = None
     #: Whether it can do without a regular axis.
@@ -110,6 +120,18 @@ class Method(Generic[S, F]):
     @property
     def name(self) -> str:
         return self.function.__name__
+
+    @property
+    def family(self) -> str:
+        return self.function.__module__.split(".")[-2]
+
+    @property
+    def option_names(self) -> list[str]:
+        return [option.name for option in fields(self.settings_type)]  # type: ignore[arg-type]
+
+    @property
+    def side_inputs(self) -> list[SideInput]:
+        return [side for name, side in SIDE_INPUTS.items() if name in self.option_names]
 
     def with_defaults(self, options: Mapping[str, Any], where: str = "") -> S:
         """Settings whose options are each in range, though they may not go together."""
@@ -120,7 +142,7 @@ class Method(Generic[S, F]):
         settings = self.with_defaults(options, where)
         if self.validate:
             self.validate(settings)
-        if isinstance(settings, Simulated):
+        if isinstance(settings, WithSimulation):
             require_enough_draws(settings.draws, settings.alpha)
         return settings
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from trendscope.core.arrays import unit_of
-from trendscope.core.axis import Axis
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.runner.method import Record
 
@@ -30,7 +30,7 @@ def records_of(data: xr.DataArray, own: tuple[str, ...], axis: Axis | None = Non
     ]
 
 
-def labelling(data: xr.DataArray, dims: Sequence[Any]) -> Callable[[int], dict[Any, Any]]:
+def label_lookup(data: xr.DataArray, dims: Sequence[Any]) -> Callable[[int], dict[Any, Any]]:
     """Gives the labels of one series of a batch, counted along `dims` as the records are."""
     labels, shape = {dim: labels_of(data, dim) for dim in dims}, [data.sizes[dim] for dim in dims]
 
@@ -54,7 +54,7 @@ def labels_of(data: xr.DataArray, dim: Any) -> Any:
     return next((own for own in names if len(set(own)) == len(own)), range(data.sizes[dim]))
 
 
-def pace_of(record: Record) -> Axis:
+def original_axis(record: Record) -> Axis:
     """An axis with the data's own step. Aligned series keep their dates beside their axis."""
     if (dates := record.coords.get("date")) is None or record.axis.dated:
         return record.axis

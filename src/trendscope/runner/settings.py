@@ -14,25 +14,25 @@ Keep = Literal["all", "findings"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class AtLevel:
+class WithAlpha:
     alpha: float
 
 
 @dataclass(frozen=True, kw_only=True)
-class Simulated(AtLevel):
+class WithSimulation(WithAlpha):
     draws: int
     seed: int
 
 
 @dataclass(frozen=True, kw_only=True)
-class AcrossSeries(AtLevel):
+class AcrossSeries(WithAlpha):
     """A test whose level can be set from the p-values of a whole batch."""
 
     across: Across
 
 
 @dataclass(frozen=True, kw_only=True)
-class Batched:
+class WithBatchOptions:
     """A test that saves draws and space in a large batch. None leaves it to the batch's size."""
 
     early_stop: bool | None
@@ -40,7 +40,7 @@ class Batched:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Controlled:
+class WithControl:
     """A test that can take its noise from unforced runs."""
 
     control: Data

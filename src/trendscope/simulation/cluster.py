@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from trendscope.core.errors import InputError
-from trendscope.core.options import Count, Positive, Strict
-from trendscope.simulation.keys import Tls, security_of
+from trendscope.core.options import PositiveFloat, PositiveInt, StrictModel
+from trendscope.simulation.certificates import Tls, security_of
 from trendscope.simulation.queues import PRIVATE, QUEUES, Queue
 from trendscope.simulation.workers import Distributed, Threads, Workers
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-class Dask(Strict):
+class Dask(StrictModel):
     cluster: Literal["threads", "local", "slurm", "pbs", "sge", "lsf"] = Field(
         "threads", description="The job's own threads, processes on its machine, or a batch queue."
     )
@@ -26,10 +26,10 @@ class Dask(Strict):
     tls: Tls | None = Field(
         None, description="The certificates for an `address` that starts with tls://."
     )
-    workers: Count | None = Field(
+    workers: PositiveInt | None = Field(
         None, description="How many threads, processes or queue jobs. By default, the job's cores."
     )
-    timeout: Positive = Field(
+    timeout: PositiveFloat = Field(
         120, description="Seconds to wait for a scheduler, or with no worker."
     )
     options: dict[str, Any] = Field(

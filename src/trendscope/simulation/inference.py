@@ -29,7 +29,7 @@ def beats_every_draw(p_value: Array | float, draws: Array | float) -> Array:
     return np.less(p_value, 1.5 / (draws + 1))
 
 
-class Distribution:
+class NullDistribution:
     """The simulated law of a statistic, at one level."""
 
     def __init__(self, draws: Array, alpha: float) -> None:

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from trendscope.core.digest import digest_of
-from trendscope.core.provenance import statistics_digest
+from trendscope.core.files.digest import digest_of
+from trendscope.core.files.provenance import statistics_digest
 from trendscope.core.types import Array
 
 
@@ -38,7 +38,7 @@ class Null(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class OwnNull(Null):
+class SeriesNull(Null):
     """One that no other series shares. In a large batch, it is drawn from only as far as needed."""
 
     @abstractmethod

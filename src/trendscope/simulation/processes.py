@@ -18,7 +18,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 @contextmanager
-def for_blocks(workers: Workers) -> Iterator[Workers]:
+def process_workers(workers: Workers) -> Iterator[Workers]:
     """Processes in place of threads. They talk through pipes, and open no port."""
     if not isinstance(workers, Threads) or workers.count == 1:
         yield workers

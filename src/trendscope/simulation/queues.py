@@ -10,7 +10,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from trendscope.core.errors import InputError
-from trendscope.simulation.keys import fresh_keys
+from trendscope.simulation.certificates import fresh_keys
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from trendscope.core.locks import Held, flocked
-from trendscope.core.storage import whole_file
+from trendscope.core.files.locks import LockHeld, file_lock
+from trendscope.core.files.storage import atomic_write
 from trendscope.core.types import Array
 from trendscope.simulation.null import Null
 
@@ -30,7 +30,7 @@ class ShardStore:
         return draws if len(draws) == null.shard_size else None
 
     def save(self, null: Null, seed: int, shard: int, draws: Array) -> None:
-        with whole_file(self._path(null, seed, shard)) as partial:
+        with atomic_write(self._path(null, seed, shard)) as partial:
             np.save(partial, draws)
 
     @contextmanager
@@ -50,7 +50,7 @@ def _take(lock: Path, stack: ExitStack) -> bool:
     """Without locks, as on some cluster file systems, work may be repeated but is right."""
     try:
         with suppress(OSError):
-            stack.enter_context(flocked(lock))
-    except Held:
+            stack.enter_context(file_lock(lock))
+    except LockHeld:
         return False
     return True

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from trendscope.core.options import Alpha, Count, Draws, Strict
+from trendscope.core.options import Alpha, Draws, PositiveInt, StrictModel
 from trendscope.methods.table import MethodName
 
 _Coefficient = Annotated[float, Field(gt=-1, lt=1)]
@@ -27,15 +27,19 @@ REAL = ("dataset", "prepare", "sample", "control", "changed", "label")
 _SIMULATED = {"step", "replicates", "ar", "ar2", "ma", "memory", "tails", "season"}
 
 
-class Case(Strict):
+class Case(StrictModel):
     """Every combination of the listed values is one cell."""
 
     method: MethodName = Field(description="The test.")
     options: dict[str, Any] = Field({}, description="Its keyword arguments.")
     step: Literal["month", "day", "half_day"] = Field("month", description="The time step.")
-    series: Count = Field(3, description="Series in each run, for a method that takes several.")
-    replicates: Count = Field(1, description="The size of subgroups, cut from one running process.")
-    length: Annotated[list[Count], _LISTED] = Field([200], description="Samples in each run.")
+    series: PositiveInt = Field(
+        3, description="Series in each run, for a method that takes several."
+    )
+    replicates: PositiveInt = Field(
+        1, description="The size of subgroups, cut from one running process."
+    )
+    length: Annotated[list[PositiveInt], _LISTED] = Field([200], description="Samples in each run.")
     ar: Annotated[list[_Coefficient | Literal["mixed"]], _LISTED] = Field(
         [0.0],
         description="The noise's AR(1) coefficient. `mixed` runs from -0.5 to 0.8 over the series.",
@@ -94,7 +98,7 @@ class Case(Strict):
         return [fixed | dict(zip(FACTORS, values, strict=True)) for values in levels]
 
 
-class Study(Strict):
+class Study(StrictModel):
     kind: Literal["error_rates", "epidemic_tables"] = Field(
         "error_rates",
         description="False alarms and power over `cases`, or the published epidemic tables.",

@@ -16,7 +16,7 @@ from trendscope.methods.counts.scores import (
     scores,
 )
 from trendscope.noise.overdispersion import overdispersion
-from trendscope.simulation.inference import Distribution
+from trendscope.simulation.inference import NullDistribution
 from trendscope.simulation.sampler import Sampler
 from trendscope.simulation.workers import Workers
 from trendscope.studies.design import Study
@@ -54,11 +54,15 @@ def epidemic_tables(
     shards = [simulated_shards(_shard, cell, study.runs, seed) for cell in cells]
     for cell, null, found in zip(cells, draws, run_cells(shards, workers, folder), strict=True):
         for alpha in study.alphas:
-            rate = _rate(cell, found, Distribution(null, alpha).critical)
+            rate = _rate(cell, found, NullDistribution(null, alpha).critical)
             # The true level of a critical value scatters by sqrt(alpha (1 - alpha) / B).
             scatter = np.sqrt(alpha * (1 - alpha) * (1 / _DRAWS + 1 / _PUBLISHED_RUNS))
             nearby = [
-                _rate(cell, found, Distribution(null, max(alpha + k * scatter, alpha / 4)).critical)
+                _rate(
+                    cell,
+                    found,
+                    NullDistribution(null, max(alpha + k * scatter, alpha / 4)).critical,
+                )
                 for k in (-2, 2)
             ]
             sampling = max(rate * (1 - rate), 1 / study.runs) * (

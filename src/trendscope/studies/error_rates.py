@@ -16,7 +16,7 @@ from trendscope.core.types import Array
 from trendscope.methods.table import NAMES, method_named
 from trendscope.preparation.steps import checked_steps, prepare
 from trendscope.runner.analysis import run
-from trendscope.runner.settings import Controlled
+from trendscope.runner.settings import WithControl
 from trendscope.simulation.workers import Workers
 from trendscope.studies.design import Case, Study
 from trendscope.studies.real_noise import runs_of
@@ -39,7 +39,7 @@ def check_case(case: Case, where: str) -> None:
     settings = method.settings(case.options, f"{where}.options")
     checked_steps(case.prepare, f"{where}.prepare")
     if case.control:
-        if not isinstance(settings, Controlled):
+        if not isinstance(settings, WithControl):
             raise InputError(f"{case.method} takes no control. Remove `{where}.control`.")
         method.settings(case.options | {"control": []}, f"{where}.options")
 
@@ -141,6 +141,6 @@ def _rejections(
         options["control"] = control
     try:
         data = prepare(data, deseasonalise=cell["deseasonalise"])
-        return run(method, data, method.settings(options))["reject"].values.astype(float)
+        return run(method, data, options)["reject"].values.astype(float)
     except InputError:
         return np.full(data.sizes["run"], np.nan)

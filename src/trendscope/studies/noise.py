@@ -15,8 +15,8 @@ def arma_noise(
     """Stationary ARMA(1, 1) noise of variance 1, time first. `ar` may vary by column."""
     burn_in = 200
     size = (burn_in + shape[0] + 1, *shape[1:])
-    shocks = _shocks(rng, size, tails)
-    noise = shocks[1:] + ma * shocks[:-1]
+    innovations = _shocks(rng, size, tails)
+    noise = innovations[1:] + ma * innovations[:-1]
     for t in range(1, len(noise) if np.any(ar) else 0):
         noise[t] += ar * noise[t - 1]
     return noise[burn_in:] * np.sqrt((1 - ar**2) / (1 + 2 * ar * ma + ma**2))

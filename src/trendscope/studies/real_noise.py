@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from trendscope.core.axis import Axis
 from trendscope.core.errors import InputError
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.studies.tasks import Cell
 

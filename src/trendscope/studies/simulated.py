@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from trendscope.core import calendars
+from trendscope.core.time import calendars
 from trendscope.runner.method import Method
 from trendscope.studies.noise import arma_noise, persistent_noise
 from trendscope.studies.tasks import Cell

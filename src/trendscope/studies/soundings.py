@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from trendscope.core import calendars
-from trendscope.core.axis import Axis
-from trendscope.core.options import Moment, Share, Whole, checked_arguments
-from trendscope.core.storage import whole_file
+from trendscope.core.files.storage import atomic_write
+from trendscope.core.options import NonNegativeInt, Proportion, TimePoint, checked_arguments
+from trendscope.core.time import calendars
+from trendscope.core.time.axis import Axis
 from trendscope.simulation.null import generator
 from trendscope.studies.noise import arma_noise
 
@@ -29,10 +29,10 @@ def simulate_soundings(
     path: str | Path | None = None,
     *,
     years: Annotated[int, Field(ge=1, le=1000)] = 20,
-    breaks: dict[Moment, Annotated[float, Field(ge=-30, le=30)]] | None = None,
+    breaks: dict[TimePoint, Annotated[float, Field(ge=-30, le=30)]] | None = None,
     ar: Annotated[float, Field(gt=-1, lt=1)] = 0.6,
-    gaps: Share = 0.15,
-    seed: Whole = 1,
+    gaps: Proportion = 0.15,
+    seed: NonNegativeInt = 1,
 ) -> xr.Dataset:
     """Simulate twice-daily soundings from 2000 on: `temperature`, and each true `shift`.
 
@@ -72,7 +72,7 @@ def simulate_soundings(
     )
     if path is not None:
         text = "".join(_igra_lines(soundings["temperature"].dropna("time", how="all"))).encode()
-        with whole_file(path) as partial:
+        with atomic_write(path) as partial:
             partial.write_bytes(gzip.compress(text, mtime=0) if partial.suffix == ".gz" else text)
     return soundings
 

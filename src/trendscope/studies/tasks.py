@@ -12,8 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from trendscope.core.provenance import canonical, layers_to, random_streams, source_digest
-from trendscope.core.storage import whole_file
+from trendscope.core.files.provenance import (
+    canonical_json,
+    layers_to,
+    random_streams,
+    source_digest,
+)
+from trendscope.core.files.storage import atomic_write
 from trendscope.core.types import Array
 from trendscope.simulation.null import generator
 from trendscope.simulation.workers import Workers
@@ -31,7 +36,7 @@ class Shard(NamedTuple):
 def generator_of(cell: Cell, seed: int, number: int) -> np.random.Generator:
     # These count only where they are used, so that the other cells keep their random numbers.
     named = {key: value for key, value in cell.items() if value or key not in ("ar2", "memory")}
-    return generator(seed, zlib.crc32(canonical(named).encode()), number)
+    return generator(seed, zlib.crc32(canonical_json(named).encode()), number)
 
 
 def simulated_shards(simulation: Simulation, cell: Cell, runs: int, seed: int) -> list[Shard]:
@@ -63,7 +68,7 @@ def run_cells(
         def receive(index: int, rows: Array) -> None:
             outcomes[missing[index]] = rows
             if folder:
-                with whole_file(folder / missing[index]) as file:
+                with atomic_write(folder / missing[index]) as file:
                     np.save(file, rows)
             bar.update()
 
@@ -73,4 +78,4 @@ def run_cells(
 
 def _file_name(shard: Shard) -> str:
     code = source_digest(*layers_to("studies"), numbers_only=True), random_streams()
-    return hashlib.sha256(canonical([shard.identity, code]).encode()).hexdigest()[:24] + ".npy"
+    return hashlib.sha256(canonical_json([shard.identity, code]).encode()).hexdigest()[:24] + ".npy"

@@ -7,7 +7,7 @@ from helpers import ar_noise, dated
 from numpy.testing import assert_allclose, assert_array_equal
 
 import trendscope as ts
-from trendscope.figures.opened import opened
+from trendscope.figures.open_result import open_result
 from trendscope.report.summary import summarise
 from trendscope.studies.networks import adjustment_errors, simulate_network
 
@@ -110,7 +110,7 @@ def test_the_adjusted_series_are_a_wide_table_and_the_report_has_their_trends(rn
     y = dated(simulate_network(rng, 4, 240, 0)[0]).set_axis(["=P", "Q", "R", "S"], axis=1)
     y.iloc[120:, 1] += 2
     result = ts.homogenise_network(y, adjust="constant")
-    summary = summarise(opened(result), tmp_path / "findings.csv", tmp_path)
+    summary = summarise(open_result(result), tmp_path / "findings.csv", tmp_path)
     table = ts.read(tmp_path / "homogenised.csv")
     assert list(table.series.values) == ["'=P", "Q", "R", "S"]
     assert_allclose(table, result["homogenised"], atol=1e-8)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from trendscope.core.gaps import padded
+from trendscope.core.gaps import pad_ends
 from trendscope.core.types import Array
 from trendscope.methods.breaks.contrasts import (
     ContrastVariance,
@@ -13,9 +13,9 @@ from trendscope.methods.breaks.contrasts import (
     counts,
     detectable_shift,
 )
-from trendscope.noise.cosines import shares_of
+from trendscope.noise.cosines import binned_squared_cosines
 from trendscope.preparation.splits import split_gains
-from trendscope.runner.modelled import ModelNull
+from trendscope.runner.noise_model import ModelNull
 
 _SHORTEST, _FINEST = 4, 400  # the narrowest window is so many samples, and this part of the record
 _GROWTH = 1.6
@@ -51,14 +51,16 @@ class AllWindowsNull(ModelNull):
         """How much the doubt about each window's variance adds to it, in the tail."""
         spectrum, length = self.sources[0].spectrum, self.sources[0].noise.length
         offset = np.arange(length) - length // 2
-        shares = shares_of((np.sign(offset) * (np.abs(offset) <= np.c_[self.widths])).T)
+        shares = binned_squared_cosines(
+            (np.sign(offset) * (np.abs(offset) <= np.c_[self.widths])).T
+        )
         return spectrum.deviation(shares, _TYPICAL + self.prices) ** 2 / (shares @ spectrum.mean)
 
     def _variances(self, part: slice, k: int) -> tuple[Array, Array]:
         """The counts and variances of one window's contrasts, in a segment padded with gaps."""
         (source,), width = self.sources, self.widths[k]
         own = ContrastVariance(
-            padded(self.observed[part], width), width, padded(source.spread[part], width)
+            pad_ends(self.observed[part], width), width, pad_ends(source.spread[part], width)
         )
         return own.count, self._inflations[k] * own.under(source.spectrum)
 
@@ -77,7 +79,7 @@ class AllWindowsNull(ModelNull):
                 count, variance = (
                     self._whole[k] if part == slice(None) else self._variances(part, k)
                 )
-                contrast = contrasts(padded(y[part], width, np.nan), width, count)
+                contrast = contrasts(pad_ends(y[part], width, np.nan), width, count)
                 found[:, k] = np.array([self._priced(contrast**2 / variance, k), contrast])[
                     :, width:-width
                 ]

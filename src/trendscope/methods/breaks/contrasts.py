@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from trendscope.core.gaps import padded
+from trendscope.core.gaps import pad_ends
 from trendscope.core.types import Array
 from trendscope.formulas import power
 from trendscope.noise.autoregression import Stationary
@@ -89,7 +89,7 @@ class ContrastVariance:
         gamma = model.autocovariance(2 * n + 1)
         side_terms, whole_terms, middle_terms = self._terms(gamma, (n, 2 * n + 1, n + 1))
         left, right = sides(self._variance_of_sums(side_terms, n), n)
-        whole = padded(self._variance_of_sums(whole_terms, 2 * n + 1), n, np.nan)
+        whole = pad_ends(self._variance_of_sums(whole_terms, 2 * n + 1), n, np.nan)
         middle = middle_terms.sum(axis=0) - self.mask**2 * gamma[0]
         twice_covariance = whole - left - right - middle
         n_left, n_right = self.count

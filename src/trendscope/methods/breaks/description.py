@@ -12,8 +12,8 @@ from trendscope.methods.breaks.noise import residuals_of, sizes_beside_a_trend
 from trendscope.methods.breaks.scoring import Scores
 from trendscope.methods.breaks.settings import Settings
 from trendscope.noise.autoregression import AR, Stationary, step_variance
-from trendscope.runner.breaks import by_time
 from trendscope.runner.method import Outcome
+from trendscope.runner.results.break_variables import break_outcome
 
 
 def describe(
@@ -24,7 +24,7 @@ def describe(
     breaks, tops = list(dates), list(dates.values())
     level = segment_levels(y, breaks, settings.robust)
     if not breaks:
-        return by_time(level, breaks)
+        return break_outcome(level, breaks)
     residuals, observed = residuals_of(y, breaks, settings.robust), ~np.isnan(y)
     model = AR(np.zeros(0), float(np.nanvar(residuals))) if scores.independent else scores.noise
     intervals, segments = [], between_neighbours(breaks, len(y))
@@ -48,7 +48,7 @@ def describe(
     level = np.r_[0, shifts.cumsum()][np.searchsorted(breaks, index, "right")]
     level += segment_levels(y - level - slope * index, [], settings.robust)
     earliest, latest = np.transpose(intervals)
-    found = by_time(
+    found = break_outcome(
         level,
         breaks,
         shift_error=errors,

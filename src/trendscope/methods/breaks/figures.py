@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib import colormaps
 
-from trendscope.kit import batch, break_figures, noise_figures, timeline
-from trendscope.kit.sheet import Sheet, short
-from trendscope.kit.style import (
+from trendscope.presentation import batch_figures, break_figures, noise_figures, timeline
+from trendscope.presentation.canvas import Canvas, short
+from trendscope.presentation.style import (
     INK,
     PALE,
     UP,
@@ -19,10 +19,10 @@ from trendscope.kit.style import (
     swatches,
     thumbnail,
 )
-from trendscope.kit.views import Results, View
+from trendscope.presentation.views import ResultView, SeriesView
 
 
-def _draw(view: View) -> Iterator[Drawing]:
+def _draw(view: SeriesView) -> Iterator[Drawing]:
     figure, axes = panels([2.0, 1.4, 1.4])
     series, scores, means = axes
     reference = view.whole.result.attrs.get("reference")
@@ -51,14 +51,14 @@ def _draw(view: View) -> Iterator[Drawing]:
     yield from noise_figures.by_time_scale(view)
 
 
-def _scores(results: Results) -> Drawing | None:
+def _scores(results: ResultView) -> Drawing | None:
     """Time by level for soundings, and time by series for any other small batch."""
     if len(results) > break_figures.MOST_ROWS or results.only_findings:
-        return batch.shifts(results)
+        return batch_figures.shifts(results)
     views = list(results)
     if "level" in results.mapped:  # as in the atmosphere, with low pressures on top
         views.sort(key=lambda view: view.labels["level"])
-    figure = Sheet(1.6 + max(0.3 * min(len(views), 16), 0.16 * len(views)))
+    figure = Canvas(1.6 + max(0.3 * min(len(views), 16), 0.16 * len(views)))
     ax = figure.subplots()
     starts = np.unique(np.linspace(0, len(views[0].axis), 1200, endpoint=False).astype(int))
     ratio = [np.fmax.reduceat(view["score"] / view["critical_value"], starts) for view in views]
@@ -84,7 +84,7 @@ SNHT = Figures(
 )
 
 
-def _whole_series(view: View) -> Iterator[Drawing]:
+def _whole_series(view: SeriesView) -> Iterator[Drawing]:
     figure, axes = panels([2.0, 1.4])
     break_figures.levels(axes[0], view, view.values, ...)
     axes[0].set(title=timeline.subject(view), ylabel=view.unit())
@@ -102,4 +102,4 @@ def _whole_series(view: View) -> Iterator[Drawing]:
     yield from noise_figures.by_time_scale(view)
 
 
-HOMOGENEITY_TEST = Figures(_whole_series, SNHT.glance, batch=batch.shifts)
+HOMOGENEITY_TEST = Figures(_whole_series, SNHT.glance, batch=batch_figures.shifts)

@@ -6,31 +6,44 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from trendscope.core.options import Across, Alpha, Draws, Whole
+from trendscope.core.options import Across, Alpha, Draws, NonNegativeInt
 from trendscope.core.types import Array, Data
 from trendscope.formulas.steps import date_interval, segment_levels
 from trendscope.methods.breaks import whole_series
 from trendscope.methods.breaks.description import dating_variance, shift_error
 from trendscope.methods.breaks.whole_series import IndependentNull, Test, WholeSeriesNull
 from trendscope.noise.autoregression import AR, Stationary
-from trendscope.noise.spectrum import HIGHEST_ORDER, Noise
-from trendscope.noise.synthesis import Source
-from trendscope.preparation.reference import with_reference
-from trendscope.runner import checks, modelled
+from trendscope.noise.spectrum import HIGHEST_ORDER, NoiseFit
+from trendscope.noise.synthesis import NoiseGenerator
+from trendscope.runner import noise_model
 from trendscope.runner.analysis import run
-from trendscope.runner.breaks import FINDINGS, OVERALL, adjusted, break_variables, by_time, overall
-from trendscope.runner.cautions import Checked
-from trendscope.runner.method import Method, Outcome, Pending, Record, require_values, step
-from trendscope.runner.settings import AcrossSeries, Batched, Controlled, Keep, Simulated
-from trendscope.runner.variables import NOISE, VERDICT, Variable, detectable_variable
-from trendscope.simulation.inference import Distribution, simulated_p_value
+from trendscope.runner.diagnostics import residual_checks
+from trendscope.runner.diagnostics.messages import Diagnostics
+from trendscope.runner.method import Method, Outcome, PendingVerdict, Record, require_values, step
+from trendscope.runner.results.break_variables import (
+    FINDINGS,
+    MAP_VARIABLES,
+    adjusted_outcome,
+    break_outcome,
+    break_variables,
+    map_outcome,
+)
+from trendscope.runner.results.variables import NOISE, VERDICT, Variable, detectable_variable
+from trendscope.runner.settings import (
+    AcrossSeries,
+    Keep,
+    WithBatchOptions,
+    WithControl,
+    WithSimulation,
+)
+from trendscope.simulation.inference import NullDistribution, simulated_p_value
 from trendscope.simulation.null import Null
 
 _TRIALS = 100  # series on which the detectable step is sought
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Simulated, AcrossSeries, Controlled, Batched):
+class Settings(WithSimulation, AcrossSeries, WithControl, WithBatchOptions):
     test: Test
     noise: Literal["auto", "ar", "independent"]
     reference: Data
@@ -48,7 +61,7 @@ def homogeneity_test(
     alpha: Alpha = 0.05,
     across: Across = "none",
     draws: Draws = 5000,
-    seed: Whole = 1,
+    seed: NonNegativeInt = 1,
     early_stop: bool | None = None,
     keep: Keep | None = None,
 ) -> xr.Dataset:
@@ -72,52 +85,39 @@ def homogeneity_test(
     keep: "all" variables, or only each series' single values and "findings". By default all,
         unless one variable would have more than 200 million values.
     """
-    settings = Settings(
-        test=test,
-        noise=noise,
-        reference=reference,
-        control=control,
-        confidence=confidence,
-        alpha=alpha,
-        across=across,
-        draws=draws,
-        seed=seed,
-        early_stop=early_stop,
-        keep=keep,
-    )
-    return run(METHOD, y, settings)
+    return run(METHOD, y, locals())
 
 
 def _validate(settings: Settings) -> None:
-    modelled.require_auto_with_control(settings.noise, settings.control)
+    noise_model.require_auto_with_control(settings.noise, settings.control)
 
 
 @dataclass(frozen=True)
 class Fit:
-    noise: Noise | None
+    noise: NoiseFit | None
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
     if settings.noise == "independent":
-        require_values(record.less_reference, 10)
+        require_values(record.minus_reference, 10)
         return Fit(None)
-    require_values(record.less_reference, modelled.FEWEST_VALUES)
-    return Fit(modelled.fit_model(record.less_reference, record, expect_step=True))
+    require_values(record.minus_reference, noise_model.FEWEST_VALUES)
+    return Fit(noise_model.fit_model(record.minus_reference, record, expect_step=True))
 
 
-def _source(record: Record, settings: Settings, noise: Noise) -> Source:
-    return Source.on(record.axis, noise, short_memory=settings.noise == "ar")
+def _source(record: Record, settings: Settings, noise: NoiseFit) -> NoiseGenerator:
+    return NoiseGenerator.on(record.axis, noise, short_memory=settings.noise == "ar")
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> Null:
-    observed = ~np.isnan(record.less_reference)
+    observed = ~np.isnan(record.minus_reference)
     if not fit.noise:
         return IndependentNull(int(observed.sum()), settings.test)
     return WholeSeriesNull(observed, (_source(record, settings, fit.noise),), settings.test)
 
 
-def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pending:
-    y, test, sign = record.less_reference, settings.test, whole_series.sign_of(settings.test)
+def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> PendingVerdict:
+    y, test, sign = record.minus_reference, settings.test, whole_series.sign_of(settings.test)
     times = np.flatnonzero(~np.isnan(y))
     signed, score = sign * whole_series.statistic(y[times], test).item(), np.full(len(y), np.nan)
     score[times[1:]] = whole_series.curve(y[times], test)
@@ -128,20 +128,20 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pendi
     if fit.noise:
         source = _source(record, settings, fit.noise)
         model, trials = source.spectrum, source.draw(rng, _TRIALS)[times].astype(float)
-        found |= modelled.described(source)
-        if len(short := modelled.draws_if_short_memory(draws)):
+        found |= noise_model.noise_outcome(source)
+        if len(short := noise_model.draws_if_short_memory(draws)):
             found["p_value_if_short_memory"] = simulated_p_value(signed, short)
         draws = draws["draws"]
     else:
         trials = np.nanstd(y - level) * rng.standard_normal((len(times), _TRIALS))
 
     def at_level(alpha: float) -> Outcome:
-        law = Distribution(draws, alpha)
+        law = NullDistribution(draws, alpha)
         verdict = law.verdict(signed)
         breaks = (
             _described(y, level, at, model, law, signed, settings)
             if verdict["reject"]
-            else by_time(segment_levels(y, []), [])
+            else break_outcome(segment_levels(y, []), [])
         )
         low, high = sorted([sign * law.low, sign * law.high])
         plain = {
@@ -151,10 +151,10 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pendi
             "critical_high": high,
         }
         detectable = {"detectable": _detectable(trials, test, law.critical)}
-        breaks |= overall(record, breaks) | adjusted(record, breaks["adjustment"])
+        breaks |= map_outcome(record, breaks) | adjusted_outcome(record, breaks["adjustment"])
         return found | verdict | plain | breaks | detectable
 
-    return Pending(simulated_p_value(signed, draws), at_level, signed)
+    return PendingVerdict(simulated_p_value(signed, draws), at_level, signed)
 
 
 def _described(
@@ -162,14 +162,14 @@ def _described(
     level: Array,
     at: int,
     model: Stationary,
-    law: Distribution,
+    law: NullDistribution,
     signed: float,
     settings: Settings,
 ) -> Outcome:
     observed = ~np.isnan(y)
     variance = dating_variance(model, observed, max(2, min(at, len(y) - at) // 2))
     earliest, latest = date_interval(y, at, variance, settings.confidence)
-    return by_time(
+    return break_outcome(
         level,
         [at],
         shift_error=[shift_error(model, observed, at)],
@@ -196,9 +196,9 @@ def _detectable(trials: Array, test: Test, critical: float) -> float:
     return float(np.exp((low + high) / 2)) if high < most else np.inf
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
-    y, model = record.less_reference, AR(outcome["ar"], 1) if fit.noise else None
-    found = checks.examine(
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
+    y, model = record.minus_reference, AR(outcome["ar"], 1) if fit.noise else None
+    found = residual_checks.check_residuals(
         y - outcome["segment_level"],
         record.axis,
         model,
@@ -210,7 +210,7 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ch
         robust=settings.test == "pettitt",
     )
     if fit.noise:
-        found.doubts += modelled.doubts_about_control(y, record.axis, fit.noise)
+        found.error_rate_warnings += noise_model.control_warnings(y, record.axis, fit.noise)
     return found
 
 
@@ -219,10 +219,10 @@ METHOD = Method(
     Settings,
     VERDICT
     | NOISE
-    | modelled.model_variables()
+    | noise_model.model_variables()
     | detectable_variable("step in the middle of the record")
     | break_variables("time")
-    | OVERALL
+    | MAP_VARIABLES
     | {
         "score": Variable("the test's curve, for a new level from this time", ("time",)),
         "break_time": Variable("first time of the likeliest new level", kind="time"),
@@ -230,9 +230,8 @@ METHOD = Method(
     _fit,
     _decide,
     _null,
-    arrange=lambda data, settings: with_reference(data, settings.reference),
     coords=lambda record, settings: (
-        {} if settings.noise == "independent" else modelled.scale_coords(record.axis)
+        {} if settings.noise == "independent" else noise_model.scale_coords(record.axis)
     ),
     check=_check,
     validate=_validate,

@@ -8,8 +8,8 @@ import numpy as np
 from trendscope.core.types import Array
 from trendscope.methods.breaks.contrasts import ContrastVariance, counts, windows
 from trendscope.noise.autoregression import AR
-from trendscope.noise.cosines import shares_of
-from trendscope.runner.modelled import ModelNull
+from trendscope.noise.cosines import binned_squared_cosines
+from trendscope.runner.noise_model import ModelNull
 from trendscope.simulation.null import Null, lanes_for, shard_size_for
 
 
@@ -85,7 +85,7 @@ class ModelSnhtNull(ModelNull):
         """Those of a contrast in the middle of the record, with a variance of 1."""
         (source,) = self.sources
         offset = np.arange(source.noise.length) - source.noise.length // 2
-        shares = shares_of(np.sign(offset) * (np.abs(offset) <= self.window))
+        shares = binned_squared_cosines(np.sign(offset) * (np.abs(offset) <= self.window))
         return shares / (shares @ source.spectrum.mean)
 
     @cached_property

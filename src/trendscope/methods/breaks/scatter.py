@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from trendscope.core.axis import Axis
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.formulas.steps import segment_levels
-from trendscope.noise.seasonal_spread import by_month, by_sample
+from trendscope.noise.seasonal_spread import monthly_spread, spread_by_sample
 from trendscope.preparation.smoothing import running_median
 from trendscope.runner.method import Outcome
 
@@ -22,7 +22,9 @@ def about_the_level(y: Array) -> Array:
 
 def scatter_of(y: Array, axis: Axis) -> Array:
     """Any season of the scatter is taken out."""
-    return np.abs(about_the_level(y)) / (_MEAN_SIZE * by_sample(by_month(y, axis), axis))
+    return np.abs(about_the_level(y)) / (
+        _MEAN_SIZE * spread_by_sample(monthly_spread(y, axis), axis)
+    )
 
 
 def scores_of(scatter: Array) -> Array:

@@ -15,11 +15,11 @@ from trendscope.methods.breaks.noise import dated
 from trendscope.methods.breaks.nulls import ModelSnhtNull
 from trendscope.methods.breaks.settings import Settings
 from trendscope.noise.autoregression import AR, Stationary
-from trendscope.runner import modelled
+from trendscope.runner import noise_model
 from trendscope.runner.method import Outcome
-from trendscope.runner.variables import ar_outcome
+from trendscope.runner.results.variables import ar_outcome
 from trendscope.simulation import multiplicity
-from trendscope.simulation.inference import Distribution
+from trendscope.simulation.inference import NullDistribution
 
 
 class Peak(NamedTuple):
@@ -43,7 +43,7 @@ class Scores:
         """By the first sample of each new level."""
         critical = decided["critical_value"]
         if self.all_windows and self.draws is not None:
-            law, found = Distribution(self.draws, 0.5), self.all_windows.breaks(y, critical)
+            law, found = NullDistribution(self.draws, 0.5), self.all_windows.breaks(y, critical)
             return {
                 at: Peak(score, float(law.p_value(score)), own)
                 for at, (score, own) in found.items()
@@ -62,7 +62,7 @@ class Scores:
     def adjusted_p(self, settings: Settings) -> Array:
         """Each score's p-value, adjusted for testing every date."""
         if self.draws is not None:
-            return Distribution(self.draws, settings.alpha).p_value(self.score)
+            return NullDistribution(self.draws, settings.alpha).p_value(self.score)
         if settings.threshold:
             return np.full(len(self.score), np.nan)
         return multiplicity.adjust(self._own_p(), settings.correction)
@@ -70,7 +70,7 @@ class Scores:
     def verdict(self, adjusted_p: Array, settings: Settings, alpha: float) -> Outcome:
         top = np.nanargmax(self.score)
         if self.draws is not None:
-            return Distribution(self.draws, alpha).verdict(self.score[top]) | {
+            return NullDistribution(self.draws, alpha).verdict(self.score[top]) | {
                 "adjusted_p": adjusted_p
             }
         critical = settings.threshold or (
@@ -101,21 +101,23 @@ def plain(
 
 
 def under_the_model(found: Windows, null: ModelSnhtNull, draws: Array | None) -> Scores:
-    null = modelled.worked_out(null)
+    null = noise_model.cached_null(null)
     scores = _of(found, null, None if draws is None else draws["draws"])
     short = None
-    if null.graded:
+    if null.with_short_memory_draws:
         short = _of(
             found,
             null.if_short_memory,
-            None if draws is None else modelled.draws_if_short_memory(draws),
+            None if draws is None else noise_model.draws_if_short_memory(draws),
         )
-    return replace(scores, described=modelled.described(null.sources[0]), if_short_memory=short)
+    return replace(
+        scores, described=noise_model.noise_outcome(null.sources[0]), if_short_memory=short
+    )
 
 
 def at_all_windows(y: Array, null: AllWindowsNull, draws: Array) -> tuple[Scores, Array, int]:
     """Each date's best score, its contrast, and the window of the best of all."""
-    null = modelled.worked_out(null)
+    null = noise_model.cached_null(null)
 
     def best(own: AllWindowsNull, drawn: Array) -> tuple[Scores, Array, int]:
         scores, contrasts = own.scores(y)
@@ -125,12 +127,14 @@ def at_all_windows(y: Array, null: AllWindowsNull, draws: Array) -> tuple[Scores
 
     scores, contrast, window = best(null, draws["draws"])
     short = (
-        best(null.if_short_memory, modelled.draws_if_short_memory(draws))[0]
-        if null.graded
+        best(null.if_short_memory, noise_model.draws_if_short_memory(draws))[0]
+        if null.with_short_memory_draws
         else None
     )
     return (
-        replace(scores, described=modelled.described(null.sources[0]), if_short_memory=short),
+        replace(
+            scores, described=noise_model.noise_outcome(null.sources[0]), if_short_memory=short
+        ),
         contrast,
         window,
     )

@@ -5,12 +5,12 @@ from typing import Literal
 
 from trendscope.core.errors import InputError
 from trendscope.core.types import Data
-from trendscope.runner import modelled
-from trendscope.runner.settings import AcrossSeries, Batched, Controlled, Simulated
+from trendscope.runner import noise_model
+from trendscope.runner.settings import AcrossSeries, WithBatchOptions, WithControl, WithSimulation
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Simulated, AcrossSeries, Controlled, Batched):
+class Settings(WithSimulation, AcrossSeries, WithControl, WithBatchOptions):
     window: int | str | None
     change: Literal["level", "spread"]
     noise: Literal["auto", "ar", "independent", "haimberger"] | None
@@ -45,7 +45,7 @@ def validate(settings: Settings) -> None:
         )
     if settings.noise == "auto" and settings.max_order is not None:
         raise InputError("Only `noise: ar` takes `max_order`. Remove one or the other.")
-    modelled.require_auto_with_control(settings.noise, settings.control)
+    noise_model.require_auto_with_control(settings.noise, settings.control)
     if (settings.noise == "haimberger") != bool(settings.threshold):
         raise InputError(
             "Haimberger's score has no null law, so it needs a `threshold`, and only it takes one. "

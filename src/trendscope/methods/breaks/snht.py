@@ -8,7 +8,7 @@ import xarray as xr
 
 from trendscope.core.errors import InputError
 from trendscope.core.gaps import count_observed
-from trendscope.core.options import Across, Alpha, Draws, Length, Positive, Whole
+from trendscope.core.options import Across, Alpha, Draws, Length, NonNegativeInt, PositiveFloat
 from trendscope.core.types import Array, Data
 from trendscope.methods.breaks import description, scatter, scoring
 from trendscope.methods.breaks.all_windows import AllWindowsNull, widths_for
@@ -23,23 +23,29 @@ from trendscope.methods.breaks.nulls import ModelSnhtNull, RobustSnhtNull, SnhtN
 from trendscope.methods.breaks.scoring import Scores
 from trendscope.methods.breaks.settings import Settings, resolve, validate
 from trendscope.noise.autoregression import AR
-from trendscope.noise.spectrum import HIGHEST_ORDER, Noise
-from trendscope.noise.synthesis import Source
-from trendscope.preparation.reference import with_reference
-from trendscope.runner import checks, modelled
+from trendscope.noise.spectrum import HIGHEST_ORDER, NoiseFit
+from trendscope.noise.synthesis import NoiseGenerator
+from trendscope.runner import noise_model
 from trendscope.runner.analysis import run
-from trendscope.runner.breaks import FINDINGS, OVERALL, adjusted, break_variables, overall
-from trendscope.runner.cautions import Assumption, Checked
+from trendscope.runner.diagnostics import residual_checks
+from trendscope.runner.diagnostics.messages import Assumption, Diagnostics
 from trendscope.runner.method import (
     Method,
     Outcome,
-    Pending,
+    PendingVerdict,
     Record,
     require_values,
     step,
 )
+from trendscope.runner.results.break_variables import (
+    FINDINGS,
+    MAP_VARIABLES,
+    adjusted_outcome,
+    break_variables,
+    map_outcome,
+)
+from trendscope.runner.results.variables import NOISE, VERDICT, Variable, detectable_variable
 from trendscope.runner.settings import Keep
-from trendscope.runner.variables import NOISE, VERDICT, Variable, detectable_variable
 from trendscope.simulation.null import Null
 
 
@@ -54,13 +60,13 @@ def snht(
     reference: Data = None,
     control: Data = None,
     remove_trend: bool = False,
-    max_order: Whole | None = None,
-    threshold: Positive | None = None,
+    max_order: NonNegativeInt | None = None,
+    threshold: PositiveFloat | None = None,
     confidence: Alpha = 0.95,
     alpha: Alpha = 0.05,
     across: Across = "none",
     draws: Draws = 1000,
-    seed: Whole = 1,
+    seed: NonNegativeInt = 1,
     early_stop: bool | None = None,
     keep: Keep | None = None,
 ) -> xr.Dataset:
@@ -91,35 +97,16 @@ def snht(
     keep: "all" variables, or only each series' single values and "findings". By default all,
         unless one variable would have more than 200 million values.
     """
-    settings = Settings(
-        window=window,
-        change=change,
-        noise=noise,
-        robust=robust,
-        correction=correction,
-        reference=reference,
-        control=control,
-        remove_trend=remove_trend,
-        max_order=max_order,
-        threshold=threshold,
-        confidence=confidence,
-        alpha=alpha,
-        across=across,
-        draws=draws,
-        seed=seed,
-        early_stop=early_stop,
-        keep=keep,
-    )
-    return run(METHOD, y, settings)
+    return run(METHOD, y, locals())
 
 
 def _scatter(record: Record) -> Array:
-    return scatter.scatter_of(record.less_reference, record.axis)
+    return scatter.scatter_of(record.minus_reference, record.axis)
 
 
 def _tested(record: Record, settings: Settings) -> Array:
     spread = settings.change == "spread"
-    return scatter.scores_of(_scatter(record)) if spread else record.less_reference
+    return scatter.scores_of(_scatter(record)) if spread else record.minus_reference
 
 
 def _window(record: Record, settings: Settings) -> int:
@@ -147,7 +134,7 @@ class Fit:
     window: int
     slope: float  # that is taken out, per sample
     model: AR | None = None
-    noise: Noise | None = None
+    noise: NoiseFit | None = None
 
 
 def _is_modelled(settings: Settings) -> bool:
@@ -162,8 +149,8 @@ def _felt(y: Array, window: int, settings: Settings) -> Array:
 
 def _fit(record: Record, settings: Settings) -> Fit:
     what = "The difference from the reference" if "reference" in record.coords else "The series"
-    fewest = 10 if settings.window else modelled.FEWEST_VALUES
-    count = len(require_values(record.less_reference, fewest, what))
+    fewest = 10 if settings.window else noise_model.FEWEST_VALUES
+    count = len(require_values(record.minus_reference, fewest, what))
     y, window = _tested(record, settings), _window(record, settings)
     require_values(y, fewest, "The scatter")
     if settings.window and np.isnan(counts(~np.isnan(y), window)).all():
@@ -180,7 +167,7 @@ def _fit(record: Record, settings: Settings) -> Fit:
     y = y - slope * np.arange(len(y))
     if _is_modelled(settings):
         felt, skewed = _felt(y, window, settings), settings.change == "spread"
-        noise = modelled.fit_model(felt, record, expect_step=True, keep_shocks=skewed)
+        noise = noise_model.fit_model(felt, record, expect_step=True, keep_innovations=skewed)
         return Fit(window, slope, noise=noise)
     if settings.noise != "ar":
         return Fit(window, slope)
@@ -193,13 +180,15 @@ def _fit(record: Record, settings: Settings) -> Fit:
     return Fit(window, slope, model)
 
 
-def _model_null(record: Record, noise: Noise, window: int) -> ModelSnhtNull:
-    return ModelSnhtNull(~np.isnan(record.less_reference), (Source.on(record.axis, noise),), window)
+def _model_null(record: Record, noise: NoiseFit, window: int) -> ModelSnhtNull:
+    return ModelSnhtNull(
+        ~np.isnan(record.minus_reference), (NoiseGenerator.on(record.axis, noise),), window
+    )
 
 
-def _all_windows(record: Record, settings: Settings, noise: Noise) -> AllWindowsNull:
-    source = Source.on(record.axis, noise, short_memory=settings.noise == "ar")
-    return AllWindowsNull(~np.isnan(record.less_reference), (source,))
+def _all_windows(record: Record, settings: Settings, noise: NoiseFit) -> AllWindowsNull:
+    source = NoiseGenerator.on(record.axis, noise, short_memory=settings.noise == "ar")
+    return AllWindowsNull(~np.isnan(record.minus_reference), (source,))
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
@@ -209,7 +198,7 @@ def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
         return _all_windows(record, settings, fit.noise)
     if fit.noise:
         return _model_null(record, fit.noise, fit.window)
-    observed = ~np.isnan(record.less_reference)
+    observed = ~np.isnan(record.minus_reference)
     if fit.model:
         return SnhtNull(observed, fit.window, fit.model.coefficients)
     return (
@@ -219,7 +208,7 @@ def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
     )
 
 
-def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -> Pending:
+def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -> PendingVerdict:
     trend, window = fit.slope * np.arange(len(record.axis)), fit.window
     y = _tested(record, settings) - trend
     if fit.noise and not settings.window and draws is not None:
@@ -241,8 +230,10 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
         breaks = description.describe(y, scores, window, decided, settings)
         rest = y - breaks["segment_level"]
         if settings.change == "spread":
-            breaks = scatter.in_own_unit(record.less_reference, _scatter(record), trend, breaks)
-        outcome = scores.described | decided | breaks | adjusted(record, breaks["adjustment"])
+            breaks = scatter.in_own_unit(record.minus_reference, _scatter(record), trend, breaks)
+        outcome = (
+            scores.described | decided | breaks | adjusted_outcome(record, breaks["adjustment"])
+        )
         if scores.if_short_memory:
             outcome |= description.if_short_memory(
                 y, scores.if_short_memory, breaks["is_break"], window, settings, alpha
@@ -250,7 +241,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
         critical = np.nan if settings.threshold else decided["critical_value"]
         return (
             outcome
-            | overall(record, breaks)
+            | map_outcome(record, breaks)
             | {
                 "window": window,
                 "detectable": _detectable(record, settings, scores, rest, window, critical),
@@ -261,7 +252,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
         )
 
     top = np.nanargmax(scores.score)
-    return Pending(adjusted_p[top], at_level, scores.score[top])
+    return PendingVerdict(adjusted_p[top], at_level, scores.score[top])
 
 
 def _detectable(
@@ -275,24 +266,24 @@ def _detectable(
         size = scores.all_windows.detectable(critical)
     else:
         size = detectable_shift(observed, window, scores.noise, critical)
-    if not _is_modelled(settings) or settings.control is not None or not np.isfinite(size):
+    if not _is_modelled(settings) or record.control is not None or not np.isfinite(size):
         return size
     rest = rest + size * (observed.cumsum() > observed.sum() / 2)
-    noise = modelled.fit_model(
+    noise = noise_model.fit_model(
         _felt(rest, window, settings) if settings.window else rest, record, expect_step=True
     )
     if scores.all_windows:
         return max(size, _all_windows(record, settings, noise).detectable(critical))
-    spectrum = Source.on(record.axis, noise).spectrum
+    spectrum = NoiseGenerator.on(record.axis, noise).spectrum
     return max(size, detectable_shift(observed, window, spectrum, critical))
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
-    y = outcome.get("scatter", record.less_reference)
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
+    y = outcome.get("scatter", record.minus_reference)
     model = AR(outcome["ar"], 1) if "ar" in outcome else None
     level = outcome["segment_level"]
     remedy = "Raise `max_order`." if model else "The error rate does not hold: use `noise: auto`."
-    found = checks.examine(
+    found = residual_checks.check_residuals(
         y - level if settings.change == "level" else y / np.maximum(level, 1e-3 * level.max()) - 1,
         record.axis,
         model,
@@ -309,9 +300,9 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ch
             "In a window this short the score has heavier tails than chi-squared. Use "
             "`correction: max`."
         )
-        found.doubts.append(short)
+        found.error_rate_warnings.append(short)
     if fit.noise:
-        found.doubts += modelled.doubts_about_control(y, record.axis, fit.noise)
+        found.error_rate_warnings += noise_model.control_warnings(y, record.axis, fit.noise)
     else:
         found.assumption = Assumption("Use `noise: auto`.", not model, 10 * fit.window)
     # A trend shifts every contrast, where steps shift only those near them.
@@ -326,7 +317,7 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ch
             "The level drifts one way through most of the record, which can pass for breaks. Set "
             "`remove_trend: true`."
         )
-        found.doubts.append(drift)
+        found.error_rate_warnings.append(drift)
     return found
 
 
@@ -335,10 +326,10 @@ METHOD = Method(
     Settings,
     VERDICT
     | NOISE
-    | modelled.model_variables()
+    | noise_model.model_variables()
     | detectable_variable("step in the middle of the record")
     | break_variables("time")
-    | OVERALL
+    | MAP_VARIABLES
     | {
         "break_if_short_memory": Variable(
             "whether a further break would start here, if the noise's memory is short", ("time",)
@@ -358,7 +349,6 @@ METHOD = Method(
     _fit,
     _decide,
     _null,
-    arrange=lambda data, settings: with_reference(data, settings.reference),
     check=_check,
     looks_for=step,
     findings=FINDINGS,
@@ -366,7 +356,7 @@ METHOD = Method(
         "lag": HIGHEST_ORDER if _is_modelled(settings) else settings.max_order or 0
     },
     coords=lambda record, settings: (
-        modelled.scale_coords(record.axis) if _is_modelled(settings) else {}
+        noise_model.scale_coords(record.axis) if _is_modelled(settings) else {}
     ),
     resolve=resolve,
     validate=validate,

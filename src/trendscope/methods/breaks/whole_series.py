@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.runner.modelled import ModelNull
+from trendscope.runner.noise_model import ModelNull
 from trendscope.simulation.null import Null, shard_size_for
 
 Test = Literal["alexandersson", "pettitt", "buishand", "von_neumann"]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from trendscope.kit import break_words, noise_words, references
-from trendscope.kit import wording as w
-from trendscope.kit.views import View
-from trendscope.kit.wording import Row, Statement, Wording
 from trendscope.methods.breaks.homogeneity_test import Settings
+from trendscope.presentation import break_words, noise_words, references
+from trendscope.presentation import wording as w
+from trendscope.presentation.views import SeriesView
+from trendscope.presentation.wording import Row, Statement, Wording
 
 #: Each test's name, and that of its statistic.
 TESTS = {
@@ -17,14 +17,14 @@ TESTS = {
 }
 
 
-def statement(view: View[Settings], rows: list[Row]) -> Statement:
+def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     tested = break_words.tested(view)
     figures = (
         f"{TESTS[view.settings.test][1]} = {w.amount(view['statistic'])}, against a critical value "
         f"of {w.amount(view['critical_value'])}."
     )
     if not rows:
-        graded = view.get("p_value_if_short_memory", 1) <= view.get(
+        with_short_memory_draws = view.get("p_value_if_short_memory", 1) <= view.get(
             "alpha_per_series", view.settings.alpha
         )
         (at,) = view.place(np.array([view["break_time"]]))
@@ -33,7 +33,8 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
             w.would_be_found(view["detectable"], "A step of {} in mid-record", view.unit()),
             [
                 figures,
-                noise_words.if_short_memory(f"a step from {view.axis.label(at)}.") * bool(graded),
+                noise_words.if_short_memory(f"a step from {view.axis.label(at)}.")
+                * bool(with_short_memory_draws),
             ],
         )
     return Statement(
@@ -45,7 +46,7 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
     )
 
 
-def paragraph(view: View[Settings]) -> str:
+def paragraph(view: SeriesView[Settings]) -> str:
     noise = (
         "The null was that of independent normal values."
         if view.settings.noise == "independent"

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from trendscope.kit import break_words, noise_words, references
-from trendscope.kit import wording as w
-from trendscope.kit.views import View
-from trendscope.kit.wording import Row, Statement, Wording
 from trendscope.methods.breaks.settings import Settings
 from trendscope.methods.breaks.whole_series_words import HOMOGENEITY_TEST as HOMOGENEITY_TEST
+from trendscope.presentation import break_words, noise_words, references
+from trendscope.presentation import wording as w
+from trendscope.presentation.views import SeriesView
+from trendscope.presentation.wording import Row, Statement, Wording
 
 _IN_SCATTER = " in the squared ranks of the values' distances from their running median"
 _CORRECTIONS = {
@@ -18,7 +18,7 @@ _CORRECTIONS = {
 }
 
 
-def statement(view: View[Settings], rows: list[Row]) -> Statement:
+def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     reference, old = view.whole.result.attrs.get("reference"), view.settings.noise == "haimberger"
     tested = break_words.tested(view)
     spread = view.settings.change == "spread"
@@ -52,7 +52,7 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
     )
 
 
-def _graded(view: View[Settings]) -> list[str]:
+def _graded(view: SeriesView[Settings]) -> list[str]:
     if not np.any(view.get("break_if_short_memory", 0)):
         return []
     (dates,) = view.where("break_if_short_memory")
@@ -70,7 +70,7 @@ def _graded(view: View[Settings]) -> list[str]:
     ]
 
 
-def paragraph(view: View[Settings]) -> str:
+def paragraph(view: SeriesView[Settings]) -> str:
     s = view.settings
     level = "Huber's location (k = 1.5)" if s.robust else "the mean"
     score = {

@@ -9,8 +9,8 @@ from trendscope.core.types import Data
 from trendscope.preparation.season import season_of
 from trendscope.runner.analysis import run
 from trendscope.runner.method import Method, Outcome, Record, no_fit
-from trendscope.runner.result import like_input
-from trendscope.runner.variables import Variable
+from trendscope.runner.results.dataset import like_input
+from trendscope.runner.results.variables import Variable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,7 @@ def deseasonalise(y: Data, period: Length | None = None) -> xr.DataArray:
     period: the cycle's length, in samples or as a duration. By default the dates give the phase:
         the month, or for finer data the day of the year and the hour.
     """
-    return like_input(run(METHOD, y, Settings(period=period)), "deseasonalised", y)
+    return like_input(run(METHOD, y, locals()), "deseasonalised", y)
 
 
 def _decide(record: Record, settings: Settings, fit: None, draws: None) -> Outcome:

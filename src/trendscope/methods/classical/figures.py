@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.kit import batch, noise_figures, timeline
-from trendscope.kit.sheet import Sheet
-from trendscope.kit.style import (
+from trendscope.presentation import batch_figures, noise_figures, timeline
+from trendscope.presentation.canvas import Canvas
+from trendscope.presentation.style import (
     GREY,
     INK,
     UP,
@@ -19,11 +19,11 @@ from trendscope.kit.style import (
     panels,
     thumbnail,
 )
-from trendscope.kit.views import View
+from trendscope.presentation.views import SeriesView
 
 
-def _with_curve(name: str, curve_of: Callable[[View], Array]) -> Figures:
-    def draw(view: View) -> Iterator[Drawing]:
+def _with_curve(name: str, curve_of: Callable[[SeriesView], Array]) -> Figures:
+    def draw(view: SeriesView) -> Iterator[Drawing]:
         (figure, (above, below)), curve = panels([2.0, 1.2]), curve_of(view)
         legend(above, data_line(above, view, view.values, color=GREY, linewidth=0.6))
         legend(above, {name: line(above, curve, color=INK, linewidth=1.3)})
@@ -37,14 +37,14 @@ def _with_curve(name: str, curve_of: Callable[[View], Array]) -> Figures:
     return Figures(draw, lambda ax, view: thumbnail(ax, view, view.values, curve_of(view)))
 
 
-def _sens_line(view: View) -> Array:
+def _sens_line(view: SeriesView) -> Array:
     index, (first, last) = np.arange(len(view.axis)), view.span
     fitted = view["intercept"] + view["slope"] * view.axis.exactly_elapsed
     return np.where((index >= first) & (index <= last), fitted, np.nan)
 
 
-def _season(view: View) -> Iterator[Drawing]:
-    figure = Sheet(5)
+def _season(view: SeriesView) -> Iterator[Drawing]:
+    figure = Canvas(5)
     series, adjusted, cycle = figure.subplots(3)
     line(series, view.values, color=INK, linewidth=0.5)
     legend(adjusted, data_line(adjusted, view, view["deseasonalised"], color=INK, linewidth=0.5))
@@ -58,7 +58,7 @@ def _season(view: View) -> Iterator[Drawing]:
     yield Drawing("season", figure, "(a) The data, (b) without their season. (c) One cycle of it.")
 
 
-def _turning_points(view: View) -> Iterator[Drawing]:
+def _turning_points(view: SeriesView) -> Iterator[Drawing]:
     figure, axes = panels([2.0, 1.2])
     line(axes[0], view.values, color=INK, linewidth=0.6)
     axes[0].set(title=timeline.subject(view), ylabel=view.unit())
@@ -75,6 +75,6 @@ def _turning_points(view: View) -> Iterator[Drawing]:
 
 MOVING_AVERAGE = _with_curve("moving average", lambda view: view["smooth"])
 POLYNOMIAL_TREND = _with_curve("polynomial trend", lambda view: view["trend"])
-RANK_TEST = _with_curve("line of Sen's slope", _sens_line)._replace(batch=batch.slopes)
+RANK_TEST = _with_curve("line of Sen's slope", _sens_line)._replace(batch=batch_figures.slopes)
 DESEASONALISE = Figures(_season, lambda ax, view: thumbnail(ax, view, view["deseasonalised"]))
 TURNING_POINT_TEST = Figures(_turning_points, lambda ax, view: thumbnail(ax, view, view.values))

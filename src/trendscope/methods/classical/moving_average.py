@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from trendscope.core.options import Length, Share
+from trendscope.core.options import Length, Proportion
 from trendscope.core.types import Data
 from trendscope.preparation.smoothing import Edges, centred_mean
 from trendscope.runner.analysis import run
 from trendscope.runner.method import Method, Outcome, Record, no_fit
-from trendscope.runner.result import like_input
-from trendscope.runner.variables import Variable
+from trendscope.runner.results.dataset import like_input
+from trendscope.runner.results.variables import Variable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +21,7 @@ class Settings:
 
 
 def moving_average(
-    y: Data, window: Length, edges: Edges = "nan", *, min_cover: Share = 0.5
+    y: Data, window: Length, edges: Edges = "nan", *, min_cover: Proportion = 0.5
 ) -> xr.DataArray:
     """Smooth `y`. An even window takes one point more, with half weights at both ends.
 
@@ -30,9 +30,7 @@ def moving_average(
         points repeated ("repeat").
     min_cover: the share of a window that must be observed. Its weights are then renormalised.
     """
-    return like_input(
-        run(METHOD, y, Settings(window=window, edges=edges, min_cover=min_cover)), "smooth", y
-    )
+    return like_input(run(METHOD, y, locals()), "smooth", y)
 
 
 def _decide(record: Record, settings: Settings, fit: None, draws: None) -> Outcome:

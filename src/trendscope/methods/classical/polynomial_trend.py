@@ -11,9 +11,9 @@ from trendscope.core.options import Alpha, Degree
 from trendscope.core.types import Data
 from trendscope.formulas.degree import by_information, by_rank_test
 from trendscope.preparation.smoothing import polynomial
-from trendscope.runner import checks
 from trendscope.runner.analysis import run
-from trendscope.runner.cautions import Checked
+from trendscope.runner.diagnostics import residual_checks
+from trendscope.runner.diagnostics.messages import Diagnostics
 from trendscope.runner.method import (
     Method,
     Outcome,
@@ -21,12 +21,12 @@ from trendscope.runner.method import (
     no_fit,
     require_values,
 )
-from trendscope.runner.settings import AtLevel
-from trendscope.runner.variables import Variable
+from trendscope.runner.results.variables import Variable
+from trendscope.runner.settings import WithAlpha
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(AtLevel):
+class Settings(WithAlpha):
     degree: int | Literal["auto", "rank_test"]
     max_degree: int
 
@@ -45,7 +45,7 @@ def polynomial_trend(
     max_degree: the highest degree that the two rules try.
     alpha: the level of that rank test.
     """
-    return run(METHOD, y, Settings(degree=degree, max_degree=max_degree, alpha=alpha))
+    return run(METHOD, y, locals())
 
 
 def _decide(record: Record, settings: Settings, fit: None, draws: None) -> Outcome:
@@ -63,9 +63,9 @@ def _decide(record: Record, settings: Settings, fit: None, draws: None) -> Outco
     return {"degree": degree, "coefficients": coefficients, "trend": trend}
 
 
-def _check(record: Record, settings: Settings, fit: None, outcome: Outcome) -> Checked:
+def _check(record: Record, settings: Settings, fit: None, outcome: Outcome) -> Diagnostics:
     remedy = "Use `degree: auto`, which allows for it." if settings.degree == "rank_test" else None
-    return checks.examine(
+    return residual_checks.check_residuals(
         record.values - outcome["trend"],
         record.axis,
         if_correlated=remedy,

@@ -1,16 +1,16 @@
 """The law of Kendall's z on dependent noise. S is nearly a line fitted to the ranks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from trendscope.noise.cosines import bins_for
-from trendscope.noise.spectrum import Noise
-from trendscope.noise.synthesis import Source
+from trendscope.noise.spectrum import NoiseFit
+from trendscope.noise.synthesis import NoiseGenerator
 from trendscope.runner.method import Record
-from trendscope.runner.modelled import fit_model
+from trendscope.runner.noise_model import fit_model
 
 _NEARLY_ONE = 0.999
 
@@ -33,14 +33,14 @@ def _scores(record: Record) -> np.ndarray:
     return ((ranks - ranks.mean()) / ranks.std(ddof=0)).to_numpy()
 
 
-def noise_of_ranks(record: Record) -> Noise:
+def noise_of_ranks(record: Record) -> NoiseFit:
     control = None if record.control is None else _scores(Record(record.control, record.axis))
-    return fit_model(_scores(record)[:, 0], replace(record, control=control))
+    return fit_model(_scores(record)[:, 0], record.with_control(control))
 
 
 class ModelLaw:
-    def __init__(self, record: Record, noise: Noise, short_memory: bool = False) -> None:
-        self.source = Source.on(record.axis, noise, short_memory)
+    def __init__(self, record: Record, noise: NoiseFit, short_memory: bool = False) -> None:
+        self.source = NoiseGenerator.on(record.axis, noise, short_memory)
         index, observed = np.arange(len(record.axis)), record.observed
         line = observed * (index - index[observed].mean())
         line /= np.linalg.norm(line)
@@ -48,7 +48,7 @@ class ModelLaw:
         self.count, self.scale = int(observed.sum()), np.sqrt(2 * (2 * observed.sum() + 5) / 9)
         self.scale /= np.sqrt(self.count * (self.count - 1))  # tau for a classical z of 1
         variance = 1 - (line @ np.nan_to_num(_scores(record)[:, 0])) ** 2 / self.count
-        if noise.controlled:
+        if noise.from_control:
             variance = bins_for(noise.length).spread(self.source.spectrum.mean)[2:].mean()
         self.shares = self.source.shares(line) / max(variance, 1e-12)
         self.variance_factor = float(self.shares @ self.source.spectrum.mean)

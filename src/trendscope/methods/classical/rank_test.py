@@ -14,27 +14,28 @@ from trendscope.formulas.kendall import Kendall, kendall, pair_slopes
 from trendscope.formulas.power import Z_POWER
 from trendscope.methods.classical.rank_law import ModelLaw, NormalLaw, RankLaw, noise_of_ranks
 from trendscope.noise.autoregression import best_fit
-from trendscope.noise.spectrum import Noise
+from trendscope.noise.spectrum import NoiseFit
 from trendscope.preparation.smoothing import polynomial
-from trendscope.runner import checks, modelled
+from trendscope.runner import noise_model
 from trendscope.runner.analysis import run
-from trendscope.runner.cautions import Assumption, Checked
+from trendscope.runner.diagnostics import residual_checks
+from trendscope.runner.diagnostics.messages import Assumption, Diagnostics
 from trendscope.runner.method import (
     Method,
     Outcome,
-    Pending,
+    PendingVerdict,
     Record,
     normal_verdict,
     ramp,
     require_values,
 )
-from trendscope.runner.settings import AcrossSeries, Controlled
-from trendscope.runner.variables import VERDICT, Variable, detectable_variable
+from trendscope.runner.results.variables import VERDICT, Variable, detectable_variable
+from trendscope.runner.settings import AcrossSeries, WithControl
 from trendscope.simulation.inference import normal_p_value
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(AcrossSeries, Controlled):
+class Settings(AcrossSeries, WithControl):
     noise: Literal["independent", "ar", "auto"] | None
 
 
@@ -58,19 +59,19 @@ def rank_test(
     alpha: the false-alarm rate.
     across: for many series, also control the error rate over all of them.
     """
-    return run(METHOD, y, Settings(noise=noise, control=control, alpha=alpha, across=across))
+    return run(METHOD, y, locals())
 
 
 def _resolve(settings: Settings) -> Settings:
     noise = settings.noise or ("independent" if settings.control is None else "auto")
-    modelled.require_auto_with_control(noise, settings.control)
+    noise_model.require_auto_with_control(noise, settings.control)
     return replace(settings, noise=noise)
 
 
 @dataclass(frozen=True)
 class Fit:
     variance_factor: float = 1.0
-    noise: Noise | None = None  # of the ranks
+    noise: NoiseFit | None = None  # of the ranks
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
@@ -94,17 +95,19 @@ def _variance_factor(y: Array) -> float:
     return model.variance_of(line) / (model.autocovariance(1)[0] * (line @ line))
 
 
-def _decide(record: Record, settings: Settings, fit: Fit, draws: None) -> Pending:
+def _decide(record: Record, settings: Settings, fit: Fit, draws: None) -> PendingVerdict:
     found = kendall(record.values[record.observed])
     law: RankLaw = NormalLaw(fit.variance_factor)
     noise: Outcome = {}
     if fit.noise:
         law = ModelLaw(record, fit.noise)
-        noise = {k: v for k, v in modelled.described(law.source).items() if k in METHOD.variables}
-        if not fit.noise.controlled:
+        noise = {
+            k: v for k, v in noise_model.noise_outcome(law.source).items() if k in METHOD.variables
+        }
+        if not fit.noise.from_control:
             short = ModelLaw(record, fit.noise, short_memory=True)
             noise["p_value_if_short_memory"] = normal_p_value(short.z(found.z))
-    return Pending(
+    return PendingVerdict(
         normal_p_value(law.z(found.z)), lambda alpha: noise | _with_slope(record, found, law, alpha)
     )
 
@@ -132,10 +135,10 @@ def _with_slope(record: Record, found: Kendall, law: RankLaw, alpha: float) -> O
     }
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
     residuals = record.values - outcome["slope"] * record.axis.exactly_elapsed
     classical, remedy = settings.noise == "independent", "Use `noise: auto`."
-    found = checks.examine(
+    found = residual_checks.check_residuals(
         residuals, record.axis, if_correlated=remedy if classical else None, robust=True
     )
     values = record.values[record.observed]
@@ -147,14 +150,18 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ch
     if settings.noise == "auto":
         return found
     found.assumption = Assumption(remedy, ignores_memory=classical)
-    if outcome["reject"] and not found.doubts and record.observed.sum() >= modelled.FEWEST_VALUES:
+    if (
+        outcome["reject"]
+        and not found.error_rate_warnings
+        and record.observed.sum() >= noise_model.FEWEST_VALUES
+    ):
         law = ModelLaw(record, noise_of_ranks(record))
         p_value = normal_p_value(law.z(outcome["statistic"] * np.sqrt(outcome["variance_factor"])))
         if (
             p_value > settings.alpha
-            and law.source.spectrum.chance_of_long_memory > modelled.LIKELY_LONG
+            and law.source.spectrum.chance_of_long_memory > noise_model.LONG_MEMORY_THRESHOLD
         ):
-            found.doubts.append(
+            found.error_rate_warnings.append(
                 "The noise seems to have a long memory, and then this trend could be chance (p = "
                 f"{p_value:.2g}). {remedy}"
             )
@@ -165,7 +172,7 @@ METHOD = Method(
     rank_test,
     Settings,
     VERDICT
-    | modelled.model_variables()
+    | noise_model.model_variables()
     | detectable_variable("steady slope")
     | {
         "tau": Variable("Kendall's tau"),
@@ -178,7 +185,7 @@ METHOD = Method(
     _fit,
     _decide,
     coords=lambda record, settings: (
-        modelled.scale_coords(record.axis) if settings.noise == "auto" else {}
+        noise_model.scale_coords(record.axis) if settings.noise == "auto" else {}
     ),
     resolve=_resolve,
     looks_for=ramp,

@@ -11,19 +11,19 @@ from trendscope.core.types import Data
 from trendscope.formulas.power import Z_POWER
 from trendscope.formulas.turning_points import FEWEST_VALUES, turning_points
 from trendscope.runner.analysis import run
-from trendscope.runner.cautions import Checked
+from trendscope.runner.diagnostics.messages import Diagnostics
 from trendscope.runner.method import (
     Method,
     Outcome,
-    Pending,
+    PendingVerdict,
     Record,
     no_fit,
     normal_verdict,
     ramp,
     require_values,
 )
+from trendscope.runner.results.variables import VERDICT, Variable, detectable_variable
 from trendscope.runner.settings import AcrossSeries
-from trendscope.runner.variables import VERDICT, Variable, detectable_variable
 from trendscope.simulation.inference import normal_p_value
 
 
@@ -40,10 +40,10 @@ def turning_point_test(y: Data, *, alpha: Alpha = 0.05, across: Across = "none")
     alpha: the false-alarm rate.
     across: for many series, also control the error rate over all of them.
     """
-    return run(METHOD, y, Settings(alpha=alpha, across=across))
+    return run(METHOD, y, locals())
 
 
-def _decide(record: Record, settings: Settings, fit: None, draws: None) -> Pending:
+def _decide(record: Record, settings: Settings, fit: None, draws: None) -> PendingVerdict:
     found = turning_points(require_values(record.values, FEWEST_VALUES))
 
     def at_level(alpha: float) -> Outcome:
@@ -56,10 +56,10 @@ def _decide(record: Record, settings: Settings, fit: None, draws: None) -> Pendi
             "detectable": correlation if fewer < 0.25 else np.inf,
         }
 
-    return Pending(normal_p_value(found.z), at_level)
+    return PendingVerdict(normal_p_value(found.z), at_level)
 
 
-def _check(record: Record, settings: Settings, fit: None, outcome: Outcome) -> Checked:
+def _check(record: Record, settings: Settings, fit: None, outcome: Outcome) -> Diagnostics:
     values = record.values[record.observed]
     tied = np.mean(np.diff(values) == 0)
     warning = (
@@ -67,7 +67,7 @@ def _check(record: Record, settings: Settings, fit: None, outcome: Outcome) -> C
         "points are more frequent than this test expects, even in random order."
     )
     # Collapsing runs raises the expected count by about a third of the share of ties.
-    return Checked([warning] if tied * np.sqrt(len(values)) > 0.6 else [])
+    return Diagnostics([warning] if tied * np.sqrt(len(values)) > 0.6 else [])
 
 
 METHOD = Method(

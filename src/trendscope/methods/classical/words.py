@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from trendscope.core.errors import counted
-from trendscope.kit import noise_words, references
-from trendscope.kit import wording as w
-from trendscope.kit.views import View
-from trendscope.kit.wording import Row, Statement, Wording
+from trendscope.core.errors import count_noun
+from trendscope.presentation import noise_words, references
+from trendscope.presentation import wording as w
+from trendscope.presentation.views import SeriesView
+from trendscope.presentation.wording import Row, Statement, Wording
 
 _EDGES = {
     "nan": "left missing",
@@ -15,7 +15,7 @@ _EDGES = {
 }
 
 
-def _whole_record(view: View, **values: object) -> list[Row]:
+def _whole_record(view: SeriesView, **values: object) -> list[Row]:
     """The one finding of a test that says nothing of where."""
     if not view["reject"]:
         return []
@@ -26,14 +26,14 @@ def _whole_record(view: View, **values: object) -> list[Row]:
     ]
 
 
-def _rank_findings(view: View) -> list[Row]:
+def _rank_findings(view: SeriesView) -> list[Row]:
     slopes = {name: view[name] for name in ("slope", "slope_low", "slope_high")}
     return _whole_record(
         view, direction="rise" if view["statistic"] > 0 else "fall", **slopes, unit=w.per_time(view)
     )
 
 
-def _rank_statement(view: View, rows: list[Row]) -> Statement:
+def _rank_statement(view: SeriesView, rows: list[Row]) -> Statement:
     slope = (
         f"Sen's slope is {w.amount(view['slope'], w.per_time(view), '+')} "
         f"({w.level_confidence(view)} interval {w.amount(view['slope_low'], sign='+')} to "
@@ -49,7 +49,7 @@ def _rank_statement(view: View, rows: list[Row]) -> Statement:
     return Statement(verdict, slope, [w.remarks(rows).strip()])
 
 
-def _graded(view: View) -> str:
+def _graded(view: SeriesView) -> str:
     p_value = view.get("p_value_if_short_memory", 1)
     verb = "rose" if view["statistic"] > 0 else "fell"
     claim = f"it {verb} overall ({w.p_text(view, p_value)})."
@@ -58,7 +58,7 @@ def _graded(view: View) -> str:
     )
 
 
-def _rank_paragraph(view: View) -> str:
+def _rank_paragraph(view: SeriesView) -> str:
     corrected = (
         f", and multiplied by {view['variance_factor']:.2f} for the autocorrelation of the "
         "detrended ranks"
@@ -76,9 +76,9 @@ def _rank_paragraph(view: View) -> str:
     )
 
 
-def _turning_statement(view: View, rows: list[Row]) -> Statement:
+def _turning_statement(view: SeriesView, rows: list[Row]) -> Statement:
     count = (
-        f"It has {counted(int(view['turning_points']), 'turning point')}, where random order "
+        f"It has {count_noun(int(view['turning_points']), 'turning point')}, where random order "
         f"gives {view['expected']:,.1f}."
     )
     if not rows:
@@ -93,7 +93,7 @@ def _turning_statement(view: View, rows: list[Row]) -> Statement:
     )
 
 
-def _polynomial_statement(view: View, rows: list[Row]) -> Statement:
+def _polynomial_statement(view: SeriesView, rows: list[Row]) -> Statement:
     ends = np.flatnonzero(~np.isnan(view["trend"]))[[0, -1]].tolist()
     first, last = (
         f"{w.amount(view['trend'][k], view.unit())} in {view.axis.label(k)}" for k in ends
@@ -104,7 +104,7 @@ def _polynomial_statement(view: View, rows: list[Row]) -> Statement:
     )
 
 
-def _polynomial_paragraph(view: View) -> str:
+def _polynomial_paragraph(view: SeriesView) -> str:
     rule = {
         "auto": (
             f" The degree, at most {view.settings.max_degree}, minimised BIC with autoregressive "
@@ -121,7 +121,7 @@ def _polynomial_paragraph(view: View) -> str:
     )
 
 
-def _smooth_statement(view: View, rows: list[Row]) -> Statement:
+def _smooth_statement(view: SeriesView, rows: list[Row]) -> Statement:
     smooth = view["smooth"]
     if np.isnan(smooth).all():
         return Statement(

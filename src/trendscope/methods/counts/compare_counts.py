@@ -7,8 +7,16 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from trendscope.core.errors import InputError, listing
-from trendscope.core.options import Alpha, Count, Draws, Length, Numbers, Positive, Whole
+from trendscope.core.errors import InputError, comma_list
+from trendscope.core.options import (
+    Alpha,
+    Draws,
+    JsonArray,
+    Length,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+)
 from trendscope.core.types import Array, Data
 from trendscope.formulas.intervals import MIN_COVER, minimal
 from trendscope.methods.counts import serial
@@ -22,21 +30,21 @@ from trendscope.methods.counts.scores import (
     scores,
 )
 from trendscope.noise.overdispersion import overdispersion
-from trendscope.noise.spectrum import Noise
-from trendscope.noise.synthesis import Source
+from trendscope.noise.spectrum import NoiseFit
+from trendscope.noise.synthesis import NoiseGenerator
 from trendscope.preparation.resampling import as_totals
 from trendscope.runner import groups
 from trendscope.runner.analysis import run
-from trendscope.runner.cautions import Assumption, Checked
+from trendscope.runner.diagnostics.messages import Assumption, Diagnostics
 from trendscope.runner.method import Method, Outcome, Record
-from trendscope.runner.records import pace_of
-from trendscope.runner.settings import Simulated
-from trendscope.runner.variables import Variable, detectable_variable
-from trendscope.simulation.inference import Distribution
+from trendscope.runner.records import original_axis
+from trendscope.runner.results.variables import Variable, detectable_variable
+from trendscope.runner.settings import WithSimulation
+from trendscope.simulation.inference import NullDistribution
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Simulated):
+class Settings(WithSimulation):
     pairs: groups.Pairs | None
     dependence: Literal["none", "serial"]
     exposure: Literal["population"] | dict[str, float] | list[float] | None
@@ -51,14 +59,14 @@ def compare_counts(
     *,
     pairs: groups.Pairs | None = None,
     dependence: Literal["none", "serial"] = "none",
-    exposure: Literal["population"] | dict[str, Positive] | list[Positive] | None = None,
+    exposure: Literal["population"] | dict[str, PositiveFloat] | list[PositiveFloat] | None = None,
     base_length: Length = 7,
-    lengths: Count = 4,
-    sigma: Positive | None = None,
+    lengths: PositiveInt = 4,
+    sigma: PositiveFloat | None = None,
     scale_correction: bool = True,
     alpha: Alpha = 0.05,
     draws: Draws = 5000,
-    seed: Whole = 1,
+    seed: NonNegativeInt = 1,
 ) -> xr.Dataset:
     """Where do count curves differ? Tests all pairs and intervals at once, with one error rate.
 
@@ -76,19 +84,7 @@ def compare_counts(
     alpha: the chance of any false finding.
     draws, seed: the size and seed of the simulation.
     """
-    settings = Settings(
-        pairs=pairs,
-        dependence=dependence,
-        exposure=exposure,
-        base_length=base_length,
-        lengths=lengths,
-        sigma=sigma,
-        scale_correction=scale_correction,
-        alpha=alpha,
-        draws=draws,
-        seed=seed,
-    )
-    return run(METHOD, x, settings)
+    return run(METHOD, x, locals())
 
 
 def _validate(settings: Settings) -> None:
@@ -107,7 +103,7 @@ def _tested(record: Record, settings: Settings) -> Array:
 
 
 def _has_weekdays(record: Record, settings: Settings) -> bool:
-    step = pace_of(record).step
+    step = original_axis(record).step
     return settings.dependence == "serial" and (step.unit == "index" or str(step) == "1 day")
 
 
@@ -127,12 +123,12 @@ def _exposure(record: Record, settings: Settings) -> Array:
         exposure[:] = record.coords.get("population", np.nan)
     elif isinstance(given, dict):
         for label, size in given.items():
-            exposure[groups.position(record, label)] = size
+            exposure[groups.series_position(record, label)] = size
     elif given is not None and len(given) == len(names):
         exposure[:] = given
     if not (exposure > 0).all():
         raise InputError(
-            f"There is no exposure for: {listing(names[~(exposure > 0)])}. Give one for each "
+            f"There is no exposure for: {comma_list(names[~(exposure > 0)])}. Give one for each "
             f"series, as in `exposure: {{{names[0]}: 83000000, ...}}`."
         )
     return exposure
@@ -141,8 +137,8 @@ def _exposure(record: Record, settings: Settings) -> Array:
 @dataclass(frozen=True)
 class Fit:
     overdispersion: float
-    exposure: Numbers
-    noise: Noise | None = None
+    exposure: JsonArray
+    noise: NoiseFit | None = None
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
@@ -164,8 +160,8 @@ def _fit(record: Record, settings: Settings) -> Fit:
     return Fit(_sigmas(record, noise, intervals)[0], exposure, noise)
 
 
-def _sigmas(record: Record, noise: Noise, intervals: Array) -> Array:
-    return serial.overdispersion_by_interval(Source.on(record.axis, noise, True), intervals)
+def _sigmas(record: Record, noise: NoiseFit, intervals: Array) -> Array:
+    return serial.overdispersion_by_interval(NoiseGenerator.on(record.axis, noise, True), intervals)
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> CountNull:
@@ -174,7 +170,7 @@ def _null(record: Record, settings: Settings, fit: Fit) -> CountNull:
     scan = record.observed, intervals[:, tested], fit.exposure, pairs, settings.scale_correction
     if not fit.noise:
         return CountNull(*scan)
-    source = Source.on(record.axis, fit.noise, short_memory=True)
+    source = NoiseGenerator.on(record.axis, fit.noise, short_memory=True)
     return serial.SerialCountNull(*scan, source, _sigmas(record, fit.noise, intervals)[tested])
 
 
@@ -190,7 +186,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
     psi = scores(sums[:, i], sums[:, j], np.sqrt(exposure[i] / exposure[j])).T / sigma
     psi[:, ~tested] = np.nan
     a, b = scale_terms(intervals, len(record.axis), settings.scale_correction)
-    null = Distribution(draws, settings.alpha)
+    null = NullDistribution(draws, settings.alpha)
     found = groups.verdict_by_pair(psi, a * (np.abs(psi) - b), null, partial(minimal, *intervals))
     thresholds = (null.critical / a + b)[tested]
     totals = (sums[:, i] + sums[:, j])[tested] / sigma[tested, None] ** 2
@@ -212,7 +208,7 @@ def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
     }
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
     shortest = record.axis.samples(settings.base_length)
     found = check_counts(
         record,

@@ -5,17 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.kit import pair_figures
-from trendscope.kit.style import (
+from trendscope.methods.counts.compare_counts import Settings
+from trendscope.preparation.smoothing import centred_mean
+from trendscope.presentation import pair_figures
+from trendscope.presentation.style import (
     Drawing,
     Figures,
 )
-from trendscope.kit.views import View
-from trendscope.methods.counts.compare_counts import Settings
-from trendscope.preparation.smoothing import centred_mean
+from trendscope.presentation.views import SeriesView
 
 
-def _curves(view: View[Settings]) -> dict[str, Array]:
+def _curves(view: SeriesView[Settings]) -> dict[str, Array]:
     counts = np.maximum(view.values, 0)
     if view.settings.exposure:
         counts = counts / view["exposure"] * 1e5
@@ -27,12 +27,12 @@ def _curves(view: View[Settings]) -> dict[str, Array]:
     }
 
 
-def _pair(view: View[Settings], members: Sequence[int]) -> Drawing:
+def _pair(view: SeriesView[Settings], members: Sequence[int]) -> Drawing:
     unit = (view.unit() or "count") + " per 100,000" * bool(view.settings.exposure)
     return pair_figures.one_pair(view, members, _curves(view), unit)
 
 
-def _overall(view: View[Settings]) -> Iterator[Drawing]:
+def _overall(view: SeriesView[Settings]) -> Iterator[Drawing]:
     yield from pair_figures.overviews(view) if len(view.pairs) > 1 else [_pair(view, view.pairs[0])]
 
 

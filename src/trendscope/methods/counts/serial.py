@@ -6,11 +6,11 @@ import numpy as np
 
 from trendscope.core.types import Array
 from trendscope.methods.counts.scores import CountNull
-from trendscope.noise.cosines import shares_of
+from trendscope.noise.cosines import binned_squared_cosines
 from trendscope.noise.fitting import fit_pooled
-from trendscope.noise.spectrum import Noise
-from trendscope.noise.synthesis import Source
-from trendscope.preparation.smoothing import bridged, centred_mean
+from trendscope.noise.spectrum import NoiseFit
+from trendscope.noise.synthesis import NoiseGenerator
+from trendscope.preparation.smoothing import centred_mean, interpolate_gaps
 
 _WEEK = 7
 #: About the score that a finding needs, at which the doubt about the noise is allowed for.
@@ -21,7 +21,7 @@ def _level(counts: Array) -> Array:
     """A mean over the week, taken three times so that little of the noise is left in it."""
     for _ in range(3):
         counts = np.column_stack(
-            [bridged(centred_mean(y, _WEEK, "symmetric", cover=0)) for y in counts.T]
+            [interpolate_gaps(centred_mean(y, _WEEK, "symmetric", cover=0)) for y in counts.T]
         )
     return counts
 
@@ -43,7 +43,7 @@ def without_weekdays(counts: Array) -> Array:
     return counts - (excess - excess.mean(axis=0))[day] * level
 
 
-def fit_serial(counts: Array, exposure: Array, weekdays: bool) -> Noise:
+def fit_serial(counts: Array, exposure: Array, weekdays: bool) -> NoiseFit:
     """The noise that the series do not share, in units of that of Poisson counts."""
     level = _level(counts)
     floored = np.maximum(level, 1)
@@ -59,17 +59,17 @@ def fit_serial(counts: Array, exposure: Array, weekdays: bool) -> Noise:
     return fit_pooled(apart / np.sqrt(active), len(exposure) - 1)
 
 
-def overdispersion_by_interval(source: Source, intervals: Array) -> Array:
+def overdispersion_by_interval(source: NoiseGenerator, intervals: Array) -> Array:
     lengths, which = np.unique(intervals[1] - intervals[0], return_inverse=True)
     offset = np.arange(source.noise.length) - source.noise.length / 2
     rows = [(offset >= -length / 2) & (offset < length / 2) for length in lengths]
-    shares = np.array([shares_of(row / np.sqrt(row.sum())) for row in rows])
+    shares = np.array([binned_squared_cosines(row / np.sqrt(row.sum())) for row in rows])
     return source.spectrum.deviation(shares, _TYPICAL_SCORE)[which]
 
 
 @dataclass(frozen=True, eq=False)
 class SerialCountNull(CountNull):
-    source: Source
+    source: NoiseGenerator
     sigma: Array  # for each interval
 
     @property

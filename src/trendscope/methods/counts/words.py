@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from trendscope.core.errors import counted
-from trendscope.kit import pair_words, references
-from trendscope.kit import wording as w
-from trendscope.kit.views import View
-from trendscope.kit.wording import Row, Statement, Wording
+from trendscope.core.errors import count_noun
 from trendscope.methods.counts.compare_counts import Settings
+from trendscope.presentation import pair_words, references
+from trendscope.presentation import wording as w
+from trendscope.presentation.views import SeriesView
+from trendscope.presentation.wording import Row, Statement, Wording
 
 
-def findings(view: View[Settings]) -> list[Row]:
+def findings(view: SeriesView[Settings]) -> list[Row]:
     dates = view.record.coords.get("date")
 
     def sizes(i: int, j: int, k: int) -> Row:
@@ -36,7 +36,7 @@ def findings(view: View[Settings]) -> list[Row]:
     return pair_words.findings(view, sizes)
 
 
-def statement(view: View[Settings], rows: list[Row]) -> Statement:
+def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     rates = bool(view.settings.exposure)
     verdict = pair_words.verdict(view, "rates" if rates else "counts")
     if not rows:
@@ -53,7 +53,7 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
     return Statement(verdict, size, pair_words.details(view, rows), w.all_at_once(view))
 
 
-def paragraph(view: View[Settings]) -> str:
+def paragraph(view: SeriesView[Settings]) -> str:
     lengths = w.joined([view.duration(length) for length in np.unique(view["length"])], 8)
     rates = ", as rates per unit of exposure," if view.settings.exposure else ""
     sigma = "given" if view.settings.sigma else "estimated from successive differences"
@@ -65,7 +65,7 @@ def paragraph(view: View[Settings]) -> str:
         )
         null = "of noise from that model's posterior"
     return (
-        f"We compared {counted(len(view.pairs), 'pair')} of count series{rates} with the "
+        f"We compared {count_noun(len(view.pairs), 'pair')} of count series{rates} with the "
         f"multiscale test of Khismatullina and Vogt (2020), on {len(view['length'])} intervals of "
         f"{lengths}, {'with' if view.settings.scale_correction else 'without'} the "
         f"correction for scale. Negative counts ({view['negatives']:.0f}) were set to zero. The "

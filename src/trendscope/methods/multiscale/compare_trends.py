@@ -1,12 +1,12 @@
 """Where do the trends of continuous series differ, and which series share one?"""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from trendscope.core.errors import InputError
-from trendscope.core.options import Alpha, Count, Draws, Whole
+from trendscope.core.options import Alpha, Draws, NonNegativeInt, PositiveInt
 from trendscope.core.types import Array, Data
 from trendscope.methods.multiscale.comparison_decision import (
     by_pair,
@@ -28,14 +28,15 @@ from trendscope.methods.multiscale.settings import Multiscale, NoiseName, resolv
 from trendscope.methods.multiscale.weights import require_testable
 from trendscope.noise.autoregression import AR
 from trendscope.noise.long_run import FEWEST_VALUES, Criterion
-from trendscope.noise.spectrum import Noise
-from trendscope.noise.synthesis import Source
-from trendscope.runner import checks, groups, modelled
+from trendscope.noise.spectrum import NoiseFit
+from trendscope.noise.synthesis import NoiseGenerator
+from trendscope.runner import groups, noise_model
 from trendscope.runner.analysis import run
-from trendscope.runner.cautions import Assumption, Checked
+from trendscope.runner.diagnostics import residual_checks
+from trendscope.runner.diagnostics.messages import Assumption, Diagnostics
 from trendscope.runner.method import Method, Outcome, Record, ramp, require_values
-from trendscope.runner.variables import Variable, detectable_variable
-from trendscope.simulation.inference import Distribution
+from trendscope.runner.results.variables import Variable, detectable_variable
+from trendscope.simulation.inference import NullDistribution
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,15 +50,15 @@ def compare_trends(
     pairs: groups.Pairs | None = None,
     noise: NoiseName | None = None,
     control: Data = None,
-    order: Whole | Criterion | None = None,
-    q: Count | None = None,
-    r_bar: Count | None = None,
+    order: NonNegativeInt | Criterion | None = None,
+    q: PositiveInt | None = None,
+    r_bar: PositiveInt | None = None,
     adapt_q: bool | None = None,
     half_widths: HalfWidths | None = None,
     centres: Centres | None = None,
     alpha: Alpha = 0.05,
     draws: Draws = 5000,
-    seed: Whole = 1,
+    seed: NonNegativeInt = 1,
 ) -> xr.Dataset:
     """Where do trends differ, once each series' mean is removed? One error rate covers it all.
 
@@ -72,28 +73,14 @@ def compare_trends(
     alpha: the chance of any false finding.
     draws, seed: the size and seed of the simulation.
     """
-    settings = Settings(
-        pairs=pairs,
-        noise=noise,
-        control=control,
-        order=order,
-        q=q,
-        r_bar=r_bar,
-        adapt_q=adapt_q,
-        half_widths=half_widths,
-        centres=centres,
-        alpha=alpha,
-        draws=draws,
-        seed=seed,
-    )
-    return run(METHOD, y, settings)
+    return run(METHOD, y, locals())
 
 
 @dataclass(frozen=True)
 class Fit:
     """For each series, one or the other."""
 
-    noises: list[Noise]
+    noises: list[NoiseFit]
     sigmas: list[Sigma]
 
 
@@ -125,8 +112,8 @@ def _fit(record: Record, settings: Settings) -> Fit:
                 raise InputError(
                     "It is the mean of the other series, or a copy of them. Leave it out."
                 )
-            own = replace(record, control=_control(record, k))
-            fit.noises.append(modelled.fit_model(apart[:, k], own, keep_shocks=True))
+            own = record.with_control(_control(record, k))
+            fit.noises.append(noise_model.fit_model(apart[:, k], own, keep_innovations=True))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return fit
@@ -141,7 +128,9 @@ def _control(record: Record, series: int) -> Array | None:
 
 
 def _model_null(record: Record, settings: Settings, fit: Fit) -> ModelComparisonNull:
-    sources = tuple(Source.on(record.axis, own, settings.noise == "ar") for own in fit.noises)
+    sources = tuple(
+        NoiseGenerator.on(record.axis, own, settings.noise == "ar") for own in fit.noises
+    )
     grid, pairs = grid_for(record.axis, settings), groups.pairs_of(record, settings.pairs)
     return ModelComparisonNull(record.observed, sources, grid, pairs)
 
@@ -162,7 +151,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
         )
     else:
         law, sigma = (
-            Distribution(draws, settings.alpha),
+            NullDistribution(draws, settings.alpha),
             np.array([own.sigma for own in fit.sigmas]),
         )
         deviation, models = (
@@ -184,24 +173,30 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
 
 
 def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
-    scales = modelled.scale_coords(record.axis) if settings.whole_record else {}
+    scales = noise_model.scale_coords(record.axis) if settings.whole_record else {}
     intervals = grid_coords(grid_for(record.axis, settings), record.axis.times)
     return groups.pair_coords(record, settings.pairs) | intervals | scales
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
     anomalies = _apart(anomalies_of(record)) if fit.noises else anomalies_of(record)
-    residuals = np.column_stack([checks.without_smooth_trend(column) for column in anomalies.T])
+    residuals = np.column_stack(
+        [residual_checks.without_smooth_trend(column) for column in anomalies.T]
+    )
     if fit.noises:
-        found = checks.examine_each(residuals, record, list(map(checks.noise_model, residuals.T)))
+        found = residual_checks.check_each_series(
+            residuals, record, list(map(residual_checks.fit_simple_ar, residuals.T))
+        )
         for name, y, noise in zip(record.coords["series"], anomalies.T, fit.noises, strict=True):
-            found.doubts += [
-                f"{name}: {text}" for text in modelled.doubts_about_control(y, record.axis, noise)
+            found.error_rate_warnings += [
+                f"{name}: {text}" for text in noise_model.control_warnings(y, record.axis, noise)
             ]
         found.remarks += groups.dropped_times(record)
         return found
     models: list[AR | None] = [own.long_run.model for own in fit.sigmas if own.long_run]
-    found = checks.examine_each(residuals, record, models, if_correlated="Try a higher `order`.")
+    found = residual_checks.check_each_series(
+        residuals, record, models, if_correlated="Try a higher `order`."
+    )
     found.remarks += groups.dropped_times(record)
     found.assumption = Assumption("Use `noise: auto`.")
     i, j = groups.pairs_of(record, settings.pairs).T
@@ -213,7 +208,7 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ch
             "auto`."
         )
     if together.min() < -0.3:
-        found.doubts.append(
+        found.error_rate_warnings.append(
             f"The noise of some pairs is opposed (correlation {together.min():.2f}), so their "
             "findings are less sure than stated."
         )
@@ -225,7 +220,7 @@ METHOD = Method(
     Settings,
     groups.PAIR_VARIABLES
     | detectable_variable("difference in slope, per year or unit of time,", "pair")
-    | modelled.model_variables("series")
+    | noise_model.model_variables("series")
     | {
         "cluster": Variable("group of series whose trends differ nowhere", ("series",)),
         "sigma": Variable("long-run standard deviation used", ("series",), "data"),

@@ -9,9 +9,9 @@ from trendscope.formulas.power import Z_POWER
 from trendscope.methods.multiscale.grid import minimal_on_grid, scale_correction
 from trendscope.methods.multiscale.model_nulls import ModelComparisonNull
 from trendscope.methods.multiscale.weights import weighted_sums
-from trendscope.runner import groups, modelled
+from trendscope.runner import groups, noise_model
 from trendscope.runner.method import Outcome, Record
-from trendscope.simulation.inference import Distribution
+from trendscope.simulation.inference import NullDistribution
 
 
 def differences(anomalies: Record, grid: Array, pairs: Array) -> Array:
@@ -21,7 +21,11 @@ def differences(anomalies: Record, grid: Array, pairs: Array) -> Array:
 
 
 def by_pair(
-    anomalies: Record, grid: Array, value: Array, law: Distribution, besides: Array | None = None
+    anomalies: Record,
+    grid: Array,
+    value: Array,
+    law: NullDistribution,
+    besides: Array | None = None,
 ) -> Outcome:
     length = len(anomalies.axis)
     corrected = np.abs(value) - scale_correction(grid, length)
@@ -32,14 +36,14 @@ def by_pair(
 def under_the_model(
     anomalies: Record, null: ModelComparisonNull, draws: Array, alpha: float
 ) -> Outcome:
-    null, law = modelled.worked_out(null), Distribution(draws["draws"], alpha)
+    null, law = noise_model.cached_null(null), NullDistribution(draws["draws"], alpha)
     slopes = null.whole @ np.nan_to_num(anomalies.values)
     sums = np.c_[differences(anomalies, null.grid, null.pairs), np.subtract(*slopes[null.pairs.T])]
     deviations, unit = null.deviations(), null.whole @ anomalies.axis.elapsed
     value = sums / deviations
     slope, error = sums[:, -1] / unit, deviations[:, -1] / unit
-    each = [modelled.described(source) for source in null.sources]
-    names = [*modelled.model_variables(), "lrv", "order"]
+    each = [noise_model.noise_outcome(source) for source in null.sources]
+    names = [*noise_model.model_variables(), "lrv", "order"]
     noise = {name: np.array([own[name] for own in each]).T for name in names if name in each[0]}
     found = noise | by_pair(anomalies, null.grid, value[:, :-1], law, np.abs(value[:, -1]))
     found |= {
@@ -50,8 +54,8 @@ def under_the_model(
         "pair_slope_p_value": law.p_value(np.abs(value[:, -1])),
         "detectable": (law.critical + Z_POWER) * error,
     }
-    if null.graded:
-        law = Distribution(modelled.draws_if_short_memory(draws), alpha)
+    if null.with_short_memory_draws:
+        law = NullDistribution(noise_model.draws_if_short_memory(draws), alpha)
         correction = np.r_[scale_correction(null.grid, len(anomalies.axis)), 0]
         short = np.nanmax(np.abs(sums) / null.if_short_memory.deviations() - correction, axis=1)
         found["p_value_if_short_memory"] = law.p_value(short.max())

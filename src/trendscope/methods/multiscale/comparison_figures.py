@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.kit import noise_figures, pair_figures, timeline
-from trendscope.kit.style import (
+from trendscope.methods.multiscale.compare_trends import anomalies_of
+from trendscope.preparation.smoothing import kernel_mean
+from trendscope.presentation import noise_figures, pair_figures, timeline
+from trendscope.presentation.style import (
     DOWN,
     INK,
     UP,
@@ -16,22 +18,20 @@ from trendscope.kit.style import (
     line,
     panels,
 )
-from trendscope.kit.views import View
-from trendscope.methods.multiscale.compare_trends import anomalies_of
-from trendscope.preparation.smoothing import kernel_mean
+from trendscope.presentation.views import SeriesView
 
 
-def _smooths(view: View) -> Array:
+def _smooths(view: SeriesView) -> Array:
     reach = max(2, len(view.axis) // 10)
     return np.column_stack([kernel_mean(column, reach) for column in anomalies_of(view.record).T])
 
 
-def _pair(view: View, members: Sequence[int]) -> Drawing:
+def _pair(view: SeriesView, members: Sequence[int]) -> Drawing:
     curves = {"Less each mean": anomalies_of(view.record), "Smoothed": _smooths(view)}
     return pair_figures.one_pair(view, members, curves, view.unit())
 
 
-def _overall(view: View) -> Iterator[Drawing]:
+def _overall(view: SeriesView) -> Iterator[Drawing]:
     if len(view.pairs) == 1:
         yield _pair(view, view.pairs[0])
         yield from noise_figures.by_time_scale(view, [0])
@@ -43,7 +43,7 @@ def _overall(view: View) -> Iterator[Drawing]:
     yield from noise_figures.by_time_scale(view, view.pairs[clearest].tolist())
 
 
-def _clusters(view: View, smooths: Array) -> Drawing:
+def _clusters(view: SeriesView, smooths: Array) -> Drawing:
     labels = np.unique(view["cluster"])[:8]
     figure, axes = panels([max(1.4, 3 / len(labels))] * len(labels))
     shades, dashes = (INK, UP, DOWN), ("-", "--", ":", "-.")

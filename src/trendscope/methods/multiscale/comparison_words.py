@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from trendscope.core.errors import counted, listing
-from trendscope.kit import noise_words, pair_words, references
-from trendscope.kit import wording as w
-from trendscope.kit.views import View
-from trendscope.kit.wording import Row, Statement, Wording
+from trendscope.core.errors import comma_list, count_noun
 from trendscope.methods.multiscale.compare_trends import Settings, anomalies_of
+from trendscope.presentation import noise_words, pair_words, references
+from trendscope.presentation import wording as w
+from trendscope.presentation.views import SeriesView
+from trendscope.presentation.wording import Row, Statement, Wording
 
 
-def findings(view: View[Settings]) -> list[Row]:
+def findings(view: SeriesView[Settings]) -> list[Row]:
     anomalies = anomalies_of(view.record) if view.whole.has_data else None
 
     def sizes(i: int, j: int, k: int) -> Row:
@@ -22,7 +22,7 @@ def findings(view: View[Settings]) -> list[Row]:
     return sorted([*_slopes(view), *pair_words.findings(view, sizes)], key=lambda row: row["_pair"])
 
 
-def _slopes(view: View[Settings]) -> list[Row]:
+def _slopes(view: SeriesView[Settings]) -> list[Row]:
     """The pairs whose slopes over the whole record differ."""
     if "pair_slope" not in view:
         return []
@@ -50,15 +50,15 @@ def _slopes(view: View[Settings]) -> list[Row]:
     ]
 
 
-def _graded(view: View[Settings]) -> list[str]:
+def _graded(view: SeriesView[Settings]) -> list[str]:
     if "pair_differs_if_short_memory" not in view:
         return []
     further = (view["pair_differs_if_short_memory"] == 1) & (view["pair_differs"] == 0)
     names = [" and ".join(map(view.member, pair)) for pair in view.pairs[further]]
-    return [noise_words.if_short_memory(f"{listing(names, 4)} differ.")] if names else []
+    return [noise_words.if_short_memory(f"{comma_list(names, 4)} differ.")] if names else []
 
 
-def statement(view: View[Settings], rows: list[Row]) -> Statement:
+def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     verdict = pair_words.verdict(view, "trends")
     if not view["reject"]:
         drift = (
@@ -78,14 +78,14 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
         )
     if "cluster" in view and len(view.pairs) > 1:
         groups = [
-            f"[{listing(map(view.member, np.flatnonzero(view['cluster'] == label).tolist()), 8)}]"
-            for label in np.unique(view["cluster"])
+            f"[{comma_list(map(view.member, np.flatnonzero(view['cluster'] == k).tolist()), 8)}]"
+            for k in np.unique(view["cluster"])
         ]
-        details.insert(0, f"The series fall into {len(groups)} clusters: {listing(groups, 10)}.")
+        details.insert(0, f"The series fall into {len(groups)} clusters: {comma_list(groups, 10)}.")
     return Statement(verdict, size, details, w.all_at_once(view))
 
 
-def paragraph(view: View[Settings]) -> str:
+def paragraph(view: SeriesView[Settings]) -> str:
     clusters = (
         " Series were clustered by complete linkage on the pairs' statistics, cut at the "
         "critical value."
@@ -102,7 +102,7 @@ def paragraph(view: View[Settings]) -> str:
         )
     shortest, longest = (view.duration(own(view["half_width"])) for own in (np.min, np.max))
     return (
-        f"We compared the trends of {counted(len(view.pairs), 'pair')} of series, each less its "
+        f"We compared the trends of {count_noun(len(view.pairs), 'pair')} of series, each less its "
         "mean, with a multiscale test after Khismatullina and Vogt (2020), using local linear "
         f"Epanechnikov weights on {len(view['centre']):,} intervals with half-widths from "
         f"{shortest} to {longest}. {noise}, and the statistic was {view['statistic']:.3f}."

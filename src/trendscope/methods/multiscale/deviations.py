@@ -10,7 +10,7 @@ import numpy as np
 
 from trendscope.core.types import Array
 from trendscope.noise.cosines import bins_for
-from trendscope.noise.synthesis import Source
+from trendscope.noise.synthesis import NoiseGenerator
 
 #: About the critical value, at which the contrasts' tails are matched.
 TYPICAL_CRITICAL = 2.1
@@ -30,7 +30,7 @@ def _windows(length: int, derivative: int) -> tuple[Array, Array]:
 
 
 def deviations(
-    source: Source,
+    source: NoiseGenerator,
     observed: Array,
     grid: Array,
     derivative: int,

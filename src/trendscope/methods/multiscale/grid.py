@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from trendscope.core import limits
-from trendscope.core.axis import Axis
 from trendscope.core.errors import InputError
-from trendscope.core.options import Count, Length
+from trendscope.core.options import Length, PositiveInt
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.formulas.intervals import minimal
 
 HalfWidths = Annotated[list[Length], Field(min_length=1)]
-Centres = Annotated[list[Count], Field(min_length=1)] | Length
+Centres = Annotated[list[PositiveInt], Field(min_length=1)] | Length
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from trendscope.core.options import Count, Whole
+from trendscope.core.options import NonNegativeInt, PositiveInt
 from trendscope.core.types import Data
 from trendscope.noise.long_run import FEWEST_VALUES, HIGHEST_ORDER, Criterion, LongRun, fit_long_run
-from trendscope.runner import checks
 from trendscope.runner.analysis import run
+from trendscope.runner.diagnostics import residual_checks
 from trendscope.runner.method import (
     Method,
     Outcome,
     Record,
     require_values,
 )
-from trendscope.runner.variables import NOISE, Variable, ar_outcome
+from trendscope.runner.results.variables import NOISE, Variable, ar_outcome
 
 VARIABLES = NOISE | {
     "q": Variable("lag of the differences in the pilot estimate"),
@@ -34,9 +34,9 @@ class Settings:
 
 def long_run_variance(
     y: Data,
-    order: Whole | Criterion = "auto",
-    q: Count = 25,
-    r_bar: Count = 10,
+    order: NonNegativeInt | Criterion = "auto",
+    q: PositiveInt = 25,
+    r_bar: PositiveInt = 10,
     *,
     adapt_q: bool = True,
 ) -> xr.Dataset:
@@ -48,8 +48,7 @@ def long_run_variance(
     adapt_q: shrink `q` for a short series, grow it for a persistent one, and first take out
         a trend or step so large that it would pass for noise.
     """
-    settings = Settings(order=order, q=q, r_bar=r_bar, adapt_q=adapt_q)
-    return run(METHOD, y, settings)
+    return run(METHOD, y, locals())
 
 
 def fit_noise(record: Record, settings: Settings) -> LongRun:
@@ -71,6 +70,8 @@ METHOD: Method[Settings, LongRun] = Method(
     VARIABLES,
     fit_noise,
     lambda record, settings, fit, draws: described(fit),
-    check=lambda record, settings, fit, outcome: checks.around_smooth_trend(record, fit.model),
+    check=lambda record, settings, fit, outcome: residual_checks.check_around_smooth_trend(
+        record, fit.model
+    ),
     longest=lambda settings: longest(settings.order),
 )

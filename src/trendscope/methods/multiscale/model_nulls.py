@@ -11,7 +11,7 @@ from trendscope.methods.multiscale.deviations import deviations
 from trendscope.methods.multiscale.nulls import tiles_of
 from trendscope.methods.multiscale.weights import whole_record_weights
 from trendscope.noise.synthesis import correlation_of, draw_together
-from trendscope.runner.modelled import ModelNull
+from trendscope.runner.noise_model import ModelNull
 
 if TYPE_CHECKING:
     from trendscope.methods.multiscale.scan import Tile

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-from trendscope.kit import timeline
-from trendscope.kit.sheet import Sheet
-from trendscope.kit.style import GREY, INK, Drawing, Figures, data_line, legend, thumbnail
-from trendscope.kit.views import View
 from trendscope.noise.autoregression import AR, sample_autocovariance
-from trendscope.runner.checks import without_smooth_trend
+from trendscope.presentation import timeline
+from trendscope.presentation.canvas import Canvas
+from trendscope.presentation.style import GREY, INK, Drawing, Figures, data_line, legend, thumbnail
+from trendscope.presentation.views import SeriesView
+from trendscope.runner.diagnostics.residual_checks import without_smooth_trend
 
 
-def _draw(view: View) -> Iterator[Drawing]:
-    figure = Sheet(4.2)
+def _draw(view: SeriesView) -> Iterator[Drawing]:
+    figure = Canvas(4.2)
     series, ax = figure.subplots(2)
     legend(series, data_line(series, view, view.values, color=INK, linewidth=0.6))
     series.set(title=timeline.subject(view), ylabel=view.unit())

@@ -1,12 +1,12 @@
 """The noise under the multiscale tests, in words."""
 
-from trendscope.kit import references
-from trendscope.kit import wording as w
-from trendscope.kit.views import View
-from trendscope.kit.wording import Statement, Wording
+from trendscope.presentation import references
+from trendscope.presentation import wording as w
+from trendscope.presentation.views import SeriesView
+from trendscope.presentation.wording import Statement, Wording
 
 
-def noise_text(view: View) -> str:
+def noise_text(view: SeriesView) -> str:
     order = view.settings.order
     chosen = (
         ""

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
-from trendscope.core.errors import InputError, listing
+from trendscope.core.errors import InputError, comma_list
 from trendscope.methods.multiscale import long_run_variance
 from trendscope.methods.multiscale.grid import Scales
 from trendscope.noise.long_run import Criterion
-from trendscope.runner.modelled import require_auto_with_control
-from trendscope.runner.settings import Controlled, Simulated
+from trendscope.runner.noise_model import require_auto_with_control
+from trendscope.runner.settings import WithControl, WithSimulation
 
 NoiseName = Literal["auto", "ar", "published"]
 #: The options that only the published rule has, with their defaults.
@@ -23,7 +23,7 @@ _PUBLISHED = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Multiscale(Simulated, Controlled, Scales):
+class Multiscale(WithSimulation, WithControl, Scales):
     noise: NoiseName | None
     order: int | Criterion | None
     q: int | None
@@ -51,9 +51,8 @@ def resolved(settings: Own) -> Own:
     noise = settings.noise or ("published" if named else "auto")
     if noise != "published" and named:
         raise InputError(
-            f"Only `noise: published` takes {listing(f'`{name}`' for name in named)}. Remove one "
-            "or "
-            "the other."
+            f"Only `noise: published` takes {comma_list(f'`{name}`' for name in named)}. "
+            "Remove one or the other."
         )
     require_auto_with_control(noise, settings.control)
     defaults: dict = {name: _PUBLISHED[name] for name in own if name not in named}

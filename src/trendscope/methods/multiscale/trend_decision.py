@@ -12,9 +12,9 @@ from trendscope.methods.multiscale.grid import (
 from trendscope.methods.multiscale.model_nulls import ModelTrendNull
 from trendscope.methods.multiscale.trend_findings import first_shown
 from trendscope.methods.multiscale.weights import weighted_sums
-from trendscope.runner import modelled
-from trendscope.runner.method import Outcome, Pending, Record
-from trendscope.simulation.inference import Distribution, simulated_p_value
+from trendscope.runner import noise_model
+from trendscope.runner.method import Outcome, PendingVerdict, Record
+from trendscope.simulation.inference import NullDistribution, simulated_p_value
 
 
 class Scan:
@@ -23,10 +23,10 @@ class Scan:
         self.corrected = np.abs(value) - scale_correction(grid, len(record.axis))
         self.statistic = float(np.nanmax(self.corrected))
 
-    def direction(self, null: Distribution) -> Array:
+    def direction(self, null: NullDistribution) -> Array:
         return np.where(self.corrected > null.critical, np.sign(self.value), 0).astype(np.int8)
 
-    def outcome(self, null: Distribution) -> Outcome:
+    def outcome(self, null: NullDistribution) -> Outcome:
         direction, record = self.direction(null), self.record
         minimal = minimal_on_grid(self.grid, len(record.axis), record.span, direction)
         return null.verdict(self.statistic) | {
@@ -41,14 +41,21 @@ class Scan:
         }
 
 
-def under_the_model(record: Record, null: ModelTrendNull, draws: Array) -> Pending:
-    null, y = modelled.worked_out(null), record.values
+def under_the_model(record: Record, null: ModelTrendNull, draws: Array) -> PendingVerdict:
+    null, y = noise_model.cached_null(null), record.values
     grid, level = with_whole_record(null.grid, len(y)), np.nanmean(y) * null.derivative
     sums = np.r_[
         weighted_sums(y, null.grid, null.derivative), null.whole @ np.nan_to_num(y - level)
     ]
-    scan, noise = Scan(record, grid, sums / null.deviations), modelled.described(null.sources[0])
-    short = Scan(record, grid, sums / null.if_short_memory.deviations) if null.graded else None
+    scan, noise = (
+        Scan(record, grid, sums / null.deviations),
+        noise_model.noise_outcome(null.sources[0]),
+    )
+    short = (
+        Scan(record, grid, sums / null.if_short_memory.deviations)
+        if null.with_short_memory_draws
+        else None
+    )
     # What the whole record's contrast is for a slope of 1, or a level of 1.
     unit = null.whole @ record.axis.elapsed**null.derivative
     error = null.deviations[-1] / unit
@@ -58,7 +65,7 @@ def under_the_model(record: Record, null: ModelTrendNull, draws: Array) -> Pendi
     unused = {"q": np.nan, "r_bar": np.nan, "detrended": True}
 
     def at_level(alpha: float) -> Outcome:
-        law = Distribution(draws["draws"], alpha)
+        law = NullDistribution(draws["draws"], alpha)
         reach, slope = law.critical * error, sums[-1] / unit
         outcome = (
             noise
@@ -69,10 +76,12 @@ def under_the_model(record: Record, null: ModelTrendNull, draws: Array) -> Pendi
         if derivative:
             outcome |= {"slope": slope, "slope_low": slope - reach, "slope_high": slope + reach}
         if short:
-            law = Distribution(modelled.draws_if_short_memory(draws), alpha)
+            law = NullDistribution(noise_model.draws_if_short_memory(draws), alpha)
             outcome["p_value_if_short_memory"] = law.p_value(short.statistic)
             outcome["direction_if_short_memory"] = short.direction(law)
         return outcome
 
     derivative = null.derivative
-    return Pending(simulated_p_value(scan.statistic, draws["draws"]), at_level, scan.statistic)
+    return PendingVerdict(
+        simulated_p_value(scan.statistic, draws["draws"]), at_level, scan.statistic
+    )

@@ -6,8 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from trendscope.kit import batch, intervals, noise_figures, timeline
-from trendscope.kit.style import (
+from trendscope.methods.multiscale.grid import within
+from trendscope.methods.multiscale.trend_test import Settings
+from trendscope.methods.multiscale.trend_words import listed
+from trendscope.preparation.smoothing import kernel_mean
+from trendscope.presentation import batch_figures, interval_figures, noise_figures, timeline
+from trendscope.presentation.style import (
     DOWN,
     GREY,
     INK,
@@ -22,11 +26,7 @@ from trendscope.kit.style import (
     swatches,
     thumbnail,
 )
-from trendscope.kit.views import View
-from trendscope.methods.multiscale.grid import within
-from trendscope.methods.multiscale.trend_test import Settings
-from trendscope.methods.multiscale.trend_words import listed
-from trendscope.preparation.smoothing import kernel_mean
+from trendscope.presentation.views import SeriesView
 
 #: Half-widths as shares of the record, with a shade, width and dash for each.
 _SMOOTHS = {
@@ -37,7 +37,7 @@ _SMOOTHS = {
 }
 
 
-def _draw(view: View[Settings]) -> Iterator[Drawing]:
+def _draw(view: SeriesView[Settings]) -> Iterator[Drawing]:
     names = ("rise", "fall") if view.settings.derivative else ("above 0", "below 0")
     figure, axes = panels([1.5, 1.5, 1.4, 1.6])
     series, smooths, findings, scales = axes
@@ -59,7 +59,7 @@ def _draw(view: View[Settings]) -> Iterator[Drawing]:
         np.array([view["centre"], view["half_width"]]), len(view.axis), view.record.span
     )
     shown = listed(view)
-    intervals.findings_panel(
+    interval_figures.findings_panel(
         findings, view.spans, np.where(shown, view["direction"], direction), shown, names
     )
     _scale_map(scales, view, names)
@@ -74,7 +74,7 @@ def _draw(view: View[Settings]) -> Iterator[Drawing]:
     yield from noise_figures.by_time_scale(view)
 
 
-def _scale_map(ax: Axes, view: View, names: tuple[str, str]) -> None:
+def _scale_map(ax: Axes, view: SeriesView, names: tuple[str, str]) -> None:
     """The direction over time and scale (SiZer)."""
     widths, length = (
         np.unique(view["half_width"][: -1 if view.settings.whole_record else None]),
@@ -110,9 +110,9 @@ def _scale_map(ax: Axes, view: View, names: tuple[str, str]) -> None:
     legend(ax, swatches(kinds | ({"too few data": "white"} if np.isnan(shown).any() else {})))
 
 
-def _glance(ax: Axes, view: View[Settings]) -> None:
+def _glance(ax: Axes, view: SeriesView[Settings]) -> None:
     thumbnail(ax, view, view.values)
-    intervals.shade(ax, view.spans, view["direction"] * listed(view))
+    interval_figures.shade(ax, view.spans, view["direction"] * listed(view))
 
 
-FIGURES = Figures(_draw, _glance, batch=batch.slopes)
+FIGURES = Figures(_draw, _glance, batch=batch_figures.slopes)

@@ -6,7 +6,7 @@ import numpy as np
 
 from trendscope.core.types import Array
 from trendscope.runner.method import Outcome, Record
-from trendscope.runner.variables import Variable
+from trendscope.runner.results.variables import Variable
 
 VARIABLES = {
     "direction": Variable("1 for a rise or a level above zero, and otherwise -1"),

@@ -6,7 +6,7 @@ from typing import Literal
 import xarray as xr
 
 from trendscope.core.errors import InputError
-from trendscope.core.options import Across, Alpha, Count, Draws, Positive, Whole
+from trendscope.core.options import Across, Alpha, Draws, NonNegativeInt, PositiveFloat, PositiveInt
 from trendscope.core.types import Array, Data
 from trendscope.methods.multiscale import long_run_variance, trend_findings
 from trendscope.methods.multiscale.grid import (
@@ -25,34 +25,35 @@ from trendscope.methods.multiscale.trend_decision import Scan, under_the_model
 from trendscope.methods.multiscale.weights import require_testable, weighted_sums
 from trendscope.noise.autoregression import AR
 from trendscope.noise.long_run import FEWEST_VALUES, Criterion
-from trendscope.noise.spectrum import HIGHEST_ORDER, Noise
-from trendscope.noise.synthesis import Source
-from trendscope.runner import checks, modelled
+from trendscope.noise.spectrum import HIGHEST_ORDER, NoiseFit
+from trendscope.noise.synthesis import NoiseGenerator
+from trendscope.runner import noise_model
 from trendscope.runner.analysis import run
-from trendscope.runner.cautions import Assumption, Checked
+from trendscope.runner.diagnostics import residual_checks
+from trendscope.runner.diagnostics.messages import Assumption, Diagnostics
 from trendscope.runner.method import (
-    Findings,
+    FindingsTable,
     Method,
     Outcome,
-    Pending,
+    PendingVerdict,
     Record,
     ramp,
     require_values,
 )
-from trendscope.runner.settings import AcrossSeries, Batched, Keep
-from trendscope.runner.variables import (
+from trendscope.runner.results.variables import (
     FIRST_SHOWN,
     VERDICT,
     Variable,
     detectable_variable,
     interval_variables,
 )
-from trendscope.simulation.inference import Distribution, simulated_p_value
+from trendscope.runner.settings import AcrossSeries, Keep, WithBatchOptions
+from trendscope.simulation.inference import NullDistribution, simulated_p_value
 from trendscope.simulation.null import Null
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Multiscale, AcrossSeries, Batched):
+class Settings(Multiscale, AcrossSeries, WithBatchOptions):
     sigma: float | None
     derivative: Literal[0, 1]
     calibration: Literal["gaussian", "bootstrap"] | None
@@ -60,22 +61,22 @@ class Settings(Multiscale, AcrossSeries, Batched):
 
 def trend_test(
     y: Data,
-    order: Whole | Criterion | None = None,
-    sigma: Positive | None = None,
+    order: NonNegativeInt | Criterion | None = None,
+    sigma: PositiveFloat | None = None,
     derivative: Literal[0, 1] = 1,
     *,
     noise: NoiseName | None = None,
     control: Data = None,
     calibration: Literal["gaussian", "bootstrap"] | None = None,
-    q: Count | None = None,
-    r_bar: Count | None = None,
+    q: PositiveInt | None = None,
+    r_bar: PositiveInt | None = None,
     adapt_q: bool | None = None,
     half_widths: HalfWidths | None = None,
     centres: Centres | None = None,
     alpha: Alpha = 0.05,
     across: Across = "none",
     draws: Draws = 5000,
-    seed: Whole = 1,
+    seed: NonNegativeInt = 1,
     early_stop: bool | None = None,
     keep: Keep | None = None,
 ) -> xr.Dataset:
@@ -104,26 +105,7 @@ def trend_test(
     keep: "all" variables, or only each series' single values and "findings". By default all,
         unless one variable would have more than 200 million values.
     """
-    settings = Settings(
-        order=order,
-        sigma=sigma,
-        derivative=derivative,
-        noise=noise,
-        control=control,
-        calibration=calibration,
-        q=q,
-        r_bar=r_bar,
-        adapt_q=adapt_q,
-        half_widths=half_widths,
-        centres=centres,
-        alpha=alpha,
-        across=across,
-        draws=draws,
-        seed=seed,
-        early_stop=early_stop,
-        keep=keep,
-    )
-    return run(METHOD, y, settings)
+    return run(METHOD, y, locals())
 
 
 def _validate(settings: Settings) -> None:
@@ -131,25 +113,25 @@ def _validate(settings: Settings) -> None:
         raise InputError("The bootstrap estimates sigma itself. Remove `sigma` or `calibration`.")
 
 
-def _fit(record: Record, settings: Settings) -> Noise | Sigma:
+def _fit(record: Record, settings: Settings) -> NoiseFit | Sigma:
     require_values(record.values, FEWEST_VALUES)
     require_testable(record.observed, grid_for(record.axis, settings), settings.derivative)
     if settings.noise != "published":
-        return modelled.fit_model(record.values, record)
+        return noise_model.fit_model(record.values, record)
     if settings.sigma:
         return Sigma(settings.sigma)
     return fit_sigma(record, settings.estimator, for_gaps=settings.calibration == "gaussian")
 
 
-def _model_null(record: Record, settings: Settings, fit: Noise) -> ModelTrendNull:
-    source = Source.on(record.axis, fit, short_memory=settings.noise == "ar")
+def _model_null(record: Record, settings: Settings, fit: NoiseFit) -> ModelTrendNull:
+    source = NoiseGenerator.on(record.axis, fit, short_memory=settings.noise == "ar")
     return ModelTrendNull(
         record.observed, (source,), grid_for(record.axis, settings), settings.derivative
     )
 
 
-def _null(record: Record, settings: Settings, fit: Noise | Sigma) -> Null:
-    if isinstance(fit, Noise):
+def _null(record: Record, settings: Settings, fit: NoiseFit | Sigma) -> Null:
+    if isinstance(fit, NoiseFit):
         return _model_null(record, settings, fit)
     scan = record.observed, grid_for(record.axis, settings), settings.derivative
     if settings.calibration == "gaussian" or not (own := fit.long_run):
@@ -158,8 +140,10 @@ def _null(record: Record, settings: Settings, fit: Noise | Sigma) -> Null:
     return BootstrapNull(*scan, ar, settings.estimator.order, own.q, own.r_bar)
 
 
-def _decide(record: Record, settings: Settings, fit: Noise | Sigma, draws: Array) -> Pending:
-    if isinstance(fit, Noise):
+def _decide(
+    record: Record, settings: Settings, fit: NoiseFit | Sigma, draws: Array
+) -> PendingVerdict:
+    if isinstance(fit, NoiseFit):
         return under_the_model(record, _model_null(record, settings, fit), draws)
     white = TrendNull(record.observed, grid_for(record.axis, settings), settings.derivative)
     scan = Scan(
@@ -169,18 +153,20 @@ def _decide(record: Record, settings: Settings, fit: Noise | Sigma, draws: Array
     per_step = fit.sigma / record.axis.elapsed[1] ** settings.derivative
 
     def at_level(alpha: float) -> Outcome:
-        null = Distribution(draws, alpha)
+        null = NullDistribution(draws, alpha)
         detectable = per_step * detectable_in_white_noise(white, null.critical)
         return noise | scan.outcome(null) | {"sigma": fit.sigma, "detectable": detectable}
 
-    return Pending(simulated_p_value(scan.statistic, draws), at_level)
+    return PendingVerdict(simulated_p_value(scan.statistic, draws), at_level)
 
 
 def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
     grid, axis = grid_for(record.axis, settings), record.axis
     if not settings.whole_record:
         return grid_coords(grid, axis.times)
-    return grid_coords(with_whole_record(grid, len(axis)), axis.times) | modelled.scale_coords(axis)
+    return grid_coords(with_whole_record(grid, len(axis)), axis.times) | noise_model.scale_coords(
+        axis
+    )
 
 
 def _findings(record: Record, settings: Settings, outcome: Outcome) -> Outcome:
@@ -189,13 +175,17 @@ def _findings(record: Record, settings: Settings, outcome: Outcome) -> Outcome:
     return trend_findings.columns(record, grid, outcome, settings.derivative, settings.whole_record)
 
 
-def _check(record: Record, settings: Settings, fit: Noise | Sigma, outcome: Outcome) -> Checked:
-    if isinstance(fit, Noise):
-        residuals = checks.without_smooth_trend(record.values)
-        found = checks.examine(residuals, record.axis, AR(outcome["ar"], 1))
-        found.doubts += modelled.doubts_about_control(record.values, record.axis, fit)
+def _check(
+    record: Record, settings: Settings, fit: NoiseFit | Sigma, outcome: Outcome
+) -> Diagnostics:
+    if isinstance(fit, NoiseFit):
+        residuals = residual_checks.without_smooth_trend(record.values)
+        found = residual_checks.check_residuals(residuals, record.axis, AR(outcome["ar"], 1))
+        found.error_rate_warnings += noise_model.control_warnings(record.values, record.axis, fit)
         return found
-    found = checks.around_smooth_trend(record, fit.long_run.model if fit.long_run else None)
+    found = residual_checks.check_around_smooth_trend(
+        record, fit.long_run.model if fit.long_run else None
+    )
     found.assumption = Assumption("Use `noise: auto`.") if fit.long_run else None
     return found
 
@@ -208,7 +198,7 @@ METHOD = Method(
     | {"sigma": Variable("long-run standard deviation used", kind="data")}
     | detectable_variable("steady slope, per year or unit of time (with derivative 0, the level),")
     | interval_variables("interval")
-    | modelled.model_variables()
+    | noise_model.model_variables()
     | {
         "slope": Variable("least-squares slope of the whole record, per year or unit of time"),
         "slope_low": Variable("lower end of the slope's interval"),
@@ -226,7 +216,7 @@ METHOD = Method(
     resolve=resolved,
     validate=_validate,
     looks_for=ramp,
-    findings=Findings(trend_findings.VARIABLES, _findings),
+    findings=FindingsTable(trend_findings.VARIABLES, _findings),
     longest=lambda settings: long_run_variance.longest(
         HIGHEST_ORDER if settings.order is None else settings.order
     ),

@@ -3,31 +3,31 @@
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.kit import noise_words, references
-from trendscope.kit import wording as w
-from trendscope.kit.views import View
-from trendscope.kit.wording import Row, Statement, Wording
 from trendscope.methods.multiscale import trend_findings
 from trendscope.methods.multiscale.grid import minimal_on_grid
 from trendscope.methods.multiscale.noise_words import noise_text
 from trendscope.methods.multiscale.trend_test import Settings
+from trendscope.presentation import noise_words, references
+from trendscope.presentation import wording as w
+from trendscope.presentation.views import SeriesView
+from trendscope.presentation.wording import Row, Statement, Wording
 
 
-def _names(view: View[Settings]) -> dict[int, str]:
+def _names(view: SeriesView[Settings]) -> dict[int, str]:
     return (
         {1: "rise", -1: "fall"} if view.settings.derivative else {1: "above zero", -1: "below zero"}
     )
 
 
-def _grid(view: View) -> Array:
+def _grid(view: SeriesView) -> Array:
     return np.array([view["centre"], view["half_width"]])
 
 
-def listed(view: View) -> Array:
+def listed(view: SeriesView) -> Array:
     return trend_findings.listed(view.record, _grid(view), view["direction"], view["minimal"])
 
 
-def findings(view: View[Settings]) -> list[Row]:
+def findings(view: SeriesView[Settings]) -> list[Row]:
     settings, names = view.settings, _names(view)
     found = view.kept_findings() or trend_findings.columns(
         view.record, _grid(view), view, settings.derivative, settings.whole_record
@@ -47,7 +47,7 @@ def findings(view: View[Settings]) -> list[Row]:
     ]
 
 
-def statement(view: View[Settings], rows: list[Row]) -> Statement:
+def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     slope = view.settings.derivative
     verbs = {1: "rose", -1: "fell"} if slope else {1: "was above zero", -1: "was below zero"}
     overall = ""
@@ -93,14 +93,14 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
     )
 
 
-def _when(view: View[Settings], rows: list[Row], sign: int, verb: str) -> str:
+def _when(view: SeriesView[Settings], rows: list[Row], sign: int, verb: str) -> str:
     own = [row for row in rows if row["direction"] == _names(view)[sign]]
     if view.settings.whole_record and [row["_span"] for row in own] == [view.span]:
         return f"No shorter period shows on its own when it {verb}.{w.remarks(own)}"
     return f"It {verb} {w.at_some_time(view, own)}.{w.remarks(own)}"
 
 
-def _graded(view: View[Settings], verbs: dict[int, str]) -> list[str]:
+def _graded(view: SeriesView[Settings], verbs: dict[int, str]) -> list[str]:
     """The findings under short memory that say something new: they overlap none that stands."""
     if "direction_if_short_memory" not in view:
         return []
@@ -127,7 +127,7 @@ def _graded(view: View[Settings], verbs: dict[int, str]) -> list[str]:
     return [noise_words.if_short_memory("; ".join(claims) + ".")] if claims else []
 
 
-def _near_misses(view: View[Settings]) -> list[str]:
+def _near_misses(view: SeriesView[Settings]) -> list[str]:
     """Intervals that would be minimal findings at the critical value's lower bound."""
     direction = np.sign(np.nan_to_num(view["value"])) * (view["corrected"] >= view["critical_low"])
     missed = minimal_on_grid(_grid(view), len(view.axis), view.record.span, direction) & (
@@ -138,7 +138,7 @@ def _near_misses(view: View[Settings]) -> list[str]:
     return [text] if periods and not view["reject"] else []
 
 
-def paragraph(view: View[Settings]) -> str:
+def paragraph(view: SeriesView[Settings]) -> str:
     question = "rises and falls" if view.settings.derivative else "departures from zero"
     noise = (
         noise_text(view)

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from trendscope.core.errors import InputError
-from trendscope.core.gaps import padded
+from trendscope.core.gaps import pad_ends
 from trendscope.core.types import Array
 from trendscope.formulas.intervals import MIN_COVER
 
@@ -25,7 +25,7 @@ def _of_gaps(x: Array) -> list[Array]:
 def window_sums(y: Array, grid: Array, factors: Callable[[Array], list[Array]]) -> Array:
     """For each grid point, the sums over its window of y times each factor, a function of x."""
     reach = int(grid[1, -1])
-    whole, sums = padded(y.astype(float), reach), []
+    whole, sums = pad_ends(y.astype(float), reach), []
     for s, starts, columns in _windows(grid.astype(np.int64, copy=False).tobytes(), factors):
         windows = np.ndarray((len(whole) - 2 * s + 2, 2 * s - 1), float, whole, 0, (8, 8))
         sums.append(windows[starts] @ columns)

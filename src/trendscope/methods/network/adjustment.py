@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
-from trendscope.core.axis import Axis
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.methods.network.composite import Layout
 from trendscope.methods.network.neighbours import FEWEST_NEIGHBOURS, LEAST_OVERLAP

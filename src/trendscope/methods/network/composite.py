@@ -8,7 +8,7 @@ import pandas as pd
 
 from trendscope.core.types import Array
 from trendscope.methods.network.neighbours import FEWEST_NEIGHBOURS, LEAST_OVERLAP
-from trendscope.noise.cosines import less_a_line, to_cosines
+from trendscope.noise.cosines import remove_line, to_cosines
 from trendscope.preparation.smoothing import running_median
 
 #: Added to each neighbour's variance, as a share of the least. It stands for their own slow
@@ -141,7 +141,7 @@ class Composite:
             np.arange(len(residuals)), np.flatnonzero(self.held), residuals[self.held]
         )
         span = slice(*np.flatnonzero(self.held)[[0, -1]] + [0, 1])
-        power = to_cosines(less_a_line(filled[span]))[1:] ** 2 / np.mean(self._fast)
+        power = to_cosines(remove_line(filled[span]))[1:] ** 2 / np.mean(self._fast)
         spectra = self.layout.spectra[
             ..., np.linspace(0, len(residuals) - 1, len(power) + 1)[1:].astype(int) - 1
         ]

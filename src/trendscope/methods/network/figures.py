@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
-from trendscope.kit import break_figures, timeline
-from trendscope.kit.sheet import Sheet, short
-from trendscope.kit.style import (
+from trendscope.presentation import break_figures, timeline
+from trendscope.presentation.canvas import Canvas, short
+from trendscope.presentation.style import (
     GREY,
     INK,
     PALE,
@@ -20,11 +20,11 @@ from trendscope.kit.style import (
     panels,
     thumbnail,
 )
-from trendscope.kit.views import View
-from trendscope.kit.wording import per_time
+from trendscope.presentation.views import SeriesView
+from trendscope.presentation.wording import per_time
 
 
-def _most_adjusted(view: View, most: int) -> Array:
+def _most_adjusted(view: SeriesView, most: int) -> Array:
     size, tested = (
         np.nansum(np.abs(view["shift"]), axis=0),
         np.flatnonzero(view["series_status"] == "ok"),
@@ -32,9 +32,9 @@ def _most_adjusted(view: View, most: int) -> Array:
     return np.sort(tested[np.argsort(-size[tested], kind="stable")][:most])
 
 
-def _overall(view: View) -> Iterator[Drawing]:
+def _overall(view: SeriesView) -> Iterator[Drawing]:
     shown = _most_adjusted(view, break_figures.MOST_ROWS).tolist()
-    figure = Sheet(1.4 + 0.22 * len(shown))
+    figure = Canvas(1.4 + 0.22 * len(shown))
     ax = figure.subplots()
     for row, station in enumerate(shown):
         tested = np.where(np.isnan(view["difference"][:, station]), np.nan, row)
@@ -50,8 +50,8 @@ def _overall(view: View) -> Iterator[Drawing]:
         yield _trends(view, shown)
 
 
-def _trends(view: View, shown: list[int]) -> Drawing:
-    figure, rows = Sheet(1.4 + 0.22 * len(shown)), np.arange(len(shown))
+def _trends(view: SeriesView, shown: list[int]) -> Drawing:
+    figure, rows = Canvas(1.4 + 0.22 * len(shown)), np.arange(len(shown))
     ax = figure.subplots()
     before, after, error = (view[f"slope_{name}"][shown] for name in ("before", "after", "error"))
     ax.hlines(rows, before, after, color=PALE, linewidth=4, zorder=0)
@@ -68,7 +68,7 @@ def _trends(view: View, shown: list[int]) -> Drawing:
     return Drawing("trends", figure, "Each station's slope, before and after adjustment.", "trends")
 
 
-def _station(view: View, members: Sequence[int]) -> Drawing:
+def _station(view: SeriesView, members: Sequence[int]) -> Drawing:
     station, name = members[0], view.member(members[0])
     if len(members) > 1:
         raise InputError("Give one station.")
@@ -89,7 +89,7 @@ def _station(view: View, members: Sequence[int]) -> Drawing:
     return Drawing(f"station {name}", figure, caption, name)
 
 
-def _glance(ax: Axes, view: View) -> None:
+def _glance(ax: Axes, view: SeriesView) -> None:
     (station,) = _most_adjusted(view, 1)
     thumbnail(ax, view, view["difference"][:, station], view["segment_level"][:, station])
 

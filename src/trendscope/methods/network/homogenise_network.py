@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from trendscope.core.errors import InputError
-from trendscope.core.events import Event
-from trendscope.core.options import Alpha, Count, Draws, Length, Whole
+from trendscope.core.options import Alpha, Draws, Length, NonNegativeInt, PositiveInt
+from trendscope.core.time.events import Event
 from trendscope.core.types import Array, Data
 from trendscope.formulas import steps
 from trendscope.formulas.power import detectable_step
-from trendscope.methods.network import mending, ratios
+from trendscope.methods.network import homogenised_series, ratios
 from trendscope.methods.network.adjustment import annual_waves
 from trendscope.methods.network.neighbours import (
     FEWEST_NEIGHBOURS,
@@ -25,10 +25,10 @@ from trendscope.methods.network.outliers import gross_errors
 from trendscope.methods.network.search import Station, at_known_dates, search
 from trendscope.methods.network.settings import Adjust, Settings
 from trendscope.preparation.season import season_of
-from trendscope.runner import checks, groups
+from trendscope.runner import groups
 from trendscope.runner.analysis import run
-from trendscope.runner.breaks import break_variables, by_time
-from trendscope.runner.cautions import Assumption, Checked
+from trendscope.runner.diagnostics import residual_checks
+from trendscope.runner.diagnostics.messages import Assumption, Diagnostics
 from trendscope.runner.method import (
     Method,
     Outcome,
@@ -36,8 +36,9 @@ from trendscope.runner.method import (
     require_values,
     step,
 )
-from trendscope.runner.variables import VERDICT, Variable, detectable_variable
-from trendscope.simulation.inference import Distribution
+from trendscope.runner.results.break_variables import break_outcome, break_variables
+from trendscope.runner.results.variables import VERDICT, Variable, detectable_variable
+from trendscope.simulation.inference import NullDistribution
 
 
 def homogenise_network(
@@ -45,12 +46,12 @@ def homogenise_network(
     *,
     adjust: Adjust = "auto",
     events: list[Event] | None = None,
-    neighbours: Count = 20,
+    neighbours: PositiveInt = 20,
     shortest: Length = 6,
     confidence: Alpha = 0.95,
     alpha: Alpha = 0.05,
     draws: Draws = 1000,
-    seed: Whole = 1,
+    seed: NonNegativeInt = 1,
 ) -> xr.Dataset:
     """Find and adjust the breaks of each station, against a composite of its neighbours.
 
@@ -70,17 +71,7 @@ def homogenise_network(
     alpha: the chance of any break in a network that has none.
     draws, seed: the size and seed of the simulation.
     """
-    settings = Settings(
-        adjust=adjust,
-        events=events,
-        neighbours=neighbours,
-        shortest=shortest,
-        confidence=confidence,
-        alpha=alpha,
-        draws=draws,
-        seed=seed,
-    )
-    return run(METHOD, y, settings)
+    return run(METHOD, y, locals())
 
 
 def _resolve(settings: Settings) -> Settings:
@@ -157,11 +148,14 @@ def _null(record: Record, settings: Settings, fit: Fit) -> SplitNull:
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
     null, shortest = (
-        Distribution(draws, settings.alpha),
+        NullDistribution(draws, settings.alpha),
         max(1, record.axis.samples(settings.shortest)),
     )
     anomalies = _anomalies(record, fit.by_ratio)[0]
-    excess, known = gross_errors(anomalies, fit.neighbours), mending.known_dates(record, settings)
+    excess, known = (
+        gross_errors(anomalies, fit.neighbours),
+        homogenised_series.known_dates(record, settings),
+    )
     stations, surcharge = search(anomalies, excess, fit.neighbours, null.critical, shortest)
     stations = {
         i: at_known_dates(own, known[i], null.critical + surcharge, settings.confidence)
@@ -185,7 +179,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
     return (
         null.verdict(statistic)
         | outcome
-        | mending.mended(
+        | homogenised_series.mended(
             record, settings, fit.by_ratio, anomalies - excess, stations, fit.neighbours
         )
         | {
@@ -199,7 +193,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
 
 
 def _describe(
-    station: Station, null: Distribution, surcharge: float, confidence: float, unit: float
+    station: Station, null: NullDistribution, surcharge: float, confidence: float, unit: float
 ) -> Outcome:
     difference, weights, _ = station.comparison
     score, intervals, errors = (
@@ -216,7 +210,7 @@ def _describe(
         errors.append(
             np.sqrt(station.variance * (1 / weights[start:at].sum() + 1 / weights[at:stop].sum()))
         )
-    return {"score": score, "difference": unit * station.difference} | by_time(
+    return {"score": score, "difference": unit * station.difference} | break_outcome(
         unit * station.level,
         station.breaks,
         shift_error=unit * np.array(errors),
@@ -227,7 +221,7 @@ def _describe(
     )
 
 
-def _detectable(station: Station, null: Distribution) -> float:
+def _detectable(station: Station, null: NullDistribution) -> float:
     weights = station.comparison.weights[station.comparison.weights > 0]
     deviation = np.sqrt(station.variance / weights.mean())
     return deviation * detectable_step(len(weights), np.sqrt(null.critical))
@@ -241,11 +235,11 @@ def _best_unaccepted(station: Station, shortest: int, critical: float) -> float:
     return min(scores[at], critical) if station.confirms(0, at, length) else 0.0
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
     residuals = outcome["difference"] - outcome["segment_level"]
     drift = "A station that drifts from its neighbours is shown as a staircase of breaks."
     season = "Its season changed against its neighbours': see `adjust: seasonal`."
-    found = checks.examine_each(
+    found = residual_checks.check_each_series(
         residuals, record, [None] * residuals.shape[1], if_trending=drift, if_seasonal=season
     )
     alone = ~np.isnan(record.values) & np.isnan(residuals) & ~np.isnan(residuals).all(axis=0)
@@ -265,7 +259,7 @@ METHOD = Method(
     VERDICT
     | detectable_variable("step in the middle of the record", "series")
     | break_variables("time", "series")
-    | mending.VARIABLES
+    | homogenised_series.VARIABLES
     | {
         "score": Variable(
             "score of the break, between the breaks on either side", ("time", "series")

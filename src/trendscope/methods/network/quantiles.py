@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from trendscope.core.axis import Axis
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.methods.network.adjustment import differ_by_segment
 from trendscope.methods.network.neighbours import compare

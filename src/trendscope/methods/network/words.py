@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from trendscope.core.errors import counted
-from trendscope.kit import break_words, references
-from trendscope.kit import wording as w
-from trendscope.kit.views import View
-from trendscope.kit.wording import Row, Statement, Wording
+from trendscope.core.errors import count_noun
+from trendscope.presentation import break_words, references
+from trendscope.presentation import wording as w
+from trendscope.presentation.views import SeriesView
+from trendscope.presentation.wording import Row, Statement, Wording
 
 _KINDS = {
     "constant": ("by a constant between breaks", "their errors showed no season"),
@@ -16,15 +16,15 @@ _KINDS = {
 }
 
 
-def statement(view: View, rows: list[Row]) -> Statement:
+def statement(view: SeriesView, rows: list[Row]) -> Statement:
     status = view["series_status"]
     stations, untested = (
-        counted(list(status).count("ok"), "station"),
+        count_noun(list(status).count("ok"), "station"),
         np.flatnonzero(status != "ok"),
     )
     details = [f"{view.member(k)} could not be tested. {status[k]}" for k in untested[:5].tolist()]
     if len(untested) > 5:
-        details.append(f"{counted(len(untested) - 5, 'more station')} could not be tested.")
+        details.append(f"{count_noun(len(untested) - 5, 'more station')} could not be tested.")
     if not rows:
         size = np.median(view["detectable"][status == "ok"]) if "detectable" in view else np.nan
         return Statement(
@@ -34,14 +34,14 @@ def statement(view: View, rows: list[Row]) -> Statement:
         )
     return Statement(
         f"Against their neighbours, {len({row['series'] for row in rows})} of {stations} had "
-        f"{counted(len(rows), 'break')}{w.during(view)} ({w.p_text(view, view['p_value'])}).",
+        f"{count_noun(len(rows), 'break')}{w.during(view)} ({w.p_text(view, view['p_value'])}).",
         break_words.largest(view, rows),
         [w.remarks(rows).strip(), *_adjusted(view), *details],
         "Shared weather cancels, so a break points to an instrument or a site.",
     )
 
 
-def _adjusted(view: View) -> list[str]:
+def _adjusted(view: SeriesView) -> list[str]:
     if "adjust" not in view or not np.nan_to_num(view["adjustment"]).any():
         return []
     tested, chosen = view["series_status"] == "ok", view.settings.adjust == "auto"
@@ -59,7 +59,7 @@ def _adjusted(view: View) -> list[str]:
     ]
 
 
-def trends(view: View) -> list[Row]:
+def trends(view: SeriesView) -> list[Row]:
     if "slope_before" not in view:
         return []
     return [
@@ -75,7 +75,7 @@ def trends(view: View) -> list[Row]:
     ]
 
 
-def paragraph(view: View) -> str:
+def paragraph(view: SeriesView) -> str:
     return (
         "We compared each station with a weighted composite of up to "
         f"{view['neighbours'].max():.0f} neighbours, chosen by the correlation of their first "

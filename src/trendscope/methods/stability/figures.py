@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from trendscope.kit import timeline
-from trendscope.kit import wording as w
-from trendscope.kit.sheet import short
-from trendscope.kit.style import (
+from trendscope.presentation import timeline
+from trendscope.presentation import wording as w
+from trendscope.presentation.canvas import short
+from trendscope.presentation.style import (
     GREY,
     INK,
     UP,
@@ -20,18 +20,18 @@ from trendscope.kit.style import (
     panels,
     thumbnail,
 )
-from trendscope.kit.views import View
+from trendscope.presentation.views import SeriesView
 
 _PANELS = 8  # in one figure
 
 
-def _pages(view: View, most: int) -> list[list[int]]:
+def _pages(view: SeriesView, most: int) -> list[list[int]]:
     """The variables, those that moved first, in pages."""
     order = np.argsort(~(view["shifted"] == 1).any(axis=0), kind="stable")[: most * _PANELS]
     return [sorted(order[k : k + _PANELS].tolist()) for k in range(0, len(order), _PANELS)]
 
 
-def _page(view: View, variables: Sequence[int]) -> Drawing:
+def _page(view: SeriesView, variables: Sequence[int]) -> Drawing:
     figure, axes = panels([max(1.2, 2.4 / len(variables))] * len(variables))
     timeline.date_ticks(axes[-1], view.axis, view.span)
     seen = np.flatnonzero(view.record.observed)
@@ -59,7 +59,7 @@ def _page(view: View, variables: Sequence[int]) -> Drawing:
     return Drawing("stability", figure, f"Each variable's {data}, and its fitted level.")
 
 
-def _glance(ax: Axes, view: View) -> None:
+def _glance(ax: Axes, view: SeriesView) -> None:
     v = view.where("shifted")[1][:1].sum()
     thumbnail(ax, view, view.values[:, :, v].mean(axis=1), view["fitted"][:, v])
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trendscope.core.options import Numbers
+from trendscope.core.options import JsonArray
 from trendscope.core.types import Array
 from trendscope.noise.autoregression import AR, best_fit, sample_autocovariance, yule_walker
-from trendscope.noise.blocks import block_length, shuffled_blocks, stationary_indices
-from trendscope.noise.synthesis import Source, draw_together
+from trendscope.noise.block_bootstrap import block_length, shuffled_blocks, stationary_indices
+from trendscope.noise.synthesis import NoiseGenerator, draw_together
 from trendscope.preparation.splits import without_strongest_step
 from trendscope.simulation.null import Null
 
@@ -96,7 +96,7 @@ class ModelledNull(PermutationNull):
 
     observed: Array
     order: int
-    sources: tuple[Source, ...]
+    sources: tuple[NoiseGenerator, ...]
     lars: bool
 
     def draw(self, rng: np.random.Generator) -> Array:
@@ -121,7 +121,7 @@ def ar_residuals(x: Array, observed: Array, ar: Array) -> tuple[Array, Array]:
 @dataclass(frozen=True)
 class Serial:
     order: int  # of the lags in the test's regression
-    ar: Numbers  # over (variable, lag), for the replicates
+    ar: JsonArray  # over (variable, lag), for the replicates
     block_length: float
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from trendscope.core.arrays import note
-from trendscope.core.errors import InputError, listing
+from trendscope.core.arrays import with_notes
+from trendscope.core.errors import InputError, comma_list
 from trendscope.core.types import Array
 from trendscope.methods.stability.nulls import complete_rows
 from trendscope.runner import groups
@@ -22,8 +22,8 @@ def _without_constants(data: xr.DataArray) -> xr.DataArray:
     constant = np.fmax.reduce(values) == np.fmin.reduce(values)
     if constant.all() or not constant.any():
         return data
-    names = listing(data["series"].values[constant])
-    return note(data.isel(series=~constant), f"We set aside what never changes: {names}.")
+    names = comma_list(data["series"].values[constant])
+    return with_notes(data.isel(series=~constant), f"We set aside what never changes: {names}.")
 
 
 def usable_rows(record: Record, serial: bool) -> Array:
@@ -46,14 +46,14 @@ def usable_rows(record: Record, serial: bool) -> Array:
     sd = np.sqrt(scatter.diagonal())
     if (flat := sd <= 1e-10 * rows.std(axis=(0, 1))).any():
         raise InputError(
-            f"{listing(names[flat])} never varies within a subgroup. Leave it out, or test the "
+            f"{comma_list(names[flat])} never varies within a subgroup. Leave it out, or test the "
             "subgroup means."
         )
     values, vectors = np.linalg.eigh(scatter / np.outer(sd, sd))
     if values[0] < 1e-10:
         raise InputError(
-            f"The variables {listing(names[np.abs(vectors[:, 0]) > 1e-4])} duplicate each other: "
-            "one follows from the rest. Leave one of them out."
+            f"The variables {comma_list(names[np.abs(vectors[:, 0]) > 1e-4])} duplicate each "
+            "other: one follows from the rest. Leave one of them out."
         )
     return rows
 

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from trendscope.core.errors import InputError, listing
-from trendscope.core.options import Alpha, Count, Draws, Numbers, Share, Whole
+from trendscope.core.errors import InputError, comma_list
+from trendscope.core.options import Alpha, Draws, JsonArray, NonNegativeInt, PositiveInt, Proportion
 from trendscope.core.types import Array, Data
 from trendscope.methods.stability import diagnosis
 from trendscope.methods.stability.nulls import (
@@ -23,21 +23,22 @@ from trendscope.methods.stability.outliers import outliers
 from trendscope.methods.stability.rows import highest_order, in_subgroups, usable_rows
 from trendscope.methods.stability.sensitivity import detectable_steps
 from trendscope.noise.fitting import fit_noise
-from trendscope.noise.spectrum import Noise, spectrum_of
-from trendscope.noise.synthesis import Source
-from trendscope.runner import checks, groups
+from trendscope.noise.spectrum import NoiseFit, spectrum_of
+from trendscope.noise.synthesis import NoiseGenerator
+from trendscope.runner import groups
 from trendscope.runner.analysis import run
-from trendscope.runner.cautions import Assumption, Checked
+from trendscope.runner.diagnostics import residual_checks
+from trendscope.runner.diagnostics.messages import Assumption, Diagnostics
 from trendscope.runner.method import Method, Outcome, Record, step
-from trendscope.runner.modelled import FEWEST_VALUES, LIKELY_LONG
-from trendscope.runner.settings import Simulated
-from trendscope.runner.variables import VERDICT, Variable, detectable_variable
-from trendscope.simulation.inference import Distribution, require_enough_draws, stopping_point
+from trendscope.runner.noise_model import FEWEST_VALUES, LONG_MEMORY_THRESHOLD
+from trendscope.runner.results.variables import VERDICT, Variable, detectable_variable
+from trendscope.runner.settings import WithSimulation
+from trendscope.simulation.inference import NullDistribution, require_enough_draws, stopping_point
 from trendscope.simulation.sampler import StoppingRule
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Simulated):
+class Settings(WithSimulation):
     dependence: Literal["serial", "none", "auto"]
     selection: Literal["gain", "lars"]
     max_order: int
@@ -52,14 +53,14 @@ def stability_test(
     dependence: Literal["serial", "none", "auto"] = "serial",
     *,
     selection: Literal["gain", "lars"] = "gain",
-    max_order: Count = 5,
-    max_shifts: Count | None = None,
+    max_order: PositiveInt = 5,
+    max_shifts: PositiveInt | None = None,
     early_stop: bool | None = None,
     epsilon: Alpha = 0.005,
-    gamma: Share = 0.5,
+    gamma: Proportion = 0.5,
     alpha: Alpha = 0.05,
     draws: Draws = 1000,
-    seed: Whole = 1,
+    seed: NonNegativeInt = 1,
 ) -> xr.Dataset:
     """Was the level of these variables stable? If not, which moved, when, and by how much?
 
@@ -78,19 +79,7 @@ def stability_test(
     alpha: the false-alarm rate.
     draws, seed: the most replicates to draw, and their seed.
     """
-    settings = Settings(
-        dependence=dependence,
-        selection=selection,
-        max_order=max_order,
-        max_shifts=max_shifts,
-        early_stop=early_stop,
-        epsilon=epsilon,
-        gamma=gamma,
-        alpha=alpha,
-        draws=draws,
-        seed=seed,
-    )
-    return run(METHOD, x, settings)
+    return run(METHOD, x, locals())
 
 
 def stops_early(settings: Settings) -> bool:
@@ -109,9 +98,9 @@ def _validate(settings: Settings) -> None:
 @dataclass(frozen=True)
 class Fit:
     serial: Serial | None
-    candidates: Numbers  # the shifts, in the order in which the search took them
-    explained: Numbers
-    noises: list[Noise]  # of each variable, with "auto"
+    candidates: JsonArray  # the shifts, in the order in which the search took them
+    explained: JsonArray
+    noises: list[NoiseFit]  # of each variable, with "auto"
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
@@ -136,16 +125,16 @@ def _fit(record: Record, settings: Settings) -> Fit:
     )
 
 
-def _noises(record: Record) -> list[Noise]:
+def _noises(record: Record) -> list[NoiseFit]:
     means = np.where(record.observed[:, None], record.values.mean(axis=1), np.nan)
-    return [fit_noise(y, record.axis, keep_shocks=True, expect_step=True) for y in means.T]
+    return [fit_noise(y, record.axis, keep_innovations=True, expect_step=True) for y in means.T]
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> PermutationNull:
     rows, rounds = record.values[record.observed], len(fit.explained)
     rows = rows - rows.mean(axis=(0, 1))
     if fit.noises:
-        sources = tuple(Source.on(record.axis, noise) for noise in fit.noises)
+        sources = tuple(NoiseGenerator.on(record.axis, noise) for noise in fit.noises)
         order, lars = fit.serial.order if fit.serial else 0, settings.selection == "lars"
         return ModelledNull(rows, rounds, record.observed, order, sources, lars)
     if not fit.serial:
@@ -183,7 +172,7 @@ def _stopping(settings: Settings, fit: Fit) -> StoppingRule | None:
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
     statistic, null, mean, sd = _statistics(settings, fit, draws)
-    null_law = Distribution(null, settings.alpha)
+    null_law = NullDistribution(null, settings.alpha)
     verdict = null_law.verdict(statistic)
     return (
         verdict
@@ -247,13 +236,13 @@ def _alarm_stands(record: Record, settings: Settings, fit: Fit) -> bool:
     return bool(np.mean(others >= statistic) <= settings.alpha)
 
 
-def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Checked:
+def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
     residuals = record.values.mean(axis=1) - outcome["fitted"]
     serial = settings.dependence != "none"
-    found = checks.examine_each(
+    found = residual_checks.check_each_series(
         residuals,
         record,
-        [checks.noise_model(column) if serial else None for column in residuals.T],
+        [residual_checks.fit_simple_ar(column) if serial else None for column in residuals.T],
         if_correlated=None
         if fit.noises
         else "Raise `max_order`."
@@ -268,12 +257,15 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Ch
         found.assumption = None
     elif outcome["reject"] and record.observed.sum() >= FEWEST_VALUES:
         modelled = replace(fit, noises=_noises(record))
-        long = [spectrum_of(noise).chance_of_long_memory > LIKELY_LONG for noise in modelled.noises]
+        long = [
+            spectrum_of(noise).chance_of_long_memory > LONG_MEMORY_THRESHOLD
+            for noise in modelled.noises
+        ]
         doubtful = outcome["shifted"].any(axis=0) & long
         if doubtful.any() and not _alarm_stands(record, settings, modelled):
-            found.doubts.insert(
+            found.error_rate_warnings.insert(
                 0,
-                f"The noise of {listing(record.coords['series'][doubtful], 5)} seems to have a "
+                f"The noise of {comma_list(record.coords['series'][doubtful], 5)} seems to have a "
                 "long memory, and its slow swings can pass for shifts. Use `dependence: auto`.",
             )
     return found

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from trendscope.core.errors import counted
-from trendscope.kit import references
-from trendscope.kit import wording as w
-from trendscope.kit.views import View
-from trendscope.kit.wording import Row, Statement, Wording
+from trendscope.core.errors import count_noun
 from trendscope.methods.stability.stability_test import Settings, stops_early
+from trendscope.presentation import references
+from trendscope.presentation import wording as w
+from trendscope.presentation.views import SeriesView
+from trendscope.presentation.wording import Row, Statement, Wording
 
 _NEAR = 5  # samples: steps closer together than this cannot be told apart
 
 
-def findings(view: View[Settings]) -> list[Row]:
+def findings(view: SeriesView[Settings]) -> list[Row]:
     steps, variables = view.where("shifted")
     places = view.place(view["shift_time"][steps])
     return [
@@ -29,7 +29,7 @@ def findings(view: View[Settings]) -> list[Row]:
     ] + _outliers(view)
 
 
-def _outliers(view: View[Settings]) -> list[Row]:
+def _outliers(view: SeriesView[Settings]) -> list[Row]:
     times, variables = view.where("is_outlier") if "is_outlier" in view else np.zeros((2, 0), int)
     return [
         {
@@ -53,7 +53,7 @@ def _named(outliers: list[Row]) -> str:
     return f"Apart from the level, {count}: {w.joined(named, 3)}." * bool(named)
 
 
-def statement(view: View[Settings], rows: list[Row]) -> Statement:
+def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     outliers = _named([row for row in rows if row["kind"] == "outlier"])
     rows, count = (
         [row for row in rows if row["kind"] != "outlier"],
@@ -97,7 +97,7 @@ def statement(view: View[Settings], rows: list[Row]) -> Statement:
     )
 
 
-def paragraph(view: View[Settings]) -> str:
+def paragraph(view: SeriesView[Settings]) -> str:
     s, (_, n, p) = view.settings, view.values.shape
     null = "permuted all the observations"
     lags = ""
@@ -120,7 +120,7 @@ def paragraph(view: View[Settings]) -> str:
     )
     return (
         "We tested the stability of "
-        f"{counted(p, 'variable')}{f' in subgroups of {n}' * (n > 1)} with the Phase I method "
+        f"{count_noun(p, 'variable')}{f' in subgroups of {n}' * (n > 1)} with the Phase I method "
         f"of Capizzi and Masarotto (2017): a forward search for up to {len(view['explained'])} "
         f"{'step and isolated' if n > 1 else 'step'} shifts in multivariate signed ranks.{lags} "
         f"The null replicates {null}. {w.simulation(view)}{stopping}, and the statistic was "

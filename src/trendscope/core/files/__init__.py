@@ -1,0 +1,1 @@
+"""The project's own files: atomic writing, the CF layout, locks and checksums."""

@@ -1,0 +1,1 @@
+"""Reading CF netCDF files and Zarr stores."""

@@ -1,0 +1,1 @@
+"""The formats and conventions of particular data providers."""

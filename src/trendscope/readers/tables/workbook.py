@@ -1,0 +1,81 @@
+"""A workbook's sheet as rows of cells."""
+
+import datetime
+import warnings
+from itertools import islice
+from typing import Any
+
+from trendscope.core import limits
+from trendscope.core.errors import InputError, suggestion
+from trendscope.readers.files.source import Source
+from trendscope.readers.tables import spelling
+from trendscope.readers.tables.rows import Row
+
+
+def sheet_rows(source: Source) -> list[Row]:
+    import openpyxl
+
+    source.require_size(limits.TABLE_BYTES)
+    try:
+        # It warns of the styles and page headers that it skips.
+        with source.path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+            book, formulas = (
+                openpyxl.load_workbook(stream, read_only=True, data_only=stored)
+                for stored in (True, False)
+            )
+            for own in (*book.worksheets, *formulas.worksheets):
+                own.reset_dimensions()  # some programs record a wrong size
+            name, source.excel_epoch = _sheet_name(source, formulas), book.epoch
+            rows = [
+                Row(line, list(map(_text, stored, written)))
+                for line, (stored, written) in enumerate(
+                    zip(book[name], formulas[name], strict=True), 1
+                )
+            ]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
+        raise source.error(f"the workbook is damaged ({error}). Save it again.") from None
+    rows = [row for row in rows if any(row.cells)]
+    width = max((len(row.cells) for row in rows), default=0)
+    limits.require_loadable(width * len(rows))
+    return [Row(line, cells + [""] * (width - len(cells))) for line, cells, _ in rows]
+
+
+def _text(stored: Any, written: Any) -> str:
+    """A formula that was never calculated stays a formula, and is refused where it is read."""
+    value = stored.value
+    if value is None and written.data_type == "f" and stored.data_type == "n":
+        return str(getattr(written.value, "text", written.value))
+    if isinstance(value, datetime.datetime):  # stored as a fraction of a day, so a little off
+        value += datetime.timedelta(milliseconds=5)
+        hundredths = value.replace(microsecond=value.microsecond // 10_000 * 10_000)
+        return hundredths.isoformat()
+    return "" if value is None else str(value).strip()
+
+
+def _sheet_name(source: Source, book: Any) -> str:
+    names = book.sheetnames
+    if source.sheet is None:
+        filled = [own for own in book.worksheets if any(any(row) for row in own.values)]
+        tables = [own.title for own in filled if _holds_a_table(own)] or [s.title for s in filled]
+        if len(tables) > 1:
+            raise source.error(f"it has several sheets. Set `sheet`. {suggestion('', tables)}")
+        if len(filled) > 1:
+            source.guesses.append(f"The sheet '{tables[0]}' was read, for no other holds a table.")
+        return (tables or names)[0]
+    for name in names:
+        if name.casefold() == str(source.sheet).casefold():
+            return name
+    if str(source.sheet).isdecimal() and 1 <= int(source.sheet) <= len(names):
+        return names[int(source.sheet) - 1]
+    raise source.error(f"it has no sheet '{source.sheet}'. {suggestion(source.sheet, names)}")
+
+
+def _holds_a_table(sheet: Any) -> bool:
+    """Notes are words, with a number here and there."""
+    rows = [[str(own) for own in row if own is not None] for row in islice(sheet.values, 300)]
+    numbers = [sum(spelling.is_value(cell) or cell[:1] == "=" for cell in row) for row in rows]
+    return sum(count > 1 for count in numbers) >= 2 or sum(map(bool, numbers)) > max(
+        5, len(rows) / 2
+    )

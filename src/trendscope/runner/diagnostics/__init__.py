@@ -1,0 +1,1 @@
+"""Checks of a test's assumptions, and the warnings that they give."""

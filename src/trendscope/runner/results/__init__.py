@@ -1,0 +1,1 @@
+"""The variables of a result, and assembling them into a labelled Dataset."""

@@ -1,0 +1,62 @@
+"""How a result's variables are declared, and those that several families share."""
+
+from typing import Literal, NamedTuple
+
+from trendscope.noise.autoregression import AR
+
+
+class Variable(NamedTuple):
+    long_name: str
+    dims: tuple[str, ...] = ()
+    #: "data" is in the data's unit; "time" is a sample's index, and becomes its time.
+    kind: Literal["number", "data", "time"] = "number"
+
+
+#: The prefix of the variables that make up the table of findings in a compact result.
+FINDING = "finding_"
+
+VERDICT = {
+    "statistic": Variable("test statistic"),
+    "p_value": Variable("p-value"),
+    "reject": Variable("whether the hypothesis of no change is rejected"),
+    "critical_value": Variable("critical value"),
+    "critical_low": Variable("lower end of the critical value's 95% Monte Carlo interval"),
+    "critical_high": Variable("upper end of the critical value's 95% Monte Carlo interval"),
+    "draws": Variable("number of null draws used"),
+}
+FIRST_SHOWN = Variable(
+    "when the first finding ends or the first break lies: a year with its fraction, or a plain time"
+)
+NOISE = {
+    "order": Variable("order of the autoregressive noise model"),
+    "ar": Variable("autoregressive coefficients", ("lag",)),
+    "innovation_variance": Variable("variance of the noise's innovations"),
+    "lrv": Variable("long-run variance of the noise"),
+}
+
+
+def interval_variables(*dims: str) -> dict[str, Variable]:
+    names = {
+        "value": "standardised local statistic",
+        "corrected": "its size, less the correction for scale",
+        "tested": "whether the interval had enough observations",
+        "direction": "sign of the statistic where it is significant, and otherwise 0",
+        "minimal": "whether this is a finding that holds no other of its direction",
+        "interval_p_value": "p-value, adjusted for all the intervals searched",
+        "borderline": "whether it lies within the critical value's Monte Carlo interval",
+    }
+    return {name: Variable(text, dims) for name, text in names.items()}
+
+
+def ar_outcome(model: AR) -> dict[str, object]:
+    """The values of the NOISE variables."""
+    return {
+        "order": model.order,
+        "ar": model.coefficients,
+        "innovation_variance": model.variance,
+        "lrv": model.long_run_variance,
+    }
+
+
+def detectable_variable(change: str, *dims: str) -> dict[str, Variable]:
+    return {"detectable": Variable(f"the {change} that would be found four times in five", dims)}
