@@ -7,7 +7,7 @@ COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
 # A CSV of the published epidemic tables, to set beside ours.
 PUBLISHED ?= $(wildcard $(or $(TRENDSCOPE_SHARED),../shared)/reference/epidemic_tables.csv)
 
-.PHONY: run test lint test-slurm test-install studies bench docs
+.PHONY: run test lint test-slurm test-install test-lowest studies bench docs
 
 run: .venv/installed
 	@$(BIN)/trendscope run
@@ -26,6 +26,16 @@ test-slurm: .venv/installed-dev
 
 test-install: .venv/installed-dev
 	$(BIN)/python -m pytest -m install
+
+# The tests, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet uv
+	.venv-lowest/bin/uv pip compile --quiet --python .venv-lowest --resolution lowest-direct --extra cluster \
+		--no-annotate --no-header pyproject.toml --output-file .venv-lowest/lowest.txt
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --compile-bytecode \
+		--constraint .venv-lowest/lowest.txt --editable '.[cluster,dev]'
+	.venv-lowest/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 studies: .venv/installed
 	@$(BIN)/trendscope run studies $(if $(PUBLISHED),--config 'studies={epidemic: {published: "$(abspath $(PUBLISHED))"}}')

@@ -103,7 +103,7 @@ def stability() -> None:
         "s",
         0.35,
     )
-    serial = [best_of(lambda own=own: ts.stability_test(own), 1) for own in x]
+    serial = [best_of(lambda data=data: ts.stability_test(data), 1) for data in x]
     show("The same, serial: median of 20 stable data sets", float(np.median(serial)), "s", 1)
     show("The same, the slowest of them", max(serial), "s", 1)
 

@@ -34,8 +34,8 @@ def process_cost(*arguments: object) -> tuple[float, float]:
                 peak = max(
                     peak,
                     sum(
-                        own.memory_info().rss
-                        for own in [process, *process.children(recursive=True)]
+                        member.memory_info().rss
+                        for member in [process, *process.children(recursive=True)]
                     ),
                 )
             time.sleep(0.05)

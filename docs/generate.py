@@ -3,12 +3,12 @@
 import csv
 import inspect
 import json
-import re
 from collections.abc import Callable, Iterator
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from docstring_parser import Docstring, numpydoc
 from pydantic import BaseModel
 
 import trendscope as ts
@@ -49,23 +49,24 @@ def _default(value: Any) -> str:
     return "" if value in (None, {}, []) else f"`{json.dumps(value)}`"
 
 
-def _arguments(function: Callable[..., Any], without: tuple[str, ...] = ()) -> tuple[str, str]:
-    """A function's description, and a table of the arguments that its docstring explains."""
-    parameters, text = inspect.signature(function).parameters, inspect.getdoc(function) or ""
-    description, _, listed = text.rpartition("\n\n")
-    rows = []
-    for names, meaning in re.findall(r"^([\w, ]+): (.*(?:\n .*)*)", listed, re.M):
-        own = [parameters[name] for name in names.split(", ") if name not in without]
-        defaults = ("required" if p.default is p.empty else _default(p.default) for p in own)
-        if own:
-            rows.append(
-                [
-                    ", ".join(f"`{p.name}`" for p in own),
-                    ", ".join(filter(None, defaults)),
-                    " ".join(meaning.split()),
-                ]
-            )
-    return description, _table("argument, default, meaning", rows)
+def _one_line(text: str | None) -> str:
+    return " ".join((text or "").split()).replace("|", "\\|")
+
+
+def _arguments(function: Callable[..., Any], without: tuple[str, ...] = ()) -> str:
+    """A table of the arguments, with defaults from the signature and text from the docstring."""
+    parameters, rows = inspect.signature(function).parameters, []
+    for entry in _docstring(function).params:
+        if names := [name for name in entry.arg_name.split(", ") if name not in without]:
+            defaults = [parameters[name].default for name in names]
+            shown = ["required" if d is inspect.Parameter.empty else _default(d) for d in defaults]
+            heading = ", ".join(f"`{name}`" for name in names)
+            rows.append([heading, ", ".join(filter(None, shown)), _one_line(entry.description)])
+    return _table("argument, default, meaning", rows)
+
+
+def _docstring(function: Callable[..., Any]) -> Docstring:
+    return numpydoc.parse(inspect.getdoc(function))
 
 
 def config_keys() -> Iterator[str]:
@@ -86,13 +87,19 @@ def config_keys() -> Iterator[str]:
         if model is Analysis:
             yield (
                 "## `analyses.NAME.prepare`\n\nThe steps run in this order.\n\n"
-                f"{_arguments(ts.prepare, ('reference',))[1]}"
+                f"{_arguments(ts.prepare, ('data', 'reference'))}"
             )
 
 
 def functions() -> Iterator[str]:
     for name in ("read", *NAMES, "findings", "summary", "plot", "simulate_soundings"):
-        yield "## `{}`\n\n{}\n\n{}".format(name, *_arguments(getattr(ts, name)))
+        function = getattr(ts, name)
+        docstring = _docstring(function)
+        parts = [docstring.short_description, docstring.long_description, _arguments(function)]
+        returns = (
+            f"Returns `{docstring.returns.type_name}`. {_one_line(docstring.returns.description)}"
+        )
+        yield "\n\n".join(filter(None, [f"## `{name}`", *parts, returns]))
 
 
 def variables() -> Iterator[str]:
@@ -100,12 +107,12 @@ def variables() -> Iterator[str]:
     for name in NAMES:
         for variable, about in method_named(name).variables.items():
             used_by.setdefault((variable, about.long_name), []).append(name)
-    for names, own in groupby(
+    for names, group in groupby(
         sorted(used_by, key=lambda key: (-len(used_by[key]), used_by[key])), used_by.__getitem__
     ):
         title = ", ".join(f"`{name}`" for name in names)
         yield f"### {title}\n\n" + _table(
-            "variable, meaning", [[f"`{name}`", meaning] for name, meaning in own]
+            "variable, meaning", [[f"`{name}`", meaning] for name, meaning in group]
         )
 
 
@@ -128,7 +135,9 @@ def _cells(table: Path, too_liberal: float) -> Iterator[str]:
             null = cell["measures"] != "power"
             rate = f"**{rate}**" if null and float(cell["rate"] or 0) > too_liberal else rate
             refused = f" ({cell['refused']} refused)" if int(cell["refused"]) else ""
-            rows.append([cell["setting"] + refused, cell["runs"], rate * null, rate * (not null)])
+            rows.append(
+                [cell["setting"] + refused, cell["runs"], *([rate, ""] if null else ["", rate])]
+            )
         yield f"### `{method}`\n\n{_table('setting, runs, false alarms, power', rows)}"
 
 

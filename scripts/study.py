@@ -19,12 +19,10 @@ def main(job: Any, settings: dict[str, Any]) -> None:
     shards = results_folder(job) / "_nulls" / "studies"
     with workers_of(job) as workers:
         if study.cases:
-            table, draw = (
-                error_rates(study, settings["seed"], workers, shards, datasets),
-                draw_error_rates,
-            )
+            table = error_rates(study, settings["seed"], workers, shards, datasets)
         else:
-            table, draw = epidemic_tables(study, settings["seed"], workers, shards), draw_epidemic
+            table = epidemic_tables(study, settings["seed"], workers, shards)
+    draw = draw_error_rates if study.cases else draw_epidemic
     save_table(job.output.table, list(table), table.to_dict("records"))
     save_text(job.output.latex, latex(table))
     save_drawings(job.output.figures, draw(table), "")

@@ -23,6 +23,8 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared():
     """The folder of providers' files and reference values, which is not part of the project."""
+    if os.environ.get("TRENDSCOPE_SHARED") == "none":
+        pytest.skip("TRENDSCOPE_SHARED says that there are no reference data")
     folder = Path(os.environ.get("TRENDSCOPE_SHARED", ROOT.parent / "shared"))
     if not (folder / "data").is_dir():
         reason = f"{folder} is absent: set TRENDSCOPE_SHARED to the folder of reference data"

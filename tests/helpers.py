@@ -92,7 +92,7 @@ def quick_config(folder, slope=0.1, **analyses):
     base = {"dataset": "d", "method": "rank_test", "figures": 0}
     return {
         "datasets": {"d": {"path": "data.csv"}},
-        "analyses": {name: base | own for name, own in (analyses or {"a": {}}).items()},
+        "analyses": {name: base | keys for name, keys in (analyses or {"a": {}}).items()},
     }
 
 
@@ -128,8 +128,8 @@ def watched(array, chunks):
 def grid_config(folder, data, **analysis):
     folder.mkdir(parents=True, exist_ok=True)
     data.to_netcdf(folder / "grid.nc")
-    own = {"dataset": "d", "method": "trend_test", "figures": 1} | analysis
-    return {"datasets": {"d": {"path": "grid.nc"}}, "analyses": {"a": own}}
+    keys = {"dataset": "d", "method": "trend_test", "figures": 1} | analysis
+    return {"datasets": {"d": {"path": "grid.nc"}}, "analyses": {"a": keys}}
 
 
 def _at_work(process):
@@ -142,8 +142,10 @@ def _at_work(process):
 def all_end(processes):
     """Whether they end by themselves, long before their work would."""
     alive, deadline = processes, time.monotonic() + 30
-    while (alive := [own for own in alive if _at_work(own)]) and time.monotonic() < deadline:
+    while (
+        alive := [process for process in alive if _at_work(process)]
+    ) and time.monotonic() < deadline:
         time.sleep(0.1)
-    for own in alive:
-        own.kill()
+    for process in alive:
+        process.kill()
     return not alive

@@ -1,5 +1,6 @@
 """The docs' examples run, their links lead somewhere, and their generated parts are current."""
 
+import doctest
 import inspect
 import re
 import runpy
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from docstring_parser import numpydoc
 from helpers import EXAMPLES, ROOT, command
 
 import trendscope as ts
@@ -18,7 +20,7 @@ from trendscope.core import limits
 from trendscope.pipeline.config_file import parse
 
 PAGES = [
-    ROOT / "README.md",
+    *ROOT.glob("*.md"),
     *ROOT.glob("docs/*.md"),
     *(ROOT / name / "README.md" for name in ("config", "resources", "results")),
 ]
@@ -62,12 +64,13 @@ def test_the_configs_run(readers_files):
     merged = {"datasets": {}, "analyses": {}}
     for number, config in enumerate(parse(code, "") for code in blocks("yaml")):
         merged["datasets"] |= {
-            f"{name}{number}": own | {key: f"{own[key]}{number}" for key in {"analysis"} & set(own)}
-            for name, own in config["datasets"].items()
+            f"{name}{number}": keys
+            | {key: f"{keys[key]}{number}" for key in {"analysis"} & set(keys)}
+            for name, keys in config["datasets"].items()
         }
         merged["analyses"] |= {
-            f"{name}{number}": own | {"dataset": f"{own['dataset']}{number}"}
-            for name, own in config["analyses"].items()
+            f"{name}{number}": keys | {"dataset": f"{keys['dataset']}{number}"}
+            for name, keys in config["analyses"].items()
         }
     assert len(merged["analyses"]) >= 5
     (readers_files / "my.yaml").write_text(yaml.safe_dump(merged))
@@ -82,15 +85,25 @@ def test_generated_pages_are_current():
         assert path.read_text(encoding="utf-8") == text, "run `make docs`"
 
 
-def test_every_option_and_limit_is_documented():
+@pytest.mark.parametrize("name", sorted(set(ts.__all__) - {"InputError", "ErrorRateWarning"}))
+def test_a_public_function_has_a_numpydoc_docstring_whose_examples_run(name, tmp_path, monkeypatch):
+    function = getattr(ts, name)
+    text = inspect.getdoc(function)
+    sections = re.findall(r"^(\w[\w ]*)\n-+$", text, re.M)
+    required = ["Parameters", "Returns", "Examples", "References"]
+    assert [section for section in sections if section in required] == required
+    explained = [
+        option for entry in numpydoc.parse(text).params for option in entry.arg_name.split(", ")
+    ]
+    assert sorted(explained) == sorted(inspect.signature(function).parameters)
+    monkeypatch.chdir(tmp_path)
+    examples = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    assert any(example.want for example in examples.examples)
+    assert not doctest.DocTestRunner().run(examples).failed
+
+
+def test_every_limit_is_documented():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    for name in set(ts.__all__) - {"InputError", "ErrorRateWarning"}:
-        function = getattr(ts, name)
-        for option in list(inspect.signature(function).parameters)[1:]:
-            assert re.search(rf"^ *(\w+, )*{option}(, \w+)*: ", function.__doc__, re.M), (
-                name,
-                option,
-            )
     assert all(
         f"| {limit:,} |" in text
         for limit in (

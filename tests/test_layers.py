@@ -3,11 +3,14 @@ import re
 import shutil
 import sys
 import tomllib
+from graphlib import TopologicalSorter
+from importlib.metadata import version
 
 from helpers import ROOT, command
 
 import trendscope as ts
 from trendscope.core.files.provenance import LAYERS, is_presentation, layers_to
+from trendscope.methods import FAMILY_OF
 from trendscope.methods.table import NAMES, figures_of, wording_of
 
 SOURCE = ROOT / "src" / "trendscope"
@@ -43,6 +46,32 @@ def test_only_the_launcher_imports_snakemake():
         p.name for p in SOURCE.rglob("*.py") if any(n.startswith("snakemake") for n in imports(p))
     ]
     assert users == ["launcher.py"]
+
+
+def test_snakemakes_internals_are_read_in_one_file_and_its_version_is_bounded():
+    rules = (ROOT / "workflow" / "rules").glob("*.smk")
+    users = [path.name for path in rules if re.search(r"\bworkflow\.\w", path.read_text())]
+    assert users == ["snakemake_internals.smk"]
+    major, minor = map(int, version("snakemake").split(".")[:2])
+    assert f',<{major}.{minor + 1}"' in (ROOT / "pyproject.toml").read_text()
+
+
+def test_the_table_of_methods_is_what_type_checkers_are_told():
+    told = set(imports(SOURCE / "methods" / "__init__.py")) - {"typing.TYPE_CHECKING"}
+    assert told == {f"trendscope.methods.{FAMILY_OF[name]}.{name}.{name}" for name in NAMES}
+
+
+def test_modules_do_not_import_each_other_in_a_circle():
+    modules = {
+        ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts): path
+        for path in SOURCE.rglob("*.py")
+    }
+    graph = {
+        module: {part for name in imports(path) for part in (name, name.rpartition(".")[0])}
+        & set(modules)
+        for module, path in modules.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(modules)
 
 
 def test_importing_the_package_loads_nothing_heavy():

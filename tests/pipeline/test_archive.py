@@ -34,9 +34,12 @@ def test_a_killed_run_resumes_from_its_blocks_with_the_librarys_numbers(tmp_path
             assert run.poll() is None
             time.sleep(0.01)
         below = psutil.Process(run.pid).children(recursive=True)
-        for own in [run, *(own.parent() for own in below if "popen_loky" in str(own.cmdline()))]:
+        for child in [
+            run,
+            *(child.parent() for child in below if "popen_loky" in str(child.cmdline())),
+        ]:
             with suppress(psutil.NoSuchProcess):
-                own.kill()
+                child.kill()
     assert len(below) >= 3 and all_end(below)
     assert not (results / "a/null.nc").exists()
 

@@ -37,7 +37,7 @@ def test_new_content_under_the_old_size_and_date_is_noticed(tmp_path):
 def test_a_file_is_hashed_only_when_it_was_touched(tmp_path, monkeypatch):
     hashed, file = [], tmp_path / "archive"
     monkeypatch.setattr(checksums, "file_sha256", lambda p: hashed.append(p) or file_sha256(p))
-    monkeypatch.setattr(checksums, "_SETTLED", -1)
+    monkeypatch.setattr(checksums, "_MIN_AGE", -1)
     file.write_text("one")
     first = checksums.fingerprints([file], tmp_path)
     assert checksums.fingerprints([file], tmp_path) == first and len(hashed) == 1

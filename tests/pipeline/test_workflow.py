@@ -99,7 +99,7 @@ def test_bad_data_give_short_messages_and_the_rest_goes_on(tmp_path):
     config = {
         "datasets": {"d": {"path": "x {a} $(b).csv"}},
         "analyses": {
-            name: {"dataset": "d", "method": "trend_test"} | own for name, own in analyses.items()
+            name: {"dataset": "d", "method": "trend_test"} | keys for name, keys in analyses.items()
         },
     }
     done = run_config(tmp_path, config, succeeds=False)

@@ -10,7 +10,7 @@ dependencies:
   - distributed >=2025.1
   - jinja2 >=3.1
   - loky >=3.5
-  - markupsafe >=2
+  - markupsafe >=2.1.3
   - matplotlib-base >=3.10
   - netcdf4 >=1.7
   - numba >=0.61
@@ -21,10 +21,10 @@ dependencies:
   - psutil >=6
   - pyarrow >=18
   - pydantic >=2.10
-  - pyyaml >=6
+  - pyyaml >=6.0.1
   - requests >=2.32
   - scipy >=1.14
-  - snakemake >=9.27,<10
+  - snakemake >=9.27,<9.28
   - threadpoolctl >=3.5
   - tqdm >=4.66
   - xarray >=2026.1

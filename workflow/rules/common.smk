@@ -7,30 +7,28 @@ from trendscope import InputError
 from trendscope.pipeline import failures
 from trendscope.pipeline.bundle import EXAMPLES
 from trendscope.pipeline.config import NAME
-from trendscope.pipeline.config_file import gather, handed_over
+from trendscope.pipeline.config_file import gather, module_config
 from trendscope.pipeline.job import job_errors
-from trendscope.pipeline.shutdown import identity
+from trendscope.pipeline.shutdown import process_identity
 from trendscope.pipeline.plan import Plan, code_digest
 from trendscope.runner.side_inputs.table import SIDE_INPUTS
-
-IS_MODULE = not workflow.modifier.is_main_snakefile()
 
 
 def load_plan():
     """There is no `configfile:`, because Snakemake would merge the examples into a user's config."""
-    here = Path(workflow.workdir_init)
     try:
         if IS_MODULE:
-            root = Path(workflow.modifier.path_modifier.modify("results", property="output")).parent
-            return Plan(handed_over(config, [Path(file) for file in workflow.configfiles]), root)
-        files = [Path(file) for file in workflow.overwrite_configfiles] or [EXAMPLES]
-        return Plan(gather(files, workflow.config_settings.config, here))
+            return Plan(module_config(config, config_files()), module_root())
+        return Plan(gather(config_files() or [EXAMPLES], config_overrides(), LAUNCH_FOLDER))
     except InputError as error:
         raise WorkflowError(str(error)) from None
 
 
-def memory_of_runs():
-    """Snakemake notices changed settings by its own records. Where those are lost, this is new."""
+def metadata_marker():
+    """An input that is made anew if .snakemake/ is lost, so that everything then runs again.
+
+    Without its metadata, Snakemake could not notice that settings have changed.
+    """
     marker = Path(".snakemake/trendscope").absolute()
     if not marker.exists():
         marker.parent.mkdir(exist_ok=True)
@@ -42,14 +40,13 @@ plan = load_plan()
 # What the scripts get besides their settings. A module's config stays its owner's.
 config = {
     "dask": plan.config.dask.model_dump(),
-    "parent": identity(),
+    "parent": process_identity(),
     "tests": {name: json.loads(plan.settings("test", name)) for name in plan.config.analyses},
 }
 ANALYSES, STUDIES, FOLDERS = list(plan.config.analyses), list(plan.config.studies), plan.folders
-CORES = workflow.resource_settings.cores or 1  # unset when only asked for a graph or report
-RECORDS = memory_of_runs()
+METADATA_MARKER = metadata_marker()
 for origin in plan.origins.values():
-    origin.forget_bad_downloads()
+    origin.delete_bad_downloads()
 
 
 wildcard_constraints:
@@ -72,7 +69,7 @@ def as_ingested(datasets):
 
 def files_to_make(wildcards):
     """A download, or another analysis's result. Other files count by their content, in the settings."""
-    return plan.origins[wildcards.dataset].made
+    return plan.origins[wildcards.dataset].generated_files
 
 
 def ingested(wildcards):
@@ -114,7 +111,7 @@ def simulation_threads(wildcards):
 
 def batch_threads(wildcards):
     """All cores for data that may hold many series."""
-    return CORES if plan.may_stream(wildcards.analysis) else 1
+    return CORES if plan.may_use_blocks(wildcards.analysis) else 1
 
 
 def megabytes(size, attempt):
@@ -125,33 +122,29 @@ def megabytes(size, attempt):
 def memory_for(copies):
     """So many copies of the input, but no more than the blocks take where it goes in blocks."""
 
-    def asked(wildcards, input, threads, attempt):
+    def memory(wildcards, input, threads, attempt):
         size = copies * input.size_mb
-        if attempt == 1 and (name := wildcards.get("analysis")) and plan.may_stream(name):
+        if attempt == 1 and (name := wildcards.get("analysis")) and plan.may_use_blocks(name):
             size = 500 + 400 * threads + input.size_mb / 50
         return megabytes(size, attempt)
 
-    return asked
+    return memory
 
 
 def memory_to_read(wildcards, input, attempt):
     origin = plan.origins[wildcards.dataset]
     size = 10 * origin.megabytes
-    return megabytes(min(size, 500) if origin.is_copied and attempt == 1 else size, attempt)
+    return megabytes(min(size, 500) if origin.is_streamed and attempt == 1 else size, attempt)
 
 
-def planned_outputs():
-    return [str(file) for job in workflow.dag.needrun_jobs(False) for file in job.output]
-
-
-def set_outdated_aside():
-    if not workflow.touch:
-        failures.set_aside(plan.results, planned_outputs())
+def move_outdated_results():
+    if not only_touches():
+        failures.move_outdated(plan.results, planned_outputs())
 
 
 def announce_report():
     failures.discard_replaced(plan.results)
-    if note := failures.leftovers(plan):
+    if note := failures.leftover_note(plan):
         logger.info(note)
     if (plan.results / "report.html").exists():
         logger.info(f"Report: {(plan.results / 'report.html').absolute()}")

@@ -1,7 +1,7 @@
 rule study:
     """Measure size and power on simulated or real noise."""
     input:
-        records=RECORDS,
+        marker=METADATA_MARKER,
         datasets=noise_of_study,
     output:
         table=report("results/studies/{study}/table.csv", caption="../report/study.rst", category="studies"),

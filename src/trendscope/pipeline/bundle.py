@@ -13,11 +13,8 @@ EXAMPLES = ROOT / "config" / "config.yaml"
 def config_named(name: str) -> Path:
     """The user's file, or else a packaged config such as `papers`."""
     packaged = ROOT / "config" / f"{name}.yaml"
-    return (
-        packaged
-        if not Path(name).is_file() and name.isalpha() and packaged.is_file()
-        else Path(name)
-    )
+    is_packaged = not Path(name).is_file() and name.isalpha() and packaged.is_file()
+    return packaged if is_packaged else Path(name)
 
 
 def init(folder: Path) -> None:

@@ -37,10 +37,8 @@ def _parser() -> argparse.ArgumentParser:
 
     run = commands.add_parser(
         "run",
-        usage=(
-            "trendscope run [CONFIG] [--directory DIR] [--config KEY=VALUE ...] [--verbose] "
-            "[snakemake's flags]"
-        ),
+        usage="trendscope run [CONFIG] [--directory DIR] [--config KEY=VALUE ...] [--verbose] "
+        "[snakemake's flags]",
         help="run the analyses of a config, or the examples",
         description=(
             "CONFIG is a YAML file, or `papers`, `studies` or `climate` for a packaged one. "
@@ -81,12 +79,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     inspect.add_argument("path", nargs="+", metavar="FILE")
     for name, text in _READ_OPTIONS.items():
-        repeated = name in ("variable", "time-column", "series-column")
-        inspect.add_argument(
-            f"--{name}",
-            help=text + ". Repeat it for several" * repeated,
-            action="append" if repeated else "store",
-        )
+        if name in ("variable", "time-column", "series-column"):
+            inspect.add_argument(
+                f"--{name}", help=f"{text}. Repeat it for several", action="append"
+            )
+        else:
+            inspect.add_argument(f"--{name}", help=text)
     inspect.add_argument(
         "--missing", nargs="*", metavar="CODE", help="further codes for a missing value"
     )
@@ -95,23 +93,18 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
-    arguments, rest = parser.parse_known_args(argv)
-    if rest and arguments.command != "run":
-        parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(
-            errors="replace"
-        )  # a terminal that cannot show ° is no reason to fail
+    arguments, other_flags = parser.parse_known_args(argv)
+    if other_flags and arguments.command != "run":
+        parser.error(f"unrecognized arguments: {' '.join(other_flags)}")
+    if hasattr(sys.stdout, "reconfigure"):  # A terminal that cannot show ° is no reason to fail.
+        sys.stdout.reconfigure(errors="replace")
     try:
         if arguments.command == "run":
-            return _run(arguments, rest)
-        print(
-            printable(
-                _init(arguments.directory)
-                if arguments.command == "init"
-                else _inspect(vars(arguments))
-            )
-        )
+            return _run(arguments, other_flags)
+        if arguments.command == "init":
+            print(printable(_init(arguments.directory)))
+        else:
+            print(printable(_inspect(vars(arguments))))
         return 0
     except InputError as error:
         print(printable(f"Error: {error}"), file=sys.stderr)
@@ -128,7 +121,7 @@ def _run(arguments: argparse.Namespace, flags: list[str]) -> int:
     from trendscope.pipeline.config_file import parse
     from trendscope.pipeline.launcher import launch
 
-    atexit.register(gc.freeze)  # or Python spends a second on its imports as it exits
+    atexit.register(gc.freeze)  # Otherwise Python spends a second collecting garbage at exit.
     configs = []
     for index, flag in enumerate(flags):
         after_profile = index and flags[index - 1].endswith("profile")
@@ -170,7 +163,7 @@ def _inspect(options: dict) -> str:
     try:
         return describe(read(**options))
     except InputError as error:
-        hint = "\nHere an option is a flag, as in: --variable tmax --missing M -999" * (
-            "option" in str(error) or "Set `" in str(error)
-        )
-        raise InputError(f"{error}{hint}") from None
+        if "option" not in str(error) and "Set `" not in str(error):
+            raise
+        hint = "Here an option is a flag, as in: --variable tmax --missing M -999"
+        raise InputError(f"{error}\n{hint}") from None

@@ -99,12 +99,8 @@ class Dataset(StrictModel):
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
         if self.analysis:
-            if others := set(self.model_dump(exclude_none=True)) - {
-                "analysis",
-                "variable",
-                "long_name",
-                "units",
-            }:
+            allowed = {"analysis", "variable", "long_name", "units"}
+            if others := set(self.model_dump(exclude_none=True)) - allowed:
                 raise ValueError(f"`{min(others)}` is for files, and does not go with `analysis`")
         elif not (self.path or self.url or self.station):
             raise ValueError("it needs a `path`, a `url`, a `station` or an `analysis`")

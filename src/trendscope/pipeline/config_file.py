@@ -40,10 +40,9 @@ class _Loader(yaml.SafeLoader):
                     )
                 seen.add(key.value)
                 key.tag = "tag:yaml.org,2002:str"
-        found = super().construct_mapping(node, deep)
-        return {
-            key: value for key, value in found.items() if value is not None
-        }  # empty means unset
+        mapping = super().construct_mapping(node, deep)
+        # A key without a value counts as not given.
+        return {key: value for key, value in mapping.items() if value is not None}
 
 
 def parse(text: str, where: str) -> Any:
@@ -97,12 +96,13 @@ def gather(files: Sequence[Path], overrides: Mapping[str, Any], cwd: Path) -> di
     return config
 
 
-def handed_over(config: Mapping[str, Any], files: Sequence[Path]) -> dict[str, Any]:
+def module_config(config: Mapping[str, Any], files: Sequence[Path]) -> dict[str, Any]:
     """The config that another workflow read from `files`, and gives to this one as its module."""
     if not config:
         raise InputError("The module has no config. Add `config: config` to its `module` block.")
-    own = json.loads(json.dumps(config, default=str))  # that YAML reader makes objects of dates
-    return gather([], own, files[-1].absolute().parent if files else Path.cwd())
+    # Snakemake's YAML reader turns dates into objects, and here they must be text.
+    as_text = json.loads(json.dumps(config, default=str))
+    return gather([], as_text, files[-1].absolute().parent if files else Path.cwd())
 
 
 def _merged(base: Any, update: Any) -> Any:

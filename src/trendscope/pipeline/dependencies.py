@@ -1,4 +1,4 @@
-"""Which analyses and datasets a config's parts stand on, and whether that can be run."""
+"""Checking that the datasets and analyses of a config refer to each other correctly."""
 
 from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
@@ -21,7 +21,7 @@ def check_links(config: Config) -> None:
             )
             _check_variables(variables_of(dataset), config.analyses[dataset.analysis], name)
     earlier = {
-        name: [own for used in analysis.datasets if (own := config.datasets[used].analysis)]
+        name: [source for used in analysis.datasets if (source := config.datasets[used].analysis)]
         for name, analysis in config.analyses.items()
     }
     try:
@@ -42,11 +42,12 @@ def _require(names: list[str], known: Iterable[str], where: str, kind: str, sect
 
 def _check_variables(wanted: list[str], analysis: Analysis, dataset: str) -> None:
     declared = method_named(analysis.method).variables
-    known = [name for name, own in declared.items() if "time" in own.dims and own.kind != "time"]
+    known = [name for name, v in declared.items() if "time" in v.dims and v.kind != "time"]
     known.append("observations")
     for name in wanted or [""]:
         if name not in known or wanted.count(name) > 1:
+            wrong = f", and not {name!r}" if name else ""
             raise InputError(
                 f"`datasets.{dataset}.variable` must name series that {analysis.method} gives over "
-                f"time, each once{f', and not {name!r}' * bool(name)}. {suggestion(name, known)}"
+                f"time, each once{wrong}. {suggestion(name, known)}"
             )

@@ -1,4 +1,4 @@
-"""Keeping results/ truthful: what is outdated is set aside, and what failed is shown as failed."""
+"""Keeping results/ true to the config: outdated files are moved away, and failures are reported."""
 
 import shutil
 from collections.abc import Iterable
@@ -26,28 +26,28 @@ _UNEXPLAINED = (
 )
 
 
-def set_aside(results: Path, outputs: Iterable[str]) -> None:
-    """Move away what this run is to make anew, so that a failure or a kill leaves none of it."""
+def move_outdated(results: Path, outputs: Iterable[str]) -> None:
+    """Move away the outputs that this run will replace, so that a failure leaves no stale one."""
     for path in map(Path, outputs):
         if path.is_relative_to(results) and path.exists():
-            kept = results / _OUTDATED / path.relative_to(results)
-            _remove(kept)
-            kept.parent.mkdir(parents=True, exist_ok=True)
-            path.rename(kept)
+            moved = results / _OUTDATED / path.relative_to(results)
+            _remove(moved)
+            moved.parent.mkdir(parents=True, exist_ok=True)
+            path.rename(moved)
     for path in (results / "_logs").rglob("*.error"):
         path.unlink()
 
 
 def discard_replaced(results: Path) -> None:
-    """Outdated files stay until their successors are there."""
+    """Delete each outdated file once its replacement exists."""
     outdated = results / _OUTDATED
     for name in ("*/figures", "*/tables", "studies/*/figures", "**/*"):
-        for kept in sorted(outdated.glob(name), reverse=True):
-            if name == "**/*" and kept.is_dir():
+        for moved in sorted(outdated.glob(name), reverse=True):
+            if name == "**/*" and moved.is_dir():
                 with suppress(OSError):
-                    kept.rmdir()
-            elif (results / kept.relative_to(outdated)).exists():
-                _remove(kept)
+                    moved.rmdir()
+            elif (results / moved.relative_to(outdated)).exists():
+                _remove(moved)
     with suppress(OSError):
         outdated.rmdir()
 
@@ -58,8 +58,8 @@ def _remove(path: Path) -> None:
     path.unlink(missing_ok=True)
 
 
-def failures(plan: Plan) -> dict[str, str]:
-    """The cause for each folder that is not complete."""
+def causes_of_failure(plan: Plan) -> dict[str, str]:
+    """Return the cause of failure for each analysis or study whose folder is not complete."""
     return {
         folder: _cause(plan, folder) or _UNEXPLAINED
         for folder in plan.folders
@@ -87,7 +87,7 @@ def _cause(plan: Plan, folder: str) -> str:
 def report_despite_failures(plan: Plan) -> None:
     from trendscope.report.page import Failure, render
 
-    failed, analyses = failures(plan), plan.config.analyses
+    failed, analyses = causes_of_failure(plan), plan.config.analyses
     sections = {
         name: Failure((name in analyses and analyses[name].title) or name, failed[name])
         if name in failed
@@ -98,13 +98,10 @@ def report_despite_failures(plan: Plan) -> None:
         save_text(plan.results / "report.html", render(sections))
 
 
-def leftovers(plan: Plan) -> str:
-    """A sentence on the folders of analyses that the config no longer has, if there are any."""
+def leftover_note(plan: Plan) -> str:
+    """Return a sentence on the folders that the config no longer has, or "" if there are none."""
     files = [*plan.results.glob("[!_]*/summary.json"), *plan.results.glob("studies/*/summary.json")]
-    found = sorted(
-        {file.parent.relative_to(plan.results).as_posix() for file in files} - set(plan.folders)
-    )
-    return (
-        f"Not from this config, and left as they are in {plan.results}: {comma_list(found)}."
-        * bool(found)
-    )
+    present = {file.parent.relative_to(plan.results).as_posix() for file in files}
+    if not (others := sorted(present - set(plan.folders))):
+        return ""
+    return f"Not from this config, and left as they are in {plan.results}: {comma_list(others)}."

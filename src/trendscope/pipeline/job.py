@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from trendscope.core.errors import InputError
 from trendscope.core.files.storage import open_array
-from trendscope.pipeline.shutdown import follow
+from trendscope.pipeline.shutdown import end_with_run
 
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
@@ -33,7 +33,7 @@ def results_folder(job: Any) -> Path:
 
 def run_job(main: Callable[[Any, Any], None], snakemake: Any) -> None:
     """Call `main` with the job and its settings. A failure leaves its cause beside the log."""
-    follow(snakemake.config["parent"])
+    end_with_run(snakemake.config["parent"])
     log = Path(snakemake.log[0])
     _log_to(log)
     log.with_suffix(".error").unlink(missing_ok=True)
@@ -50,7 +50,7 @@ def run_job(main: Callable[[Any, Any], None], snakemake: Any) -> None:
             f"A fault in trendscope ({type(error).__name__}: {error}). Please report it with {log}."
         )
     else:
-        gc.freeze()  # or Python would spend a third of a second on its imports as it exits
+        gc.freeze()  # Otherwise Python spends a third of a second collecting garbage at exit.
         return logging.info("done")
     logging.error(cause)
     try:

@@ -1,4 +1,9 @@
-"""`trendscope run`: the packaged workflow, from anywhere."""
+"""`trendscope run`: running the packaged workflow from any folder.
+
+This is the only module that imports Snakemake. It passes on any of Snakemake's flags, which the
+documented API cannot do, so it calls the two functions behind the `snakemake` command.
+pyproject.toml therefore allows only the versions that were tested.
+"""
 
 import io
 from collections.abc import Mapping, Sequence
@@ -12,10 +17,10 @@ from trendscope.pipeline import bundle, failures, job, terminal
 from trendscope.pipeline.config_file import gather
 from trendscope.pipeline.environment import job_environment, one_run_at_a_time
 from trendscope.pipeline.plan import Plan
-from trendscope.pipeline.shutdown import stopping_at_once
+from trendscope.pipeline.shutdown import stop_on_signal
 
 #: With any of these Snakemake answers a question, and makes no results.
-_QUESTIONS = (
+_QUERY_FLAGS = (
     "report lint dag rulegraph filegraph d3dag summary detailed_summary list_rules "
     "list_target_rules unlock touch delete_all_output"
 )
@@ -34,8 +39,10 @@ def launch(
     try:
         plan = Plan(given, directory)
     except InputError as error:
-        earlier = f"\nNothing was run, so what is in {results} is from an earlier run."
-        raise InputError(f"{error}{earlier * (results / 'report.html').exists()}") from None
+        if not (results / "report.html").exists():
+            raise
+        earlier = f"Nothing was run, so what is in {results} is from an earlier run."
+        raise InputError(f"{error}\n{earlier}") from None
 
     # Snakemake would read the user's file by YAML's own rules, so it gets the merged one as JSON.
     resolved = results / "_work" / "config.json"
@@ -48,23 +55,24 @@ def launch(
     ]
     with one_run_at_a_time(directory), chdir("."), job_environment(results):
         save_json(resolved, given)
-        parsed = _parsed(arguments)[1]
-        arguments += ["--cores", "all"] * (parsed.cores is None)
-        question = any(getattr(parsed, name, None) for name in _QUESTIONS.split())
-        progress = terminal.Progress(results, shown=not (verbose or question), dry=parsed.dryrun)
+        parsed = _parse_flags(arguments)[1]
+        if parsed.cores is None:
+            arguments += ["--cores", "all"]
+        is_query = any(getattr(parsed, name, None) for name in _QUERY_FLAGS.split())
+        progress = terminal.Progress(results, shown=not (verbose or is_query), dry=parsed.dryrun)
         if progress.shown:
             arguments += ["--quiet", "all"]
         succeeded = _snakemake(arguments, progress)
     if succeeded and (
-        question or parsed.dryrun or parsed.targets or parsed.until or parsed.omit_from
+        is_query or parsed.dryrun or parsed.targets or parsed.until or parsed.omit_from
     ):
         if parsed.dryrun and progress.shown:
             print(terminal.plan_text(progress.planned))
         return 0
-    failed = {} if succeeded else failures.failures(plan)
+    failed = {} if succeeded else failures.causes_of_failure(plan)
     if succeeded or (progress.planned and not parsed.dryrun):
         print(terminal.findings_text(results / name for name in plan.folders if name not in failed))
-        if note := failures.leftovers(plan):
+        if note := failures.leftover_note(plan):
             print(terminal.printable(note))
         if (results / "report.html").exists():
             print(f"Report: {results / 'report.html'}", flush=True)
@@ -83,25 +91,25 @@ def _snakemake(arguments: list[str], progress: terminal.Progress) -> bool:
 
     # A job that is still starting would answer Ctrl-C with a traceback. It is ended from here.
     shell.prefix("trap '' INT; set -euo pipefail; ")
-    parser, parsed = _parsed(arguments)
+    parser, parsed = _parse_flags(arguments)
     logger.addFilter(progress)
     try:
-        with stopping_at_once(progress.fall_silent) as reassert:
-            progress.on_job = reassert  # Snakemake's own handler would wait for the running jobs
+        with stop_on_signal(progress.silence) as restore_handlers:
+            progress.on_job = restore_handlers  # Snakemake's handler would wait for the jobs.
             return snakemake.cli.args_to_api(parsed, parser)
     finally:
         logger.removeFilter(progress)
         progress.close()
 
 
-def _parsed(arguments: list[str]) -> tuple[Any, Any]:
+def _parse_flags(arguments: list[str]) -> tuple[Any, Any]:
     from snakemake.cli import parse_args
 
-    with redirect_stderr(io.StringIO()) as said:
+    with redirect_stderr(io.StringIO()) as stderr:
         try:
             return parse_args(arguments)
         except SystemExit:
-            complaint = said.getvalue().strip().rpartition("error: ")[2]
+            complaint = stderr.getvalue().strip().rpartition("error: ")[2]
     raise InputError(f"{complaint}. See `trendscope run --help` and `snakemake --help`.")
 
 

@@ -1,6 +1,7 @@
 """A checked config, turned into what each rule needs: its inputs, and just the settings it uses."""
 
 import re
+from collections import ChainMap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -23,9 +24,11 @@ from trendscope.preparation.steps import checked_steps
 from trendscope.readers.dataset import read
 from trendscope.readers.files.paths import find_files
 from trendscope.runner.side_inputs.table import COORDINATE_INPUTS, SIDE_INPUTS
+from trendscope.studies.design import Study
 
 #: Options that only turn draws into a decision, so that changing them simulates nothing again.
-_DECIDING = {"alpha", "across", "confidence", "gamma", "epsilon", "events"}
+_DECISION_OPTIONS = {"alpha", "across", "confidence", "gamma", "epsilon", "events"}
+#: Files smaller than this, in megabytes, are taken to hold too few series to go in blocks.
 _FEW_SERIES_MB = 0.5
 
 
@@ -40,12 +43,12 @@ class Plan:
         try:
             self.config = config = validated(Config, given)
         except InputError as error:
-            misplaced = re.search(r"Unknown key `analyses\.[^.]*\.[^.]*`", str(error))
-            hint = (
-                " A method's arguments go under `options`, and steps such as `start` under "
+            if not re.search(r"Unknown key `analyses\.[^.]*\.[^.]*`", str(error)):
+                raise
+            raise InputError(
+                f"{error} A method's arguments go under `options`, and steps such as `start` under "
                 "`prepare`."
-            )
-            raise InputError(f"{error}{hint * bool(misplaced)}") from None
+            ) from None
         self.results = root / "results"
         self.folder = Path(config.data_dir or ".")
         if not config.analyses and not config.studies:
@@ -61,14 +64,14 @@ class Plan:
         self.options = {
             name: self._options(name, analysis) for name, analysis in config.analyses.items()
         }
-        used = {own for analysis in config.analyses.values() for own in analysis.datasets}
-        used |= {own for study in config.studies.values() for own in study.datasets}
+        users: list[Analysis | Study] = [*config.analyses.values(), *config.studies.values()]
+        used = {name for user in users for name in user.datasets}
         self.origins = {
             name: Origin(name, dataset, self.folder, root)
             for name, dataset in config.datasets.items()
             if name in used
         }
-        self.downloads = {k: v for own in self.origins.values() for k, v in own.downloads.items()}
+        self.downloads = dict(ChainMap(*(origin.downloads for origin in self.origins.values())))
         self._check_studies()
         if tls := config.dask.tls:
             tls.ca_file, tls.cert, tls.key = (
@@ -77,13 +80,13 @@ class Plan:
 
     def _options(self, name: str, analysis: Analysis) -> dict[str, Any]:
         where, method = f"analyses.{name}", method_named(analysis.method)
-        takes = method.option_names
+        accepted = method.option_names
         for key in SIDE_INPUTS:
             if key in analysis.options | analysis.prepare:
                 raise InputError(
                     f"Give the {key} as `{where}.{key}`, with its `dataset` or `select`."
                 )
-            if getattr(analysis, key) and key not in takes:
+            if getattr(analysis, key) and key not in accepted:
                 raise InputError(f"{analysis.method} takes no {key}. Remove `{where}.{key}`.")
         for key, source in analysis.side_sources.items():
             if not source.model_dump(exclude_defaults=True):
@@ -94,14 +97,14 @@ class Plan:
                 )
                 raise InputError(f"`{where}.{key}` is the data themselves. Give its {keys}.")
         checked_steps(analysis.prepare, f"{where}.prepare")
-        shared = self.config.model_dump(
-            include={"alpha", "draws", "seed"} & set(takes), exclude_none=True
+        defaults = self.config.model_dump(
+            include={"alpha", "draws", "seed"} & set(accepted), exclude_none=True
         )
-        shared |= {"events": analysis.events} if "events" in takes else {}
+        defaults |= {"events": analysis.events} if "events" in accepted else {}
         # No data are read yet, so an empty list says that a side input is given.
-        shared |= {key: [] for key in analysis.side_sources}
+        defaults |= {key: [] for key in analysis.side_sources}
         try:
-            options = vars(method.settings(shared | analysis.options, f"{where}.options"))
+            options = vars(method.settings(defaults | analysis.options, f"{where}.options"))
             return {key: value for key, value in options.items() if key not in SIDE_INPUTS}
         except InputError as error:
             raise InputError(str(error) if where in str(error) else f"`{where}`: {error}") from None
@@ -126,14 +129,14 @@ class Plan:
     def simulates(self, name: str) -> bool:
         return method_named(self.config.analyses[name].method).null is not None
 
-    def may_stream(self, name: str) -> bool:
+    def may_use_blocks(self, name: str) -> bool:
         """Whether an analysis may go in blocks, as far as the size of its files shows."""
         analysis = self.config.analyses[name]
         if method_named(analysis.method).joint:
             return False
         origin = self.origins[analysis.dataset]
         earlier = origin.dataset.analysis
-        return self.may_stream(earlier) if earlier else origin.megabytes > _FEW_SERIES_MB
+        return self.may_use_blocks(earlier) if earlier else origin.megabytes > _FEW_SERIES_MB
 
     def settings(self, rule: str, name: str) -> str:
         """One canonical string, because Snakemake compares params as an unnamed set of values."""
@@ -156,12 +159,12 @@ class Plan:
             )
         if (side_input := rule.removeprefix("prepare_")) in SIDE_INPUTS:
             return canonical_json(_side_input_settings(analysis, side_input))
-        shown = analysis.model_dump(include={"events"}) | {"title": analysis.title or name}
+        presentation = analysis.model_dump(include={"events"}) | {"title": analysis.title or name}
         if rule == "figures":
             return canonical_json(analysis.model_dump(include={"figures", "figure_titles"}))
         unused = {
-            "fit_noise": _DECIDING | {"draws", "seed"},
-            "simulate": _DECIDING
+            "fit_noise": _DECISION_OPTIONS | {"draws", "seed"},
+            "simulate": _DECISION_OPTIONS
             - ({"alpha", "epsilon"} if method_named(analysis.method).stopping else set()),
             "test": set(),
         }[rule]
@@ -169,7 +172,7 @@ class Plan:
             "method": analysis.method,
             "options": {k: v for k, v in options.items() if k not in unused},
         }
-        return canonical_json(stage | shown if rule == "test" else stage)
+        return canonical_json(stage | presentation if rule == "test" else stage)
 
 
 def _side_input_settings(analysis: Analysis, name: str) -> dict[str, Any]:

@@ -14,19 +14,19 @@ from trendscope.core.files.locks import HEARTBEAT_SECONDS, read_heartbeat
 
 #: The environment variable that names the launcher's heartbeat. Jobs on other nodes inherit it.
 HEARTBEAT = "TRENDSCOPE_HEARTBEAT"
-_STOPS = (signal.SIGINT, signal.SIGTERM)
-_GRACE = 4.0  # seconds in which a job can cancel its workers
-_SILENT_BEATS = 90  # a shared file system may show a change a minute late
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_GRACE_SECONDS = 4.0  # seconds in which a job can cancel its workers
+_MAX_MISSED_BEATS = 90  # a shared file system may show a change a minute late
 
 
-def identity() -> tuple[int, str]:
-    """This process's number, and where that number means something."""
+def process_identity() -> tuple[int, str]:
+    """Return this process's id, and the namespace in which that id is valid."""
     namespace = Path("/proc/self/ns/pid")
     return os.getpid(), str(namespace.readlink()) if namespace.exists() else ""
 
 
 @contextmanager
-def stopping_at_once(on_stop: Callable[[], None]) -> Iterator[Callable[[], None]]:
+def stop_on_signal(on_stop: Callable[[], None]) -> Iterator[Callable[[], None]]:
     """Make Ctrl-C and SIGTERM end every process below this one, and raise KeyboardInterrupt.
 
     Yields a function that sets these handlers again.
@@ -41,27 +41,27 @@ def stopping_at_once(on_stop: Callable[[], None]) -> Iterator[Callable[[], None]
         on_stop()
         ended.extend(psutil.Process().children(recursive=True))
         _signal(ended, psutil.Process.terminate)
-        timer = threading.Timer(_GRACE, _signal, [ended, psutil.Process.kill])
+        timer = threading.Timer(_GRACE_SECONDS, _signal, [ended, psutil.Process.kill])
         timer.daemon = True
         timer.start()
         raise KeyboardInterrupt
 
-    def assert_handlers() -> None:
+    def set_handlers() -> None:
         if threading.current_thread() is threading.main_thread():
-            for own in _STOPS:
-                signal.signal(own, stop)
+            for signum in _STOP_SIGNALS:
+                signal.signal(signum, stop)
 
-    before = {own: signal.getsignal(own) for own in _STOPS}
-    assert_handlers()
+    before = {signum: signal.getsignal(signum) for signum in _STOP_SIGNALS}
+    set_handlers()
     try:
-        yield assert_handlers
+        yield set_handlers
     finally:
-        deadline = time.monotonic() + _GRACE + 1
-        while any(_lives(own.pid) for own in ended) and time.monotonic() < deadline:
+        deadline = time.monotonic() + _GRACE_SECONDS + 1
+        while any(_is_alive(child.pid) for child in ended) and time.monotonic() < deadline:
             time.sleep(0.05)
         if threading.current_thread() is threading.main_thread():
-            for own, handler in before.items():
-                signal.signal(own, handler)
+            for signum, handler in before.items():
+                signal.signal(signum, handler)
         if stopped.is_set():  # Snakemake takes it for a failure, or swallows it
             raise KeyboardInterrupt
 
@@ -72,32 +72,36 @@ def _signal(processes: list[psutil.Process], send: Callable[[psutil.Process], No
             send(process)
 
 
-def _lives(pid: int) -> bool:
+def _is_alive(pid: int) -> bool:
     with suppress(psutil.Error):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     return False
 
 
-def follow(parent: tuple[int, str]) -> None:
+def end_with_run(parent: tuple[int, str]) -> None:
     """Make this job end, with its workers, when it is told to or when its run is gone."""
 
     def stop(number: int, frame: object) -> None:
-        for own in _STOPS:
-            signal.signal(own, lambda *_: None)  # a second signal must not cut the tidying short
+        for signum in _STOP_SIGNALS:
+            signal.signal(
+                signum, lambda *_: None
+            )  # a second signal must not interrupt the clean-up
         raise SystemExit(128 + number)
 
     def watch() -> None:
-        beat, silent = os.environ.get(HEARTBEAT), 0
-        visible, last = parent[1] == identity()[1], None
-        while (_lives(parent[0]) or not visible) and silent < _SILENT_BEATS:
+        heartbeat, missed, last = os.environ.get(HEARTBEAT), 0, None
+        # On another node or in a container, only the heartbeat shows that the run is alive.
+        is_visible = parent[1] == process_identity()[1]
+        while (_is_alive(parent[0]) or not is_visible) and missed < _MAX_MISSED_BEATS:
             time.sleep(HEARTBEAT_SECONDS)
-            now = read_heartbeat(Path(beat)) if beat else None
-            silent, last = silent + 1 if beat and now == last else 0, now
+            now = read_heartbeat(Path(heartbeat)) if heartbeat else None
+            missed = missed + 1 if heartbeat and now == last else 0
+            last = now
         os.kill(os.getpid(), signal.SIGTERM)
-        time.sleep(_GRACE)
+        time.sleep(_GRACE_SECONDS)
         _signal(psutil.Process().children(recursive=True), psutil.Process.kill)
         os._exit(1)
 
-    for own in _STOPS:
-        signal.signal(own, stop)
+    for signum in _STOP_SIGNALS:
+        signal.signal(signum, stop)
     threading.Thread(target=watch, daemon=True).start()

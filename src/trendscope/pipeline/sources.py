@@ -44,7 +44,7 @@ class Origin:
                 if not (dataset.url or dataset.station):
                     raise InputError(f"`datasets.{name}`: {error}") from None
         if not (self.local or dataset.analysis):
-            for station in _listed(dataset.station or ""):
+            for station in _as_list(dataset.station or ""):
                 url = (dataset.url or IGRA).replace("{station}", station)
                 self.downloads[_download_name(url, dataset.sha256)] = {
                     "url": url,
@@ -52,26 +52,26 @@ class Origin:
                 }
 
     @property
-    def made(self) -> list[str]:
+    def generated_files(self) -> list[str]:
         if self.dataset.analysis:
             return [f"results/{self.dataset.analysis}/result.nc"]
         return [f"{_DOWNLOADS}/{name}" for name in self.downloads]
 
     @property
     def files(self) -> list[Path]:
-        return self.local or [self.root / name for name in self.made]
+        return self.local or [self.root / name for name in self.generated_files]
 
     @property
     def megabytes(self) -> float:
         return sum(map(unpacked_bytes, self.files)) / 1e6
 
     @property
-    def is_copied(self) -> bool:
+    def is_streamed(self) -> bool:
         """Whether it is read piece by piece, and never held whole."""
         return all(file.is_dir() or starts_as_netcdf(file) for file in self.files)
 
-    def forget_bad_downloads(self) -> None:
-        """An error page that was once saved as data is fetched again."""
+    def delete_bad_downloads(self) -> None:
+        """Delete any error page that was saved as data, so that the file is fetched again."""
         for file in self.files if self.downloads else ():
             if file.exists() and holds_no_data(file):
                 file.unlink()
@@ -88,21 +88,24 @@ class Origin:
         }
 
     def _contents(self) -> list[str]:
-        """A download counts only once it differs from what arrived: at first it is not there."""
+        """Return the files' checksums. A download counts only if it was changed after it arrived.
+
+        Before the first run it does not exist, and its arrival must not make `ingest` run twice.
+        """
         if not self.downloads:
             return fingerprints(self.local, self.root / "results")
         present, arrived = [file for file in self.files if file.exists()], set()
         for file in present:
             with suppress(OSError):
                 arrived.add(receipt_of(file).read_text())
-        return [own for own in fingerprints(present, self.root / "results") if own not in arrived]
+        return [sha for sha in fingerprints(present, self.root / "results") if sha not in arrived]
 
 
 def variables_of(dataset: Dataset) -> list[str]:
-    return [] if dataset.variable is None else list(map(str, _listed(dataset.variable)))
+    return [] if dataset.variable is None else list(map(str, _as_list(dataset.variable)))
 
 
-def _listed(given: Any) -> list[Any]:
+def _as_list(given: Any) -> list[Any]:
     return given if isinstance(given, list) else [given]
 
 
@@ -121,21 +124,16 @@ def read_files(
     inputs = [
         {
             "file": file.name,
-            "sha256": require_checksum(found, settings["sha256"], str(file)),
+            "sha256": require_checksum(sha256, settings["sha256"], str(file)),
             "credit": settings["credit"],
         }
-        for file, found in zip(files, fingerprints(files, results), strict=True)
+        for file, sha256 in zip(files, fingerprints(files, results), strict=True)
     ]
     try:
         data = read(files, **settings["read"])
     except InputError as error:
-        kept = [
-            str(file) for file in files if receipt_of(file).exists() and file.name in str(error)
-        ]
-        again = (
-            f" To download it again, delete {kept[0]}."
-            if kept and "fresh copy" in str(error)
-            else ""
-        )
-        raise InputError(f"{error}{again}") from None
+        named = [file for file in files if receipt_of(file).exists() and file.name in str(error)]
+        if named and "fresh copy" in str(error):
+            raise InputError(f"{error} To download it again, delete {named[0]}.") from None
+        raise
     return data, {"inputs": inputs, "settings": {"read": settings["read"]}}

@@ -1,4 +1,4 @@
-"""What the terminal shows of a run: progress in place of Snakemake's chatter, then the findings."""
+"""What the terminal shows of a run: progress in place of Snakemake's log, then the findings."""
 
 import logging
 import shutil
@@ -26,9 +26,9 @@ class Progress(logging.Filter):
         self.errors: list[str] = []
         self.planned: dict[int, str] = {}
         self.bar: tqdm | None = None
-        self._finished, self._told, self._silent = "", set[str](), False
+        self._finished, self._reported, self._silent = "", set[str](), False
 
-    def fall_silent(self) -> None:
+    def silence(self) -> None:
         self._silent = True
 
     def filter(self, record: logging.LogRecord) -> bool:
@@ -60,14 +60,11 @@ class Progress(logging.Filter):
         elif event == "progress":
             self.bar.update()
             if self.bar.disable and self._finished not in ("", "all"):  # not a terminal
-                print(
-                    f"[{fields['done']}/{fields['total']}] {self._finished}",
-                    file=sys.stderr,
-                    flush=True,
-                )
+                count = f"[{fields['done']}/{fields['total']}]"
+                print(count, self._finished, file=sys.stderr, flush=True)
         elif event == "job_error":  # at once, for the other jobs may take hours
-            for error in sorted(set(job_errors(self.results)) - self._told):
-                self._told.add(error)
+            for error in sorted(set(job_errors(self.results)) - self._reported):
+                self._reported.add(error)
                 self.bar.write(printable(f"Failed: {error}"), file=sys.stderr)
 
     def close(self) -> None:
@@ -79,9 +76,8 @@ def plan_text(jobs: dict[int, str]) -> str:
     """A line for each dataset, analysis or study, with the rules that would run for it."""
     steps: dict[str, list[str]] = {}
     for rule, _, name in (job.partition(" ") for job in jobs.values() if job != "all"):
-        steps.setdefault(f"{_KINDS.get(rule, 'analysis')} {name}" if name else rule, []).append(
-            rule
-        )
+        subject = f"{_KINDS.get(rule, 'analysis')} {name}" if name else rule
+        steps.setdefault(subject, []).append(rule)
     lines = [
         name if rules == [name] else f"{name}: {', '.join(rules)}" for name, rules in steps.items()
     ]
@@ -100,22 +96,15 @@ def findings_text(folders: Iterable[Path]) -> str:
         verdict, *details = summary["sentences"]
         if len(details) > 8:
             details[7:] = ["The report has more."]
-        error_rate_warnings = summary["error_rate_warnings"]
+        serious = summary["error_rate_warnings"]
         texts = [
-            *(("  ! ", text) for text in error_rate_warnings[:3]),
+            *(("  ! ", text) for text in serious[:3]),
             ("  ", verdict),
             *(("  - ", text) for text in details),
-            *(("  ! ", text) for text in summary["warnings"][len(error_rate_warnings) :][:2]),
+            *(("  ! ", text) for text in summary["warnings"][len(serious) :][:2]),
         ]
         lines += ["", summary["title"]]
-        lines += [
-            textwrap.fill(
-                text,
-                width,
-                initial_indent=mark,
-                subsequent_indent=" " * len(mark),
-                break_on_hyphens=False,
-            )
-            for mark, text in texts
-        ]
+        for mark, text in texts:
+            wrapper = textwrap.TextWrapper(width, mark, " " * len(mark), break_on_hyphens=False)
+            lines.append(wrapper.fill(text))
     return printable("\n".join([*lines, ""]))
