@@ -20,7 +20,7 @@ def server(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "SIMULATED00-data.txt.zip", "w") as archive:
         archive.write(tmp_path / "station.txt", "SIMULATED00-data.txt")
     (tmp_path / "sorry.csv").write_text("<!DOCTYPE html><p>Please sign in")
-    monkeypatch.setattr("trendscope.readers.files.download._PAUSES", (0, 0, 0))
+    monkeypatch.setattr("trendscope.readers.files.download._RETRY_PAUSES", (0, 0, 0))
     asked = []
 
     class Handler(SimpleHTTPRequestHandler):

@@ -51,8 +51,8 @@ def dressed(draw):
     )
     values[draw(st.integers(0, len(days) - 1)), 1] = np.nan
     rows = [
-        apart.join([*map(day.strftime, codes), *(f"{x:.1f}".replace("nan", "NA") for x in own)])
-        for day, own in zip(days, values, strict=True)
+        apart.join([*map(day.strftime, codes), *(f"{x:.1f}".replace("nan", "NA") for x in row)])
+        for day, row in zip(days, values, strict=True)
     ]
     if draw(st.booleans()):
         rows.reverse()

@@ -205,8 +205,8 @@ def test_inspect_lists_all_faults_and_its_remedies_work(tmp_path):
         "2020-01-13,1,2",
     )
     (tmp_path / "file").write_text("\n".join(["date,x", *rows, ""]))
-    said = command("inspect", tmp_path / "file").stderr
-    assert sorted(map(int, re.findall(r"line (\d+):", said))) == [5, 8, 11, 14]
+    errors = command("inspect", tmp_path / "file").stderr
+    assert sorted(map(int, re.findall(r"line (\d+):", errors))) == [5, 8, 11, 14]
     del rows[12], rows[9]
     (tmp_path / "file").write_text("\n".join(["date,x", *rows, ""]))
     assert (
@@ -234,7 +234,7 @@ def test_running_out_of_memory_is_a_clear_error(tmp_path, monkeypatch):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr("trendscope.readers.tables.table.gather", fail)
+    monkeypatch.setattr("trendscope.readers.tables.wide_and_long.pivot", fail)
     with pytest.raises(ts.InputError, match="not enough memory"):
         read(tmp_path, "year,x\n2001,1\n2002,2\n")
 

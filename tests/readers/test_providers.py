@@ -132,12 +132,12 @@ def test_ecdc(shared):
 )
 def test_long_covid_tables(shared, name, country, date, cases):
     rows, data = dict_rows(shared / "data/covid" / name), ts.read(shared / "data/covid" / name)
-    found = {
-        (str(own.country.item()), day): value
-        for own in data.T
-        for day, value in observed(own).items()
+    values = {
+        (str(series.country.item()), day): value
+        for series in data.T
+        for day, value in observed(series).items()
     }
-    assert found == {(row[country], row[date]): float(row[cases]) for row in rows if row[cases]}
+    assert values == {(row[country], row[date]): float(row[cases]) for row in rows if row[cases]}
 
 
 def test_johns_hopkins_is_summed_and_differenced(shared):

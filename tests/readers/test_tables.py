@@ -198,8 +198,8 @@ def test_spellings_of_one_label_are_one_series(tmp_path):
     spellings = ["Zürich", "Zürich", "ZÜRICH", "Zu\u0308rich", "Zürich."]
     rows = [
         f"2020-01-0{day},{name},{day}"
-        for day, own in enumerate(spellings, 1)
-        for name in (own, "Bern")
+        for day, spelling in enumerate(spellings, 1)
+        for name in (spelling, "Bern")
     ]
     data = read(tmp_path, "date,station,x\n" + "\n".join(rows) + "\n")
     assert_array_equal(data.sel(series="Zürich"), [1, 2, 3, 4, 5])

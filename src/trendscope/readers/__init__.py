@@ -1,1 +1,1 @@
-"""From files to labelled arrays."""
+"""Reading data files as labelled arrays over time."""

@@ -1,4 +1,4 @@
-"""Records with a time and labels, gathered into one array."""
+"""Pivoting records, each with a time and labels, into one array."""
 
 from collections.abc import Mapping
 
@@ -12,68 +12,75 @@ from trendscope.core.types import Array
 from trendscope.readers.files.source import Source
 
 
-def gather(
+def pivot(
     source: Source,
     times: Array,
     values: Array,
     lines: Array,
     labels: Mapping[str, Array | pd.Categorical] | None = None,
-    last: str = "series",
+    column_dim: str = "series",
 ) -> xr.DataArray:
-    """An array over time and each kind of label. A repeated record must repeat its value.
+    """Arrange records as an array with a dimension for time and one for each kind of label.
 
-    `values` has a row per record; any columns become a `last` dimension.
+    `times`, `values`, `lines` (the line numbers in the file) and each array in `labels` have one
+    row per record. If `values` has columns, they become the last dimension, `column_dim`. Two
+    records with the same time and labels but different values are recorded as a fault.
     """
     labels = labels or {}
-    if source.spoiled:
-        sound = ~np.isin(lines, list(source.spoiled))
-        if not sound.any():
+    if source.unusable_lines:
+        usable = ~np.isin(lines, list(source.unusable_lines))
+        if not usable.any():
             raise source.error("no row has a time that can be read.")
-        times, values, lines = times[sound], values[sound], lines[sound]
-        labels = {dim: texts[sound] for dim, texts in labels.items()}
-    flat, axis = numbered(times)
-    coords, size = {"time": axis}, len(axis)
+        times, values, lines = times[usable], values[usable], lines[usable]
+        labels = {dim: texts[usable] for dim, texts in labels.items()}
+    flat_index, axis = index_times(times)
+    coords = {"time": axis}
+    size = len(axis)
     for dim, texts in labels.items():
-        own = pd.Categorical(texts)
-        place, names = own.codes, own.categories
-        coords[dim], size = np.asarray(names, object), size * len(names)
+        factor = pd.Categorical(texts)
+        coords[dim] = np.asarray(factor.categories, object)
+        size *= len(factor.categories)
         limits.require_dense(size * values[0].size, values.size)
-        flat *= len(names)
-        flat += place
+        flat_index *= len(factor.categories)
+        flat_index += factor.codes
     table = np.full((size, *values.shape[1:]), np.nan)
-    table[flat] = values
-    if count_distinct(flat) < len(flat):
-        _merge_repeats(table, flat, values)
-        clash = (~np.isnan(values) & (table[flat] != values)).reshape(len(values), -1).any(axis=1)
-        if clash.any():
-            row = clash.argmax()
-            which = "".join(f" for {texts[row]}" for texts in labels.values())
-            source.fault(
+    table[flat_index] = values
+    if count_distinct(flat_index) < len(flat_index):
+        _keep_first_values(table, flat_index, values)
+        differs = ~np.isnan(values) & (table[flat_index] != values)
+        conflicts = differs.reshape(len(values), -1).any(axis=1)
+        if conflicts.any():
+            row = conflicts.argmax()
+            for_labels = "".join(f" for {texts[row]}" for texts in labels.values())
+            source.record_fault(
                 f"the time {Axis(axis).label(int(np.searchsorted(axis, times[row])))} occurs "
-                f"twice{which}, with different values (first on line "
-                f"{lines[(flat == flat[row]).argmax()]}). Remove one. If the rows belong to "
-                "different series, set the option `series_column`; if further columns give the "
-                "time, list them all in `time_column`.",
-                lines[clash],
+                f"twice{for_labels}, with different values (first on line "
+                f"{lines[(flat_index == flat_index[row]).argmax()]}). Remove one. If the rows "
+                "belong to different series, set the option `series_column`; if further columns "
+                "give the time, list them all in `time_column`.",
+                lines[conflicts],
             )
     shape = tuple(map(len, coords.values())) + values.shape[1:]
-    return xr.DataArray(table.reshape(shape), coords, [*coords, *[last] * (values.ndim - 1)])
+    dims = [*coords, column_dim] if values.ndim > 1 else list(coords)
+    return xr.DataArray(table.reshape(shape), coords, dims)
 
 
-def numbered(times: Array) -> tuple[Array, Array]:
-    """Each time's place among the distinct ones, and those in order."""
-    firsts = np.flatnonzero(np.r_[True, times[1:] != times[:-1]])  # long tables repeat them in runs
-    places, distinct = pd.factorize(times[firsts], sort=True)
-    return np.repeat(places, np.diff(firsts, append=len(times))), distinct
+def index_times(times: Array) -> tuple[Array, Array]:
+    """Return each time's index among the sorted distinct times, and those distinct times."""
+    # Long tables repeat a time in runs of rows, so only the start of each run is looked up.
+    run_starts = np.flatnonzero(np.r_[True, times[1:] != times[:-1]])
+    indices, distinct = pd.factorize(times[run_starts], sort=True)
+    return np.repeat(indices, np.diff(run_starts, append=len(times))), distinct
 
 
 def count_distinct(numbers: Array) -> int:
+    """Count the distinct values among non-negative integers, without sorting them."""
     seen = np.zeros(numbers.max() + 1, bool)
     seen[numbers] = True
     return int(np.count_nonzero(seen))
 
 
-def _merge_repeats(table: Array, flat: Array, values: Array) -> None:
-    """The first value of each place stands."""
-    rows, *columns = (own[::-1] for own in np.nonzero(~np.isnan(values)))
-    table[(flat[rows], *columns)] = values[(rows, *columns)]
+def _keep_first_values(table: Array, flat_index: Array, values: Array) -> None:
+    """Fill `table` in reverse, so that of repeated records the first non-missing value is kept."""
+    rows, *columns = (indices[::-1] for indices in np.nonzero(~np.isnan(values)))
+    table[(flat_index[rows], *columns)] = values[(rows, *columns)]

@@ -1,4 +1,4 @@
-"""`read`: the one way in for every file."""
+"""`read`, the entry point for every kind of file."""
 
 from typing import Literal
 
@@ -6,11 +6,11 @@ import pandas as pd
 import xarray as xr
 
 from trendscope.core.options import checked_arguments
-from trendscope.readers import combine as joining
+from trendscope.readers.combine import combine_files
+from trendscope.readers.files.dataframes import frame_source
 from trendscope.readers.files.paths import Paths, find_files
 from trendscope.readers.files.source import Source
 from trendscope.readers.formats import FormatName, read_file
-from trendscope.readers.frames import frame_source
 
 
 def read(
@@ -28,31 +28,77 @@ def read(
 ) -> xr.DataArray:
     """Read a file, a glob, a list of files or a DataFrame as an array over `time`.
 
-    Missing values are NaN. Several series lie along `series`, and soundings along `level`. The
-    attribute `notes` lists every guess that was made.
+    The format and the layout are detected from the content, so most files need no options. Every
+    guess that was made is listed in the attribute `notes`. Ambiguous or faulty input raises an
+    `InputError` that gives the cause and the remedy.
 
-    format: detected from the content unless given.
-    variable: the column, element or netCDF variable to read, or a list of them. Any column can be
-        named by its place, as "column 4".
-    time_column: the column or netCDF dimension that gives the time; a list of columns from the
-        year down; or "none" to number the rows.
-    series_column: in a long table, the column that names the series, or a list of label columns.
-    date_format: strptime codes, as in "%d/%m/%Y", or "excel" for a spreadsheet's day numbers.
-    decimal: the decimal mark.
-    missing: further codes for a missing value. An empty list says that -999 is a real value.
-    sheet: a workbook's sheet, by name or by number from 1, or one of a text's several tables.
-    combine: whether several files are different series, or periods of one record.
+    Parameters
+    ----------
+    path : str, Path, list of these, or DataFrame
+        The file, glob pattern or list of files, or a DataFrame that is laid out like a file.
+    format : str, optional
+        The name of the format. It is detected from the content unless given.
+    variable : str, int or list of these, optional
+        The column, element or netCDF variable to read, or a list of them. Any column can be named
+        by its position, as "column 4".
+    time_column : str or list of str, optional
+        The column or netCDF dimension that gives the time; a list of columns from the year down;
+        or "none" to number the rows.
+    series_column : str or list of str, optional
+        In a long table, the column that names the series, or a list of label columns.
+    date_format : str, optional
+        The strptime codes of the dates, as in "%d/%m/%Y", or "excel" for a spreadsheet's day
+        numbers.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    missing : float, str or list of these, optional
+        Further codes for a missing value. An empty list says that -999 is a real value.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1, or one of several tables in a text file.
+    combine : {"series", "time"}, optional
+        Whether several files are different series, or periods of one record.
+
+    Returns
+    -------
+    xarray.DataArray
+        The values, with `time` as the first dimension and NaN where a value is missing. Several
+        series lie along `series`, and soundings along `level`. The attribute `format` names the
+        format, and `notes` lists every guess that was made.
+
+    Examples
+    --------
+    Read a small file of simulated annual temperatures, in which -999 marks a missing value.
+
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import trendscope as ts
+    >>> rows = ["year,north,south", "2001,8.1,12.4", "2002,-999,12.9", "2003,8.6,13.0"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = Path(folder, "temperature.csv")
+    ...     with file.open("w") as stream:
+    ...         print(*rows, sep="\\n", file=stream)
+    ...     data = ts.read(file, missing=-999)
+    >>> data.dims
+    ('time', 'series')
+    >>> data["time"].dt.year.values.tolist()
+    [2001, 2002, 2003]
+    >>> data.sel(series="north").values.tolist()
+    [8.1, nan, 8.6]
+
+    References
+    ----------
+    .. [1] The formats, and what is guessed or refused in each: docs/formats.md.
     """
     options = checked_arguments(read, {k: v for k, v in locals().items() if k != "path"})
     del options["format"], options["combine"]
-    if variable is not None:
-        options["variable"] = (
-            list(map(str, variable)) if isinstance(variable, list | tuple) else str(variable)
-        )
+    if isinstance(variable, list | tuple):
+        options["variable"] = list(map(str, variable))
+    elif variable is not None:
+        options["variable"] = str(variable)
     if not isinstance(options["missing"], list | None):
         options["missing"] = [options["missing"]]
     if isinstance(path, pd.DataFrame):
         return read_file(frame_source(path, options), format)
     files = find_files(path)
     parts = [read_file(Source(file, **options), format) for file in files]
-    return parts[0] if len(files) == 1 else joining.combine(files, parts, combine)
+    return parts[0] if len(files) == 1 else combine_files(files, parts, combine)

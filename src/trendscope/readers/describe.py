@@ -1,4 +1,4 @@
-"""What was read, in words: the text of `trendscope inspect`."""
+"""The summary of a dataset that `trendscope inspect` prints."""
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from trendscope.core.time.axis import Axis, UnevenTimes
 
 
 def describe(data: xr.DataArray) -> str:
+    """Return one line for each fact about the data, followed by the reader's guesses."""
     axis = Axis(data["time"].values)
     facts = {"format": data.attrs["format"], "variable": data.attrs.get("long_name", data.name)}
     if "station" in data.attrs:
@@ -27,33 +28,32 @@ def describe(data: xr.DataArray) -> str:
     except UnevenTimes:
         facts["step"] = "uneven"
     facts |= _gaps_and_range(data, axis)
-    units = (
-        comma_list(dict.fromkeys(filter(None, data["unit"].values)))
-        if "unit" in data.coords
-        else ""
-    )
+    units = ""
+    if "unit" in data.coords:
+        units = comma_list(dict.fromkeys(filter(None, data["unit"].values)))
     facts["units"] = units or unit_of(data) or "not given"
     lines = [f"{name:<9} {fact}" for name, fact in facts.items()]
     return "\n".join([*lines, "guesses", *(f"  - {text}" for text in notes_of(data) or ["none"])])
 
 
 def _gaps_and_range(data: xr.DataArray, axis: Axis) -> dict[str, str]:
-    """Piece by piece, for the file may be larger than the memory."""
+    """Describe the gaps and the range, block by block, since the data may not fit in memory."""
     chunks = {
         dim: tuple(np.diff([*range(0, data.sizes[dim], size), data.sizes[dim]]))
         for dim, size in copy_chunks(data).items()
     }
-    held, low, high = np.zeros(len(axis), int), np.nan, np.nan
-    for piece in Tiling(chunks).blocks:
-        values = data.variable.isel(piece).values
-        held[piece["time"]] += (~np.isnan(values)).reshape(len(values), -1).sum(axis=1)
+    observed = np.zeros(len(axis), int)  # the number of values at each time
+    low = high = np.nan
+    for block in Tiling(chunks).blocks:
+        values = data.variable.isel(block).values
+        observed[block["time"]] += (~np.isnan(values)).reshape(len(values), -1).sum(axis=1)
         low = np.fmin(low, np.fmin.reduce(values, None))
         high = np.fmax(high, np.fmax.reduce(values, None))
-    if not held.any():
+    if not observed.any():
         return {"gaps": "every value is missing"}
-    absent = data.size - held.sum()
-    gaps = f"{absent:,} of {data.size:,} values ({absent / data.size:.1%})"
-    starts, ends = np.flatnonzero(np.diff(np.r_[0, held == 0, 0])).reshape(-1, 2).T
+    n_missing = data.size - observed.sum()
+    gaps = f"{n_missing:,} of {data.size:,} values ({n_missing / data.size:.1%})"
+    starts, ends = np.flatnonzero(np.diff(np.r_[0, observed == 0, 0])).reshape(-1, 2).T
     if len(starts):
         longest = (ends - starts).argmax()
         gaps += f"; longest {axis.label(starts[longest])} to {axis.label(ends[longest] - 1)}"

@@ -1,4 +1,4 @@
-"""Fetching a provider's file."""
+"""Downloading a provider's file, with retries and a checksum."""
 
 import time
 from pathlib import Path
@@ -11,42 +11,43 @@ from trendscope.core.files.provenance import file_sha256
 from trendscope.core.files.storage import atomic_write
 from trendscope.readers.files.source import holds_no_data
 
-_PAUSES = (1, 3, 9)  # seconds before each further try
-_LONGEST_PAUSE = 60
-_PASSING = (408, 425, 429, 500, 502, 503, 504)
-_BY_HAND = "fetch the file yourself and give its `path`."
+_RETRY_PAUSES = (1, 3, 9)  # seconds before each retry
+_LONGEST_PAUSE = 60  # seconds, however long the server asks us to wait
+_TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+_MANUAL_REMEDY = "fetch the file yourself and give its `path`."
 
 
 def download(url: str, sha256: str | None, target: str | Path) -> str:
-    """Fetch `url` to `target`, which appears only if it is whole data. Returns its SHA-256."""
+    """Download `url` to `target` and return its SHA-256. A failed download leaves no file."""
     with atomic_write(target) as partial:
-        for pause in (*_PAUSES, None):
+        for pause in (*_RETRY_PAUSES, None):
             try:
                 pooch.HTTPDownloader(timeout=60)(url, str(partial), None)
                 break
             except exceptions.RequestException as error:
-                cause, may_pass = _diagnosed(error)
-                if pause is None or not may_pass:
-                    tries = f" in {len(_PAUSES) + 1} tries" * may_pass
+                cause, is_transient = _diagnose(error)
+                if pause is None or not is_transient:
+                    tries = f" in {len(_RETRY_PAUSES) + 1} tries" if is_transient else ""
                     raise InputError(
-                        f"Could not download {url}{tries}: {cause}, or {_BY_HAND}"
+                        f"Could not download {url}{tries}: {cause}, or {_MANUAL_REMEDY}"
                     ) from None
-                asked = getattr(error.response, "headers", {}).get("Retry-After", "")
-                time.sleep(min(int(asked), _LONGEST_PAUSE) if asked.isdecimal() else pause)
+                wait = getattr(error.response, "headers", {}).get("Retry-After", "")
+                time.sleep(min(int(wait), _LONGEST_PAUSE) if wait.isdecimal() else pause)
         if holds_no_data(partial):
             raise InputError(
                 f"Could not download {url}: the server sent a web page (HTML) or nothing in place "
-                f"of the data. Give the address of the file itself, or {_BY_HAND}"
+                f"of the data. Give the address of the file itself, or {_MANUAL_REMEDY}"
             )
         return require_checksum(file_sha256(partial), sha256, url)
 
 
-def _diagnosed(error: exceptions.RequestException) -> tuple[str, bool]:
-    """The cause with its remedy, and whether another try may succeed."""
+def _diagnose(error: exceptions.RequestException) -> tuple[str, bool]:
+    """Return the cause of the error with its remedy, and whether a retry may succeed."""
     if error.response is not None and not error.response.ok:
         status = error.response.status_code
-        remedy = "Try again later" if status in _PASSING else "Check the address"
-        return f"the server answered {status}. {remedy}", status in _PASSING
+        is_transient = status in _TRANSIENT_STATUSES
+        remedy = "Try again later" if is_transient else "Check the address"
+        return f"the server answered {status}. {remedy}", is_transient
     if isinstance(error, exceptions.SSLError):
         return (
             "no secure (TLS) connection could be made, or the server's certificate is not "
@@ -66,11 +67,11 @@ def _diagnosed(error: exceptions.RequestException) -> tuple[str, bool]:
     return f"{error}. Check the address", False
 
 
-def require_checksum(found: str, sha256: str | None, name: str) -> str:
-    """A file's SHA-256, which must be the one expected, if any is."""
-    if sha256 and found != sha256.lower():
+def require_checksum(actual: str, sha256: str | None, name: str) -> str:
+    """Return the `actual` SHA-256 of a file. Raise if `sha256` is given and differs from it."""
+    if sha256 and actual != sha256.lower():
         raise InputError(
-            f"{name} has the SHA-256 {found}, not the {sha256} of the config. It is another "
+            f"{name} has the SHA-256 {actual}, not the {sha256} of the config. It is another "
             "version or a damaged copy: get the right one, or update `sha256`."
         )
-    return found
+    return actual

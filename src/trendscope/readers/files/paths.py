@@ -1,4 +1,4 @@
-"""From a path, a glob or a list of them to the files meant."""
+"""Expanding a path, a glob or a list of them into files."""
 
 import glob
 from collections.abc import Sequence
@@ -15,8 +15,8 @@ def is_zarr(path: Path) -> bool:
 
 
 def find_files(paths: Paths, folder: Path = Path()) -> list[Path]:
-    """The files, in a fixed order and each once. Relative paths start at `folder`."""
-    found: list[Path] = []
+    """Return the files in a fixed order, each once. Relative paths start at `folder`."""
+    all_files: list[Path] = []
     for given in [paths] if isinstance(paths, str | Path) else paths:
         pattern = Path(given).expanduser()
         path = folder / pattern
@@ -25,20 +25,18 @@ def find_files(paths: Paths, folder: Path = Path()) -> list[Path]:
                 f"{path} is a folder. Name a file in it, or a glob such as {path}/*.csv"
             )
         # A file's own name may hold brackets, so it is a pattern only if there is no such file.
-        matches = (
-            [pattern] if path.exists() else glob.glob(str(pattern), root_dir=folder, recursive=True)
-        )
-        files = sorted(
-            folder / match
-            for match in matches
-            if (folder / match).is_file() or is_zarr(folder / match)
-        )
+        if path.exists():
+            matches = [path]
+        else:
+            names = glob.glob(str(pattern), root_dir=folder, recursive=True)
+            matches = [folder / name for name in names]
+        files = sorted(match for match in matches if match.is_file() or is_zarr(match))
         if not files:
-            beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
-            close = get_close_matches(path.name, beside, n=1)
-            remedy = f"Did you mean {close[0]}?" if close else "Check the name and the folder."
+            nearby = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+            similar = get_close_matches(path.name, nearby, n=1)
+            remedy = f"Did you mean {similar[0]}?" if similar else "Check the name and the folder."
             raise InputError(f"There is no file {path.absolute()}. {remedy}")
-        found += files
-    if not found:
+        all_files += files
+    if not all_files:
         raise InputError("The list of files is empty. Name at least one.")
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(all_files))

@@ -1,4 +1,4 @@
-"""A file as bytes or as lines of text, whatever it is packed or encoded in."""
+"""One input file as bytes or as lines of text, whatever its compression and encoding."""
 
 import codecs
 import datetime
@@ -17,19 +17,21 @@ from typing import IO, cast
 
 from trendscope.core import limits
 from trendscope.core.errors import InputError, comma_list, count_noun
+from trendscope.core.types import Array
 
-BLOCK = 1 << 22
-_MARKS = [
+_BLOCK_BYTES = 1 << 22
+MAX_DEFLATE_RATIO = 1100  # gzip and zip cannot compress more than this
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
-_DAMAGE = (EOFError, OSError, zipfile.BadZipFile, zlib.error, RuntimeError, UnicodeError)
+_READ_ERRORS = (EOFError, OSError, zipfile.BadZipFile, zlib.error, RuntimeError, UnicodeError)
 
 
-def listed(given: str | list[str] | None) -> list[str]:
+def as_list(given: str | list[str] | None) -> list[str]:
     return [given] if isinstance(given, str) else given or []
 
 
@@ -38,6 +40,7 @@ def is_web_page(text: str) -> bool:
 
 
 def holds_no_data(path: Path) -> bool:
+    """Whether the file is empty or a web page, as after a failed download."""
     with path.open("rb") as stream:
         start = stream.read(4096)
     return not start or is_web_page(start.decode("utf-8-sig", errors="replace"))
@@ -45,7 +48,7 @@ def holds_no_data(path: Path) -> bool:
 
 @dataclass
 class Source:
-    """One file, the user's options for it, and the guesses made in reading it."""
+    """One file, the user's options for it, and the guesses and faults noted in reading it."""
 
     path: Path
     variable: str | list[str] | None = None
@@ -57,56 +60,66 @@ class Source:
     sheet: str | int | None = None
     guesses: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
-    spoiled: set[int] = field(default_factory=set)  # lines whose time is unknown
+    unusable_lines: set[int] = field(default_factory=set)  # whose time or label cannot be read
     excel_epoch: datetime.datetime = datetime.datetime(1899, 12, 30)
 
     @property
     def variables(self) -> list[str]:
-        return listed(self.variable)
+        return as_list(self.variable)
 
     @property
-    def one_variable(self) -> str | None:
-        """For a format that `read_file` reads once for each variable."""
+    def single_variable(self) -> str | None:
+        """The chosen variable, in a format that `read_file` reads once for each variable."""
         return next(iter(self.variables), None)
 
-    def fault(self, message: str, lines: Iterable[int]) -> None:
-        """Note a fault and read on, so that the user learns of all at once."""
-        first, *rest = sorted(set(map(int, lines)))
-        more = f" The like is on {count_noun(len(rest), 'more line')}: {comma_list(rest, 5)}."
-        self.faults.append(f"{self.error(message, first)}{more * bool(rest)}")
+    def record_fault(self, message: str, lines: Iterable[int]) -> None:
+        """Record a fault without raising, so that the user learns of all faults at once."""
+        first, *others = sorted(set(map(int, lines)))
+        text = str(self.error(message, first))
+        if others:
+            count = count_noun(len(others), "more line")
+            text += f" The like is on {count}: {comma_list(others, 5)}."
+        self.faults.append(text)
+
+    def reject_rows(self, message: str, lines: Array) -> None:
+        """Record a fault, and exclude these lines from the data and from further checks."""
+        self.unusable_lines.update(lines.tolist())
+        self.record_fault(message, lines)
 
     def error(self, message: str, line: int | None = None) -> InputError:
+        """Return an error whose message starts with the file's name and, if given, the line."""
         return InputError(f"{self.path.name}{f', line {line}' if line else ''}: {message}")
 
     @cached_property
-    def packing(self) -> str | None:
+    def container(self) -> str | None:
+        """What the content is wrapped in: "zarr", "xlsx", "zip", "gzip", or None for nothing."""
         if self.path.is_dir():
             return "zarr"
         with self.path.open("rb") as stream:
-            start = stream.read(4)
-        if start == b"PK\x03\x04":
+            magic = stream.read(4)
+        if magic == b"PK\x03\x04":
             with zipfile.ZipFile(self.path) as archive:
                 return "xlsx" if "xl/workbook.xml" in archive.namelist() else "zip"
-        return "gzip" if start[:2] == b"\x1f\x8b" else None
+        return "gzip" if magic[:2] == b"\x1f\x8b" else None
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        """The unpacked bytes."""
+        """Open a stream of the unpacked bytes. Damage to the file is raised as an `InputError`."""
         try:
-            if self.packing == "zip":
+            if self.container == "zip":
                 with zipfile.ZipFile(self.path) as archive:
-                    yield archive.open(self._member(archive))
+                    yield archive.open(self._only_member(archive))
             else:
-                with (
-                    gzip.open(self.path) if self.packing == "gzip" else self.path.open("rb") as raw
-                ):
+                is_gzip = self.container == "gzip"
+                with gzip.open(self.path) if is_gzip else self.path.open("rb") as raw:
                     yield cast(IO[bytes], raw)
         except PermissionError:
             raise self.error("it may not be read. Check its permissions.") from None
-        except _DAMAGE as error:
+        except _READ_ERRORS as error:
             raise self.error(f"it is damaged or cut short ({error}). Get a fresh copy.") from None
 
-    def _member(self, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    def _only_member(self, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+        """Return the archive's only file. Hidden files and macOS metadata do not count."""
         members = [
             member
             for member in archive.infolist()
@@ -121,15 +134,15 @@ class Source:
         return members[0]
 
     def require_size(self, limit: int) -> None:
-        """Refuse a file that is too large, packed or unpacked, without holding any of it."""
+        """Refuse a file of more than `limit` bytes, packed or unpacked, without loading it."""
         size = self.path.stat().st_size
-        if self.packing in ("zip", "xlsx"):
+        if self.container in ("zip", "xlsx"):
             with zipfile.ZipFile(self.path) as archive:
                 size = max(size, sum(member.file_size for member in archive.infolist()))
-        elif self.packing == "gzip" and size <= limit < 1100 * size:  # deflate's best ratio
+        elif self.container == "gzip" and size <= limit < MAX_DEFLATE_RATIO * size:
             size = 0
             with self.open() as stream:
-                while size <= limit and (block := stream.read(BLOCK)):
+                while size <= limit and (block := stream.read(_BLOCK_BYTES)):
                     size += len(block)
         if size > limit:
             raise self.error(
@@ -139,15 +152,16 @@ class Source:
 
     @cached_property
     def head(self) -> bytes:
-        if self.packing == "zarr":
+        """The first unpacked bytes, by which the format is recognised."""
+        if self.container == "zarr":
             return b""
         with self.open() as stream:
             return stream.read(8192)
 
     @cached_property
     def encoding(self) -> str | None:
-        """The encoding, where the file's first bytes show it."""
-        for mark, name in _MARKS:
+        """The encoding, if a byte order mark or the zero bytes of UTF-16 show it."""
+        for mark, name in _BYTE_ORDER_MARKS:
             if self.head.startswith(mark):
                 return name
         for name, high in (("utf-16-le", self.head[1::2]), ("utf-16-be", self.head[::2])):
@@ -156,35 +170,34 @@ class Source:
         return None
 
     @cached_property
-    def opening(self) -> str:
-        """The start of the file as text, for telling formats apart."""
+    def head_text(self) -> str:
+        """`head` as text, by which the text formats are recognised."""
         return self.head.decode(self.encoding or "utf-8", errors="replace")
 
     def text_blocks(self) -> Iterator[bytes]:
-        """Whole lines of an ASCII format, a block at a time, each ended by a line feed."""
+        """Yield an ASCII file in blocks of complete lines, each line ended by a line feed."""
         self.require_size(limits.STREAM_BYTES)
         with self.open() as stream, io.TextIOWrapper(stream, self.encoding or "latin-1") as text:
-            while block := text.read(BLOCK):
-                block += text.readline(BLOCK)
+            while block := text.read(_BLOCK_BYTES):
+                block += text.readline(_BLOCK_BYTES)
                 yield (block.removesuffix("\n") + "\n").encode("ascii", errors="replace")
 
     @cached_property
     def content(self) -> bytes:
-        """The whole text as UTF-8, with line feeds."""
+        """The entire text as UTF-8 with line feeds. A file that cannot be a table is refused."""
         self.require_size(limits.TABLE_BYTES)
         with self.open() as stream:
             content = stream.read()
         if self.encoding or not content.isascii():
-            text = unicodedata.normalize("NFC", self._decoded(content))
+            text = unicodedata.normalize("NFC", self._decode(content))
             content = text.replace("\ufeff", "").encode(errors="replace")
-        content = content.rstrip(b"\x1a")
+        content = content.rstrip(b"\x1a")  # the end-of-file mark of DOS
         if b"\r" in content:
-            content = (
-                content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            )
+            for line_end in (b"\r\r\n", b"\r\n", b"\r"):
+                content = content.replace(line_end, b"\n")
         if not content or content.isspace():
             raise self.error("it is empty. Get a fresh copy.")
-        if any(code in content for code in range(9)):
+        if any(code in content for code in range(9)):  # control characters below the tab
             raise self.error(
                 "it is neither text, xlsx, Parquet nor netCDF. Save it as CSV or xlsx."
             )
@@ -193,9 +206,8 @@ class Source:
                 "it is a web page (HTML), probably an error page saved in place of the data. "
                 "Download the file again."
             )
-        if (b"<" in content or b">" in content) and (
-            mark := re.search(rb"^(<{7}|>{7})( |$)", content, re.M)
-        ):
+        has_brackets = b"<" in content or b">" in content  # much faster than the search
+        if has_brackets and (mark := re.search(rb"^(<{7}|>{7})( |$)", content, re.M)):
             line = content.count(b"\n", 0, mark.start()) + 1
             raise self.error("it has merge-conflict marks. Resolve the conflict.", line)
         return content
@@ -204,11 +216,12 @@ class Source:
     def lines(self) -> list[str]:
         return self.content.decode().split("\n")
 
-    def _decoded(self, content: bytes) -> str:
+    def _decode(self, content: bytes) -> str:
+        """Decode the text as Unicode, or failing that as Windows-1252."""
         try:
             return content.decode(self.encoding or "utf-8")
         except UnicodeDecodeError as error:
-            # Western text has few special letters in a row, and hardly ever a pair that is UTF-8.
+            # Windows-1252 text seldom has four non-ASCII bytes in a row, or a valid UTF-8 pair.
             if self.encoding or re.search(rb"\xc3[\x80-\xbf]|[\x80-\xff]{4}", content):
                 raise self.error(
                     "the text is damaged, or neither Unicode nor Windows-1252. Save it as UTF-8.",

@@ -1,4 +1,4 @@
-"""CF netCDF and Zarr, opened lazily."""
+"""Reading netCDF files and Zarr stores that follow the CF conventions, lazily where possible."""
 
 import shutil
 import tempfile
@@ -15,16 +15,17 @@ from trendscope.core.batching.lazy_arrays import lazy_variable, stays_in_file, w
 from trendscope.core.batching.tiling import FILE_CHUNKS
 from trendscope.core.errors import InputError, comma_list, suggestion
 from trendscope.core.types import Array
-from trendscope.readers.assemble import gather
+from trendscope.readers.assemble import pivot
 from trendscope.readers.combine import PACKING
 from trendscope.readers.files.source import Source
 from trendscope.readers.netcdf import cf_times
-from trendscope.readers.netcdf.classic_format import promised_bytes
+from trendscope.readers.netcdf.classic_format import expected_bytes
 from trendscope.readers.tables.numbers import numeric_codes
 
-_KEPT = ("units", "long_name", "standard_name")
-_HELPERS = ("bounds", "climatology", "coordinates", "ancillary_variables")
-_DAMAGE = (OSError, ValueError, RuntimeError, OverflowError, LookupError, AttributeError, TypeError)
+_KEPT_ATTRS = ("units", "long_name", "standard_name")
+#: These attributes name variables that only describe another variable.
+_AUXILIARY_ATTRS = ("bounds", "climatology", "coordinates", "ancillary_variables")
+_ERRORS = (OSError, ValueError, RuntimeError, OverflowError, LookupError, AttributeError, TypeError)
 
 
 def is_netcdf(source: Source) -> bool:
@@ -32,56 +33,64 @@ def is_netcdf(source: Source) -> bool:
 
 
 def read(source: Source) -> xr.DataArray:
+    """Read one variable. It stays on disk unless the file has to be unpacked first."""
     try:
-        if source.packing in (None, "zarr"):
-            return _variable(source, source.path)
+        if source.container in (None, "zarr"):
+            return _read_variable(source, source.path)
         source.require_size(limits.STREAM_BYTES)
         with tempfile.TemporaryDirectory() as folder:
             unpacked = Path(folder, "unpacked.nc")
             with source.open() as stream, unpacked.open("wb") as copy:
                 shutil.copyfileobj(stream, copy)
-            with _variable(source, unpacked) as data:
+            with _read_variable(source, unpacked) as data:
                 limits.require_loadable(data.size)
                 return data.load()
     except InputError:
         raise
-    except _DAMAGE as error:
-        kind = "Zarr" if source.packing == "zarr" else "netCDF"
+    except _ERRORS as error:
+        kind = "Zarr" if source.container == "zarr" else "netCDF"
         raise source.error(f"it is not whole CF {kind} ({error}). Get a fresh copy.") from None
 
 
-def _opened(source: Source, path: Path) -> xr.Dataset:
-    if source.packing == "zarr":
+def _open_raw(source: Source, path: Path) -> xr.Dataset:
+    """Open the dataset without CF decoding, and refuse a truncated file in the classic format."""
+    if source.container == "zarr":
         return xr.open_dataset(path, engine="zarr", decode_cf=False, consolidated=False)
     raw = xr.open_dataset(path, engine="netcdf4", decode_cf=False)
     if source.head.startswith(b"CDF"):
         with path.open("rb") as stream:
-            if path.stat().st_size < promised_bytes(stream):
+            if path.stat().st_size < expected_bytes(stream):
                 raise source.error("it is cut short of what its header says. Get a fresh copy.")
     return raw
 
 
-def _variable(source: Source, path: Path) -> xr.DataArray:
-    raw = _opened(source, path)
-    clock = cf_times.time_variable(source, raw)
-    time = str(raw[clock].dims[-1])
-    name = _chosen(source, raw, clock, time)
-    stations = _stations_of_samples(raw, time)
+def _read_variable(source: Source, path: Path) -> xr.DataArray:
+    """Return the chosen variable, decoded, with dates along `time` and its stations' names."""
+    raw = _open_raw(source, path)
+    time_name = cf_times.find_time_variable(source, raw)
+    time_dim = str(raw[time_name].dims[-1])
+    name = _choose_variable(source, raw, time_name, time_dim)
+    stations = _stations_of_samples(raw, time_dim)
     if stations is None:
+        n_times = raw.sizes[time_dim]
         limits.require_within(
-            raw.sizes[time], limits.TIME_STEPS, "Too many times in the file", "Split it by period."
+            n_times, limits.TIME_STEPS, "Too many times in the file", "Split it by period."
         )
-    data = _decoded(source, raw, name, time)
-    stamps = cf_times.stamps(source, raw, clock) if clock in raw.variables else None
-    if stamps is not None and (stations is not None or stamps.ndim == 2):
-        return _by_station(source, raw, data, stamps, raw[clock], stations)
-    if time != "time":
-        data = data.rename({time: "time"})
-        data.encoding[FILE_CHUNKS]["time"] = data.encoding[FILE_CHUNKS].pop(time)
-        source.guesses.append(f"The dimension '{time}' was taken for time.")
-    if stamps is not None:
-        named = {key: raw[clock].attrs[key] for key in _KEPT[1:] if key in raw[clock].attrs}
-        data = data.assign_coords(time=("time", cf_times.dates(stamps, raw[clock].attrs), named))
+    data = _decode(source, raw, name, time_dim)
+    time_numbers = None
+    if time_name in raw.variables:
+        time_numbers = cf_times.numeric_times(source, raw, time_name)
+    if time_numbers is not None and (stations is not None or time_numbers.ndim == 2):
+        return _align_stations(source, raw, data, time_numbers, raw[time_name], stations)
+    if time_dim != "time":
+        data = data.rename({time_dim: "time"})
+        data.encoding[FILE_CHUNKS]["time"] = data.encoding[FILE_CHUNKS].pop(time_dim)
+        source.guesses.append(f"The dimension '{time_dim}' was taken for time.")
+    if time_numbers is not None:
+        attrs = raw[time_name].attrs
+        time_attrs = {key: attrs[key] for key in _KEPT_ATTRS[1:] if key in attrs}
+        dates = cf_times.to_dates(time_numbers, attrs)
+        data = data.assign_coords(time=("time", dates, time_attrs))
     for dim in data.dims:
         if not _has_names(data, dim) and (labels := _station_names(raw, str(dim))) is not None:
             data.coords[f"{dim}_name"] = dim, labels
@@ -90,22 +99,25 @@ def _variable(source: Source, path: Path) -> xr.DataArray:
 
 
 def _has_names(data: xr.DataArray, dim: object) -> bool:
-    return any(own.dims == (dim,) and own.dtype.kind in "OUT" for own in data.coords.values())
+    """Whether the dimension has a coordinate of strings."""
+    return any(coord.dims == (dim,) and coord.dtype.kind in "OUT" for coord in data.coords.values())
 
 
-def _decoded(source: Source, raw: xr.Dataset, name: str, time: str) -> xr.DataArray:
-    """With NaN wherever CF 2.5.1 or the user says that there is no value."""
+def _decode(source: Source, raw: xr.Dataset, name: str, time_dim: str) -> xr.DataArray:
+    """Return the unpacked variable, with NaN where CF 2.5.1 or the user marks a missing value."""
     packed = raw[name]
     attrs = packed.attrs
-    if packed.dtype.itemsize > 1 and "_FillValue" not in attrs and source.packing != "zarr":
+    if packed.dtype.itemsize > 1 and "_FillValue" not in attrs and source.container != "zarr":
         import netCDF4
 
-        attrs["_FillValue"] = netCDF4.default_fillvals[packed.dtype.str[1:]]  # never written
+        # Values that were never written hold the library's default fill value.
+        attrs["_FillValue"] = netCDF4.default_fillvals[packed.dtype.str[1:]]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)
         data = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)[name]
-    data = data.drop_vars([c for c, own in data.coords.items() if time in own.dims or not own.dims])
-    # Without chunks, the values along the last dimensions lie together.
+    unwanted = [c for c, coord in data.coords.items() if time_dim in coord.dims or not coord.dims]
+    data = data.drop_vars(unwanted)
+    # Without chunks, the values along the last dimensions are contiguous in the file.
     unchunked = {**data.sizes, data.dims[0]: 1}
     data.encoding[FILE_CHUNKS] = unchunked | packed.encoding.get(FILE_CHUNKS, {})
     low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
@@ -113,117 +125,119 @@ def _decoded(source: Source, raw: xr.Dataset, name: str, time: str) -> xr.DataAr
         low = high = None
     codes = numeric_codes(source.missing or [])
     if codes or low is not None or high is not None:
-        valid = partial(_valid, data.variable, packed.variable, low, high, codes)
+        read_valid = partial(_valid_values, data.variable, packed.variable, low, high, codes)
         if stays_in_file(data):
-            data = with_values(
-                data, lazy_variable(data.sizes, np.result_type(data.dtype, "f4"), valid, data)
-            )
+            values = lazy_variable(data.sizes, np.result_type(data.dtype, "f4"), read_valid, data)
+            data = with_values(data, values)
         else:
-            data = data.copy(data=valid({}))
+            data = data.copy(data=read_valid({}))
     data.encoding[PACKING] = attrs.get("scale_factor", 0), attrs.get("add_offset", 0)
     for part in (data, *data.coords.values()):
-        part.attrs = {key: part.attrs[key] for key in _KEPT if key in part.attrs}
+        part.attrs = {key: part.attrs[key] for key in _KEPT_ATTRS if key in part.attrs}
     for key, coord in data.coords.items():
         if coord.dtype.kind == "S":
             data = data.assign_coords({key: coord.str.decode("utf-8", "replace")})
     return data
 
 
-def _valid(
-    decoded: xr.Variable, packed: xr.Variable, low: Any, high: Any, codes: Any, places: dict
+def _valid_values(
+    decoded: xr.Variable, packed: xr.Variable, low: Any, high: Any, codes: Any, indexers: dict
 ) -> Array:
-    """The values at these places, less those that are out of range or are a code for "missing"."""
-    values, stored = decoded.isel(places).values, packed.isel(places).values
-    is_packed, valid = stored.dtype.kind != "f", np.ones(values.shape, bool)
-    # A range is in stored values. Some files give it unpacked, as its type then shows.
+    """Return the selected values, with NaN for missing-value codes and values out of range."""
+    values = decoded.isel(indexers).values
+    stored = packed.isel(indexers).values
+    is_packed = stored.dtype.kind != "f"
+    valid = np.ones(values.shape, bool)
+    # The valid range refers to stored values, but some files give it unpacked, as floats.
     bound = low if low is not None else high
-    ranged = values if is_packed and np.asarray(bound).dtype.kind == "f" else stored
+    compared = values if is_packed and np.asarray(bound).dtype.kind == "f" else stored
     if low is not None:
-        valid &= ranged >= low
+        valid &= compared >= low
     if high is not None:
-        valid &= ranged <= high
+        valid &= compared <= high
     for code in codes:
-        step = abs(float(packed.attrs.get("scale_factor", 0))) * is_packed
+        step = abs(float(packed.attrs.get("scale_factor", 0))) if is_packed else 0.0
         valid &= (abs(values - code) > max(step / 2, 1e-6 * abs(code))) & (stored != code)
     return np.where(valid, values, np.nan)
 
 
-def _chosen(source: Source, raw: xr.Dataset, clock: str, time: str) -> str:
-    helpers = " ".join(
-        str(own.attrs.get(key, "")) for own in raw.variables.values() for key in _HELPERS
-    ).split()
+def _choose_variable(source: Source, raw: xr.Dataset, time_name: str, time_dim: str) -> str:
+    """Return the name of the variable to read.
+
+    Unless the user names one, it is the data variable over time that has the most dimensions. Among
+    several such variables, air temperature is preferred.
+    """
+    all_attrs = [array.attrs for array in raw.variables.values()]
+    references = [str(attrs.get(key, "")) for attrs in all_attrs for key in _AUXILIARY_ATTRS]
+    auxiliary = " ".join(references).split()
     names = [
         str(name)
-        for name, own in raw.data_vars.items()
-        if time in own.dims and own.dtype.kind in "fiu" and name != clock
+        for name, array in raw.data_vars.items()
+        if time_dim in array.dims and array.dtype.kind in "fiu" and name != time_name
     ]
-    if (wanted := source.one_variable) in names:
+    if (wanted := source.single_variable) in names:
         return str(wanted)
-    names = [
-        name
-        for name in names
-        if name not in helpers and "instance_dimension" not in raw[name].attrs
-    ]
+    names = [n for n in names if n not in auxiliary and "instance_dimension" not in raw[n].attrs]
     if wanted is not None:
         raise source.error(f"it has no variable '{wanted}' over time. {suggestion(wanted, names)}")
     widest = [name for name in names if raw[name].ndim == max(raw[n].ndim for n in names)]
     temperatures = [n for n in widest if raw[n].attrs.get("standard_name") == "air_temperature"]
-    if len(likely := temperatures or widest) != 1:
+    if len(candidates := temperatures or widest) != 1:
         raise source.error(f"set the option `variable` to one of: {comma_list(names)}.")
     if len(names) > 1:
         source.guesses.append(
-            f"No `variable` was given, so {likely[0]} was read, of: {comma_list(names)}."
+            f"No `variable` was given, so {candidates[0]} was read, of: {comma_list(names)}."
         )
-    return likely[0]
+    return candidates[0]
 
 
-def _stations_of_samples(raw: xr.Dataset, time: str) -> tuple[str, Array] | None:
-    """In a ragged array (CF 9.3), the stations' dimension and each sample's place along it."""
-    for own in raw.variables.values():
-        if own.attrs.get("sample_dimension") == time:
-            return str(own.dims[0]), np.repeat(np.arange(own.size), own.values)
-        if "instance_dimension" in own.attrs and own.dims == (time,):
-            return own.attrs["instance_dimension"], own.values
+def _stations_of_samples(raw: xr.Dataset, time_dim: str) -> tuple[str, Array] | None:
+    """For a ragged array (CF 9.3), return the station dimension and each sample's index on it."""
+    for variable in raw.variables.values():
+        if variable.attrs.get("sample_dimension") == time_dim:
+            return str(variable.dims[0]), np.repeat(np.arange(variable.size), variable.values)
+        if "instance_dimension" in variable.attrs and variable.dims == (time_dim,):
+            return variable.attrs["instance_dimension"], variable.values
     return None
 
 
 def _station_names(raw: xr.Dataset, dim: str) -> Array | None:
-    for name, own in raw.variables.items():
-        if own.attrs.get("cf_role") == "timeseries_id" and own.dims[:1] == (dim,):
-            values = xr.decode_cf(xr.Dataset({"id": raw[name].variable}))["id"].values
-            return np.array(
-                [
-                    (v.decode("utf-8", "replace") if isinstance(v, bytes) else str(v)).strip()
-                    for v in values
-                ],
-                object,
-            )
+    """Return the station identifiers along `dim`, if the file has any."""
+    for name, variable in raw.variables.items():
+        if variable.attrs.get("cf_role") == "timeseries_id" and variable.dims[:1] == (dim,):
+            ids = xr.decode_cf(xr.Dataset({"id": raw[name].variable}))["id"].values
+            texts = [v.decode("utf-8", "replace") if isinstance(v, bytes) else str(v) for v in ids]
+            return np.array([text.strip() for text in texts], object)
     return None
 
 
-def _by_station(
+def _align_stations(
     source: Source,
     raw: xr.Dataset,
     data: xr.DataArray,
-    stamps: Array,
-    clock: xr.DataArray,
+    time_numbers: Array,
+    time_variable: xr.DataArray,
     stations: tuple[str, Array] | None,
 ) -> xr.DataArray:
-    """Stations that each have times of their own, on one axis."""
-    if set(data.dims) != set(clock.dims):
+    """Put stations that each have their own times on one common time axis."""
+    if set(data.dims) != set(time_variable.dims):
         raise source.error(
             f"{data.name} has dimensions besides stations and times. Choose another `variable`."
         )
     limits.require_loadable(data.size)
-    dim, places = stations or (
-        str(clock.dims[0]),
-        np.repeat(np.arange(len(stamps)), stamps.shape[1]),
-    )
+    if stations is None:
+        n_stations, n_times = time_numbers.shape
+        stations = str(time_variable.dims[0]), np.repeat(np.arange(n_stations), n_times)
+    dim, station_index = stations
     names = _station_names(raw, dim)
-    names = np.arange(raw.sizes[dim]).astype(str).astype(object) if names is None else names
-    values, stamps = data.transpose(*clock.dims).values.ravel().astype(float), stamps.ravel()
-    held = np.flatnonzero(np.abs(stamps[: len(places)]) < 1e30)  # shorter records are padded
-    times = cf_times.dates(stamps[held], clock.attrs)
-    found = gather(source, times, values[held], held + 1, {"series": names[places[held]]})
+    if names is None:
+        names = np.arange(raw.sizes[dim]).astype(str).astype(object)
+    values = data.transpose(*time_variable.dims).values.ravel().astype(float)
+    time_numbers = time_numbers.ravel()
+    # Shorter records are padded with fill values.
+    observed = np.flatnonzero(np.abs(time_numbers[: len(station_index)]) < 1e30)
+    times = cf_times.to_dates(time_numbers[observed], time_variable.attrs)
+    labels = {"series": names[station_index[observed]]}
+    aligned = pivot(source, times, values[observed], observed + 1, labels)
     raw.close()
-    return found.rename(data.name).assign_attrs(data.attrs)
+    return aligned.rename(data.name).assign_attrs(data.attrs)

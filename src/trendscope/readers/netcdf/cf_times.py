@@ -1,4 +1,4 @@
-"""The times of a CF file: on any calendar, by their bounds, and without rounding errors."""
+"""Decoding the times of a CF file, on any calendar and without rounding errors."""
 
 import re
 import warnings
@@ -14,14 +14,14 @@ from trendscope.readers.files.source import Source
 _SECONDS = {"d": 86_400, "h": 3600, "min": 60, "s": 1}
 
 
-def time_variable(source: Source, raw: xr.Dataset) -> str:
-    """The variable that holds the times, or a dimension that has none."""
-    found = [
+def find_time_variable(source: Source, raw: xr.Dataset) -> str:
+    """Return the name of the variable that holds the times, or of a time dimension without one."""
+    candidates = [
         str(name)
-        for name, own in raw.variables.items()
-        if " since " in str(own.attrs.get("units", "")) and own.ndim
+        for name, variable in raw.variables.items()
+        if " since " in str(variable.attrs.get("units", "")) and variable.ndim
     ]
-    found.sort(
+    candidates.sort(
         key=lambda name: (
             name not in raw.dims,
             raw[name].attrs.get("standard_name") != "time",
@@ -29,24 +29,24 @@ def time_variable(source: Source, raw: xr.Dataset) -> str:
         )
     )
     given = source.time_column if isinstance(source.time_column, str) else None
-    named = "time" in raw.dims or ("time" in raw.variables and raw["time"].ndim)
-    wanted = given or ("time" if named else (found or ["time"])[0])
+    has_time = "time" in raw.dims or ("time" in raw.variables and raw["time"].ndim)
+    wanted = given or ("time" if has_time else (candidates or ["time"])[0])
     if wanted not in raw.dims and not (wanted in raw.variables and raw[wanted].ndim):
         raise source.error(
             f"it has no time dimension '{wanted}'. Set `time_column` to one of: "
             f"{comma_list(raw.dims)}."
         )
-    along = [name for name in found if raw[name].dims == (wanted,)]
-    return along[0] if along and wanted not in raw.variables else wanted
+    on_dimension = [name for name in candidates if raw[name].dims == (wanted,)]
+    return on_dimension[0] if on_dimension and wanted not in raw.variables else wanted
 
 
-def stamps(source: Source, raw: xr.Dataset, name: str) -> Array:
-    """The times as numbers, NaN where there is none. One that ends its period goes to its start."""
-    values = xr.decode_cf(
-        xr.Dataset({"t": raw[name].variable.to_base_variable()}),
-        decode_times=False,
-        decode_timedelta=False,
-    )["t"].values
+def numeric_times(source: Source, raw: xr.Dataset, name: str) -> Array:
+    """Return the times as numbers, with NaN where there is none.
+
+    Times that lie at the end of their bounds are replaced by the start.
+    """
+    encoded = xr.Dataset({"t": raw[name].variable.to_base_variable()})
+    values = xr.decode_cf(encoded, decode_times=False, decode_timedelta=False)["t"].values
     bounds = raw[name].attrs.get("bounds")
     if bounds in raw.variables and raw[bounds].shape == (*values.shape, 2):
         low, high = np.sort(raw[bounds].values).T
@@ -56,24 +56,28 @@ def stamps(source: Source, raw: xr.Dataset, name: str) -> Array:
     return values
 
 
-def dates(values: Array, attrs: dict) -> Array:
-    """Numbers stay numbers where the unit names no date."""
+def to_dates(values: Array, attrs: dict) -> Array:
+    """Convert numeric times to dates. They stay numbers if their unit has no reference date."""
     unit, since, origin = str(attrs.get("units", "")).strip().partition(" since ")
     if not since:
         return values
     calendar = str(attrs.get("calendar", "standard")).lower()
-    if unit.lower().startswith(("month", "year", "common_year")):  # which xarray does not decode
-        year, month = (*map(int, re.findall(r"\d+", origin)[:2]), 1)[:2]
-        elapsed = values * (1 if unit.lower().startswith("month") else 12)
-        return calendars.month_starts(12 * year + month - 1 + np.floor(elapsed + 0.01))
-    size = next((size for start, size in _SECONDS.items() if unit.lower().startswith(start)), None)
-    if size and values.dtype.kind == "f":
-        seconds = values.astype(float) * size
-        # Ten minutes are no exact fraction of a day, and less so in single precision.
-        error = max(2 * float(np.spacing(np.abs(values).max())) * size, 0.05 if size > 1 else 0)
-        for grain in (3600, 60, 1):
-            if np.abs(seconds - (whole := np.rint(seconds / grain) * grain)).max() <= error:
-                values, unit = whole.astype(np.int64), "seconds"
+    if unit.lower().startswith(("month", "year", "common_year")):  # xarray cannot decode these
+        year, month = (*map(int, re.findall(r"\d+", origin)[:2]), 1)[:2]  # January by default
+        months = values * (1 if unit.lower().startswith("month") else 12)
+        return calendars.month_starts(12 * year + month - 1 + np.floor(months + 0.01))
+    unit_seconds = next((n for start, n in _SECONDS.items() if unit.lower().startswith(start)), 0)
+    if unit_seconds and values.dtype.kind == "f":
+        seconds = values.astype(float) * unit_seconds
+        # Ten minutes are no exact binary fraction of a day, least of all in single precision.
+        # So round to the coarsest of hours, minutes and seconds that the precision allows.
+        precision = float(np.spacing(np.abs(values).max()))
+        tolerance = max(2 * precision * unit_seconds, 0.05 if unit_seconds > 1 else 0)
+        for resolution in (3600, 60, 1):
+            rounded = np.rint(seconds / resolution) * resolution
+            if np.abs(seconds - rounded).max() <= tolerance:
+                values = rounded.astype(np.int64)
+                unit = "seconds"
                 break
     encoded = xr.Variable("time", values, {"units": f"{unit} since {origin}", "calendar": calendar})
     with warnings.catch_warnings():

@@ -1,4 +1,4 @@
-"""What providers' tables mean beyond what they show: tenths, flags and codes for no value."""
+"""The conventions of providers' tables: scale factors, quality flags and missing-value codes."""
 
 import html
 import re
@@ -12,47 +12,48 @@ from trendscope.core.errors import suggestion
 from trendscope.core.types import Array
 from trendscope.readers.providers.stations import GHCN_UNITS
 from trendscope.readers.tables.cells import Cells
-from trendscope.readers.tables.table import Convention
 from trendscope.readers.tables.time_parts import part_columns
+from trendscope.readers.tables.wide_and_long import Convention
 
-_US_ZONES = {"E": 5, "C": 6, "M": 7, "P": 8, "AK": 9, "H": 10}
+_US_ZONES = {"E": 5, "C": 6, "M": 7, "P": 8, "AK": 9, "H": 10}  # hours behind UTC in winter
 
 
-def _drop(cells: Cells, values: Array, flagged: Array) -> None:
+def _drop_flagged(cells: Cells, values: Array, flagged: Array) -> None:
+    """Set the flagged values to NaN in place, and note how many there were."""
     if count := np.count_nonzero(flagged & ~np.isnan(values)):
         cells.source.guesses.append(f"{count:,} values with a quality flag were dropped.")
     values[flagged] = np.nan
 
 
-def _called(*names: str) -> Callable[[Cells], Cells]:
-    def arrange(cells: Cells) -> Cells:
+def _column_namer(*names: str) -> Callable[[Cells], Cells]:
+    """Return a function that gives these names to the columns of a table without a header."""
+
+    def name_columns(cells: Cells) -> Cells:
         if any(cells.names):
             return cells
         return replace(cells, names=[*names, *cells.names[len(names) :]][: len(cells.names)])
 
-    return arrange
+    return name_columns
 
 
-def _matches(cells: Cells, *patterns: str) -> bool:
-    """Whether the table has no header, and these first columns."""
-    return (
-        not any(cells.names)
-        and len(cells.names) >= len(patterns)
-        and all(
-            re.fullmatch(pattern, text)
-            for c, pattern in enumerate(patterns)
-            for text in cells.sample(c)
-        )
-    )
+def _headerless_matches(cells: Cells, *patterns: str) -> bool:
+    """Whether the table has no header, and its first columns match these patterns."""
+    if any(cells.names) or len(cells.names) < len(patterns):
+        return False
+    columns = enumerate(patterns)
+    return all(re.fullmatch(pattern, text) for c, pattern in columns for text in cells.sample(c))
 
 
-def _ecad_flags(cells: Cells, column: int, values: Array) -> None:
+def _drop_ecad_flagged(cells: Cells, column: int, values: Array) -> None:
     if (flag := cells.find("q" + cells.keys[column])) is not None:
-        _drop(cells, values, cells.texts(flag) != "0")
+        _drop_flagged(cells, values, cells.texts(flag) != "0")
 
 
-def _ecad(cells: Cells) -> Convention:
-    """The legend gives each element's unit, as in "TG : mean temperature in 0.1 °C"."""
+def _ecad_convention(cells: Cells) -> Convention:
+    """Return ECA&D's convention, with the units that the file's legend states.
+
+    A line of the legend reads, for example, "TG : mean temperature in 0.1 °C".
+    """
     units = {
         "T[GNX]": (10.0, "°C"),
         "RR": (10.0, "mm"),
@@ -62,17 +63,13 @@ def _ecad(cells: Cells) -> Convention:
     }
     legend = re.findall(r"(\w+) *:.* in (0\.0*1|1)? ?(\S+)$", html.unescape(cells.title), re.M)
     stated = {name: (1 / float(size or 1), unit) for name, size, unit in legend}
-    return Convention(
-        [-9999],
-        stated | {k: v for k, v in units.items() if k not in stated},
-        "STAID|SOUID",
-        mend=_ecad_flags,
-    )
+    defaults = {name: scale for name, scale in units.items() if name not in stated}
+    return Convention([-9999], stated | defaults, "STAID|SOUID", correct_values=_drop_ecad_flagged)
 
 
-def _knmi_traces(cells: Cells, column: int, values: Array) -> None:
+def _zero_knmi_traces(cells: Cells, column: int, values: Array) -> None:
     if cells.keys[column] in ("rh", "rhx", "sq"):
-        values[values == -1] = 0  # less than half a tenth
+        values[values == -1] = 0  # KNMI's code for a trace, which is less than 0.05
 
 
 _KNMI = Convention(
@@ -86,7 +83,7 @@ _KNMI = Convention(
         "U[GXN]?|SP": (1, "%"),
         "Q": (1, "J/cm2"),
     },
-    mend=_knmi_traces,
+    correct_values=_zero_knmi_traces,
 )
 _DWD = Convention(
     missing=[-999],
@@ -102,110 +99,97 @@ _DWD = Convention(
 )
 
 
-def _ghcn_flags(cells: Cells, column: int, values: Array) -> None:
-    """The quality flag is the second attribute, or has a column of its own."""
+def _drop_ghcn_flagged(cells: Cells, column: int, values: Array) -> None:
+    """Drop values with a quality flag, which is the second attribute or a separate column."""
     if (flags := cells.find(cells.keys[column] + "attributes")) is not None:
-        codes, distinct = cells.coded(flags)
-        _drop(
-            cells,
-            values,
-            np.array([bool(f"{own},".split(",")[1].strip()) for own in distinct])[codes],
-        )
+        codes, distinct = cells.factorise(flags)
+        flagged = np.array([bool(f"{text},".split(",")[1].strip()) for text in distinct])
+        _drop_flagged(cells, values, flagged[codes])
     elif (flags := cells.find("qflag")) is not None:
-        _drop(cells, values, cells.texts(flags) != "")
+        _drop_flagged(cells, values, cells.texts(flags) != "")
 
 
 def _is_ghcn_by_element(cells: Cells) -> bool:
-    return cells.has("id", "date", "element", "datavalue") or _matches(
+    return cells.has("id", "date", "element", "datavalue") or _headerless_matches(
         cells, r"[A-Z]{2}[\w-]{9}", r"\d{8}", r"[A-Z][A-Z\d]{3}", r"-?\d+"
     )
 
 
 def _is_ghcn_by_day(cells: Cells) -> bool:
-    """The archive's own files hold tenths. Those ordered on the website have the name second."""
-    opening = ["station", "date", "latitude", "longitude", "elevation", "name"]
+    """Whether this is a file of GHCN's archive with one row per day, which holds tenths.
+
+    Files ordered on the website have the name in the second column, and are ordinary tables.
+    """
+    first_keys = ["station", "date", "latitude", "longitude", "elevation", "name"]
     return (
-        cells.keys[:6] == opening
-        and len(cells.cell(0, 0)) == 11 == len(cells.cell(0, 1)) + 1
+        cells.keys[:6] == first_keys
+        and len(cells.cell(0, 0)) == 11
+        and len(cells.cell(0, 1)) == 10
         and cells.cell(0, 0)[:2].isalpha()
     )
 
 
-def _ghcn_element(cells: Cells) -> Cells:
-    """One element's rows, with its name above their values."""
+def _select_ghcn_element(cells: Cells) -> Cells:
+    """Keep the rows of one element, and name the column of values after it."""
     if not _is_ghcn_by_element(cells):
         return cells
-    source, elements = cells.source, sorted(cells.coded(2)[1])
-    element = (source.one_variable or ("TMAX" if "TMAX" in elements else elements[0])).upper()
+    source = cells.source
+    elements = sorted(cells.distinct(2))
+    element = (source.single_variable or ("TMAX" if "TMAX" in elements else elements[0])).upper()
     if element not in elements:
         raise source.error(f"it has no variable '{element}'. {suggestion(element, elements)}")
     if not source.variable:
         source.guesses.append(f"No `variable` was given, so {element} was read.")
     layout = ["station", "date", "element", element, "mflag", "qflag", "sflag", "obs time"]
-    names = [layout[place] if place < len(layout) else "flag" for place in cells.places]
+    names = [layout[index] if index < len(layout) else "flag" for index in cells.positions]
     source.variable = element
-    return replace(cells.rows(cells.texts(2) == element), names=names)
+    return replace(cells.select_rows(cells.texts(2) == element), names=names)
 
 
-def _usgs_zones(cells: Cells) -> Cells:
-    """Local times, with their zone in a column beside them."""
+def _append_usgs_offsets(cells: Cells) -> Cells:
+    """Append to each local time the UTC offset of the zone in the column beside it."""
     zone, time = cells.find("tzcd"), cells.find("datetime")
     if zone is None or time is None:
         return cells
     offsets = {
-        f"{name}{kind}T": f"-{hours - (kind == 'D'):02d}:00"
+        f"{name}{kind}T": f"-{hours - daylight_saving:02d}:00"
         for name, hours in _US_ZONES.items()
-        for kind in "SD"
+        for kind, daylight_saving in (("S", 0), ("D", 1))
     }
     stamps = [
-        own + offsets.get(name, "")
-        for own, name in zip(cells.texts(time), cells.texts(zone), strict=True)
+        local + offsets.get(name, "")
+        for local, name in zip(cells.texts(time), cells.texts(zone), strict=True)
     ]
     columns = list(cells.columns)
     columns[time] = pa.chunked_array([stamps], pa.string())
     return replace(cells, columns=columns)
 
 
+_USGS_MISSING = "Ice Eqp Ssn Dis Rat Bkw Mnt Fld Dry Pr Zfl Tst -999999"
 _USGS = Convention(
-    missing=[
-        "Ice",
-        "Eqp",
-        "Ssn",
-        "Dis",
-        "Rat",
-        "Bkw",
-        "Mnt",
-        "Fld",
-        "Dry",
-        "Pr",
-        "Zfl",
-        "Tst",
-        "-999999",
-    ],
+    missing=_USGS_MISSING.split(),
     units={r"\d+_00060.*": (1, "ft3/s"), r"\d+_00065.*": (1, "ft"), r"\d+_00010.*": (1, "°C")},
     ignored=".*_cd",
-    arrange=_usgs_zones,
+    prepare_cells=_append_usgs_offsets,
 )
 
 
 def _is_rhtests(cells: Cells) -> bool:
-    shaped = (
-        len(cells.names) == 4
-        and cells.delimiter == " "
-        and _matches(cells, r"\d{4}", r"\d\d?", r"\d\d?")
-    )
-    return shaped and len(part_columns(cells, [])[0]) == 3
+    if len(cells.names) != 4 or cells.delimiter != " ":
+        return False
+    starts_with_date = _headerless_matches(cells, r"\d{4}", r"\d\d?", r"\d\d?")
+    return starts_with_date and len(part_columns(cells, [])[0]) == 3
 
 
-#: For each provider, how its tables are told from others, and its convention.
+#: For each provider, a function that recognises its tables, and its convention.
 PROVIDERS: dict[str, tuple[Callable[[Cells], bool], Callable[[Cells], Convention] | Convention]] = {
     "ecad": (
         lambda cells: (
             cells.has("souid", "date") and any(key[0] == "q" for key in cells.keys if key)
         ),
-        _ecad,
+        _ecad_convention,
     ),
-    # A few columns under KNMI's names may have been converted already. Its own files say KNMI.
+    # An extract with KNMI's column names may be scaled already, so the names are not enough.
     "knmi": (
         lambda cells: (
             cells.has("stn", "yyyymmdd") and ("KNMI" in cells.title or cells.has("ddvec", "fhvec"))
@@ -224,8 +208,8 @@ PROVIDERS: dict[str, tuple[Callable[[Cells], bool], Callable[[Cells], Convention
             [-9999],
             GHCN_UNITS,
             "NAME|.*ATTRIBUTES|element|.*flag|obs.time",
-            arrange=_ghcn_element,
-            mend=_ghcn_flags,
+            prepare_cells=_select_ghcn_element,
+            correct_values=_drop_ghcn_flagged,
         ),
     ),
     "usgs": (lambda cells: cells.has("agencycd", "siteno", "datetime"), _USGS),
@@ -233,16 +217,16 @@ PROVIDERS: dict[str, tuple[Callable[[Cells], bool], Callable[[Cells], Convention
         lambda cells: (
             cells.delimiter == ";"
             and len(cells.names) == 4
-            and _matches(cells, r"\d{4}(\.\d+)?", r"-?\d+", r"\d\d?|[YN]", r"[01]{3}")
+            and _headerless_matches(cells, r"\d{4}(\.\d+)?", r"-?\d+", r"\d\d?|[YN]", r"[01]{3}")
         ),
         Convention(
             [-99999],
             {"sea level": (1, "mm")},
             "missing days|flag",
-            arrange=_called("year", "sea level", "missing days", "flag"),
+            prepare_cells=_column_namer("year", "sea level", "missing days", "flag"),
         ),
     ),
-    "rhtests": (_is_rhtests, Convention([-999.9, -999.99, -99.9], all_codes=False)),
+    "rhtests": (_is_rhtests, Convention([-999.9, -999.99, -99.9], missing_is_complete=False)),
     "fluview": (
         lambda cells: (
             cells.has("year", "week") and (cells.has("regiontype") or cells.has("ilitotal"))

@@ -1,4 +1,4 @@
-"""A table as columns of text under their names."""
+"""A table as named columns of text, before any cell is parsed."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -13,98 +13,111 @@ from trendscope.core.types import Array
 from trendscope.readers.files.source import Source
 from trendscope.readers.tables import spelling
 
-_SAMPLE = 300
+_SAMPLE_ROWS = 300  # rows that are examined to tell what a column holds
 
 
 @dataclass
 class Cells:
+    """The columns of a table's data, with their names and the text around them."""
+
     source: Source
     delimiter: str  # "" for a worksheet
     title: str  # whatever stands above the header
     footer: str
     names: list[str]  # "" where a column has none
-    units: list[str]  # from a row of their own
+    units: list[str]  # from a row of units under the header
     columns: list[pa.ChunkedArray]
-    places: list[int]  # of the columns in the file, where empty ones count too
+    positions: list[int]  # each column's index in the file, where empty columns count too
     lines: Array  # the line that each row came from
-    _coded: dict[int, tuple[Array, Array]] = field(default_factory=dict, init=False)
+    _factorised: dict[int, tuple[Array, Array]] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.lines)
 
     @cached_property
     def keys(self) -> list[str]:
+        """The column names without case, spaces and punctuation."""
         return [spelling.key(name) for name in self.names]
 
     def has(self, *keys: str) -> bool:
         return set(keys) <= set(self.keys)
 
     def find(self, *keys: str) -> int | None:
-        """The column of the first of these keys that is there."""
+        """Return the column of the first of these keys that is present, or None."""
         return next((self.keys.index(key) for key in keys if key in self.keys), None)
 
     def column(self, name: str, among: list[int] | None = None) -> int:
-        """The column of this name, in any case and with or without its unit, or "column 4"."""
+        """Return the index of the column of this name, or raise an error that suggests one.
+
+        The name may be in any case, with or without its unit, or a position such as "column 4".
+        """
         columns = list(range(len(self.names))) if among is None else among
-        for plain in (str, str.casefold, spelling.key):
+        for normalise in (str, str.casefold, spelling.key):
             for column in columns:
-                known = self.names[column]
-                if plain(name) in (plain(known), plain(spelling.split_unit(known)[0])):
+                heading = self.names[column]
+                if normalise(name) in map(normalise, (heading, spelling.split_unit(heading)[0])):
                     return column
-        place = re.fullmatch(r"(?:.* \()?column *(\d{1,9})\)?", name, re.I | re.A)
-        if place and int(place[1]) - 1 in columns:
-            return int(place[1]) - 1
-        known = suggestion(name, map(self.heading, columns))
-        raise self.source.error(f"there is no column '{name}'{' of values' * bool(place)}. {known}")
+        position = re.fullmatch(r"(?:.* \()?column *(\d{1,9})\)?", name, re.I | re.A)
+        if position and int(position[1]) - 1 in columns:
+            return int(position[1]) - 1
+        hint = suggestion(name, map(self.heading, columns))
+        of_values = " of values" if position else ""
+        raise self.source.error(f"there is no column '{name}'{of_values}. {hint}")
 
     def heading(self, column: int) -> str:
-        """A name that is this column's alone."""
+        """Return a unique name for the column. An empty or repeated name gets its position."""
         name = self.names[column]
         if name and self.names.index(name) == column:
             return name
         return f"{name} (column {column + 1})" if name else f"column {column + 1}"
 
     def describe(self, column: int) -> str:
+        """Return the words by which a message refers to the column."""
         return f"column '{self.heading(column)}'" if self.names[column] else self.heading(column)
 
     def cell(self, row: int, column: int) -> str:
         return self.columns[column][int(row)].as_py()
 
     def sample(self, column: int) -> list[str]:
-        """The cells of some rows from all over the table that are not empty."""
-        rows = np.unique(np.linspace(0, len(self) - 1, _SAMPLE).astype(int))
-        found, first = list[str](), 0
-        for chunk in self.columns[column].chunks:  # taking from all at once would join them
-            own = rows[(rows >= first) & (rows < first + len(chunk))] - first
-            found += filter(None, chunk.take(own).to_pylist())
-            first += len(chunk)
-        return found
+        """Return the non-empty cells of the column in evenly spaced rows."""
+        rows = np.unique(np.linspace(0, len(self) - 1, _SAMPLE_ROWS).astype(int))
+        texts: list[str] = []
+        offset = 0
+        for chunk in self.columns[column].chunks:  # `take` on the column would join all its chunks
+            in_chunk = rows[(rows >= offset) & (rows < offset + len(chunk))] - offset
+            texts += filter(None, chunk.take(in_chunk).to_pylist())
+            offset += len(chunk)
+        return texts
 
-    def coded(self, column: int) -> tuple[Array, Array]:
-        """For each row a number, and the distinct texts that the numbers stand for."""
-        if column not in self._coded:
-            codes, distinct = factorised(self.columns[column])
-            self._coded[column] = codes, distinct.to_numpy(zero_copy_only=False)
-        return self._coded[column]
+    def factorise(self, column: int) -> tuple[Array, Array]:
+        """Return an integer code for each row, and the distinct texts that the codes stand for."""
+        if column not in self._factorised:
+            codes, distinct = factorise_texts(self.columns[column])
+            self._factorised[column] = codes, distinct.to_numpy(zero_copy_only=False)
+        return self._factorised[column]
+
+    def codes(self, column: int) -> Array:
+        return self.factorise(column)[0]
+
+    def distinct(self, column: int) -> Array:
+        return self.factorise(column)[1]
 
     def texts(self, column: int) -> Array:
-        codes, distinct = self.coded(column)
+        codes, distinct = self.factorise(column)
         return distinct[codes]
 
-    def rewrite(self, column: int, texts: list[str]) -> None:
-        """Give each of a column's distinct texts another."""
-        self.columns[column] = pa.chunked_array(
-            [pa.array(texts, pa.string()).take(self.coded(column)[0])]
-        )
-        del self._coded[column]
+    def replace_texts(self, column: int, texts: list[str]) -> None:
+        """Replace the column's distinct texts by `texts`, in the order of `factorise`."""
+        codes = self.codes(column)
+        self.columns[column] = pa.chunked_array([pa.array(texts, pa.string()).take(codes)])
+        del self._factorised[column]
 
-    def rows(self, kept: Array) -> "Cells":
-        return replace(
-            self, columns=[own.filter(kept) for own in self.columns], lines=self.lines[kept]
-        )
+    def select_rows(self, mask: Array) -> "Cells":
+        columns = [column.filter(mask) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[mask])
 
 
-def factorised(texts: pa.ChunkedArray) -> tuple[Array, pa.Array]:
-    """Codes in the order of first appearance."""
-    coded = pc.dictionary_encode(texts).chunks
-    return np.concatenate([own.indices.to_numpy() for own in coded]), coded[-1].dictionary
+def factorise_texts(texts: pa.ChunkedArray) -> tuple[Array, pa.Array]:
+    """Return an integer code for each text, and the distinct texts in order of appearance."""
+    chunks = pc.dictionary_encode(texts).chunks
+    return np.concatenate([chunk.indices.to_numpy() for chunk in chunks]), chunks[-1].dictionary

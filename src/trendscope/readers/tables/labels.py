@@ -1,4 +1,4 @@
-"""The columns of a table that say whose a value is, and those that are no data at all."""
+"""Finding the columns that label a table's series, and those that hold no data."""
 
 import re
 import unicodedata
@@ -8,63 +8,54 @@ import pandas as pd
 
 from trendscope.core.types import Array
 from trendscope.readers.assemble import count_distinct
-from trendscope.readers.files.source import listed
+from trendscope.readers.files.source import as_list
 from trendscope.readers.tables import spelling
 from trendscope.readers.tables.cells import Cells
 
-#: In the order in which they are preferred as `series`.
-_NAMES = [
-    "series",
-    "station",
-    "stationid",
-    "site",
-    "sensor",
-    "country",
-    "region",
-    "state",
-    "county",
-    "district",
-    "location",
-    "name",
-    "id",
-    "code",
-    "variable",
-]
-_IDENTITY = re.compile(
+#: The usual headings of a label column, in the order in which they are preferred as `series`.
+_LABEL_HEADINGS = (
+    "series station stationid site sensor country region state county district location name id "
+    "code variable"
+)
+_IDENTIFIER = re.compile(
     r"(stations?|stn|sta|sou|site|wmo|wban)(id|no|nr|number|code)?|fips|uid|id|code|eor"
 )
-_PLACE = re.compile(r"lat|latitude|lon|long|longitude|elev|elevation")
+_LOCATION = re.compile(r"lat|latitude|lon|long|longitude|elev|elevation")
 _FLAG = re.compile(
     r"q[nc]?_.*|qn|.*(?<![a-z])(flags?|qc|cd|attributes|quality|qualifiers?)(?![a-z]).*|[a-z]?flag"
 )
-_REPEATS = 0.1  # of the rows. Fewer repeated times are mistakes, and no sign of a long table
+#: If a smaller fraction of the rows repeat a time, they are mistakes and the table is not long.
+_MIN_REPEATS = 0.1
+_RESERVED_DIMENSIONS = ("time", "variable", "unit", "status", "date")
 
 
 def is_text(cells: Cells, column: int) -> bool:
     """Whether a column holds words, as opposed to numbers with some words among them."""
     if any(map(spelling.is_number, cells.sample(column))):
         return False
-    filled = [text for text in cells.coded(column)[1][:2000] if not spelling.is_missing(text)]
-    return bool(filled) and (
-        len(filled) == 1 < len(cells)
-        and not spelling.is_value(filled[0])
-        or not any(text.lstrip("-+−<>.,$€£( ")[:1].isdigit() or text[0] == "=" for text in filled)
+    filled = [text for text in cells.distinct(column)[:2000] if not spelling.is_missing(text)]
+    if len(filled) == 1 < len(cells) and not spelling.is_value(filled[0]):
+        return True
+    return bool(filled) and not any(
+        text.lstrip("-+−<>.,$€£( ")[:1].isdigit() or text[0] == "=" for text in filled
     )
 
 
 def is_flag(cells: Cells, column: int) -> bool:
-    return bool(_FLAG.fullmatch(cells.names[column].lower())) and len(cells.coded(column)[1]) < 100
+    return bool(_FLAG.fullmatch(cells.names[column].lower())) and len(cells.distinct(column)) < 100
 
 
-def is_no_data(cells: Cells, column: int, series: int = 1) -> bool:
-    """Words, flags, a station's number or place, or the row number that pandas and R write."""
+def is_no_data(cells: Cells, column: int, n_series: int = 1) -> bool:
+    """Whether a column holds words, flags, a station's number or position, or row numbers.
+
+    `n_series` is the number of series in the table. pandas and R write the row numbers.
+    """
     key = cells.keys[column]
-    if _IDENTITY.fullmatch(key) or _PLACE.fullmatch(key):
-        distinct = cells.coded(column)[1]
-        counts_rows = (
-            key == "id" and len(distinct) == len(cells) and all(map(str.isdigit, distinct))
-        )
-        if len(distinct) <= 3 * series or counts_rows:  # a station may have moved
+    if _IDENTIFIER.fullmatch(key) or _LOCATION.fullmatch(key):
+        distinct = cells.distinct(column)
+        is_unique_id = key == "id" and len(distinct) == len(cells)
+        counts_rows = is_unique_id and all(map(str.isdigit, distinct))
+        if len(distinct) <= 3 * n_series or counts_rows:  # a station may have moved
             return True
     unnamed = column == 0 and key in ("", "unnamed0", "rownames", "index") and any(cells.names)
     numbers_rows = unnamed and len(cells.names) > 1 and all(map(str.isdigit, cells.sample(0)))
@@ -72,105 +63,108 @@ def is_no_data(cells: Cells, column: int, series: int = 1) -> bool:
 
 
 def label_columns(
-    cells: Cells, columns: list[int], rows: Array, first_time: int, values: list[int]
+    cells: Cells, columns: list[int], groups: Array, first_time: int, value_columns: list[int]
 ) -> list[int]:
-    """The fewest columns that tell apart the rows which `rows` numbers alike. `series` is first."""
-    given = listed(cells.source.series_column)
+    """Return the fewest of `columns` that tell apart the rows of each group, `series` first.
+
+    `groups` gives the same number to rows of the same time. `first_time` is the first column of
+    times, or -1 if the header holds them. `value_columns` are known not to be labels.
+    """
+    given = as_list(cells.source.series_column)
     chosen = [cells.column(name, columns) for name in given]
     for column in chosen:
-        rows = joined(rows, cells.coded(column)[0])
+        groups = combine_codes(groups, cells.codes(column))
     if len(columns) < 2:
         return chosen
-    free = [c for c in columns if c not in values]
-    named = [c for key in _NAMES for c in free if cells.keys[c] == key]
-    if not chosen and _repeated(rows) < _REPEATS:
+    free = [c for c in columns if c not in value_columns]
+    named = [c for key in _LABEL_HEADINGS.split() for c in free if cells.keys[c] == key]
+    if not chosen and _repeated_fraction(groups) < _MIN_REPEATS:
         # With times that hardly repeat, only a column called "station" or the like is a label.
-        varied = [c for c in named if is_text(cells, c) and len(cells.coded(c)[1]) > 1]
-        return [c for c in varied[:1] if len(cells.coded(c)[1]) < len(cells) / 2]
+        varied = [c for c in named if is_text(cells, c) and len(cells.distinct(c)) > 1]
+        return [c for c in varied[:1] if len(cells.distinct(c)) < len(cells) / 2]
     others = [c for c in free if c not in named and _may_label(cells, c, first_time)]
-    candidates, left = named + sorted(others, key=lambda c: not is_text(cells, c)), _repeated(rows)
-    while left >= (_REPEATS if not chosen else 0.01) and len(chosen) < len(columns) - 1:
-        tried = {
-            c: _repeated(joined(rows, cells.coded(c)[0])) for c in candidates if c not in chosen
+    candidates = named + sorted(others, key=lambda c: not is_text(cells, c))
+    repeats = _repeated_fraction(groups)
+    while repeats >= (_MIN_REPEATS if not chosen else 0.01) and len(chosen) < len(columns) - 1:
+        unused = [c for c in candidates if c not in chosen]
+        repeats_with = {
+            c: _repeated_fraction(combine_codes(groups, cells.codes(c))) for c in unused
         }
-        best = min(tried, key=tried.__getitem__, default=None)
-        if best is None or tried[best] >= left:
+        best = min(repeats_with, key=repeats_with.__getitem__, default=None)
+        if best is None or repeats_with[best] >= repeats:
             break
         chosen.append(best)
-        rows, left = joined(rows, cells.coded(best)[0]), tried[best]
+        groups = combine_codes(groups, cells.codes(best))
+        repeats = repeats_with[best]
     if given:
         return chosen
     return sorted(chosen, key=lambda c: (named.index(c) if c in named else len(named), c))
 
 
 def _may_label(cells: Cells, column: int, first_time: int) -> bool:
+    """Whether a column can hold labels: words, or integers that look like identifiers."""
     sample = [text for text in cells.sample(column) if not spelling.is_missing(text)]
     if not sample or is_flag(cells, column):
         return False
-    is_number = all(map(str.isdigit, sample)) and (
-        column < first_time or _IDENTITY.fullmatch(cells.keys[column])
+    is_identifier = all(map(str.isdigit, sample)) and (
+        column < first_time or _IDENTIFIER.fullmatch(cells.keys[column])
     )
     is_word = sum(map(spelling.is_number, sample)) < 0.7 * len(sample)
-    return bool(is_number or is_word) and (
-        first_time < 0 or len(cells.coded(column)[1]) <= len(cells) / 2 + 1
+    return bool(is_identifier or is_word) and (
+        first_time < 0 or len(cells.distinct(column)) <= len(cells) / 2 + 1
     )
 
 
-def joined(first: Array, second: Array) -> Array:
-    """One number for each pair of numbers."""
+def combine_codes(first: Array, second: Array) -> Array:
+    """Return one integer code for each distinct pair of codes."""
     pairs = np.multiply(first, int(second.max()) + 1, dtype=np.int64)
     pairs += second
     return pairs if pairs.max() < 4 * len(pairs) else pd.factorize(pairs)[0]
 
 
-def _repeated(rows: Array) -> float:
-    return 1 - count_distinct(rows) / len(rows)
+def _repeated_fraction(groups: Array) -> float:
+    """Return the fraction of rows that repeat the group of an earlier row."""
+    return 1 - count_distinct(groups) / len(groups)
 
 
 def dimensions(cells: Cells, columns: list[int]) -> dict[str, pd.Categorical]:
-    """The first column is `series`. Any others go by their headings."""
-    found: dict[str, pd.Categorical] = {}
+    """Return the rows' labels by dimension: `series` first, and others by their headings."""
+    dims: dict[str, pd.Categorical] = {}
     for column in columns:
-        name = re.sub(r"\W+", "_", cells.heading(column).lower()).strip("_") if found else "series"
-        taken = not name[:1].isalpha() or name in (
-            *found,
-            "time",
-            "variable",
-            "unit",
-            "status",
-            "date",
-        )
-        found[f"column_{column + 1}" if taken else name] = row_labels(cells, column)
-        cells.source.guesses.append(
-            f"The labels in {cells.describe(column)} lie along `{list(found)[-1]}`."
-        )
-    return found
+        name = re.sub(r"\W+", "_", cells.heading(column).lower()).strip("_") if dims else "series"
+        if not name[:1].isalpha() or name in dims or name in _RESERVED_DIMENSIONS:
+            name = f"column_{column + 1}"
+        dims[name] = row_labels(cells, column)
+        last = list(dims)[-1]
+        cells.source.guesses.append(f"The labels in {cells.describe(column)} lie along `{last}`.")
+    return dims
 
 
 def row_labels(cells: Cells, column: int) -> pd.Categorical:
-    codes, distinct = cells.coded(column)
+    """Return the label of each row. A row with an empty label is rejected."""
+    codes, distinct = cells.factorise(column)
     if "" in distinct:
-        empty = cells.lines[distinct[codes] == ""]
-        cells.source.spoiled.update(empty.tolist())
-        cells.source.fault(
+        cells.source.reject_rows(
             f"{cells.describe(column)} is empty, so the row belongs to no series. Fill it in.",
-            empty,
+            cells.lines[distinct[codes] == ""],
         )
-    return one_spelling(cells, codes, distinct)
+    return unify_spellings(cells, codes, distinct)
 
 
-def one_spelling(cells: Cells, codes: Array, distinct: Array) -> pd.Categorical:
-    """Labels that differ only in case, letter width or a full stop take their usual spelling."""
-    usual: dict[str, str] = {}
-    meant = distinct.copy()
+def unify_spellings(cells: Cells, codes: Array, distinct: Array) -> pd.Categorical:
+    """Merge labels that differ only in case, letter width or a final full stop.
+
+    Returns each row's label in its most frequent spelling.
+    """
+    most_frequent: dict[str, str] = {}
+    unified = distinct.copy()
     for code in np.argsort(-np.bincount(codes, minlength=len(distinct)), kind="stable"):
         text = distinct[code]
-        meant[code] = usual.setdefault(
-            unicodedata.normalize("NFKC", text).casefold().rstrip("."), text
-        )
-        if meant[code] != text:
-            cells.source.guesses.append(f"'{text}' was taken to mean '{meant[code]}'.")
-    names, place = np.unique(meant, return_inverse=True)
+        key = unicodedata.normalize("NFKC", text).casefold().rstrip(".")
+        unified[code] = most_frequent.setdefault(key, text)
+        if unified[code] != text:
+            cells.source.guesses.append(f"'{text}' was taken to mean '{unified[code]}'.")
+    names, new_codes = np.unique(unified, return_inverse=True)
     return pd.Categorical.from_codes(
-        place.astype(np.int32)[codes], pd.Index(names, object), validate=False
+        new_codes.astype(np.int32)[codes], pd.Index(names, object), validate=False
     )

@@ -1,4 +1,4 @@
-"""Rows of a table in fixed columns that spaces do not part: values touch, or are left blank."""
+"""Splitting fixed-width rows in which values touch or are blank, so that spaces do not suffice."""
 
 import re
 from collections import Counter
@@ -8,7 +8,7 @@ from trendscope.readers.tables.rows import Row
 
 
 def column_edges(rows: list[Row]) -> tuple[int, ...]:
-    """Where the cells of these whole rows end, if they are padded to end in the same places."""
+    """Return where the cells end, if 90% of these complete rows agree. Otherwise return ()."""
     ends = Counter(tuple(word.end() for word in re.finditer(r"\S+", row.text)) for row in rows)
     if not ends or not any("  " in row.text for row in rows):
         return ()
@@ -17,14 +17,14 @@ def column_edges(rows: list[Row]) -> tuple[int, ...]:
 
 
 def cut_at(edges: tuple[int, ...], row: Row) -> Row:
-    """The row cut at those places, if that leaves every value whole. Otherwise as it is."""
+    """Return the row cut at `edges`, or unchanged if that would cut through a value."""
     if not edges or row.text[edges[-1] :].strip():
         return row
     text = row.text.ljust(edges[-1])
     fields = [text[start:end] for start, end in zip((0, *edges), edges, strict=False)]
     cells = [field.strip() for field in fields]
     for field, cell in zip(fields, cells, strict=True):
-        whole = spelling.is_missing(cell) or (spelling.is_value(cell) and " " not in cell)
-        if cell and (field[-1] == " " or not (whole or cell in row.cells)):
+        is_intact = spelling.is_missing(cell) or (spelling.is_value(cell) and " " not in cell)
+        if cell and (field[-1] == " " or not (is_intact or cell in row.cells)):
             return row
     return row._replace(cells=cells)

@@ -1,0 +1,241 @@
+"""Finding the block of data among a file's rows, as opposed to its title, header and footer."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby
+
+from trendscope.readers.files.source import Source
+from trendscope.readers.tables import fixed_width, spelling
+from trendscope.readers.tables.rows import Row
+
+_SUMMARY = re.compile(r"\b(totals?|sum|summe|mean|average|avg|median|min|max|trend)\b", re.I)
+_SAMPLE_ROWS = 100  # about twice this many rows are examined to tell what the columns hold
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Return the cells without the empty ones at the end."""
+    return cells[: next((end for end in range(len(cells), 0, -1) if cells[end - 1]), 0)]
+
+
+def is_rule(row: Row) -> bool:
+    """Whether the row is a horizontal line, drawn with dashes or the like."""
+    text = " ".join(row.cells)
+    return len(text) > 2 and bool(re.fullmatch(r"[-=_+*~:|#─═ ]*", text))
+
+
+@lru_cache(maxsize=2**14)  # called for every cell of a wide table, and cells repeat
+def _is_word(cell: str) -> bool:
+    return not (spelling.is_value(cell) or spelling.is_missing(cell))
+
+
+@dataclass(frozen=True)
+class RowShape:
+    """What a row of data looks like."""
+
+    width: int
+    value_columns: list[int]  # the columns that hold numbers or dates
+    time_column: int  # the column that most likely holds the time
+    time_example: str  # a typical cell of that column
+    edges: tuple[int, ...]  # where the columns end, if they have fixed widths
+
+    def repair(self, row: Row) -> Row:
+        """Return the row without a trailing comment, or split again at the fixed columns."""
+        if len(row.cells) > self.width and row.cells[self.width].startswith("#"):
+            return row._replace(cells=row.cells[: self.width])
+        return row if len(row.cells) == self.width else fixed_width.cut_at(self.edges, row)
+
+    def fits(self, row: Row) -> bool:
+        """Whether the row has the table's width, apart from empty cells at its end."""
+        return len(trimmed(row.cells)) <= self.width <= len(row.cells)
+
+    def value_cells(self, row: Row) -> list[str]:
+        return [row.cells[c] for c in self.value_columns if c < len(row.cells)]
+
+    def time_cell(self, row: Row) -> str:
+        return row.cells[self.time_column] if self.time_column < len(row.cells) else ""
+
+    def has_typical_time(self, row: Row) -> bool:
+        """Whether the row's time cell is a date, or has the same digit pattern as the example."""
+        time_cell = self.time_cell(row)
+        if spelling.is_date(self.time_example) or not spelling.is_value(time_cell):
+            return spelling.is_date(time_cell)
+        return re.sub(r"\d", "0", time_cell) == re.sub(r"\d", "0", self.time_example)
+
+    def is_header_of_times(self, row: Row) -> bool:
+        """Whether the row is a header of dates or years, which looks like a row of data."""
+        cells = trimmed(self.value_cells(row))
+        if len(cells) > 3 and all(map(spelling.is_date, cells[-3:])):
+            return True
+        years = [year for cell in cells if (year := spelling.year_in(cell))]
+        steps = {later - year for year, later in zip(years, years[1:], strict=False)}
+        return (
+            len(years) >= max(3, len(cells) - 2)
+            and min(map(abs, steps)) in (1, 5, 10)
+            and max(steps) * min(steps) > 0
+        )
+
+    def is_remark(self, row: Row) -> bool:
+        """Whether the row is a comment. A mark other than # may also begin the label of a row."""
+        if row.is_comment:
+            return True
+        return row.is_marked and (0 in self.value_columns or not self._holds_data(row))
+
+    def is_data(self, row: Row) -> bool:
+        if self.is_remark(row) or (is_rule(row) and self.width > 1):
+            return False
+        return self._holds_data(row)
+
+    def _holds_data(self, row: Row) -> bool:
+        """Whether the row is meant as data.
+
+        A faulty row counts too, so that it is refused and not taken for a title or a footer.
+        """
+        time = self.time_cell(row)
+        cells = self.value_cells(row)
+        n_words = sum(map(_is_word, cells))
+        mostly_values = 2 * n_words <= len(cells)
+        if not self.fits(row):
+            if len(row.cells) == 2 and self.width > 3 and all(map(spelling.year_in, row.cells)):
+                return False  # the first and last year of the record
+            return self.has_typical_time(row) and mostly_values and n_words <= 1
+        if spelling.is_value(time):
+            return mostly_values or (self.has_typical_time(row) and n_words < 3)
+        if _is_word(time):  # perhaps a mistyped time
+            is_summary = _SUMMARY.search(time)
+            return time[0].isdigit() and n_words == 1 and not is_summary and " " not in time
+        labels = [cell for c, cell in enumerate(row.cells) if cell and c not in self.value_columns]
+        n_label_columns = self.width - len(self.value_columns)
+        is_gap = any(cells) or len(labels) >= max(2, n_label_columns - 1)
+        return not n_words and is_gap and not any(map(_SUMMARY.search, labels))
+
+
+def infer_shape(source: Source, rows: list[Row], space_delimited: bool) -> RowShape:
+    """Infer what a row of data looks like. Each row votes, weighted by its number of values.
+
+    `space_delimited` says that the columns may have fixed widths.
+    """
+    uncommented = [row for row in rows if not row.is_comment]
+    unmarked = [row for row in uncommented if not row.is_marked]
+    sample = _sample_with_values(unmarked) or _sample_with_values(uncommented)
+    if not sample:
+        raise source.error("it holds no numbers. Check that this is the right file.")
+    weights: dict[int, float] = defaultdict(float)
+    for row, n_values in sample:
+        weights[len(row.cells)] += n_values**2 / len(row.cells)
+    width = max(weights, key=weights.__getitem__)
+    full_rows = [(row, n_values) for row, n_values in sample if len(row.cells) == width]
+    votes = [
+        sum(
+            n_values * (spelling.is_value(row.cells[c]) - _is_word(row.cells[c]) / 2)
+            for row, n_values in full_rows
+        )
+        for c in range(width)
+    ]
+    value_columns = [c for c in range(width) if votes[c] > 0] or [votes.index(max(votes))]
+    columns = {c: [row.cells[c] for row, _ in full_rows] for c in value_columns}
+    dated = [c for c in columns if 2 * sum(map(spelling.is_date, columns[c])) > len(full_rows)]
+    time_column = (dated or value_columns)[0]
+    timed_rows = [row for row, _ in full_rows if spelling.is_value(row.cells[time_column])]
+    timed_rows = timed_rows or [full_rows[0][0]]
+    edges = fixed_width.column_edges(timed_rows) if space_delimited else ()
+    example = timed_rows[len(timed_rows) // 2].cells[time_column]
+    return RowShape(width, value_columns, time_column, example, edges)
+
+
+def _sample_with_values(rows: list[Row]) -> list[tuple[Row, int]]:
+    """Return an evenly spaced sample of the rows that hold values, each with how many it holds."""
+    rows = [row for row in rows if any(map(spelling.is_value, row.cells))]
+    if len(rows) > 2 * _SAMPLE_ROWS:
+        rows = rows[:: len(rows) // (2 * _SAMPLE_ROWS)]
+    return [(row, sum(map(spelling.is_value, row.cells))) for row in rows]
+
+
+def find_bounds(source: Source, rows: list[Row], shape: RowShape) -> tuple[int, int]:
+    """Return the index of the first row of data, and the index after the last."""
+    flags = [shape.is_data(row) for row in rows]
+    if True in flags and shape.is_header_of_times(rows[first := flags.index(True)]):
+        flags[first] = False
+    runs = []  # of consecutive rows of data
+    start = 0
+    for is_data, group in groupby(flags):
+        size = len(list(group))
+        if is_data:
+            runs.append(range(start, start + size))
+        start += size
+    if not runs:
+        raise source.error("there are no rows under the header. Check the file.")
+    while len(runs) > 1 and _is_preamble(rows, runs, shape):
+        runs.pop(0)
+    while len(runs) > 1 and _is_footer(rows, runs, shape):
+        runs.pop()
+    stop = runs[-1].stop
+    if shape.width == 1 and stop < len(rows) and rows[stop].line == rows[stop - 1].line + 1:
+        is_single_word = " " not in rows[stop].cells[0] and not rows[stop].is_marked
+        if is_single_word:  # it stands in place of a value, and is no footer
+            stop += 1
+    return runs[0].start, stop
+
+
+def _is_preamble(rows: list[Row], runs: list[range], shape: RowShape) -> bool:
+    """Whether the first run of rows that look like data is only metadata above the table."""
+    run = runs[0]
+    if len(run) > 3 and len(run) >= max(map(len, runs[1:])):
+        return False
+    earlier = [row.cells for row in rows[: run.start]]
+    between = rows[run.stop : runs[1].start]
+    new_rows = [row for row in between if row.cells not in earlier and not shape.is_remark(row)]
+    has_times = any(shape.has_typical_time(rows[k]) for k in run)
+    if any(shape.fits(row) and spelling.is_time_name(shape.time_cell(row)) for row in new_rows):
+        return len(run) <= 3 or not has_times
+    return bool(new_rows) and _has_dates_or_years(shape) and not has_times
+
+
+def _is_footer(rows: list[Row], runs: list[range], shape: RowShape) -> bool:
+    """Whether the last run lacks the table's times, and more than comments separate the two."""
+    if any(shape.has_typical_time(rows[k]) for k in runs[-1]):
+        return False
+    between = rows[runs[-2].stop : runs[-1].start]
+    return _has_dates_or_years(shape) and not all(map(shape.is_remark, between))
+
+
+def _has_dates_or_years(shape: RowShape) -> bool:
+    return spelling.is_date(shape.time_example) or bool(spelling.year_in(shape.time_example[:4]))
+
+
+def filter_rows(
+    source: Source, rows: Iterable[Row], shape: RowShape, above: list[Row], width: int
+) -> list[Row]:
+    """Return the rows without comments, rules, prose and repeats of the rows `above` the data.
+
+    A row that does not have the table's width is recorded as a fault.
+    """
+    headings = {tuple(row.cells) for row in above}
+    kept, wrong_width, remarks = [], [], []
+    for row in map(shape.repair, rows):
+        fits = len(row.cells) >= shape.width and not any(row.cells[width:])
+        if shape.is_remark(row) or tuple(row.cells) in headings or (is_rule(row) and not fits):
+            continue
+        words = trimmed(row.cells)
+        is_prose = shape.width > 1 and not re.search(r"\d", "".join(words))
+        if is_prose and (
+            not fits or (len(words) == 1 and _is_word(words[0]) and 0 in shape.value_columns)
+        ):
+            remarks.append(row.line)
+        elif fits:
+            kept.append(row)
+        else:
+            wrong_width.append(row)
+    if remarks:
+        others = ", and others like it" if len(remarks) > 1 else ""
+        source.guesses.append(f"Line {remarks[0]} was taken for a remark{others}.")
+    if wrong_width:
+        source.record_fault(
+            f"the row has {len(wrong_width[0].cells)} cells where the table has {width}. Correct "
+            "or remove it, or get a fresh copy if the file is cut short. Write NA for a missing "
+            "value, and start a remark with #.",
+            (row.line for row in wrong_width),
+        )
+    return kept
