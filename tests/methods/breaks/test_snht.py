@@ -11,7 +11,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 import trendscope as ts
 from trendscope.methods.breaks.contrasts import ContrastVariance, windows
 from trendscope.methods.breaks.huber import sliding_huber
-from trendscope.methods.breaks.scan import largest_scores
+from trendscope.methods.breaks.scan import update_max_scores
 from trendscope.noise.autoregression import AR
 
 
@@ -56,14 +56,13 @@ def test_the_nulls_kernel_gives_the_largest_score(rng, known):
     observed, noise, best = rng.random(400) > 0.3, rng.normal(size=(400, 5)), np.zeros(5)
     contrast = ContrastVariance(observed, 30)
     variance = contrast.under(AR(np.array([0.4]), 1)) if known else np.zeros(0)
-    largest_scores(noise * observed[:, None], 30, contrast.count, variance, np.zeros((4, 5)), best)
-    for column, found in zip(noise.T, best, strict=True):
-        own = windows(np.where(observed, column, np.nan), 30)
-        assert found == pytest.approx(
-            np.nanmax(
-                own.contrast**2 / (variance if known else own.pooled_variance / own.effective_count)
-            )
-        )
+    update_max_scores(
+        noise * observed[:, None], 30, contrast.count, variance, np.zeros((4, 5)), best
+    )
+    for column, largest in zip(noise.T, best, strict=True):
+        sides = windows(np.where(observed, column, np.nan), 30)
+        scale = variance if known else sides.pooled_variance / sides.effective_count
+        assert largest == pytest.approx(np.nanmax(sides.contrast**2 / scale))
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""Breaks in one record."""
+"""Tests for breaks (change points) in the level or the spread of one series."""

@@ -1,4 +1,4 @@
-"""The figures of the moving-window SNHT."""
+"""The figures of the moving-window SNHT and of the whole-series tests."""
 
 from collections.abc import Iterator
 
@@ -22,25 +22,25 @@ from trendscope.presentation.style import (
 from trendscope.presentation.views import ResultView, SeriesView
 
 
-def _draw(view: SeriesView) -> Iterator[Drawing]:
+def _draw_snht(view: SeriesView) -> Iterator[Drawing]:
+    """Yield the figure of one series' breaks, score and adjustment, and then that of its noise."""
     figure, axes = panels([2.0, 1.4, 1.4])
-    series, scores, means = axes
-    reference = view.whole.result.attrs.get("reference")
+    series_ax, score_ax, mean_ax = axes
     values = view.get("scatter", view.values)
-    break_figures.levels(series, view, values, ...)
-    less = f", less {short(reference)}" if reference else ""
-    series.set(
-        title=timeline.subject(view) + less + ": scatter" * ("scatter" in view), ylabel=view.unit()
-    )
-    score = line(scores, view["score"], color=INK, linewidth=0.8)
-    threshold = scores.axhline(view["critical_value"], color=UP, linestyle="--")
-    legend(scores, {"score": score, "threshold": threshold})
-    scores.set(title="Score", ylim=(0, None))
+    break_figures.levels(series_ax, view, values, ...)
+    title = timeline.subject(view)
+    if reference := view.whole.result.attrs.get("reference"):
+        title += f", less {short(reference)}"
+    series_ax.set(title=f"{title}: scatter" if "scatter" in view else title, ylabel=view.unit())
+    score = line(score_ax, view["score"], color=INK, linewidth=0.8)
+    threshold = score_ax.axhline(view["critical_value"], color=UP, linestyle="--")
+    legend(score_ax, {"score": score, "threshold": threshold})
+    score_ax.set(title="Score", ylim=(0, None))
     window = int(view["window"]) if view.settings.window else max(2, len(view.axis) // 20)
     level = view["segment_level"]
-    added = level[-1] - level if "scatter" in view else view["adjustment"]
-    break_figures.before_and_after(means, view, values, added, window)
-    means.set_ylabel(view.unit())
+    adjustment = level[-1] - level if "scatter" in view else view["adjustment"]
+    break_figures.before_and_after(mean_ax, view, values, adjustment, window)
+    mean_ax.set_ylabel(view.unit())
     timeline.finish(axes, view)
     yield Drawing(
         "breaks",
@@ -51,12 +51,15 @@ def _draw(view: SeriesView) -> Iterator[Drawing]:
     yield from noise_figures.by_time_scale(view)
 
 
-def _scores(results: ResultView) -> Drawing | None:
-    """Time by level for soundings, and time by series for any other small batch."""
+def _draw_score_map(results: ResultView) -> Drawing | None:
+    """Draw score / threshold over time, with a row for each series or pressure level.
+
+    A batch that is too large for that, or that has kept only its findings, gets a plot of shifts.
+    """
     if len(results) > break_figures.MOST_ROWS or results.only_findings:
         return batch_figures.shifts(results)
     views = list(results)
-    if "level" in results.mapped:  # as in the atmosphere, with low pressures on top
+    if "level" in results.mapped:  # Low pressures go on top, as in the atmosphere.
         views.sort(key=lambda view: view.labels["level"])
     figure = Canvas(1.6 + max(0.3 * min(len(views), 16), 0.16 * len(views)))
     ax = figure.subplots()
@@ -72,34 +75,30 @@ def _scores(results: ResultView) -> Drawing | None:
     break_figures.mark_shifts(ax, shifts, [view.name for view in views])
     legend(ax, swatches({"no score": PALE}))
     timeline.mark_rows(ax, views[0], [view.events() for view in views])
-    return Drawing(
-        "scores", figure, "Each series' score over its threshold, with its breaks.", "scores"
-    )
+    caption = "Each series' score over its threshold, with its breaks."
+    return Drawing("scores", figure, caption, "scores")
 
 
 SNHT = Figures(
-    _draw,
+    _draw_snht,
     lambda ax, view: thumbnail(ax, view, view.get("scatter", view.values), view["segment_level"]),
-    batch=_scores,
+    batch=_draw_score_map,
 )
 
 
-def _whole_series(view: SeriesView) -> Iterator[Drawing]:
+def _draw_whole_series(view: SeriesView) -> Iterator[Drawing]:
     figure, axes = panels([2.0, 1.4])
     break_figures.levels(axes[0], view, view.values, ...)
     axes[0].set(title=timeline.subject(view), ylabel=view.unit())
-    keys = {"score": line(axes[1], view["score"], color=INK, linewidth=0.8)}
-    if view.settings.test in ("alexandersson", "pettitt"):  # the others are no height of a curve
-        keys["threshold"] = axes[1].axhline(view["critical_value"], color=UP, linestyle="--")
-    legend(axes[1], keys)
+    handles = {"score": line(axes[1], view["score"], color=INK, linewidth=0.8)}
+    if view.settings.test in ("alexandersson", "pettitt"):  # Only these are a curve's maximum.
+        handles["threshold"] = axes[1].axhline(view["critical_value"], color=UP, linestyle="--")
+    legend(axes[1], handles)
     axes[1].set_title("Partial sums" if view.settings.test == "buishand" else "Score")
     timeline.finish(axes, view)
-    yield Drawing(
-        "break",
-        figure,
-        "(a) The series and its level. (b) The test's curve over the dates of a break.",
-    )
+    caption = "(a) The series and its level. (b) The test's curve over the dates of a break."
+    yield Drawing("break", figure, caption)
     yield from noise_figures.by_time_scale(view)
 
 
-HOMOGENEITY_TEST = Figures(_whole_series, SNHT.glance, batch=batch_figures.shifts)
+HOMOGENEITY_TEST = Figures(_draw_whole_series, SNHT.glance, batch=batch_figures.shifts)

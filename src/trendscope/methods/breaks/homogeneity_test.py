@@ -1,4 +1,4 @@
-"""Is the series homogeneous, or has it one break? The classical whole-series tests."""
+"""The classical tests of homogeneity against one break anywhere in a series."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,6 +8,7 @@ import xarray as xr
 
 from trendscope.core.options import Across, Alpha, Draws, NonNegativeInt
 from trendscope.core.types import Array, Data
+from trendscope.formulas.power import POWER
 from trendscope.formulas.steps import date_interval, segment_levels
 from trendscope.methods.breaks import whole_series
 from trendscope.methods.breaks.description import dating_variance, shift_error
@@ -39,7 +40,7 @@ from trendscope.runner.settings import (
 from trendscope.simulation.inference import NullDistribution, simulated_p_value
 from trendscope.simulation.null import Null
 
-_TRIALS = 100  # series on which the detectable step is sought
+_POWER_TRIALS = 100  # simulated series from which the power is estimated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,25 +66,78 @@ def homogeneity_test(
     early_stop: bool | None = None,
     keep: Keep | None = None,
 ) -> xr.Dataset:
-    """Has the series one break in its level? `statistic` is the textbook's, whatever the noise.
+    """Test a series for one break in its level, with a classical homogeneity test.
 
-    Deseasonalise first. `break_time` is where the break would lie, whether or not it is found. For
-    several breaks, use `snht`.
+    The statistic is always the textbook's. Its null distribution is simulated, by default with
+    allowance for autocorrelation. Deseasonalise the series first. For several breaks, use `snht`.
 
-    test: "alexandersson" (the SNHT's T0), "pettitt" (K), "buishand" (the range over the root of n),
-        or "von_neumann" (a ratio that a break makes small, dated as by Alexandersson).
-    noise: what the p-value allows for: "auto" for short or long memory, "ar" for short memory only,
-        or "independent" as in the textbooks' tables.
-    reference: test the difference from this series, so that a break points to the instrument.
-    control: unforced series like the one that is tested, from which the noise is taken.
-    confidence: that of the interval for the break's date.
-    alpha: the false-alarm rate.
-    across: for many series, also control the error rate over all of them.
-    draws, seed: the size and seed of the simulation.
-    early_stop: whether each series draws only until its verdict is plain, with `draws` the most.
-        By default it does in a batch of more than 200 series, under the noise model.
-    keep: "all" variables, or only each series' single values and "findings". By default all,
-        unless one variable would have more than 200 million values.
+    Parameters
+    ----------
+    y : array_like, pandas.Series, pandas.DataFrame or xarray.DataArray
+        The series, or many series, each of which is tested separately. Gaps are NaN.
+    test : {"alexandersson", "pettitt", "buishand", "von_neumann"}, default "alexandersson"
+        The statistic: the SNHT's T0, Pettitt's K, Buishand's range divided by the square root of n,
+        or von Neumann's ratio. A break makes that ratio small, and is dated as by Alexandersson.
+    noise : {"auto", "ar", "independent"}, default "auto"
+        What the p-value allows for: short or long memory ("auto"), short memory only ("ar"), or no
+        autocorrelation, as in the published tables ("independent").
+    reference : array_like, pandas.Series or xarray.DataArray, optional
+        Test the difference from this series, so that a break points to the instrument.
+    control : array_like, pandas.DataFrame or xarray.DataArray, optional
+        Unforced series like the one that is tested, from which the noise is estimated.
+    confidence : float, default 0.95
+        The confidence level of the interval for the break's date.
+    alpha : float, default 0.05
+        The significance level: the probability of a false alarm.
+    across : {"none", "fdr", "bonferroni"}, default "none"
+        For many series, also control an error rate over all of them: the false discovery rate, or
+        the family-wise error rate.
+    draws : int, default 5000
+        The number of simulated series from which the null distribution is estimated.
+    seed : int, default 1
+        The seed of the simulation.
+    early_stop : bool, optional
+        Whether each series is simulated only until its verdict is clear, with `draws` as the upper
+        limit. By default this is done in a batch of more than 200 series, under the noise model.
+    keep : {"all", "findings"}, optional
+        Keep all variables, or only each series' single values and its findings. By default all are
+        kept, unless one variable would have more than 200 million values.
+
+    Returns
+    -------
+    xarray.Dataset
+        `statistic`, `critical_value`, `p_value` and `reject` give the test. `score` is its curve
+        over time, and `break_time` the most likely date, whether or not the break is significant.
+        Where `is_break` is true, `shift` and `shift_error` give the break's size, and `earliest`
+        and `latest` the confidence interval of its date. `adjusted` is the series with the break
+        removed, and `detectable` the step in mid-record that the test has 80% power for.
+
+    Examples
+    --------
+    Simulated annual values, whose level rises by six standard deviations in 1990:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import trendscope as ts
+    >>> years = pd.date_range("1950", periods=70, freq="YS")
+    >>> noise = np.random.default_rng(0).normal(size=70)
+    >>> y = pd.Series(noise + 6 * (years.year >= 1990), years)
+    >>> result = ts.homogeneity_test(y, noise="independent", draws=500)
+    >>> bool(result["reject"])
+    True
+    >>> ts.findings(result)["date"].tolist()
+    ['1990']
+
+    References
+    ----------
+    .. [1] Alexandersson, H. (1986). A homogeneity test applied to precipitation data. Journal of
+       Climatology 6, 661-675.
+    .. [2] Pettitt, A. N. (1979). A non-parametric approach to the change-point problem. Applied
+       Statistics 28, 126-135.
+    .. [3] Buishand, T. A. (1982). Some methods for testing the homogeneity of rainfall records.
+       Journal of Hydrology 58, 11-27.
+    .. [4] von Neumann, J. (1941). Distribution of the ratio of the mean square successive
+       difference to the variance. Annals of Mathematical Statistics 12, 367-395.
     """
     return run(METHOD, y, locals())
 
@@ -94,7 +148,7 @@ def _validate(settings: Settings) -> None:
 
 @dataclass(frozen=True)
 class Fit:
-    noise: NoiseFit | None
+    noise: NoiseFit | None  # None for independent noise
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
@@ -105,7 +159,7 @@ def _fit(record: Record, settings: Settings) -> Fit:
     return Fit(noise_model.fit_model(record.minus_reference, record, expect_step=True))
 
 
-def _source(record: Record, settings: Settings, noise: NoiseFit) -> NoiseGenerator:
+def _noise_generator(record: Record, settings: Settings, noise: NoiseFit) -> NoiseGenerator:
     return NoiseGenerator.on(record.axis, noise, short_memory=settings.noise == "ar")
 
 
@@ -113,92 +167,94 @@ def _null(record: Record, settings: Settings, fit: Fit) -> Null:
     observed = ~np.isnan(record.minus_reference)
     if not fit.noise:
         return IndependentNull(int(observed.sum()), settings.test)
-    return WholeSeriesNull(observed, (_source(record, settings, fit.noise),), settings.test)
+    source = _noise_generator(record, settings, fit.noise)
+    return WholeSeriesNull(observed, (source,), settings.test)
 
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> PendingVerdict:
-    y, test, sign = record.minus_reference, settings.test, whole_series.sign_of(settings.test)
+    """Return the p-value, and a function that completes the result at a significance level."""
+    y, test = record.minus_reference, settings.test
     times = np.flatnonzero(~np.isnan(y))
-    signed, score = sign * whole_series.statistic(y[times], test).item(), np.full(len(y), np.nan)
+    signed_statistic = whole_series.signed_statistic(y[times], test).item()
+    score = np.full(len(y), np.nan)
     score[times[1:]] = whole_series.curve(y[times], test)
-    at = int(np.nanargmax(np.abs(score)))
-    level, rng = segment_levels(y, [at]), np.random.default_rng(settings.seed)
-    found: Outcome = {"score": score, "break_time": at}
-    model: Stationary = AR(np.zeros(0), float(np.nanvar(y - level, ddof=2)))
+    date = int(np.nanargmax(np.abs(score)))
+    residuals = y - segment_levels(y, [date])
+    rng = np.random.default_rng(settings.seed)
+    outcome: Outcome = {"score": score, "break_time": date}
+    model: Stationary = AR(np.zeros(0), float(np.nanvar(residuals, ddof=2)))
     if fit.noise:
-        source = _source(record, settings, fit.noise)
-        model, trials = source.spectrum, source.draw(rng, _TRIALS)[times].astype(float)
-        found |= noise_model.noise_outcome(source)
-        if len(short := noise_model.draws_if_short_memory(draws)):
-            found["p_value_if_short_memory"] = simulated_p_value(signed, short)
+        source = _noise_generator(record, settings, fit.noise)
+        model = source.spectrum
+        trials = source.draw(rng, _POWER_TRIALS)[times].astype(float)
+        outcome |= noise_model.noise_outcome(source)
+        if len(short_memory := noise_model.draws_if_short_memory(draws)):
+            outcome["p_value_if_short_memory"] = simulated_p_value(signed_statistic, short_memory)
         draws = draws["draws"]
     else:
-        trials = np.nanstd(y - level) * rng.standard_normal((len(times), _TRIALS))
+        trials = np.nanstd(residuals) * rng.standard_normal((len(times), _POWER_TRIALS))
 
     def at_level(alpha: float) -> Outcome:
-        law = NullDistribution(draws, alpha)
-        verdict = law.verdict(signed)
-        breaks = (
-            _described(y, level, at, model, law, signed, settings)
-            if verdict["reject"]
-            else break_outcome(segment_levels(y, []), [])
-        )
-        low, high = sorted([sign * law.low, sign * law.high])
-        plain = {
-            "statistic": sign * signed,
-            "critical_value": sign * law.critical,
+        null = NullDistribution(draws, alpha)
+        verdict = null.verdict(signed_statistic)
+        if verdict["reject"]:
+            breaks = _describe_break(y, date, model, null, signed_statistic, settings.confidence)
+        else:
+            breaks = break_outcome(segment_levels(y, []), [])
+        breaks |= map_outcome(record, breaks) | adjusted_outcome(record, breaks["adjustment"])
+        sign = whole_series.sign_of(test)
+        low, high = sorted([sign * null.low, sign * null.high])
+        with_textbook_sign = {
+            "statistic": sign * signed_statistic,
+            "critical_value": sign * null.critical,
             "critical_low": low,
             "critical_high": high,
         }
-        detectable = {"detectable": _detectable(trials, test, law.critical)}
-        breaks |= map_outcome(record, breaks) | adjusted_outcome(record, breaks["adjustment"])
-        return found | verdict | plain | breaks | detectable
+        detectable = {"detectable": _detectable_step(trials, test, null.critical)}
+        return outcome | verdict | with_textbook_sign | breaks | detectable
 
-    return PendingVerdict(simulated_p_value(signed, draws), at_level, signed)
+    return PendingVerdict(simulated_p_value(signed_statistic, draws), at_level, signed_statistic)
 
 
-def _described(
-    y: Array,
-    level: Array,
-    at: int,
-    model: Stationary,
-    law: NullDistribution,
-    signed: float,
-    settings: Settings,
+def _describe_break(
+    y: Array, date: int, model: Stationary, null: NullDistribution, score: float, confidence: float
 ) -> Outcome:
+    """Return the result variables of a break at `date`, whose signed statistic is `score`."""
     observed = ~np.isnan(y)
-    variance = dating_variance(model, observed, max(2, min(at, len(y) - at) // 2))
-    earliest, latest = date_interval(y, at, variance, settings.confidence)
+    variance = dating_variance(model, observed, max(2, min(date, len(y) - date) // 2))
+    earliest, latest = date_interval(y, date, variance, confidence)
     return break_outcome(
-        level,
-        [at],
-        shift_error=[shift_error(model, observed, at)],
+        segment_levels(y, [date]),
+        [date],
+        shift_error=[shift_error(model, observed, date)],
         earliest=[earliest],
         latest=[latest],
-        break_p_value=[law.p_value(signed)],
-        borderline=[law.borderline(signed)],
+        break_p_value=[null.p_value(score)],
+        borderline=[null.borderline(score)],
     )
 
 
-def _detectable(trials: Array, test: Test, critical: float) -> float:
-    """By bisection. These statistics are bounded, so under much memory no step may be enough."""
-    later = (np.arange(len(trials)) >= len(trials) // 2)[:, None]
+def _detectable_step(trials: Array, test: Test, critical: float) -> float:
+    """Return the step in mid-record that the test detects in 80% of the noise series `trials`.
+
+    Its logarithm is found by bisection. These statistics are bounded, so under strong
+    autocorrelation no step may be large enough, and the result is then infinite.
+    """
+    unit_step = (np.arange(len(trials)) >= len(trials) // 2)[:, None]
     low, high = np.log(trials.std() + 1e-300) + np.array([-6, 3])
-    most = high
+    upper_limit = high
     for _ in range(8):
         middle = (low + high) / 2
-        found = (
-            whole_series.sign_of(test)
-            * whole_series.statistic(trials + np.exp(middle) * later, test)
-            > critical
-        )
-        low, high = (low, middle) if found.mean() >= 0.8 else (middle, high)
-    return float(np.exp((low + high) / 2)) if high < most else np.inf
+        statistics = whole_series.signed_statistic(trials + np.exp(middle) * unit_step, test)
+        low, high = (low, middle) if np.mean(statistics > critical) >= POWER else (middle, high)
+    return float(np.exp((low + high) / 2)) if high < upper_limit else np.inf
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
-    y, model = record.minus_reference, AR(outcome["ar"], 1) if fit.noise else None
-    found = residual_checks.check_residuals(
+    """Return warnings and remarks on assumptions that the residuals contradict."""
+    y = record.minus_reference
+    model = AR(outcome["ar"], 1) if fit.noise else None
+    diagnostics = residual_checks.check_residuals(
         y - outcome["segment_level"],
         record.axis,
         model,
@@ -210,8 +266,8 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         robust=settings.test == "pettitt",
     )
     if fit.noise:
-        found.error_rate_warnings += noise_model.control_warnings(y, record.axis, fit.noise)
-    return found
+        diagnostics.error_rate_warnings += noise_model.control_warnings(y, record.axis, fit.noise)
+    return diagnostics
 
 
 METHOD = Method(

@@ -1,4 +1,4 @@
-"""The compiled loop of the SNHT's null."""
+"""The compiled loop that finds the largest SNHT score of each simulated series."""
 
 import numpy as np
 
@@ -7,42 +7,47 @@ from trendscope.core.types import Array
 
 
 @kernel
-def largest_scores(
-    noise: Array, window: int, count: Array, variance: Array, sums: Array, best: Array
+def update_max_scores(
+    noise: Array, window: int, count: Array, variance: Array, sums: Array, maxima: Array
 ) -> None:
-    """Raise `best` to each column's largest score. With no `variance`, the windows' own is used."""
+    """Raise each of `maxima`, in place, to the largest score in its column of `noise`.
+
+    `noise` is over (time, draw), with 0 in the gaps. `count` holds n_L and n_R, and `variance` the
+    variance of each contrast. If `variance` is empty, the windows' pooled variance is used.
+    `sums` is zeroed workspace of shape (4, draws).
+    """
     left, right, left_squares, right_squares = sums[0], sums[1], sums[2], sums[3]
     for t in range(window):
-        a, b = noise[t], noise[window + 1 + t]
-        for k in range(len(best)):
-            left[k] += a[k]
-            right[k] += b[k]
-            left_squares[k] += a[k] * a[k]
-            right_squares[k] += b[k] * b[k]
+        in_left, in_right = noise[t], noise[window + 1 + t]
+        for k in range(len(maxima)):
+            left[k] += in_left[k]
+            right[k] += in_right[k]
+            left_squares[k] += in_left[k] * in_left[k]
+            right_squares[k] += in_right[k] * in_right[k]
     for i in range(window, len(noise) - window):
         n_left, n_right = count[0, i], count[1, i]
         per_left, per_right = 1 / n_left, 1 / n_right
         if np.isnan(n_left):
-            pass
+            pass  # Too few observations for a score.
         elif len(variance):
             precision = 1 / variance[i]
-            for k in range(len(best)):
+            for k in range(len(maxima)):
                 d = right[k] * per_right - left[k] * per_left
-                best[k] = max(best[k], d * d * precision)
+                maxima[k] = max(maxima[k], d * d * precision)
         else:
-            for k in range(len(best)):
+            for k in range(len(maxima)):
                 d = right[k] * per_right - left[k] * per_left
-                pooled = (left_squares[k] - left[k] * left[k] * per_left) * (n_left / (n_left - 1))
-                pooled += (right_squares[k] - right[k] * right[k] * per_right) * (
-                    n_right / (n_right - 1)
-                )
-                best[k] = max(best[k], n_left * n_right * d * d / pooled)
-        if i + window + 1 < len(noise):
-            for total, squares, enters, leaves in (
+                left_rss = left_squares[k] - left[k] * left[k] * per_left
+                right_rss = right_squares[k] - right[k] * right[k] * per_right
+                pooled = left_rss * (n_left / (n_left - 1)) + right_rss * (n_right / (n_right - 1))
+                maxima[k] = max(maxima[k], n_left * n_right * d * d / pooled)
+        if i + window + 1 < len(noise):  # Slide both windows on by one sample.
+            for total, squares, entering, leaving in (
                 (left, left_squares, noise[i], noise[i - window]),
                 (right, right_squares, noise[i + window + 1], noise[i + 1]),
             ):
-                for k in range(len(best)):
-                    total[k] += enters[k] - leaves[k]
-                for k in range(0 if len(variance) else len(best)):
-                    squares[k] += enters[k] * enters[k] - leaves[k] * leaves[k]
+                for k in range(len(maxima)):
+                    total[k] += entering[k] - leaving[k]
+                if not len(variance):
+                    for k in range(len(maxima)):
+                        squares[k] += entering[k] * entering[k] - leaving[k] * leaving[k]

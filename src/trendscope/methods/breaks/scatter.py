@@ -1,4 +1,4 @@
-"""A series' scatter about its own level, as a series whose level is the standard deviation."""
+"""Breaks in the spread, tested as breaks in the level of the absolute residuals (the scatter)."""
 
 import numpy as np
 import pandas as pd
@@ -10,41 +10,47 @@ from trendscope.noise.seasonal_spread import monthly_spread, spread_by_sample
 from trendscope.preparation.smoothing import running_median
 from trendscope.runner.method import Outcome
 
-_MEAN_SIZE = np.sqrt(2 / np.pi)  # of a standard normal
-_GAIN = 2 / (np.pi * np.sqrt(3))  # of the squared rank's mean with log sigma, for normal noise
+_MEAN_ABSOLUTE_NORMAL = np.sqrt(2 / np.pi)  # E|Z| for a standard normal Z
+_RANK_SLOPE = 2 / (np.pi * np.sqrt(3))  # d E(squared rank) / d log(sigma), for normal noise
 
 
-def about_the_level(y: Array) -> Array:
-    """A running median follows trends and steps, which are no change of the scatter."""
+def _median_residuals(y: Array) -> Array:
+    """Subtract a running median, which follows trends and steps: they are no change of spread."""
     window = int(np.clip(len(y) // 8 * 2, 10, 200))  # even, so that no value is its own median
     return y - running_median(y, window)
 
 
 def scatter_of(y: Array, axis: Axis) -> Array:
-    """Any season of the scatter is taken out."""
-    return np.abs(about_the_level(y)) / (
-        _MEAN_SIZE * spread_by_sample(monthly_spread(y, axis), axis)
-    )
+    """Return the absolute residuals, scaled so that their mean is the standard deviation.
+
+    Any seasonal cycle of the spread is divided out.
+    """
+    seasonal = spread_by_sample(monthly_spread(y, axis), axis)
+    return np.abs(_median_residuals(y)) / (_MEAN_ABSOLUTE_NORMAL * seasonal)
 
 
-def scores_of(scatter: Array) -> Array:
-    """Mood's squared ranks, scaled to follow a small change of the scatter in its own unit.
+def squared_ranks(scatter: Array) -> Array:
+    """Return Mood's squared ranks, scaled to follow a small change of spread in the data's unit.
 
-    The scatter itself is noisier where it is larger, and would show false breaks there.
+    The scatter itself is noisier where it is larger, and would show false breaks there. The mean
+    of a squared uniform rank is 1/3.
     """
     ranks = pd.Series(scatter).rank(pct=True).to_numpy()
-    return np.nanmean(scatter) * (1 + (ranks**2 - 1 / 3) / _GAIN)
+    return np.nanmean(scatter) * (1 + (ranks**2 - 1 / 3) / _RANK_SLOPE)
 
 
-def in_own_unit(y: Array, scatter: Array, trend: Array, breaks: Outcome) -> Outcome:
-    """The breaks of the scores as standard deviations. The adjustment evens the scatter out."""
+def as_standard_deviations(y: Array, scatter: Array, trend: Array, breaks: Outcome) -> Outcome:
+    """Return the `breaks` of the squared ranks with their levels and shifts as standard deviations.
+
+    The adjustment scales each segment's residuals to the spread of the latest segment.
+    """
     level = segment_levels(scatter - trend, np.flatnonzero(breaks["is_break"]).tolist())
     shift = np.diff(level, prepend=level[0])
-    size = np.maximum(level + trend, 1e-3 * level.max())
+    sd = np.maximum(level + trend, 1e-3 * level.max())
     return breaks | {
         "scatter": scatter,
         "segment_level": level,
         "shift": shift,
         "shift_error": breaks["shift_error"] * np.abs(shift / np.where(shift, breaks["shift"], 1)),
-        "adjustment": about_the_level(y) * (level[-1] - level) / size,
+        "adjustment": _median_residuals(y) * (level[-1] - level) / sd,
     }

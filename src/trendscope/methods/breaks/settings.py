@@ -8,6 +8,8 @@ from trendscope.core.types import Data
 from trendscope.runner import noise_model
 from trendscope.runner.settings import AcrossSeries, WithBatchOptions, WithControl, WithSimulation
 
+_DEFAULT_MAX_ORDER = 40
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(WithSimulation, AcrossSeries, WithControl, WithBatchOptions):
@@ -24,17 +26,18 @@ class Settings(WithSimulation, AcrossSeries, WithControl, WithBatchOptions):
 
 
 def resolve(settings: Settings) -> Settings:
+    """Fill in the defaults of `noise` and `max_order`, which depend on each other."""
     noise = settings.noise or ("auto" if settings.max_order is None else "ar")
-    if noise == "auto":
-        return replace(settings, noise=noise)
-    return replace(
-        settings, noise=noise, max_order=40 if settings.max_order is None else settings.max_order
-    )
+    if noise != "auto" and settings.max_order is None:
+        return replace(settings, noise=noise, max_order=_DEFAULT_MAX_ORDER)
+    return replace(settings, noise=noise)
 
 
 def validate(settings: Settings) -> None:
-    needs_one = settings.noise not in ("auto", "ar") or settings.correction != "max"
-    if settings.window is None and (needs_one or settings.max_order not in (None, 40)):
+    """Raise an `InputError` if the resolved settings contradict each other."""
+    needs_window = settings.noise not in ("auto", "ar") or settings.correction != "max"
+    custom_order = settings.max_order not in (None, _DEFAULT_MAX_ORDER)
+    if settings.window is None and (needs_window or custom_order):
         raise InputError(
             "This `noise`, `correction` or `max_order` is for one window. Give the `window`, or "
             "remove it."

@@ -1,4 +1,8 @@
-"""The moving-window standard normal homogeneity test (after Haimberger 2007)."""
+"""The moving-window standard normal homogeneity test (after Haimberger 2007).
+
+`_fit` estimates the noise, `_null` says what to simulate, `_decide` scores the data against those
+draws, and `_check` examines the residuals. See "The moving-window SNHT" in docs/methods.md.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,18 +14,12 @@ from trendscope.core.errors import InputError
 from trendscope.core.gaps import count_observed
 from trendscope.core.options import Across, Alpha, Draws, Length, NonNegativeInt, PositiveFloat
 from trendscope.core.types import Array, Data
-from trendscope.methods.breaks import description, scatter, scoring
-from trendscope.methods.breaks.all_windows import AllWindowsNull, widths_for
-from trendscope.methods.breaks.contrasts import (
-    MIN_COVER,
-    counts,
-    detectable_shift,
-    windows,
-)
-from trendscope.methods.breaks.noise import as_felt, fit_without_steps, trend_slope
+from trendscope.methods.breaks import contrasts, description, scatter, scoring
+from trendscope.methods.breaks.all_windows import AllWindowsNull, window_widths
 from trendscope.methods.breaks.nulls import ModelSnhtNull, RobustSnhtNull, SnhtNull
 from trendscope.methods.breaks.scoring import Scores
 from trendscope.methods.breaks.settings import Settings, resolve, validate
+from trendscope.methods.breaks.step_fits import clip_outliers, fit_ar_without_steps, fit_slope
 from trendscope.noise.autoregression import AR
 from trendscope.noise.spectrum import HIGHEST_ORDER, NoiseFit
 from trendscope.noise.synthesis import NoiseGenerator
@@ -29,14 +27,7 @@ from trendscope.runner import noise_model
 from trendscope.runner.analysis import run
 from trendscope.runner.diagnostics import residual_checks
 from trendscope.runner.diagnostics.messages import Assumption, Diagnostics
-from trendscope.runner.method import (
-    Method,
-    Outcome,
-    PendingVerdict,
-    Record,
-    require_values,
-    step,
-)
+from trendscope.runner.method import Method, Outcome, PendingVerdict, Record, require_values, step
 from trendscope.runner.results.break_variables import (
     FINDINGS,
     MAP_VARIABLES,
@@ -47,6 +38,10 @@ from trendscope.runner.results.break_variables import (
 from trendscope.runner.results.variables import NOISE, VERDICT, Variable, detectable_variable
 from trendscope.runner.settings import Keep
 from trendscope.simulation.null import Null
+
+_MAX_TIED_FRACTION = 0.25  # with more equal values, a window's median and MAD jump about
+_MIN_CHI_SQUARED_WINDOW = 50  # a shorter window gives heavier tails; doubled for the robust score
+_MAX_MEDIAN_Z = 0.75  # a larger median of the standardised contrasts indicates a trend
 
 
 def snht(
@@ -70,32 +65,88 @@ def snht(
     early_stop: bool | None = None,
     keep: Keep | None = None,
 ) -> xr.Dataset:
-    """On which dates did the level jump? Compares the window after each sample with that before.
+    """Find breaks in a series with the moving-window standard normal homogeneity test.
 
-    Deseasonalise first. For Alexandersson's whole-series test, see `homogeneity_test`.
+    At each date, the mean of the window after it is compared with the mean of the window before.
+    The significant peaks of that score are dated and sized by least squares. Deseasonalise the
+    series first. For Alexandersson's whole-series test, see `homogeneity_test`.
 
-    window: the length of each side, in samples or as a duration such as "1 year". By default
-        all windows are tried at once, under one error rate.
-    change: "spread" looks for breaks in the scatter. Levels are then standard deviations.
-    noise: "auto" allows for short or long memory, as the data say, and is the default unless
-        `max_order` is given. "ar" takes one fitted autoregression for the truth, and "independent"
-        no correlation. "haimberger" is the score of old papers, which divides by s for s^2, has no
-        error rate, and needs a `threshold`.
-    robust: use Huber's location and the MAD in each window, against outliers.
-    correction: how to allow for testing every date. "max" simulates the largest score.
-    reference: test the difference from this series, so that a break points to the instrument.
-    control: unforced series like the one that is tested, from which the noise is taken.
-    remove_trend: take out a linear trend, which adds a constant to every contrast.
-    max_order: for "ar", the highest order that AIC may pick. By default, 40.
-    threshold: the critical value for Haimberger's score.
-    confidence: that of the intervals for the breaks' dates.
-    alpha: the chance of any false break.
-    across: for many series, also control the error rate over all of them.
-    draws, seed: the size and seed of the simulation.
-    early_stop: whether each series draws only until its verdict is plain, with `draws` the most.
-        By default it does in a batch of more than 200 series, under the noise model.
-    keep: "all" variables, or only each series' single values and "findings". By default all,
-        unless one variable would have more than 200 million values.
+    Parameters
+    ----------
+    y : array_like, pandas.Series, pandas.DataFrame or xarray.DataArray
+        The series, or many series, each of which is tested separately. Gaps are NaN.
+    window : int or str, optional
+        The length of each side, in samples or as a duration such as "1 year". By default all
+        windows are tried at once, with one family-wise error rate.
+    noise : {"auto", "ar", "independent", "haimberger"}, optional
+        "auto" allows for short or long memory, as the data indicate, and is the default unless
+        `max_order` is given. "ar" treats one fitted autoregression as the truth, and "independent"
+        assumes no autocorrelation. "haimberger" is the score of older papers, which divides by s
+        instead of s^2, has no error rate, and needs a `threshold`.
+    robust : bool, default False
+        Use Huber's location and the MAD in each window, to resist outliers.
+    correction : {"max", "bonferroni", "sidak", "hochberg", "fdr"}, default "max"
+        How to correct for testing every date. "max" simulates the largest score. The others adjust
+        chi-squared p-values, and need a `window`.
+    change : {"level", "spread"}, default "level"
+        "spread" looks for breaks in the scatter. Levels are then standard deviations.
+    reference : array_like, pandas.Series or xarray.DataArray, optional
+        Test the difference from this series, so that a break points to the instrument.
+    control : array_like, pandas.DataFrame or xarray.DataArray, optional
+        Unforced series like the one that is tested, from which the noise is estimated.
+    remove_trend : bool, default False
+        Remove a linear trend, which would add a constant to every contrast.
+    max_order : int, optional
+        For "ar", the highest order that AIC may choose. By default, 40.
+    threshold : float, optional
+        The critical value for Haimberger's score.
+    confidence : float, default 0.95
+        The confidence level of the intervals for the breaks' dates.
+    alpha : float, default 0.05
+        The family-wise error rate: the probability of any false break.
+    across : {"none", "fdr", "bonferroni"}, default "none"
+        For many series, also control an error rate over all of them: the false discovery rate, or
+        the family-wise error rate.
+    draws : int, default 1000
+        The number of simulated series from which the null distribution is estimated.
+    seed : int, default 1
+        The seed of the simulation.
+    early_stop : bool, optional
+        Whether each series is simulated only until its verdict is clear, with `draws` as the upper
+        limit. By default this is done in a batch of more than 200 series, under the noise model.
+    keep : {"all", "findings"}, optional
+        Keep all variables, or only each series' single values and its findings. By default all are
+        kept, unless one variable would have more than 200 million values.
+
+    Returns
+    -------
+    xarray.Dataset
+        `reject` and `p_value` give the test for any break. `score`, `contrast` and `adjusted_p`
+        are over time, and `critical_value` is the score's threshold. Where `is_break` is true,
+        `shift` and `shift_error` give the break's size, and `earliest` and `latest` the confidence
+        interval of its date. `adjusted` is the series brought to its latest level, and
+        `detectable` the step in mid-record that the test has 80% power for.
+
+    Examples
+    --------
+    Simulated monthly anomalies, whose level rises by five standard deviations in January 2010:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import trendscope as ts
+    >>> months = pd.date_range("2000", periods=240, freq="MS")
+    >>> noise = np.random.default_rng(0).normal(size=240)
+    >>> y = pd.Series(noise + 5 * (months.year >= 2010), months)
+    >>> result = ts.snht(y, "3 years", "ar", correction="bonferroni")
+    >>> ts.findings(result)["date"].tolist()
+    ['2010-01']
+    >>> round(float(result["shift"].sum()))
+    5
+
+    References
+    ----------
+    .. [1] Haimberger, L. (2007). Homogenization of radiosonde temperature time series using
+       innovation statistics. Journal of Climate.
     """
     return run(METHOD, y, locals())
 
@@ -104,16 +155,19 @@ def _scatter(record: Record) -> Array:
     return scatter.scatter_of(record.minus_reference, record.axis)
 
 
-def _tested(record: Record, settings: Settings) -> Array:
-    spread = settings.change == "spread"
-    return scatter.scores_of(_scatter(record)) if spread else record.minus_reference
+def _tested_series(record: Record, settings: Settings) -> Array:
+    """Return the series whose level is tested: for the spread, the scatter's squared ranks."""
+    if settings.change == "spread":
+        return scatter.squared_ranks(_scatter(record))
+    return record.minus_reference
 
 
-def _window(record: Record, settings: Settings) -> int:
-    """With all windows, a middling one, by which trends are told from steps."""
+def _window_in_samples(record: Record, settings: Settings) -> int:
+    """Return N. If all windows are tried, it is a medium one, used to tell a trend from steps."""
+    axis = record.axis
     if settings.window is None:
-        return max(5, len(record.axis) // 12)
-    window, axis = record.axis.samples(settings.window), record.axis
+        return max(5, len(axis) // 12)
+    window = axis.samples(settings.window)
     if not 2 <= window <= (len(axis) - 1) // 2:
         raise InputError(
             f"The window is {window} samples on each side, and the record has {len(axis)} "
@@ -123,56 +177,66 @@ def _window(record: Record, settings: Settings) -> int:
     return window
 
 
-def _too_tied(y: Array, window: int) -> bool:
-    commonest = np.unique(y[~np.isnan(y)], return_counts=True)[1].max() / count_observed(y)
-    found = windows(y, window, robust=True)
-    return commonest > 0.25 or bool(((found.variance == 0) & (found.size > 0)).any())
+def _has_too_many_ties(y: Array, window: int) -> bool:
+    """Return whether one value is too common for the robust score, or any window's MAD is 0."""
+    tied_fraction = np.unique(y[~np.isnan(y)], return_counts=True)[1].max() / count_observed(y)
+    stats = contrasts.windows(y, window, robust=True)
+    has_zero_mad = (stats.variance == 0) & (stats.size > 0)
+    return tied_fraction > _MAX_TIED_FRACTION or bool(has_zero_mad.any())
 
 
 @dataclass(frozen=True)
 class Fit:
+    """The window in samples, the removed slope per sample, and the fit of the noise.
+
+    At most one of `model` and `noise` is set. With neither, the noise is taken to be independent.
+    """
+
     window: int
-    slope: float  # that is taken out, per sample
-    model: AR | None = None
-    noise: NoiseFit | None = None
+    slope: float
+    model: AR | None = None  # one autoregression, treated as the truth
+    noise: NoiseFit | None = None  # the noise model, with its uncertainty
 
 
-def _is_modelled(settings: Settings) -> bool:
+def _uses_noise_model(settings: Settings) -> bool:
     return settings.noise == "auto" or settings.window is None
 
 
-def _felt(y: Array, window: int, settings: Settings) -> Array:
-    """With all windows, only what is too brief for the narrow ones counts as an outlier."""
-    reach = window if settings.window else 2 * widths_for(len(y))[0]
-    return as_felt(y, reach) if settings.robust else y
+def _clip_if_robust(y: Array, window: int, settings: Settings) -> Array:
+    """Clip outliers. With all windows, those are excursions too brief for the narrow ones."""
+    half_width = window if settings.window else 2 * window_widths(len(y))[0]
+    return clip_outliers(y, half_width) if settings.robust else y
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
-    what = "The difference from the reference" if "reference" in record.coords else "The series"
-    fewest = 10 if settings.window else noise_model.FEWEST_VALUES
-    count = len(require_values(record.minus_reference, fewest, what))
-    y, window = _tested(record, settings), _window(record, settings)
-    require_values(y, fewest, "The scatter")
-    if settings.window and np.isnan(counts(~np.isnan(y), window)).all():
+    """Check that the series can be tested, and estimate its trend and its noise."""
+    subject = "The difference from the reference" if "reference" in record.coords else "The series"
+    min_count = 10 if settings.window else noise_model.FEWEST_VALUES
+    count = len(require_values(record.minus_reference, min_count, subject))
+    y = _tested_series(record, settings)
+    window = _window_in_samples(record, settings)
+    require_values(y, min_count, "The scatter")
+    if settings.window and np.isnan(contrasts.window_counts(~np.isnan(y), window)).all():
         raise InputError(
-            f"No date has {MIN_COVER:.0%} of the window observed on both sides. Change the "
-            "window, or resample to a coarser step."
+            f"No date has {contrasts.MIN_COVERAGE:.0%} of the window observed on both sides. "
+            "Change the window, or resample to a coarser step."
         )
-    if settings.robust and _too_tied(y, window):
+    if settings.robust and _has_too_many_ties(y, window):
         raise InputError(
             "So many values are equal that a window's median and MAD jump about, and would pass "
             "for breaks. Set `robust: false`."
         )
-    slope = trend_slope(y, window) if settings.remove_trend else 0.0
+    slope = fit_slope(y, window) if settings.remove_trend else 0.0
     y = y - slope * np.arange(len(y))
-    if _is_modelled(settings):
-        felt, skewed = _felt(y, window, settings), settings.change == "spread"
-        noise = noise_model.fit_model(felt, record, expect_step=True, keep_innovations=skewed)
+    if _uses_noise_model(settings):
+        y = _clip_if_robust(y, window, settings)
+        skewed = settings.change == "spread"
+        noise = noise_model.fit_model(y, record, expect_step=True, keep_innovations=skewed)
         return Fit(window, slope, noise=noise)
     if settings.noise != "ar":
         return Fit(window, slope)
-    most = min(settings.max_order or 0, count // 10)
-    model = fit_without_steps(y, windows(y, window, settings.robust), window, most, settings.robust)
+    max_order = min(settings.max_order or 0, count // 10)
+    model = fit_ar_without_steps(y, window, max_order, settings.robust)
     if model.variance <= 1e-20 * np.nanvar(y):
         raise InputError(
             "The series has no noise between its steps, so no test is possible. Check the column."
@@ -180,110 +244,114 @@ def _fit(record: Record, settings: Settings) -> Fit:
     return Fit(window, slope, model)
 
 
-def _model_null(record: Record, noise: NoiseFit, window: int) -> ModelSnhtNull:
-    return ModelSnhtNull(
-        ~np.isnan(record.minus_reference), (NoiseGenerator.on(record.axis, noise),), window
-    )
+def _one_window_null(record: Record, noise: NoiseFit, window: int) -> ModelSnhtNull:
+    source = NoiseGenerator.on(record.axis, noise)
+    return ModelSnhtNull(~np.isnan(record.minus_reference), (source,), window)
 
 
-def _all_windows(record: Record, settings: Settings, noise: NoiseFit) -> AllWindowsNull:
+def _all_windows_null(record: Record, settings: Settings, noise: NoiseFit) -> AllWindowsNull:
     source = NoiseGenerator.on(record.axis, noise, short_memory=settings.noise == "ar")
     return AllWindowsNull(~np.isnan(record.minus_reference), (source,))
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
+    """Return the null to simulate, or None if the critical value needs no simulation."""
     if settings.correction != "max" or settings.noise == "haimberger":
         return None
     if fit.noise and not settings.window:
-        return _all_windows(record, settings, fit.noise)
+        return _all_windows_null(record, settings, fit.noise)
     if fit.noise:
-        return _model_null(record, fit.noise, fit.window)
+        return _one_window_null(record, fit.noise, fit.window)
     observed = ~np.isnan(record.minus_reference)
     if fit.model:
         return SnhtNull(observed, fit.window, fit.model.coefficients)
-    return (
-        RobustSnhtNull(observed, fit.window)
-        if settings.robust
-        else SnhtNull(observed, fit.window, None)
-    )
+    if settings.robust:
+        return RobustSnhtNull(observed, fit.window)
+    return SnhtNull(observed, fit.window, None)
 
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -> PendingVerdict:
-    trend, window = fit.slope * np.arange(len(record.axis)), fit.window
-    y = _tested(record, settings) - trend
+    """Return the p-value, and a function that completes the result at a significance level."""
+    window = fit.window
+    trend = fit.slope * np.arange(len(record.axis))
+    y = _tested_series(record, settings) - trend
     if fit.noise and not settings.window and draws is not None:
-        y = _felt(y, window, settings)
-        scores, contrast, window = scoring.at_all_windows(
-            y, _all_windows(record, settings, fit.noise), draws
-        )
+        y = _clip_if_robust(y, window, settings)
+        all_windows = _all_windows_null(record, settings, fit.noise)
+        scores, contrast, window = scoring.score_all_windows(y, all_windows, draws)
     else:
-        found = windows(y, window, settings.robust)
-        contrast = found.contrast
+        stats = contrasts.windows(y, window, settings.robust)
+        contrast = stats.contrast
         if fit.noise:
-            scores = scoring.under_the_model(found, _model_null(record, fit.noise, window), draws)
+            null = _one_window_null(record, fit.noise, window)
+            scores = scoring.score_noise_model(stats, null, draws)
+        elif fit.model:
+            scores = scoring.score_ar(y, contrast, window, fit.model, draws)
         else:
-            scores = scoring.plain(y, found, window, fit.model, settings, draws)
+            scores = scoring.score_independent(stats, settings, draws)
     adjusted_p = scores.adjusted_p(settings)
 
     def at_level(alpha: float) -> Outcome:
-        decided = scores.verdict(adjusted_p, settings, alpha)
-        breaks = description.describe(y, scores, window, decided, settings)
-        rest = y - breaks["segment_level"]
+        verdict = scores.verdict(adjusted_p, settings, alpha)
+        breaks = description.describe_breaks(y, scores, window, verdict, settings)
+        residuals = y - breaks["segment_level"]
         if settings.change == "spread":
-            breaks = scatter.in_own_unit(record.minus_reference, _scatter(record), trend, breaks)
-        outcome = (
-            scores.described | decided | breaks | adjusted_outcome(record, breaks["adjustment"])
-        )
+            values = record.minus_reference
+            breaks = scatter.as_standard_deviations(values, _scatter(record), trend, breaks)
+        outcome = scores.noise_variables | verdict | breaks
+        outcome |= adjusted_outcome(record, breaks["adjustment"])
         if scores.if_short_memory:
-            outcome |= description.if_short_memory(
+            outcome |= description.short_memory_outcome(
                 y, scores.if_short_memory, breaks["is_break"], window, settings, alpha
             )
-        critical = np.nan if settings.threshold else decided["critical_value"]
-        return (
-            outcome
-            | map_outcome(record, breaks)
-            | {
-                "window": window,
-                "detectable": _detectable(record, settings, scores, rest, window, critical),
-                "score": scores.score,
-                "contrast": contrast,
-                "segment_level": breaks["segment_level"] + trend,
-            }
-        )
+        outcome |= map_outcome(record, breaks)
+        critical = np.nan if settings.threshold else verdict["critical_value"]
+        return outcome | {
+            "window": window,
+            "detectable": _detectable_step(record, settings, scores, residuals, window, critical),
+            "score": scores.score,
+            "contrast": contrast,
+            "segment_level": breaks["segment_level"] + trend,
+        }
 
-    top = np.nanargmax(scores.score)
-    return PendingVerdict(adjusted_p[top], at_level, scores.score[top])
+    peak = np.nanargmax(scores.score)
+    return PendingVerdict(adjusted_p[peak], at_level, scores.score[peak])
 
 
-def _detectable(
-    record: Record, settings: Settings, scores: Scores, rest: Array, window: int, critical: float
+def _detectable_step(
+    record: Record, settings: Settings, scores: Scores, noise: Array, window: int, critical: float
 ) -> float:
-    """A step near this size passes in part for memory, so the model is fitted again with one in."""
-    observed = ~np.isnan(rest)
+    """Return the step in mid-record that the test has 80% power for. `noise` is the residuals.
+
+    The noise model would partly mistake a step of about this size for autocorrelation. So it is
+    fitted again with such a step added, and the larger of the two sizes is returned.
+    """
+    observed = ~np.isnan(noise)
     if np.isinf(critical):
         return np.nan
     if scores.all_windows:
         size = scores.all_windows.detectable(critical)
     else:
-        size = detectable_shift(observed, window, scores.noise, critical)
-    if not _is_modelled(settings) or record.control is not None or not np.isfinite(size):
+        size = contrasts.detectable_shift(observed, window, scores.noise, critical)
+    if not _uses_noise_model(settings) or record.control is not None or not np.isfinite(size):
         return size
-    rest = rest + size * (observed.cumsum() > observed.sum() / 2)
-    noise = noise_model.fit_model(
-        _felt(rest, window, settings) if settings.window else rest, record, expect_step=True
-    )
+    with_step = noise + size * (observed.cumsum() > observed.sum() / 2)
+    if settings.window:  # With all windows, the outliers are clipped already.
+        with_step = _clip_if_robust(with_step, window, settings)
+    refit = noise_model.fit_model(with_step, record, expect_step=True)
     if scores.all_windows:
-        return max(size, _all_windows(record, settings, noise).detectable(critical))
-    spectrum = NoiseGenerator.on(record.axis, noise).spectrum
-    return max(size, detectable_shift(observed, window, spectrum, critical))
+        return max(size, _all_windows_null(record, settings, refit).detectable(critical))
+    spectrum = NoiseGenerator.on(record.axis, refit).spectrum
+    return max(size, contrasts.detectable_shift(observed, window, spectrum, critical))
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
+    """Return warnings and remarks on assumptions that the residuals or the scores contradict."""
     y = outcome.get("scatter", record.minus_reference)
     model = AR(outcome["ar"], 1) if "ar" in outcome else None
     level = outcome["segment_level"]
     remedy = "Raise `max_order`." if model else "The error rate does not hold: use `noise: auto`."
-    found = residual_checks.check_residuals(
+    diagnostics = residual_checks.check_residuals(
         y - level if settings.change == "level" else y / np.maximum(level, 1e-3 * level.max()) - 1,
         record.axis,
         model,
@@ -291,34 +359,25 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         if_heavy="Look for faulty values, or set `robust: true`.",
         robust=settings.robust or settings.change == "spread",
     )
-    if (
-        settings.noise == "independent"
-        and settings.correction != "max"
-        and fit.window < 50 * (1 + settings.robust)
-    ):
-        short = (
+    is_short = fit.window < _MIN_CHI_SQUARED_WINDOW * (2 if settings.robust else 1)
+    if is_short and settings.noise == "independent" and settings.correction != "max":
+        diagnostics.error_rate_warnings.append(
             "In a window this short the score has heavier tails than chi-squared. Use "
             "`correction: max`."
         )
-        found.error_rate_warnings.append(short)
     if fit.noise:
-        found.error_rate_warnings += noise_model.control_warnings(y, record.axis, fit.noise)
+        diagnostics.error_rate_warnings += noise_model.control_warnings(y, record.axis, fit.noise)
     else:
-        found.assumption = Assumption("Use `noise: auto`.", not model, 10 * fit.window)
-    # A trend shifts every contrast, where steps shift only those near them.
-    typical = np.nanmedian(np.sign(outcome["contrast"]) * np.sqrt(outcome["score"]))
-    if (
-        abs(typical) > 0.75
-        and settings.window
-        and len(y) > 6 * fit.window
-        and settings.noise != "haimberger"
-    ):
-        drift = (
+        diagnostics.assumption = Assumption("Use `noise: auto`.", not model, 10 * fit.window)
+    # A trend shifts every contrast, whereas steps shift only the contrasts near them.
+    median_z = np.nanmedian(np.sign(outcome["contrast"]) * np.sqrt(outcome["score"]))
+    can_tell = settings.window and len(y) > 6 * fit.window and settings.noise != "haimberger"
+    if can_tell and abs(median_z) > _MAX_MEDIAN_Z:
+        diagnostics.error_rate_warnings.append(
             "The level drifts one way through most of the record, which can pass for breaks. Set "
             "`remove_trend: true`."
         )
-        found.error_rate_warnings.append(drift)
-    return found
+    return diagnostics
 
 
 METHOD = Method(
@@ -353,10 +412,10 @@ METHOD = Method(
     looks_for=step,
     findings=FINDINGS,
     longest=lambda settings: {
-        "lag": HIGHEST_ORDER if _is_modelled(settings) else settings.max_order or 0
+        "lag": HIGHEST_ORDER if _uses_noise_model(settings) else settings.max_order or 0
     },
     coords=lambda record, settings: (
-        noise_model.scale_coords(record.axis) if _is_modelled(settings) else {}
+        noise_model.scale_coords(record.axis) if _uses_noise_model(settings) else {}
     ),
     resolve=resolve,
     validate=validate,

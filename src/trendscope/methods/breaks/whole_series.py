@@ -1,4 +1,7 @@
-"""The four classical statistics of one break in a whole series, and their nulls."""
+"""The four classical statistics for one break in a whole series, and their null distributions.
+
+See "Whole-series tests" in docs/methods.md. Data are over (time, ...), and have no gaps.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -13,13 +16,17 @@ Test = Literal["alexandersson", "pettitt", "buishand", "von_neumann"]
 
 
 def curve(x: Array, test: Test) -> Array:
-    """For each split of each column, after 1 to n - 1 values. Its largest size dates the break."""
+    """Return the test's curve for a break after k = 1 to n - 1 values, for each column.
+
+    The break is dated at the curve's largest absolute value. Von Neumann's ratio has no curve, and
+    uses Alexandersson's.
+    """
     n = len(x)
     if test == "pettitt":
         from scipy.stats import rankdata
 
         return np.abs((2 * rankdata(x, axis=0) - n - 1).cumsum(axis=0)[:-1])
-    sums = (x - x.mean(axis=0)).cumsum(axis=0)[:-1]
+    sums = (x - x.mean(axis=0)).cumsum(axis=0)[:-1]  # S_k
     if test == "buishand":
         return sums / (x.std(axis=0) * np.sqrt(n))
     k = np.arange(1, n)
@@ -27,22 +34,29 @@ def curve(x: Array, test: Test) -> Array:
 
 
 def statistic(x: Array, test: Test) -> Array:
-    """T0, K, R / sqrt(n), or von Neumann's ratio."""
+    """Return T0, K, R / sqrt(n) or von Neumann's ratio, for each column."""
     if test == "von_neumann":
         return (np.diff(x, axis=0) ** 2).sum(axis=0) / (len(x) * x.var(axis=0))
-    own = curve(x, test)
-    if test == "buishand":  # the partial sums start and end at 0
-        return own.max(axis=0, initial=0) - own.min(axis=0, initial=0)
-    return own.max(axis=0)
+    by_date = curve(x, test)
+    if test == "buishand":  # The partial sums start and end at 0.
+        return by_date.max(axis=0, initial=0) - by_date.min(axis=0, initial=0)
+    return by_date.max(axis=0)
 
 
 def sign_of(test: Test) -> int:
-    """A break lowers von Neumann's ratio. Draws are stored with the sign that makes it rise."""
+    """Return -1 for von Neumann's ratio, which a break lowers, and 1 for the other statistics."""
     return -1 if test == "von_neumann" else 1
+
+
+def signed_statistic(x: Array, test: Test) -> Array:
+    """Return the statistic with the sign that makes a break raise it, as in the null draws."""
+    return sign_of(test) * statistic(x, test)
 
 
 @dataclass(frozen=True, eq=False)
 class IndependentNull(Null):
+    """The null for `count` independent normal values, as in the published tables."""
+
     count: int
     test: Test
 
@@ -51,22 +65,27 @@ class IndependentNull(Null):
         return shard_size_for(4 * self.count)
 
     def draw(self, rng: np.random.Generator) -> Array:
-        return sign_of(self.test) * statistic(
-            rng.standard_normal((self.count, self.shard_size)), self.test
-        )
+        return signed_statistic(rng.standard_normal((self.count, self.shard_size)), self.test)
 
 
 @dataclass(frozen=True, eq=False)
 class WholeSeriesNull(ModelNull):
+    """The null for noise drawn from the noise model, with the record's gaps.
+
+    The noise is a sum of cosines, which mirror it at both ends. If its lag-one autocorrelation is
+    negative, that lowers its variance near the ends. One value at an end can decide Alexandersson's
+    statistic, so the lost variance is added back.
+    """
+
     test: Test
 
     def largest(self, rng: np.random.Generator, draws: int) -> Array:
-        (source,), held = self.sources, np.flatnonzero(self.observed)
-        noise = source.draw(rng, draws)[held].astype(float)
-        # Cosines mirror the noise at its ends, which stills it there if it alternates. One value
-        # at an end can make Alexandersson's statistic, so that variance is put back.
+        (source,) = self.sources
+        times = np.flatnonzero(self.observed)
+        noise = source.draw(rng, draws)[times].astype(float)
         gamma = source.spectrum.autocovariance(len(self.observed) + 1)
-        for inward in (held - held[0], held[-1] - held) if gamma[1] < 0 else ():
-            lost = gamma[inward + 1] / np.sqrt(-gamma[1]) * source.spread[held]
-            noise += np.outer(lost, rng.standard_normal(draws))
-        return sign_of(self.test) * statistic(noise, self.test)
+        if gamma[1] < 0:
+            for distance_from_end in (times - times[0], times[-1] - times):
+                lost = gamma[distance_from_end + 1] / np.sqrt(-gamma[1]) * source.spread[times]
+                noise += np.outer(lost, rng.standard_normal(draws))
+        return signed_statistic(noise, self.test)

@@ -1,4 +1,4 @@
-"""The whole-series tests of homogeneity, in words."""
+"""The summary sentences and the methods paragraph of the whole-series homogeneity tests."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from trendscope.presentation import wording as w
 from trendscope.presentation.views import SeriesView
 from trendscope.presentation.wording import Row, Statement, Wording
 
-#: Each test's name, and that of its statistic.
+#: Each test's name, and the symbol of its statistic.
 TESTS = {
     "alexandersson": ("the standard normal homogeneity test of Alexandersson (1986)", "T0"),
     "pettitt": ("the rank test of Pettitt (1979)", "K"),
@@ -18,40 +18,36 @@ TESTS = {
 
 
 def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
-    tested = break_words.tested(view)
-    figures = (
-        f"{TESTS[view.settings.test][1]} = {w.amount(view['statistic'])}, against a critical value "
-        f"of {w.amount(view['critical_value'])}."
+    """Return the summary of one series, whose findings are `rows`."""
+    subject = break_words.tested(view)
+    _, symbol = TESTS[view.settings.test]
+    statistic = (
+        f"{symbol} = {w.amount(view['statistic'])}, against a critical value of "
+        f"{w.amount(view['critical_value'])}."
     )
     if not rows:
-        with_short_memory_draws = view.get("p_value_if_short_memory", 1) <= view.get(
-            "alpha_per_series", view.settings.alpha
-        )
-        (at,) = view.place(np.array([view["break_time"]]))
-        return Statement(
-            w.nothing_found(view, f"break in {tested}"),
-            w.would_be_found(view["detectable"], "A step of {} in mid-record", view.unit()),
-            [
-                figures,
-                noise_words.if_short_memory(f"a step from {view.axis.label(at)}.")
-                * bool(with_short_memory_draws),
-            ],
-        )
+        caveat = ""
+        alpha = view.get("alpha_per_series", view.settings.alpha)
+        if view.get("p_value_if_short_memory", 1) <= alpha:
+            (date,) = view.place(np.array([view["break_time"]]))
+            caveat = noise_words.if_short_memory(f"a step from {view.axis.label(date)}.")
+        power = w.would_be_found(view["detectable"], "A step of {} in mid-record", view.unit())
+        return Statement(w.nothing_found(view, f"break in {subject}"), power, [statistic, caveat])
     return Statement(
-        f"The level of {tested} was not constant{w.during(view)} "
+        f"The level of {subject} was not constant{w.during(view)} "
         f"({w.p_text(view, view['p_value'])}).",
         break_words.largest(view, rows),
-        [figures, w.remarks(rows).strip()],
+        [statistic, w.remarks(rows).strip()],
         "The test looks for one break. A trend, or several breaks, would be shown as one.",
     )
 
 
 def paragraph(view: SeriesView[Settings]) -> str:
-    noise = (
-        "The null was that of independent normal values."
-        if view.settings.noise == "independent"
-        else noise_words.model_text(view)
-    )
+    """Return the paragraph for a paper's methods section."""
+    if view.settings.noise == "independent":
+        noise = "The null was that of independent normal values."
+    else:
+        noise = noise_words.model_text(view)
     return (
         f"We tested the whole series for one break with {TESTS[view.settings.test][0]}. {noise} "
         f"{w.simulation(view)} of the statistic. The date has a "

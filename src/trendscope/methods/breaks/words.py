@@ -1,4 +1,4 @@
-"""The moving-window SNHT, in words."""
+"""The summary sentences and the methods paragraph of the moving-window SNHT."""
 
 import numpy as np
 
@@ -19,102 +19,101 @@ _CORRECTIONS = {
 
 
 def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
-    reference, old = view.whole.result.attrs.get("reference"), view.settings.noise == "haimberger"
-    tested = break_words.tested(view)
-    spread = view.settings.change == "spread"
-    if not rows and old:
-        return Statement(f"No score of {tested} passed the threshold.")
+    """Return the summary of one series, whose findings are `rows`."""
+    subject = break_words.tested(view)
+    is_haimberger = view.settings.noise == "haimberger"
+    is_spread = view.settings.change == "spread"
+    if not rows and is_haimberger:
+        return Statement(f"No score of {subject} passed the threshold.")
     if not rows:
-        size = w.would_be_found(view.get("detectable", np.nan), "A step of {}", view.unit())
-        return Statement(
-            w.nothing_found(view, f"break in {'the scatter of ' * spread}{tested}"),
-            size,
-            _graded(view),
-        )
-    sure = (
-        "by Haimberger's score, which has no error rate" if old else w.p_text(view, view["p_value"])
-    )
+        sought = f"break in the scatter of {subject}" if is_spread else f"break in {subject}"
+        power = w.would_be_found(view.get("detectable", np.nan), "A step of {}", view.unit())
+        return Statement(w.nothing_found(view, sought), power, _short_memory_steps(view))
+    if is_haimberger:
+        evidence = "by Haimberger's score, which has no error rate"
+    else:
+        evidence = w.p_text(view, view["p_value"])
     meaning = (
         "There was no reference, and one record alone cannot tell a change of instrument or site "
         "from a real step, as of climate."
     )
-    if reference:
+    if view.whole.result.attrs.get("reference"):
         meaning = (
             "This is a test against a reference, so a break points to an instrument or a site: "
             "this one, or the reference's."
         )
     return Statement(
-        f"The {'standard deviation' if spread else 'level'} of {tested} shifted "
-        f"{w.times(len(rows))}{w.during(view)} ({sure}).",
+        f"The {'standard deviation' if is_spread else 'level'} of {subject} shifted "
+        f"{w.times(len(rows))}{w.during(view)} ({evidence}).",
         break_words.largest(view, rows),
-        [w.remarks(rows).strip(), *_graded(view)],
+        [w.remarks(rows).strip(), *_short_memory_steps(view)],
         meaning,
     )
 
 
-def _graded(view: SeriesView[Settings]) -> list[str]:
+def _short_memory_steps(view: SeriesView[Settings]) -> list[str]:
+    """Return a remark on any steps that are significant only if the noise has short memory."""
     if not np.any(view.get("break_if_short_memory", 0)):
         return []
-    (dates,) = view.where("break_if_short_memory")
-    steps = [
-        f"of about {w.amount(float(format(view['contrast'][at], '.2g')), view.unit(), '+')} "
-        * (not np.isnan(view["contrast"][at]))
-        + f"from {view.axis.label(at)}"
-        for at in dates
-    ]
-    alone = "reference" not in view.whole.result.attrs
-    return [
-        noise_words.if_short_memory(f"a step {w.joined(steps)}.")
-        + " One record alone cannot tell such a step from a slow swing of its own, as of climate. "
-        "That takes a `reference`, or neighbours." * alone
-    ]
+    steps = []
+    for date in view.where("break_if_short_memory")[0]:
+        size = float(f"{view['contrast'][date]:.2g}")
+        size_text = "" if np.isnan(size) else f"of about {w.amount(size, view.unit(), '+')} "
+        steps.append(f"{size_text}from {view.axis.label(date)}")
+    remark = noise_words.if_short_memory(f"a step {w.joined(steps)}.")
+    if "reference" not in view.whole.result.attrs:
+        remark += (
+            " One record alone cannot tell such a step from a slow swing of its own, as of "
+            "climate. That takes a `reference`, or neighbours."
+        )
+    return [remark]
 
 
 def paragraph(view: SeriesView[Settings]) -> str:
-    s = view.settings
-    level = "Huber's location (k = 1.5)" if s.robust else "the mean"
+    """Return the paragraph for a paper's methods section."""
+    settings = view.settings
+    location = "Huber's location (k = 1.5)" if settings.robust else "the mean"
+    in_scatter = _IN_SCATTER if settings.change == "spread" else ""
+    detrended = ", once a linear trend was removed" if settings.remove_trend else ""
+    confidence = w.percent(settings.confidence)
+    noise = noise_words.model_text(view)
     score = {
-        "auto": f"Its square was divided by its expected variance. {noise_words.model_text(view)}"[
-            :-1
-        ],
+        "auto": f"Its square was divided by its expected variance. {noise}"[:-1],  # no full stop
         "ar": "Its square was divided by its exact variance under an autoregressive model",
         "independent": "It was scaled by the windows' pooled variance, as for independent noise",
         "haimberger": "It was scaled by the windows' pooled standard deviation, as in the original",
-    }[s.noise or "auto"]
-    if s.noise == "ar" and s.window:
+    }[settings.noise or "auto"]
+    if settings.noise == "ar" and settings.window:
         score += (
-            f" of order {view['order']:.0f} (Yule-Walker, AIC, at most {s.max_order}), fitted "
-            "with the steps removed"
+            f" of order {view['order']:.0f} (Yule-Walker, AIC, at most {settings.max_order}), "
+            "fitted with the steps removed"
         )
-    if s.threshold:
-        threshold = f"The threshold was {s.threshold:g}"
-    elif s.correction == "max":
+    if settings.threshold:
+        threshold = f"The threshold was {settings.threshold:g}"
+    elif settings.correction == "max":
         threshold = f"{w.simulation(view)} of the largest score, with the record's own gaps"
     else:
         threshold = (
-            f"The threshold at level {s.alpha:g}, {view['critical_value']:.2f}, follows "
-            f"{_CORRECTIONS[s.correction]}"
+            f"The threshold at level {settings.alpha:g}, {view['critical_value']:.2f}, follows "
+            f"{_CORRECTIONS[settings.correction]}"
         )
-    if s.window is None:
+    if settings.window is None:
         return (
-            f"We searched for breaks{_IN_SCATTER * (s.change == 'spread')} with a moving-window "
-            "test after Haimberger (2007), at windows from a few samples to half the record at once"
-            f"{', once a linear trend was removed' * s.remove_trend}. Each contrast of the means "
-            "after and before a date was divided by its deviation, and charged for the places at "
-            f"which its window was tried. {noise_words.model_text(view)} {threshold}. The "
+            f"We searched for breaks{in_scatter} with a moving-window test after Haimberger "
+            f"(2007), at windows from a few samples to half the record at once{detrended}. Each "
+            "contrast of the means after and before a date was divided by its deviation, and "
+            f"charged for the places at which its window was tried. {noise} {threshold}. The "
             "narrowest window that passed gave a break, dated by least squares with a "
-            f"{w.percent(s.confidence)} likelihood-ratio interval, and each side was searched "
-            "again."
+            f"{confidence} likelihood-ratio interval, and each side was searched again."
         )
     return (
-        f"We searched for breaks{_IN_SCATTER * (s.change == 'spread')} with a moving-window "
-        f"standard normal homogeneity test after Haimberger (2007). At each date we took {level} "
-        f"of the {view.duration(view['window'])} after it, less that of as long a time "
-        f"before{', once a linear trend was removed' * s.remove_trend}. "
+        f"We searched for breaks{in_scatter} with a moving-window standard normal homogeneity test "
+        f"after Haimberger (2007). At each date we took {location} of the "
+        f"{view.duration(view['window'])} after it, less that of as long a time before{detrended}. "
         f"{score}. {threshold}. Breaks were accepted in order of their scores, at least a window "
-        f"apart, and dated by least squares, with {w.percent(s.confidence)} likelihood-ratio "
-        "intervals. Sizes compare the levels on either side, over as much of the two segments as "
-        "agreed with the nearest windows, and are given with one standard error."
+        f"apart, and dated by least squares, with {confidence} likelihood-ratio intervals. Sizes "
+        "compare the levels on either side, over as much of the two segments as agreed with the "
+        "nearest windows, and are given with one standard error."
     )
 
 
