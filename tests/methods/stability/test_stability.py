@@ -12,7 +12,7 @@ import trendscope as ts
 from trendscope.methods.stability.diagnosis import dummies, lasso_path
 from trendscope.methods.stability.forward_search import forward_search
 from trendscope.methods.stability.nulls import lag_rows
-from trendscope.methods.stability.outliers import outliers
+from trendscope.methods.stability.outliers import outlier_sizes
 from trendscope.methods.stability.signed_ranks import signed_ranks
 
 #: Exact least squares, where dfphase1 miscounts a segment by one time.
@@ -91,7 +91,7 @@ def test_the_forward_search_is_plain_least_squares(rng, order, replicates, lars)
         )
 
     def explained(chosen):
-        before, after = ((residuals(own) ** 2).sum(axis=1) for own in ([], chosen))
+        before, after = ((residuals(shifts) ** 2).sum(axis=1) for shifts in ([], chosen))
         return (
             (m - order) * np.log(before / after).sum()
             if order
@@ -201,7 +201,7 @@ def test_an_outlier_is_named_apart_from_the_verdict(rng):
 @pytest.mark.parametrize("coefficient", [-0.5, 0, 0.9])
 def test_normal_noise_and_steps_seldom_have_outliers(rng, coefficient):
     x = ar_noise(rng, (200, 200, 2), coefficient) + 20 * (np.arange(200) > 90)[:, None, None]
-    assert np.mean([outliers(own, 0.05).any() for own in x.swapaxes(0, 1)]) <= 0.075
+    assert np.mean([outlier_sizes(run, 0.05).any() for run in x.swapaxes(0, 1)]) <= 0.075
 
 
 def test_the_excursion_in_a_process_log(shared):

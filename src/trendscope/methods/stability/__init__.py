@@ -1,1 +1,1 @@
-"""The stability of several variables at once."""
+"""The Phase I test for the stability of the level of several variables."""

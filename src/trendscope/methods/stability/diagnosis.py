@@ -1,4 +1,8 @@
-"""After an alarm: which variables moved when, by an adaptive lasso tuned by extended BIC."""
+"""The diagnosis after an alarm: which variables moved at which of the candidate shifts.
+
+An adaptive lasso gives a path of models, and the extended BIC chooses among them. There are m
+times, n replicates at each time, and p variables. A term is one shift in one variable.
+"""
 
 from collections.abc import Iterator
 from math import lgamma, log
@@ -9,156 +13,168 @@ import numpy as np
 from trendscope.core.types import Array
 from trendscope.noise.autoregression import best_fit
 
+_TERM_PENALTY = 10  # the chi-squared that a term must explain to stay in the model
+
 
 def dummies(candidates: Array, m: int) -> Array:
-    """A column for each shift: c < m is a step from c on, and m + c an isolated shift at c."""
+    """Return a column for each shift: c < m is a step from time c, m + c an isolated shift at c."""
     times = np.arange(m)[:, None]
     return np.where(candidates < m, times >= candidates, times == candidates - m).astype(float)
 
 
-def moved_independently(ranks: Array, whitener: Array, shifts: Array, gamma: float) -> Array:
-    """Which of shifts x variables to keep, given signed ranks over (time, replicate, variable)."""
+def select_if_independent(ranks: Array, whitener: Array, shifts: Array, gamma: float) -> Array:
+    """Return which terms to keep, over (shift, variable), if the observations are independent.
+
+    `ranks` are the signed ranks over (time, replicate, variable), and `shifts` the dummies. The
+    ranks are turned back to the variables' axes, on which a shift in a few variables is sparse.
+    """
     m, n, p = ranks.shape
-    whitener = whitener / np.linalg.norm(whitener, axis=1, keepdims=True)  # units do not matter
-    y = ranks.reshape(-1, p) @ np.linalg.inv(whitener)  # on the variables' axes a shift is sparse
+    whitener = whitener / np.linalg.norm(whitener, axis=1, keepdims=True)  # removes the units
+    y = ranks.reshape(-1, p) @ np.linalg.inv(whitener)
     design = np.repeat(np.column_stack([np.ones(m), shifts]), n, axis=0)
-    parts = [np.column_stack([design, column]) for column in y.T]
-    regression = _regression(parts, whitener @ whitener.T)
-    return _by_lasso(regression, 2 * m - 1 if n > 1 else m, gamma)[1:]
+    blocks = [np.column_stack([design, column]) for column in y.T]
+    equations = _normal_equations(blocks, whitener @ whitener.T)
+    return _select_by_lasso(equations, 2 * m - 1 if n > 1 else m, gamma)[1:]
 
 
-def moved_serially(means: Array, shifts: Array, order: int, places: int, gamma: float) -> Array:
-    """The same for means over (time, variable), with each variable's lags as AR errors.
+def select_if_serial(
+    means: Array, shifts: Array, order: int, possible_shifts: int, gamma: float
+) -> Array:
+    """Return which terms to keep, over (shift, variable), if the errors are autoregressive.
 
-    As plain regressors the lags would absorb part of a step, and call for false ones after it.
+    `means` are the subgroup means over (time, variable). Each of three rounds fits the errors
+    around the terms kept so far, prewhitens the regression, and selects again. Lags as ordinary
+    regressors would absorb part of a step, and then call for false steps after it.
     """
     means = (means - means.mean(axis=0)) / means.std(axis=0)
     design = np.column_stack([np.ones(len(means)), shifts])
-    kept = np.tile(np.arange(shifts.shape[1])[:, None] == 0, means.shape[1])
-    for _ in range(
-        3
-    ):  # the noise is fitted around the shifts that were kept, and they are chosen again
-        fitted = refit(means, shifts, kept)[1]
-        parts, fresh = [], []
-        for level, column in zip(fitted.T, means.T, strict=True):
-            model = best_fit(column - level, order, fewest=order, spent=3)
-            both = np.column_stack([design, column, column - level])
-            filtered = np.apply_along_axis(np.convolve, 0, both, np.r_[1, -model.coefficients])[
-                order : len(both)
-            ]
-            parts.append(filtered[:, :-1])
-            fresh.append(filtered[:, -1])
-        precision = np.linalg.pinv(
-            np.atleast_2d(np.cov(fresh)) + 1e-12 * np.eye(len(fresh)), hermitian=True
-        )
-        regression = _regression(parts, precision)
-        kept = _polished(regression, _by_lasso(regression, places, gamma), places)[1:]
+    kept = np.zeros((shifts.shape[1], means.shape[1]), bool)
+    kept[:1] = True  # Start from the search's first shift, in every variable.
+    for _ in range(3):
+        _, fitted = refit(means, shifts, kept)
+        blocks, innovations = [], []
+        for level, y in zip(fitted.T, means.T, strict=True):
+            model = best_fit(y - level, order, fewest=order, spent=3)
+            columns = np.column_stack([design, y, y - level])
+            filtered = np.apply_along_axis(np.convolve, 0, columns, np.r_[1, -model.coefficients])
+            blocks.append(filtered[order : len(y), :-1])
+            innovations.append(filtered[order : len(y), -1])
+        covariance = np.atleast_2d(np.cov(innovations)) + 1e-12 * np.eye(len(innovations))
+        equations = _normal_equations(blocks, np.linalg.pinv(covariance, hermitian=True))
+        selected = _select_by_lasso(equations, possible_shifts, gamma)
+        kept = _refine_stepwise(equations, selected, possible_shifts)[1:]
     return kept
 
 
-class _Regression(NamedTuple):
-    """The normal equations for a constant and the shifts, in every variable."""
+class _NormalEquations(NamedTuple):
+    """Generalised least squares for a constant and the shifts, in all variables together."""
 
-    gram: Array
-    cross: Array
-    squares: float
+    gram: Array  # X'WX, with W the errors' precision
+    cross: Array  # X'Wy
+    total_squares: float  # y'Wy
     rows: int
     variables: int
 
     def explained(self, keep: Array) -> float:
-        own = np.flatnonzero(keep)
-        sizes = np.linalg.lstsq(self.gram[np.ix_(own, own)], self.cross[own])[0]
-        return float(self.cross[own] @ sizes)
+        """Return the sum of squares that the terms in the mask `keep` explain."""
+        terms = np.flatnonzero(keep)
+        coefficients = np.linalg.lstsq(self.gram[np.ix_(terms, terms)], self.cross[terms])[0]
+        return float(self.cross[terms] @ coefficients)
 
 
-def _regression(parts: list[Array], precision: Array) -> _Regression:
-    """Each variable's part has a constant, the shifts and last the variable itself as columns."""
-    p, (rows, columns) = len(parts), parts[0].shape
-    stacked = np.stack(parts, axis=2).reshape(rows, -1)
+def _normal_equations(blocks: list[Array], precision: Array) -> _NormalEquations:
+    """Combine one block for each variable, with the columns (constant, shifts..., response)."""
+    p = len(blocks)
+    rows, columns = blocks[0].shape
+    stacked = np.stack(blocks, axis=2).reshape(rows, -1)
     products = stacked.T @ stacked * np.tile(precision, (columns, columns))
-    return _Regression(
-        products[:-p, :-p], products[:-p, -p:].sum(axis=1), products[-p:, -p:].sum(), rows, p
-    )
+    cross = products[:-p, -p:].sum(axis=1)
+    return _NormalEquations(products[:-p, :-p], cross, products[-p:, -p:].sum(), rows, p)
 
 
-def _by_lasso(regression: _Regression, places: int, gamma: float) -> Array:
-    """The best model on the path, out of `places` possible shifts. The constant counts as one."""
-    gram, cross, squares, rows, p = regression
-    scale = np.abs(np.linalg.lstsq(gram, cross)[0])  # the adaptive weights
-    count, possible = rows * p, places * p
+def _select_by_lasso(equations: _NormalEquations, possible_shifts: int, gamma: float) -> Array:
+    """Return the model on the lasso's path with the smallest extended BIC and at least one shift.
+
+    It is a mask over (1 + shifts, variable). The constant is row 0, and counts as a shift.
+    """
+    gram, cross, total_squares, rows, p = equations
+    weights = np.abs(np.linalg.lstsq(gram, cross)[0])  # those of the adaptive lasso
+    count, possible_terms = rows * p, possible_shifts * p
 
     def extended_bic(keep: Array) -> float:
-        kept = min(int(keep.sum()), possible)
-        rss = max(squares - regression.explained(keep), 1e-12 * squares)
-        choices = lgamma(possible + 1) - lgamma(kept + 1) - lgamma(possible - kept + 1)
-        return count * log(rss / count) + kept * log(count) + 2 * gamma * choices
+        k = min(int(keep.sum()), possible_terms)
+        rss = max(total_squares - equations.explained(keep), 1e-12 * total_squares)
+        log_binomial = lgamma(possible_terms + 1) - lgamma(k + 1) - lgamma(possible_terms - k + 1)
+        return count * log(rss / count) + k * log(count) + 2 * gamma * log_binomial
 
-    path = [knot != 0 for knot in lasso_path(gram * np.outer(scale, scale), cross * scale)]
+    path = [beta != 0 for beta in lasso_path(gram * np.outer(weights, weights), cross * weights)]
     return min((keep for keep in path if keep[p:].any()), key=extended_bic).reshape(-1, p)
 
 
-def _polished(regression: _Regression, keep: Array, places: int) -> Array:
-    """Add or drop single terms while that pays, for steps close in time confuse the lasso.
+def _refine_stepwise(equations: _NormalEquations, keep: Array, possible_shifts: int) -> Array:
+    """Add or drop one term at a time while the penalised fit improves, and return the mask.
 
-    Each term must explain a chi-squared of 10, and each shift 2 log(places) - 2 more for its date.
+    Steps that are close in time mislead the lasso. The penalty is 10 for each term, and a further
+    2 log(possible_shifts) - 2 for each shift's date.
     """
 
     def cost(keep: Array) -> float:
-        shifts = keep[1:].any(axis=1).sum()
-        price = 10 * keep.sum() + (2 * log(places) - 2) * shifts
-        return price - regression.explained(keep) if shifts else np.inf
+        shift_count = keep[1:].any(axis=1).sum()
+        penalty = _TERM_PENALTY * keep.sum() + (2 * log(possible_shifts) - 2) * shift_count
+        return penalty - equations.explained(keep) if shift_count else np.inf
 
-    keep, terms = keep.copy(), np.arange(keep.size).reshape(keep.shape)
-    keep[0] = True
+    terms = np.arange(keep.size).reshape(keep.shape)
+    keep = keep.copy()
+    keep[0] = True  # The constants always stay.
     while True:
-        best = min([keep, *(keep ^ (terms == term) for term in terms[1:].flat)], key=cost)
+        one_term_changed = [keep ^ (terms == term) for term in terms[1:].flat]
+        best = min([keep, *one_term_changed], key=cost)
         if best is keep:
             return keep
         keep = best
 
 
 def lasso_path(gram: Array, cross: Array) -> Iterator[Array]:
-    """The lasso's solutions at each knot after the empty one (Efron et al. 2004)."""
-    beta, active = np.zeros(len(cross)), [int(np.abs(cross).argmax())]
-    penalty = start = np.abs(cross).max()
+    """Yield the lasso's coefficients at each knot after the empty model (Efron et al. 2004).
+
+    At a knot, a term's correlation with the residuals reaches plus or minus the penalty and it
+    enters, or its coefficient reaches zero and it leaves.
+    """
+    beta = np.zeros(len(cross))
+    active = [int(np.abs(cross).argmax())]
+    penalty = first_penalty = np.abs(cross).max()
     for _ in range(8 * len(cross)):
         correlation = cross - gram @ beta
+        scale = np.sqrt(gram[active, active])  # The adaptive weights make these very unequal.
+        scaled_gram = gram[np.ix_(active, active)] / np.outer(scale, scale)
+        signs = np.sign(correlation[active])
         direction = np.zeros(len(cross))
-        own = np.sqrt(gram[active, active])  # the adaptive weights make the scales very unequal
-        direction[active] = (
-            np.linalg.lstsq(
-                gram[np.ix_(active, active)] / np.outer(own, own),
-                np.sign(correlation[active]) / own,
-            )[0]
-            / own
-        )
+        direction[active] = np.linalg.lstsq(scaled_gram, signs / scale)[0] / scale
         rate = gram @ direction
         with np.errstate(all="ignore"):
-            steps = np.array(
-                [
-                    (penalty - correlation) / (1 - rate),
-                    (penalty + correlation) / (1 + rate),
-                    -beta / direction,
-                ]
-            )
+            to_enter = [(penalty - correlation) / (1 - rate), (penalty + correlation) / (1 + rate)]
+            steps = np.array([*to_enter, -beta / direction])
         steps[:2, active] = np.inf
-        steps[~(steps > 1e-12 * start)] = np.inf
-        kind, which = np.unravel_index(steps.argmin(), steps.shape)
-        step = min(steps[kind, which], penalty)
-        beta, penalty = beta + step * direction, penalty - step
-        if penalty > 0 and kind == 2:
-            beta[which] = 0
+        steps[~(steps > 1e-12 * first_penalty)] = np.inf
+        event, term = np.unravel_index(steps.argmin(), steps.shape)
+        leaves = event == 2
+        step = min(steps[event, term], penalty)
+        beta = beta + step * direction
+        penalty = penalty - step
+        if penalty > 0 and leaves:
+            beta[term] = 0
         yield beta
-        if penalty <= 1e-10 * start:
+        if penalty <= 1e-10 * first_penalty:
             return
-        active = [k for k in active if k != which] if kind == 2 else [*active, int(which)]
+        active = [k for k in active if k != term] if leaves else [*active, int(term)]
 
 
 def refit(means: Array, shifts: Array, kept: Array) -> tuple[Array, Array]:
-    """Sizes over (shift, variable) and fitted levels, by least squares in the data's units."""
+    """Return the least-squares sizes over (shift, variable), and levels over (time, variable)."""
     sizes, fitted = np.zeros(kept.shape), np.empty(means.shape)
     for v, keep in enumerate(kept.T):
         design = np.column_stack([np.ones(len(means)), shifts[:, keep]])
         coefficients = np.linalg.lstsq(design, means[:, v])[0]
-        sizes[keep, v], fitted[:, v] = coefficients[1:], design @ coefficients
+        sizes[keep, v] = coefficients[1:]
+        fitted[:, v] = design @ coefficients
     return sizes, fitted

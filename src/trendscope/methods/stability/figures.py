@@ -22,51 +22,53 @@ from trendscope.presentation.style import (
 )
 from trendscope.presentation.views import SeriesView
 
-_PANELS = 8  # in one figure
+_MAX_PANELS = 8  # in one figure
 
 
-def _pages(view: SeriesView, most: int) -> list[list[int]]:
-    """The variables, those that moved first, in pages."""
-    order = np.argsort(~(view["shifted"] == 1).any(axis=0), kind="stable")[: most * _PANELS]
-    return [sorted(order[k : k + _PANELS].tolist()) for k in range(0, len(order), _PANELS)]
+def _pages(view: SeriesView, max_pages: int) -> list[list[int]]:
+    """Return the variables on each page. Those that shifted get the first pages."""
+    shifted = (view["shifted"] == 1).any(axis=0)
+    order = np.argsort(~shifted, kind="stable")[: max_pages * _MAX_PANELS].tolist()
+    return [sorted(order[k : k + _MAX_PANELS]) for k in range(0, len(order), _MAX_PANELS)]
 
 
-def _page(view: SeriesView, variables: Sequence[int]) -> Drawing:
+def _draw_page(view: SeriesView, variables: Sequence[int]) -> Drawing:
+    """Draw each variable with its fitted level, its shifts and its outliers."""
     figure, axes = panels([max(1.2, 2.4 / len(variables))] * len(variables))
     timeline.date_ticks(axes[-1], view.axis, view.span)
-    seen = np.flatnonzero(view.record.observed)
+    times = np.flatnonzero(view.record.observed)
     for ax, v in zip(axes, variables, strict=True):
-        keys = data_line(ax, view, view.values[:, :, v].mean(axis=1), color=GREY, linewidth=0.8)
-        level = view["fitted"][seen, v]
-        keys["fitted level"] = ax.plot(
-            seen, level, color=INK, linewidth=1.3, drawstyle="steps-mid"
-        )[0]
+        handles = data_line(ax, view, view.values[:, :, v].mean(axis=1), color=GREY, linewidth=0.8)
+        level = view["fitted"][times, v]
+        (fitted,) = ax.plot(times, level, color=INK, linewidth=1.3, drawstyle="steps-mid")
+        handles["fitted level"] = fitted
         ax.set(title=short(view.member(v), 70), ylabel=view.unit(v))
-        steps = np.flatnonzero(view["shifted"][:, v] == 1)
-        for at, step in zip(view.place(view["shift_time"][steps]), steps, strict=True):
-            kind, dash = (
-                ("step", "-") if view["shift_kind"][step] == "step" else ("isolated shift", "--")
-            )
-            keys[kind] = ax.axvline(at, color=UP, linewidth=0.8, linestyle=dash)
-            size = w.amount(float(f"{view['shift_size'][step, v]:.2g}"), sign="+")
-            label(ax, at, f"{view.axis.label(at)}: {size}", UP)
-        if "is_outlier" in view and (odd := view["is_outlier"][:, v] == 1).any():
-            marked = np.flatnonzero(odd), view.values[odd, 0, v]
-            (keys["outlier"],) = ax.plot(*marked, "o", color=UP, fillstyle="none")
-        legend(axes[0], keys)
+        shifts = np.flatnonzero(view["shifted"][:, v] == 1)
+        for date, shift in zip(view.place(view["shift_time"][shifts]), shifts, strict=True):
+            is_step = view["shift_kind"][shift] == "step"
+            marker = ax.axvline(date, color=UP, linewidth=0.8, linestyle="-" if is_step else "--")
+            handles["step" if is_step else "isolated shift"] = marker
+            size = w.amount(float(f"{view['shift_size'][shift, v]:.2g}"), sign="+")
+            label(ax, date, f"{view.axis.label(date)}: {size}", UP)
+        if "is_outlier" in view and (is_outlier := view["is_outlier"][:, v] == 1).any():
+            points = np.flatnonzero(is_outlier), view.values[is_outlier, 0, v]
+            (handles["outlier"],) = ax.plot(*points, "o", color=UP, fillstyle="none")
+        legend(axes[0], handles)
         timeline.mark_events([ax], view.events([v]))
     data = "subgroup means" if view.values.shape[1] > 1 else "values"
     return Drawing("stability", figure, f"Each variable's {data}, and its fitted level.")
 
 
-def _glance(ax: Axes, view: SeriesView) -> None:
-    v = view.where("shifted")[1][:1].sum()
+def _draw_thumbnail(ax: Axes, view: SeriesView) -> None:
+    """Draw the first variable that shifted, or else the first of all."""
+    _, shifted = view.where("shifted")
+    v = shifted[0] if len(shifted) else 0
     thumbnail(ax, view, view.values[:, :, v].mean(axis=1), view["fitted"][:, v])
 
 
 STABILITY_TEST = Figures(
-    lambda view: (_page(view, page) for page in _pages(view, 1)),
-    _glance,
-    lambda view, most: _pages(view, most)[1:],
-    _page,
+    lambda view: (_draw_page(view, page) for page in _pages(view, 1)),
+    _draw_thumbnail,
+    lambda view, max_pages: _pages(view, max_pages)[1:],
+    _draw_page,
 )

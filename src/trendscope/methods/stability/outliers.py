@@ -6,27 +6,31 @@ from scipy.special import stdtrit
 
 from trendscope.core.types import Array
 
-_WINDOW = 9  # a median of so many ignores an excursion of four
+_WINDOW = 9  # the median of nine values ignores an excursion of four
 
 
-def outliers(x: Array, alpha: float) -> Array:
-    """Over (time, variable), each outlier's distance from the nearer side, and otherwise 0.
+def outlier_sizes(x: Array, alpha: float) -> Array:
+    """Return each outlier's signed distance from the nearer side's median, and 0 elsewhere.
 
-    An outlier lies far above, or far below, both the values before it and those after it. So a
-    step makes none, and on normal noise the chance of any is under alpha, whatever its memory.
+    `x` and the result are over (time, variable). An outlier lies far above, or far below, both the
+    values before it and those after it, so a step produces none. The limit is Bonferroni's, from
+    Student's t. On normal noise the probability of any outlier is below alpha, whatever the
+    autocorrelation.
     """
-    found, tail = np.zeros(x.shape), alpha / (2 * np.count_nonzero(~np.isnan(x)))
+    sizes = np.zeros(x.shape)
+    tail_probability = alpha / (2 * np.count_nonzero(~np.isnan(x)))
     for v, column in enumerate(x.T):
-        held = ~np.isnan(column)
-        if held.sum() <= _WINDOW:
+        observed = ~np.isnan(column)
+        y = column[observed]
+        if len(y) <= _WINDOW:
             continue
-        sides = np.array([_from_past(column[held]), _from_past(column[held][::-1])[::-1]])
-        scale = np.nanquantile(np.abs(sides), 0.8) / 1.2816
+        sides = np.array([_minus_past_median(y), _minus_past_median(y[::-1])[::-1]])
+        sd = np.nanquantile(np.abs(sides), 0.8) / 1.2816  # the 80% quantile of |N(0, 1)|
         nearer = np.maximum(np.nanmin(sides, axis=0), 0) + np.minimum(np.nanmax(sides, axis=0), 0)
-        limit = -stdtrit(held.sum() / 2, tail) * scale
-        found[held, v] = np.where((np.abs(nearer) > limit) & (scale > 0), nearer, 0)
-    return found
+        limit = -stdtrit(len(y) / 2, tail_probability) * sd
+        sizes[observed, v] = np.where((np.abs(nearer) > limit) & (sd > 0), nearer, 0)
+    return sizes
 
 
-def _from_past(y: Array) -> Array:
-    return y - pd.Series(y).rolling(_WINDOW, 3).median().shift().to_numpy()
+def _minus_past_median(y: Array) -> Array:
+    return y - pd.Series(y).rolling(_WINDOW, min_periods=3).median().shift().to_numpy()

@@ -1,4 +1,8 @@
-"""Phase I stability of several variables (Capizzi and Masarotto 2017, and Zago 2023)."""
+"""The Phase I stability test for several variables (Capizzi and Masarotto 2017, Zago 2023).
+
+`_fit` runs the forward search on the data, `_null` says how to resample them, `_decide` compares
+the two, and `_check` examines the residuals. See "Stability" in docs/methods.md.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -9,19 +13,10 @@ import xarray as xr
 from trendscope.core.errors import InputError, comma_list
 from trendscope.core.options import Alpha, Draws, JsonArray, NonNegativeInt, PositiveInt, Proportion
 from trendscope.core.types import Array, Data
-from trendscope.methods.stability import diagnosis
-from trendscope.methods.stability.nulls import (
-    PILOT,
-    ModelledNull,
-    PermutationNull,
-    Serial,
-    SerialNull,
-    fit_serial,
-    search,
-)
-from trendscope.methods.stability.outliers import outliers
-from trendscope.methods.stability.rows import highest_order, in_subgroups, usable_rows
-from trendscope.methods.stability.sensitivity import detectable_steps
+from trendscope.methods.stability import diagnosis, input_checks, nulls
+from trendscope.methods.stability.nulls import PILOT_DRAWS, PermutationNull, SerialFit
+from trendscope.methods.stability.outliers import outlier_sizes
+from trendscope.methods.stability.power import detectable_steps
 from trendscope.noise.fitting import fit_noise
 from trendscope.noise.spectrum import NoiseFit, spectrum_of
 from trendscope.noise.synthesis import NoiseGenerator
@@ -35,6 +30,8 @@ from trendscope.runner.results.variables import VERDICT, Variable, detectable_va
 from trendscope.runner.settings import WithSimulation
 from trendscope.simulation.inference import NullDistribution, require_enough_draws, stopping_point
 from trendscope.simulation.sampler import StoppingRule
+
+_DEFAULT_MAX_SHIFTS = 50  # by default the search has sqrt(m) rounds, but no more than this
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,22 +59,74 @@ def stability_test(
     draws: Draws = 1000,
     seed: NonNegativeInt = 1,
 ) -> xr.Dataset:
-    """Was the level of these variables stable? If not, which moved, when, and by how much?
+    """Test whether the level of several variables was stable, and find which moved, and when.
 
-    Subgroups are a dimension `replicate`; a 3-D array is (time, replicate, series). The shifts
-    over `step` are those searched. The findings are the ones that are `shifted` in some series.
-    Without subgroups, `is_outlier` names single values far off, apart from that verdict.
+    This is a Phase I analysis of multivariate signed ranks. A forward search looks for steps and,
+    in data with subgroups, for isolated shifts. After an alarm, an adaptive lasso selects the
+    variables that moved at each shift, and least squares gives the sizes.
 
-    dependence: "serial" allows for autocorrelation with a short memory, and "auto" for a long one
-        too, as climate has. "none" permutes, and needs independent rows.
-    selection: with "serial", how the next shift is picked: by its exact gain, or as LARS would.
-    max_order: with "serial", the most lags to allow for.
-    max_shifts: the rounds of the search. By default the root of the number of times, up to 50.
-    early_stop: stop drawing once the decision is settled. By default, unless "none".
-    epsilon: the chance that stopping early decides otherwise than endless draws would.
-    gamma: the extended BIC's penalty on many shifts, from 0 to 1.
-    alpha: the false-alarm rate.
-    draws, seed: the most replicates to draw, and their seed.
+    Parameters
+    ----------
+    x : array_like, pandas.DataFrame or xarray.DataArray
+        The variables over time. Subgroups are a dimension `replicate`, and a 3-D array is read as
+        (time, replicate, series). Times with any value missing are left out.
+    dependence : {"serial", "none", "auto"}, default "serial"
+        "serial" allows for autocorrelation with short memory, and "auto" for long memory too, as
+        climate has. "none" is a permutation test, and needs independent rows.
+    selection : {"gain", "lars"}, default "gain"
+        Unless `dependence` is "none", how the next shift is chosen: by its exact gain in fit, or as
+        LARS would choose it.
+    max_order : int, default 5
+        Unless `dependence` is "none", the largest number of lags to allow for.
+    max_shifts : int, optional
+        The number of rounds of the search. By default, the square root of the number of times, up
+        to 50.
+    early_stop : bool, optional
+        Stop drawing once the decision is settled. By default, true unless `dependence` is "none".
+    epsilon : float, default 0.005
+        The probability that stopping early gives another decision than unlimited draws would.
+    gamma : float, default 0.5
+        The extended BIC's penalty on many shifts, from 0 to 1.
+    alpha : float, default 0.05
+        The significance level: the probability of a false alarm.
+    draws : int, default 1000
+        The largest number of null draws.
+    seed : int, default 1
+        The seed of those draws.
+
+    Returns
+    -------
+    xarray.Dataset
+        `statistic`, `p_value` and `reject` give the test. The dimension `step` lists all the shifts
+        that the search chose, with their `shift_time` and `shift_kind`. The findings are those that
+        are `shifted` in some series, by `shift_size`. `fitted` is each variable's level, and
+        `detectable` the step in mid-record that the test has 80% power for. Without subgroups,
+        `is_outlier` marks single values far from their neighbours, and is no part of the verdict.
+
+    Examples
+    --------
+    Three simulated variables, of which one rises by five standard deviations on 1 March:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import trendscope as ts
+    >>> days = pd.date_range("2021-01-01", periods=120)
+    >>> noise = np.random.default_rng(0).normal(size=(120, 3))
+    >>> x = pd.DataFrame(noise, days, columns=["flow", "pressure", "speed"])
+    >>> x.loc["2021-03-01":, "pressure"] += 5
+    >>> result = ts.stability_test(x, "none", draws=200)
+    >>> bool(result["reject"])
+    True
+    >>> ts.findings(result)[["date", "kind", "series"]].values.tolist()
+    [['2021-03-01', 'step', 'pressure']]
+
+    References
+    ----------
+    .. [1] Capizzi, G. and Masarotto, G. (2017). Phase I distribution-free analysis of multivariate
+       data. Technometrics 59, 484-495.
+    .. [2] Zago, D. (2023). Time series dfphase I. University of Padua.
+    .. [3] Ding, D., Gandy, A. and Hahn, G. (2020). A simple method for implementing Monte Carlo
+       tests. Computational Statistics 35, 1373-1392.
     """
     return run(METHOD, x, locals())
 
@@ -87,188 +136,186 @@ def stops_early(settings: Settings) -> bool:
 
 
 def _validate(settings: Settings) -> None:
-    if stops_early(settings) and settings.alpha * (settings.draws - PILOT + 1) < 1:
+    if stops_early(settings) and settings.alpha * (settings.draws - PILOT_DRAWS + 1) < 1:
         require_enough_draws(settings.draws, settings.alpha)
+        min_draws = PILOT_DRAWS + int(np.ceil(1 / settings.alpha))
         raise InputError(
-            f"Early stopping spends {PILOT} draws on a pilot, which leaves too few. Raise `draws` "
-            f"to at least {PILOT + int(np.ceil(1 / settings.alpha))}, or set `early_stop: false`."
+            f"Early stopping spends {PILOT_DRAWS} draws on a pilot, which leaves too few. Raise "
+            f"`draws` to at least {min_draws}, or set `early_stop: false`."
         )
 
 
 @dataclass(frozen=True)
 class Fit:
-    serial: Serial | None
-    candidates: JsonArray  # the shifts, in the order in which the search took them
-    explained: JsonArray
-    noises: list[NoiseFit]  # of each variable, with "auto"
+    serial: SerialFit | None  # None with `dependence: none`
+    candidates: JsonArray  # the shifts, in the order in which the search chose them
+    explained: JsonArray  # T_k
+    noises: list[NoiseFit]  # each variable's noise model, with `dependence: auto`
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
-    rows, observed = usable_rows(record, settings.dependence != "none"), record.observed
+    """Check the data, estimate their autocorrelation, and run the forward search on them."""
+    rows = input_checks.usable_rows(record, settings.dependence != "none")
     serial = None
     if settings.dependence != "none":
-        serial = fit_serial(rows, observed, highest_order(observed, settings.max_order))
-    rounds = min(settings.max_shifts or min(50, round(np.sqrt(len(rows)))), len(rows) // 2)
-    found = search(
-        rows[None] - rows.mean(axis=(0, 1)),
-        observed,
-        serial.order if serial else 0,
-        rounds,
-        settings.selection == "lars",
-    )
-    searched = found.candidates[0] >= 0
-    return Fit(
-        serial,
-        found.candidates[0][searched],
-        found.explained[0][searched],
-        _noises(record) if settings.dependence == "auto" else [],
-    )
+        max_order = input_checks.feasible_max_order(record.observed, settings.max_order)
+        serial = nulls.fit_serial(rows, record.observed, max_order)
+    order = serial.order if serial else 0
+    max_shifts = settings.max_shifts or min(_DEFAULT_MAX_SHIFTS, round(np.sqrt(len(rows))))
+    rounds = min(max_shifts, len(rows) // 2)
+    x = rows[None] - rows.mean(axis=(0, 1))
+    search = nulls.rank_and_search(x, record.observed, order, rounds, settings.selection == "lars")
+    chosen = search.candidates[0] >= 0
+    noises = _fit_noise_models(record) if settings.dependence == "auto" else []
+    return Fit(serial, search.candidates[0][chosen], search.explained[0][chosen], noises)
 
 
-def _noises(record: Record) -> list[NoiseFit]:
+def _fit_noise_models(record: Record) -> list[NoiseFit]:
     means = np.where(record.observed[:, None], record.values.mean(axis=1), np.nan)
     return [fit_noise(y, record.axis, keep_innovations=True, expect_step=True) for y in means.T]
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> PermutationNull:
-    rows, rounds = record.values[record.observed], len(fit.explained)
+    observed, serial = record.observed, fit.serial
+    rows = record.values[observed]
     rows = rows - rows.mean(axis=(0, 1))
+    rounds = len(fit.explained)
+    order = serial.order if serial else 0
+    lars = settings.selection == "lars"
     if fit.noises:
         sources = tuple(NoiseGenerator.on(record.axis, noise) for noise in fit.noises)
-        order, lars = fit.serial.order if fit.serial else 0, settings.selection == "lars"
-        return ModelledNull(rows, rounds, record.observed, order, sources, lars)
-    if not fit.serial:
-        return PermutationNull(rows, rounds)
-    return SerialNull(
-        rows,
-        rounds,
-        record.observed,
-        fit.serial.order,
-        fit.serial.ar,
-        fit.serial.block_length,
-        settings.selection == "lars",
-    )
+        return nulls.NoiseModelNull(rows, rounds, observed, order, sources, lars)
+    if serial:
+        return nulls.SerialNull(rows, rounds, observed, order, serial.ar, serial.block_length, lars)
+    return PermutationNull(rows, rounds)
 
 
 def _statistics(settings: Settings, fit: Fit, draws: Array) -> tuple[float, Array, Array, Array]:
-    """W for the data and for each replicate, and the mean_k and sd_k that they are scaled by."""
-    scaling, draws = (draws[:PILOT], draws[PILOT:]) if stops_early(settings) else (draws, draws)
-    mean, sd = scaling.mean(axis=0), np.maximum(scaling.std(axis=0, ddof=1), 1e-9)
+    """Return W = max_k (T_k - mean_k) / sd_k for the data and for each draw, then mean_k and sd_k.
+
+    A sequential test estimates mean_k and sd_k from the pilot draws, and tests with the others.
+    """
+    pilot = draws
+    if stops_early(settings):
+        pilot, draws = draws[:PILOT_DRAWS], draws[PILOT_DRAWS:]
+    mean = pilot.mean(axis=0)
+    sd = np.maximum(pilot.std(axis=0, ddof=1), 1e-9)
     return ((fit.explained - mean) / sd).max(), ((draws - mean) / sd).max(axis=1), mean, sd
 
 
-def _settled_at(settings: Settings, fit: Fit, draws: Array) -> int | None:
-    if len(draws) <= PILOT:
+def _draws_to_settle(settings: Settings, fit: Fit, draws: Array) -> int | None:
+    """Return how many draws, the pilot included, settle the decision, or None if these do not."""
+    if len(draws) <= PILOT_DRAWS:
         return None
-    statistic, null, *_ = _statistics(settings, fit, draws)
-    return stopping_point(null >= statistic, settings.alpha, settings.epsilon)
+    statistic, null_statistics, *_ = _statistics(settings, fit, draws)
+    count = stopping_point(null_statistics >= statistic, settings.alpha, settings.epsilon)
+    return PILOT_DRAWS + count if count else None
 
 
-def _stopping(settings: Settings, fit: Fit) -> StoppingRule | None:
+def _stopping_rule(settings: Settings, fit: Fit) -> StoppingRule | None:
     if not stops_early(settings):
         return None
-    return lambda draws: (count := _settled_at(settings, fit, draws)) and PILOT + count
+    return lambda draws: _draws_to_settle(settings, fit, draws)
 
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
-    statistic, null, mean, sd = _statistics(settings, fit, draws)
-    null_law = NullDistribution(null, settings.alpha)
-    verdict = null_law.verdict(statistic)
-    return (
-        verdict
-        | _shifts(record, settings, fit, bool(verdict["reject"]))
-        | {
-            "guaranteed": _settled_at(settings, fit, draws) is not None,
-            "explained": fit.explained,
-            "order": fit.serial.order if fit.serial else 0,
-            **({"block_length": fit.serial.block_length} if fit.serial else {}),
-            "detectable": detectable_steps(record, fit.serial, mean[0] + null_law.critical * sd[0]),
-            **_outliers(record, settings),
-            "null_mean": mean,
-            "null_sd": sd,
-        }
-    )
+    """Return the verdict, the shifts and the outliers, as result variables."""
+    statistic, null_statistics, mean, sd = _statistics(settings, fit, draws)
+    null = NullDistribution(null_statistics, settings.alpha)
+    verdict = null.verdict(statistic)
+    shifts = _describe_shifts(record, settings, fit, bool(verdict["reject"]))
+    details = {
+        "guaranteed": _draws_to_settle(settings, fit, draws) is not None,
+        "explained": fit.explained,
+        "order": fit.serial.order if fit.serial else 0,
+        **({"block_length": fit.serial.block_length} if fit.serial else {}),
+        "detectable": detectable_steps(record, fit.serial, mean[0] + null.critical * sd[0]),
+        **_describe_outliers(record, settings),
+        "null_mean": mean,
+        "null_sd": sd,
+    }
+    return verdict | shifts | details
 
 
-def _outliers(record: Record, settings: Settings) -> Outcome:
-    """With subgroups, the search itself has isolated shifts."""
+def _describe_outliers(record: Record, settings: Settings) -> Outcome:
+    """Return the outliers. With subgroups there are none, as the search covers isolated shifts."""
     if record.values.shape[1] > 1:
         return {}
-    sizes = outliers(record.values[:, 0], settings.alpha)
+    sizes = outlier_sizes(record.values[:, 0], settings.alpha)
     return {"is_outlier": sizes != 0, "outlier_size": sizes}
 
 
-def _shifts(record: Record, settings: Settings, fit: Fit, alarm: bool) -> Outcome:
+def _describe_shifts(record: Record, settings: Settings, fit: Fit, alarm: bool) -> Outcome:
+    """Return the shifts' dates and sizes, and the fitted levels. With no alarm, none is kept."""
     from trendscope.methods.stability.signed_ranks import signed_ranks
 
     rows, times = record.values[record.observed], np.flatnonzero(record.observed)
-    m, candidates, level = len(rows), fit.candidates, rows.mean(axis=(0, 1))
-    ranks, centre, scatter, whitener = (part[0] for part in signed_ranks(rows[None] - level))
-    shifts, kept = (
-        diagnosis.dummies(candidates, m),
-        np.zeros((len(candidates), rows.shape[2]), bool),
-    )
+    m, n, p = rows.shape
+    means, grand_mean = rows.mean(axis=1), rows.mean(axis=(0, 1))
+    ranks, centre, scatter, whitener = (part[0] for part in signed_ranks(rows[None] - grand_mean))
+    shifts = diagnosis.dummies(fit.candidates, m)
+    kept = np.zeros((len(fit.candidates), p), bool)
     if alarm and fit.serial:
-        places = 2 * m - 1 if rows.shape[1] > 1 else m
-        kept = diagnosis.moved_serially(
-            rows.mean(axis=1), shifts, fit.serial.ar.shape[1], places, settings.gamma
-        )
+        order = fit.serial.ar.shape[1]
+        possible_shifts = 2 * m - 1 if n > 1 else m
+        kept = diagnosis.select_if_serial(means, shifts, order, possible_shifts, settings.gamma)
     elif alarm:
-        kept = diagnosis.moved_independently(ranks, whitener, shifts, settings.gamma)
-    fitted = np.full((len(record.axis), rows.shape[2]), np.nan)
-    sizes, fitted[times] = diagnosis.refit(rows.mean(axis=1), shifts, kept)
+        kept = diagnosis.select_if_independent(ranks, whitener, shifts, settings.gamma)
+    fitted = np.full((len(record.axis), p), np.nan)
+    sizes, fitted[times] = diagnosis.refit(means, shifts, kept)
     return {
-        "shift_time": times[candidates % m],
-        "shift_kind": np.where(candidates < m, "step", "isolated"),
+        "shift_time": times[fit.candidates % m],
+        "shift_kind": np.where(fit.candidates < m, "step", "isolated"),
         "shifted": kept,
         "shift_size": sizes,
         "fitted": fitted,
-        "centre": centre + level,
+        "centre": centre + grand_mean,
         "scatter": scatter,
     }
 
 
-def _alarm_stands(record: Record, settings: Settings, fit: Fit) -> bool:
-    """Whether the data also stand out among a few replicates from the noise model."""
-    null, rng = _null(record, settings, fit), np.random.default_rng(settings.seed)
-    draws = np.concatenate([null.draw(rng) for _ in range(2 * PILOT // null.shard_size)])
-    statistic, others, *_ = _statistics(replace(settings, early_stop=False), fit, draws)
-    return bool(np.mean(others >= statistic) <= settings.alpha)
+def _rejects_under_noise_model(record: Record, settings: Settings, fit: Fit) -> bool:
+    """Return whether the data are also significant against a few draws from `fit.noises`."""
+    null = _null(record, settings, fit)
+    rng = np.random.default_rng(settings.seed)
+    draws = np.concatenate([null.draw(rng) for _ in range(2 * PILOT_DRAWS // null.shard_size)])
+    statistic, null_statistics, *_ = _statistics(replace(settings, early_stop=False), fit, draws)
+    return bool(np.mean(null_statistics >= statistic) <= settings.alpha)
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
+    """Return warnings and remarks on the residuals, and on an alarm that long memory explains."""
     residuals = record.values.mean(axis=1) - outcome["fitted"]
     serial = settings.dependence != "none"
-    found = residual_checks.check_each_series(
+    remedy = "The error rate does not hold: use `dependence: serial`."
+    if serial:
+        remedy = "Raise `max_order`."
+    diagnostics = residual_checks.check_each_series(
         residuals,
         record,
         [residual_checks.fit_simple_ar(column) if serial else None for column in residuals.T],
-        if_correlated=None
-        if fit.noises
-        else "Raise `max_order`."
-        if serial
-        else "The error rate does not hold: use `dependence: serial`.",
+        if_correlated=None if fit.noises else remedy,
         if_trending="A gradual change is shown as steps, or is missed: see `trend_test`.",
         robust=True,
     )
-    found.remarks[:0] = groups.dropped_times(record)
-    found.assumption = Assumption() if serial else Assumption("Use `dependence: serial`.", True)
+    diagnostics.remarks[:0] = groups.dropped_times(record)
     if fit.noises:
-        found.assumption = None
-    elif outcome["reject"] and record.observed.sum() >= FEWEST_VALUES:
-        modelled = replace(fit, noises=_noises(record))
-        long = [
-            spectrum_of(noise).chance_of_long_memory > LONG_MEMORY_THRESHOLD
-            for noise in modelled.noises
-        ]
-        doubtful = outcome["shifted"].any(axis=0) & long
-        if doubtful.any() and not _alarm_stands(record, settings, modelled):
-            found.error_rate_warnings.insert(
+        diagnostics.assumption = None
+        return diagnostics
+    diagnostics.assumption = (
+        Assumption() if serial else Assumption("Use `dependence: serial`.", ignores_memory=True)
+    )
+    if outcome["reject"] and record.observed.sum() >= FEWEST_VALUES:
+        fit = replace(fit, noises=_fit_noise_models(record))
+        chances = np.array([spectrum_of(noise).chance_of_long_memory for noise in fit.noises])
+        suspect = outcome["shifted"].any(axis=0) & (chances > LONG_MEMORY_THRESHOLD)
+        if suspect.any() and not _rejects_under_noise_model(record, settings, fit):
+            diagnostics.error_rate_warnings.insert(
                 0,
-                f"The noise of {comma_list(record.coords['series'][doubtful], 5)} seems to have a "
+                f"The noise of {comma_list(record.coords['series'][suspect], 5)} seems to have a "
                 "long memory, and its slow swings can pass for shifts. Use `dependence: auto`.",
             )
-    return found
+    return diagnostics
 
 
 METHOD = Method(
@@ -305,9 +352,9 @@ METHOD = Method(
     _fit,
     _decide,
     _null,
-    stopping=_stopping,
+    stopping=_stopping_rule,
     joint=("replicate", "series"),
-    arrange=lambda data, settings: in_subgroups(data),
+    arrange=lambda data, settings: input_checks.arrange_in_subgroups(data),
     check=_check,
     looks_for=step,
     validate=_validate,

@@ -1,4 +1,4 @@
-"""The stability test, in words."""
+"""The table of findings, summary sentences and methods paragraph of the stability test."""
 
 import numpy as np
 
@@ -9,100 +9,107 @@ from trendscope.presentation import wording as w
 from trendscope.presentation.views import SeriesView
 from trendscope.presentation.wording import Row, Statement, Wording
 
-_NEAR = 5  # samples: steps closer together than this cannot be told apart
+_RESOLUTION = 5  # samples: steps closer together than this cannot be told apart
 
 
 def findings(view: SeriesView[Settings]) -> list[Row]:
+    """Return a row for each shift in each variable, in order of time, and then the outliers.
+
+    `_step` is the round of the forward search in which the shift was chosen.
+    """
     steps, variables = view.where("shifted")
-    places = view.place(view["shift_time"][steps])
+    times = view.place(view["shift_time"][steps])
     return [
         {
-            "date": view.date(at),
+            "date": view.date(time),
             "kind": view["shift_kind"][step],
             "series": view.record.coords["series"][v],
             "shift": view["shift_size"][step, v],
             "unit": view.unit(v),
             "_step": step,
-            "events": w.events_within(view, at - _NEAR, at + _NEAR, [v]),
+            "events": w.events_within(view, time - _RESOLUTION, time + _RESOLUTION, [v]),
         }
-        for at, step, v in sorted(zip(places, steps, variables, strict=True))
-    ] + _outliers(view)
+        for time, step, v in sorted(zip(times, steps, variables, strict=True))
+    ] + _outlier_rows(view)
 
 
-def _outliers(view: SeriesView[Settings]) -> list[Row]:
+def _outlier_rows(view: SeriesView[Settings]) -> list[Row]:
     times, variables = view.where("is_outlier") if "is_outlier" in view else np.zeros((2, 0), int)
     return [
         {
-            "date": view.date(at),
+            "date": view.date(time),
             "kind": "outlier",
             "series": view.record.coords["series"][v],
-            "shift": view["outlier_size"][at, v],
+            "shift": view["outlier_size"][time, v],
             "unit": view.unit(v),
-            "events": w.events_within(view, at, at, [v]),
+            "events": w.events_within(view, time, time, [v]),
         }
-        for at, v in zip(times, variables, strict=True)
+        for time, v in zip(times, variables, strict=True)
     ]
 
 
-def _named(outliers: list[Row]) -> str:
-    named = [
-        f"{row['series']} {w.amount(row['shift'], row['unit'], '+')} at {row['date']}"
-        for row in outliers
-    ]
-    count = f"{len(named):,} values are outliers" if len(named) > 1 else "one value is an outlier"
-    return f"Apart from the level, {count}: {w.joined(named, 3)}." * bool(named)
+def _outlier_sentence(outliers: list[Row]) -> str:
+    if not outliers:
+        return ""
+    items = [f"{_series_and_size(row)} at {row['date']}" for row in outliers]
+    count = f"{len(items):,} values are outliers" if len(items) > 1 else "one value is an outlier"
+    return f"Apart from the level, {count}: {w.joined(items, 3)}."
+
+
+def _series_and_size(row: Row) -> str:
+    return f"{row['series']} {w.amount(row['shift'], row['unit'], '+')}"
 
 
 def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
-    outliers = _named([row for row in rows if row["kind"] == "outlier"])
-    rows, count = (
-        [row for row in rows if row["kind"] != "outlier"],
-        len(view.record.coords["series"]),
-    )
-    which = view.member(0) if count == 1 else f"the {count} variables"
-    unsure = (
-        f"The decision rests on {view['draws']:,.0f} draws and is not guaranteed: more could "
-        "change it."
-    ) * (not view["guaranteed"])
+    """Return the summary of one group of variables, whose findings are `rows`."""
+    outliers = _outlier_sentence([row for row in rows if row["kind"] == "outlier"])
+    rows = [row for row in rows if row["kind"] != "outlier"]
+    count = len(view.record.coords["series"])
+    subject = view.member(0) if count == 1 else f"the {count} variables"
+    caveat = ""
+    if not view["guaranteed"]:
+        caveat = (
+            f"The decision rests on {view['draws']:,.0f} draws and is not guaranteed: more could "
+            "change it."
+        )
     if not view["reject"]:
-        size = ""
+        power = ""
         if np.isinf(view.get("detectable", 0)).any():
-            size = w.would_be_found(np.inf, "")
+            power = w.would_be_found(np.inf, "")
         elif "detectable" in view:
             steps = [
-                f"{w.rounded(own, view.unit(v))} in {view.member(v)}"
-                for v, own in enumerate(view["detectable"])
+                f"{w.rounded(size, view.unit(v))} in {view.member(v)}"
+                for v, size in enumerate(view["detectable"])
             ]
-            size = (
+            power = (
                 f"A step in mid-record of about {', or '.join(steps[:3])} would have been found "
                 "four times in five."
             )
-        return Statement(
-            w.nothing_found(view, f"shift in the level of {which}"), size, [outliers, unsure]
-        )
+        verdict = w.nothing_found(view, f"shift in the level of {subject}")
+        return Statement(verdict, power, [outliers, caveat])
     first = min(rows, key=lambda row: row["_step"])
-    moved = [
-        f"{row['series']} {w.amount(row['shift'], row['unit'], '+')}"
-        for row in rows
-        if row["_step"] == first["_step"]
-    ]
-    shifts = len({row["_step"] for row in rows})
+    sizes = [_series_and_size(row) for row in rows if row["_step"] == first["_step"]]
+    shift_count = len({row["_step"] for row in rows})
     kind = "a step from" if first["kind"] == "step" else "an isolated shift at"
-    which_shift = "The change" if shifts == 1 else f"The clearest of {shifts} shifts"
+    clearest = "The change" if shift_count == 1 else f"The clearest of {shift_count} shifts"
+    p_value = w.p_text(view, view["p_value"])
     return Statement(
-        f"The level of {which} was not stable{w.during(view)} ({w.p_text(view, view['p_value'])}).",
-        f"{which_shift} is {kind} {first['date']}: {w.joined(moved)}.",
-        [w.remarks(rows).strip(), outliers, unsure],
+        f"The level of {subject} was not stable{w.during(view)} ({p_value}).",
+        f"{clearest} is {kind} {first['date']}: {w.joined(sizes)}.",
+        [w.remarks(rows).strip(), outliers, caveat],
         "The shifts describe the change best. They have no error rate of their own.",
     )
 
 
 def paragraph(view: SeriesView[Settings]) -> str:
-    s, (_, n, p) = view.settings, view.values.shape
+    """Return the paragraph for a paper's methods section."""
+    settings = view.settings
+    _, n, p = view.values.shape
+    subgroups = f" in subgroups of {n}" if n > 1 else ""
     null = "permuted all the observations"
     lags = ""
-    if s.dependence != "none":
-        rule = "its exact gain" if s.selection == "gain" else "the LARS rule"
+    if settings.dependence != "none":
+        rule = "its exact gain" if settings.selection == "gain" else "the LARS rule"
         lags = (
             f" Following Zago (2023), each variable's own lags up to {view['order']:.0f} were in "
             f"the model, and each shift was picked by {rule}."
@@ -111,21 +118,20 @@ def paragraph(view: SeriesView[Settings]) -> str:
             "resampled the residual vectors of autoregressive fits in blocks of mean length "
             f"{view['block_length']:.1f}"
         )
-    if s.dependence == "auto":
+    if settings.dependence == "auto":
         null = "were drawn from each variable's posterior over spectra with short or long memory"
-    early = stops_early(s)
-    stopping = (
-        f", stopping by the rule of Ding, Gandy and Hahn (2020) with epsilon = {s.epsilon:g}"
-        * early
-    )
+    simulation = w.simulation(view)
+    if stops_early(settings):
+        simulation += ", stopping by the rule of Ding, Gandy and Hahn (2020)"
+        simulation += f" with epsilon = {settings.epsilon:g}"
     return (
-        "We tested the stability of "
-        f"{count_noun(p, 'variable')}{f' in subgroups of {n}' * (n > 1)} with the Phase I method "
-        f"of Capizzi and Masarotto (2017): a forward search for up to {len(view['explained'])} "
-        f"{'step and isolated' if n > 1 else 'step'} shifts in multivariate signed ranks.{lags} "
-        f"The null replicates {null}. {w.simulation(view)}{stopping}, and the statistic was "
-        f"{view['statistic']:.2f}. After an alarm, an adaptive lasso tuned by extended BIC (gamma "
-        f"= {s.gamma:g}) names the variables, and least squares gives the sizes."
+        f"We tested the stability of {count_noun(p, 'variable')}{subgroups} with the Phase I "
+        "method of Capizzi and Masarotto (2017): a forward search for up to "
+        f"{len(view['explained'])} {'step and isolated' if n > 1 else 'step'} shifts in "
+        f"multivariate signed ranks.{lags} The null replicates {null}. {simulation}, and the "
+        f"statistic was {view['statistic']:.2f}. After an alarm, an adaptive lasso tuned by "
+        f"extended BIC (gamma = {settings.gamma:g}) names the variables, and least squares gives "
+        "the sizes."
     )
 
 
