@@ -12,7 +12,7 @@ from trendscope.report.summary import summarise
 from trendscope.studies.networks import adjustment_errors, simulate_network
 
 
-def test_real_climate_is_mended_better_than_by_climatol(shared):
+def test_real_climate_is_adjusted_better_than_by_climatol(shared):
     def read(name):
         return pd.read_csv(shared / "data/acorn" / name, index_col=0, parse_dates=True)
 
@@ -26,7 +26,7 @@ def test_real_climate_is_mended_better_than_by_climatol(shared):
     assert (np.sqrt(np.square(errors).mean(axis=0) / (climatol**2).mean()) <= 0.9).all()
 
 
-def test_a_rain_gauge_is_mended_by_a_ratio_and_dry_months_stay_dry(rng):
+def test_a_rain_gauge_is_adjusted_by_a_ratio_and_dry_months_stay_dry(rng):
     shared = rng.gamma(1.5, 40, (480, 1)) * (rng.random((480, 1)) > 0.1)
     truth = shared * rng.gamma(25, 1 / 25, (480, 6)) * [1, 2, 1, 0.5, 1, 1]
     read = truth.copy()
@@ -47,16 +47,14 @@ def test_the_gauge_that_reads_too_high_before_1991(shared):
     assert_allclose(early, np.where(read.series == "A", 1.3, 1), rtol=0.05)
 
 
-def test_a_daily_error_that_grows_with_the_temperature_is_mended_in_the_tails(rng):
+def test_a_daily_error_that_grows_with_the_temperature_is_adjusted_in_the_tails(rng):
     season = 8 * np.sin(np.arange(7305) * 2 * np.pi / 365.25)[:, None]
     truth = 15 + season + 2.5 * ar_noise(rng, (7305, 1), 0.7) + 0.7 * ar_noise(rng, (7305, 6), 0.3)
     read = truth.copy()
     read[:3500, 0] += 0.5 + 0.1 * (truth[:3500, 0] - 15)
     result = ts.homogenise_network(dated(read, "D"))
     assert result["adjust"] == "quantiles"
-    tails = [
-        np.quantile(own[:3500, 0], [0.05, 0.95]) for own in (result["homogenised"], truth, read)
-    ]
+    tails = [np.quantile(y[:3500, 0], [0.05, 0.95]) for y in (result["homogenised"], truth, read)]
     assert_allclose(tails[0], tails[1], atol=0.2)
     assert np.abs(tails[2] - tails[1]).min() > 0.4
 
@@ -71,7 +69,7 @@ def test_the_stated_uncertainty_is_about_the_error(rng):
     assert 0.6 < np.sqrt(np.mean(scores)) < 1.6
 
 
-def test_a_known_event_dates_a_break_and_lets_a_small_one_be_mended(rng):
+def test_a_known_event_dates_a_break_and_lets_a_small_one_be_adjusted(rng):
     y = dated(simulate_network(rng, 6, 360, 0)[0])
     y.loc["1960-01":, 0] += 1
     y.loc["1970-01":, 1] += 0.2
@@ -86,17 +84,17 @@ def test_a_known_event_dates_a_break_and_lets_a_small_one_be_mended(rng):
 
 def test_the_breaks_are_the_same_without_an_adjustment(rng):
     y = simulate_network(rng, 6, 240, 2)[0]
-    plain = ts.homogenise_network(y, adjust="none")
-    assert_array_equal(plain["shift"], ts.homogenise_network(y)["shift"])
-    assert_array_equal(plain["homogenised"], y)
-    assert plain["is_break"].any() and "were adjusted" not in ts.summary(plain)
-    assert ts.plot(plain).axes
+    unadjusted = ts.homogenise_network(y, adjust="none")
+    assert_array_equal(unadjusted["shift"], ts.homogenise_network(y)["shift"])
+    assert_array_equal(unadjusted["homogenised"], y)
+    assert unadjusted["is_break"].any() and "were adjusted" not in ts.summary(unadjusted)
+    assert ts.plot(unadjusted).axes
 
 
 def test_many_stations_are_fitted_as_few_are(rng, monkeypatch):
     y = simulate_network(rng, 6, 240, 2)[0]
     dense = ts.homogenise_network(y, neighbours=3)["adjustment"]
-    monkeypatch.setattr("trendscope.methods.network.sampler._DENSE", 0)
+    monkeypatch.setattr("trendscope.methods.network.sampler._MAX_DENSE_STATIONS", 0)
     assert_allclose(ts.homogenise_network(y, neighbours=3)["adjustment"], dense, atol=1e-3)
     assert dense.any()
 
@@ -115,6 +113,5 @@ def test_the_adjusted_series_are_a_wide_table_and_the_report_has_their_trends(rn
     assert list(table.series.values) == ["'=P", "Q", "R", "S"]
     assert_allclose(table, result["homogenised"], atol=1e-8)
     before, after = summary["table"]["rows"][1][1:3]
-    assert before - after == pytest.approx(
-        2 * 1.5 / 20, rel=0.15
-    )  # a step in the middle of 20 years
+    # This is the slope that a step in the middle of 20 years gives.
+    assert before - after == pytest.approx(2 * 1.5 / 20, rel=0.15)

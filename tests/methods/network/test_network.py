@@ -33,9 +33,9 @@ def test_segmentation_is_the_best_of_all(rng):
 
 
 def test_scoring_counts_hits_and_false_reports():
-    shifts, found = np.zeros((2, 200, 1))
-    shifts[[20, 80, 150], 0], found[[32, 85, 163], 0] = [1, 0.2, -0.5], 1
-    assert list(score_breaks(found, shifts)) == [1, 2, 1, 3]
+    shifts, detected = np.zeros((2, 200, 1))
+    shifts[[20, 80, 150], 0], detected[[32, 85, 163], 0] = [1, 0.2, -0.5], 1
+    assert list(score_breaks(detected, shifts)) == [1, 2, 1, 3]
 
 
 def test_noaas_benchmark(shared):

@@ -1,4 +1,8 @@
-"""A station less the best prediction from its neighbours, and the noise that is left in that."""
+"""The best prediction of a station from its neighbours, and the noise model of the difference.
+
+The difference is modelled as white noise, plus a fast and a slow red (AR(1)) noise, plus a linear
+drift. The red noises are the two natural wanders of docs/methods.md.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,177 +11,201 @@ import numpy as np
 import pandas as pd
 
 from trendscope.core.types import Array
-from trendscope.methods.network.neighbours import FEWEST_NEIGHBOURS, LEAST_OVERLAP
+from trendscope.methods.network.neighbours import MIN_NEIGHBOURS, MIN_OVERLAP
 from trendscope.noise.cosines import remove_line, to_cosines
 from trendscope.preparation.smoothing import running_median
 
-#: Added to each neighbour's variance, as a share of the least. It stands for their own slow
-#: errors, and spreads the weight over more of them.
+#: This fraction of the smallest variance is added to each neighbour's. It stands for the
+#: neighbours' slow errors, and spreads the weight over more of them.
 _RIDGE = 0.3
-_TAIL = 3.5  # standard deviations
-#: The variances that the two kinds of wander may have, against that of a block's fast noise.
+_CLIP_SD = 3.5  # residuals are clipped at this many standard deviations
+#: The candidate variances of each red noise, relative to the white noise of a block mean.
 _RATIOS = np.r_[0, np.geomspace(0.01, 3, 9)]
-#: Real climates also drift apart. The variance of that over the record, against the wanders'.
+#: Real climates drift apart. This is that drift's variance, relative to the red noises'.
 _DRIFT = 3.0
-_POOLED = 3  # the network's wander weighs as much as so many stations
+_PRIOR_STATIONS = 3  # as a prior for the red noise, the network counts as this many stations
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The time axis: cells of about a month, which are averaged in blocks of about a season."""
+class TimeGrid:
+    """The sampler's time axis: cells of about a month, averaged in blocks of about a season.
 
-    waves: Array  # over (cell, channel): 1, and the year's cosine and sine if there is a season
-    block: int  # cells in a block
-    memories: tuple[float, float]  # of the wander, in blocks
+    `basis` is over (cell, component). The components of a station's error are a constant and, for
+    a seasonal adjustment, the annual cosine and sine.
+    """
+
+    basis: Array
+    block_size: int  # in cells
+    time_scales: tuple[float, float]  # the e-folding times of the two red noises, in blocks
 
     @cached_property
-    def firsts(self) -> Array:
-        return np.arange(0, len(self.waves), self.block)
+    def block_starts(self) -> Array:
+        return np.arange(0, len(self.basis), self.block_size)
 
     @cached_property
     def block_of(self) -> Array:
-        return np.arange(len(self.waves)) // self.block
+        return np.arange(len(self.basis)) // self.block_size
 
     @cached_property
     def correlations(self) -> Array:
-        lag = np.abs(np.subtract.outer(*[np.arange(len(self.firsts))] * 2))
-        return np.exp(-lag / np.reshape(self.memories, (2, 1, 1)))
+        """The correlation matrices of the two red noises, over (noise, block, block)."""
+        blocks = np.arange(len(self.block_starts))
+        return np.exp(-np.abs(blocks[:, None] - blocks) / np.reshape(self.time_scales, (2, 1, 1)))
 
     @cached_property
     def spectra(self) -> Array:
-        """Over (quick wander, slow wander, cosine), with the fast noise at 1."""
-        a, turn = (
-            np.exp(-1 / np.array(self.memories))[:, None],
-            np.cos(np.pi * np.arange(1, len(self.firsts)) / len(self.firsts)),
-        )
-        quick, slow = (1 - a**2) / (1 - 2 * a * turn + a**2)
-        return 1 + _RATIOS[:, None, None] * quick + _RATIOS[:, None] * slow
+        """The noise spectra over (fast ratio, slow ratio, frequency), for white noise of 1."""
+        a = np.exp(-1 / np.array(self.time_scales))[:, None]
+        cosine = np.cos(np.pi * np.arange(1, len(self.block_starts)) / len(self.block_starts))
+        fast, slow = (1 - a**2) / (1 - 2 * a * cosine + a**2)
+        return 1 + _RATIOS[:, None, None] * fast + _RATIOS[:, None] * slow
 
-    def sums(self, by_cell: Array) -> Array:
-        return np.add.reduceat(by_cell, self.firsts)
+    def block_sums(self, by_cell: Array) -> Array:
+        return np.add.reduceat(by_cell, self.block_starts)
 
 
 class Composite:
-    """The weights of one station's neighbours at each time, and those of the times."""
+    """One station's generalised least-squares composite, and the noise of its difference from it.
 
-    def __init__(self, layout: Layout, own: Array, others: Array) -> None:
-        """`own` and `others` are anomalies with their plain breaks taken out."""
-        self.layout = layout
-        present = ~np.isnan(others)
-        usable = ~np.isnan(own) & (present.sum(axis=1) >= FEWEST_NEIGHBOURS)
-        covariance = _covariance(own[:, None] - others)
-        patterns, which = np.unique(present | ~usable[:, None], axis=0, return_inverse=True)
+    Attributes
+    ----------
+    neighbour_weights
+        Over (cell, neighbour). They sum to 1 in each cell that can be compared, and else are 0.
+    cell_weights
+        The inverse variance of the difference in each cell, or 0 if it cannot be compared.
+    outlier_excess
+        The part of each cell's difference that lies beyond the clipping limit.
+    observed
+        Whether each block has a cell that can be compared.
+    precision, whitening
+        The inverse covariance P of the block means, and the matrix that decorrelates them.
+    information
+        Over (component, block): x'Px for a unit step x that begins with that block.
+    """
+
+    def __init__(self, grid: TimeGrid, station: Array, neighbours: Array) -> None:
+        """`station` and `neighbours` are anomalies, adjusted for their significant breaks."""
+        self.grid = grid
+        reporting = ~np.isnan(neighbours)
+        usable = ~np.isnan(station) & (reporting.sum(axis=1) >= MIN_NEIGHBOURS)
+        differences = station[:, None] - neighbours
+        covariance = _robust_covariance(differences)
+        # The weights are solved once for each pattern of reporting neighbours.
+        patterns, pattern_of = np.unique(reporting | ~usable[:, None], axis=0, return_inverse=True)
         ridged = covariance + _RIDGE * covariance.diagonal().min() * np.eye(len(covariance))
         systems = np.where(patterns[:, :, None] & patterns[:, None], ridged, np.eye(len(ridged)))
-        shares = np.linalg.solve(systems, 1.0 * patterns[..., None])[..., 0]
-        shares /= shares.sum(axis=1, keepdims=True)
-        self.shares = shares[which] * usable[:, None]
-        variance = np.einsum("pj,jk,pk->p", shares, covariance, shares)[which]
+        weights = np.linalg.solve(systems, 1.0 * patterns[..., None])[..., 0]
+        weights /= weights.sum(axis=1, keepdims=True)
+        self.neighbour_weights = weights[pattern_of] * usable[:, None]
+        variance = np.einsum("pj,jk,pk->p", weights, covariance, weights)[pattern_of]
 
-        levelled = (own[:, None] - others) - np.nanmean(own[:, None] - others, axis=0)
-        rest = np.where(usable, np.nansum(self.shares * levelled, axis=1), np.nan)
-        rest = np.nan_to_num(rest - running_median(rest, 25))
-        if layout.waves.shape[1] > 1:  # the scatter follows the season too
-            waves = layout.waves[usable]
-            relative = (
-                layout.waves @ np.linalg.lstsq(waves, (np.abs(rest) / np.sqrt(variance))[usable])[0]
-            )
-            variance = variance * np.clip(relative / max(relative.mean(), 1e-300), 0.5, 2) ** 2
-        self.excess = rest - np.clip(rest, *np.multiply.outer([-_TAIL, _TAIL], np.sqrt(variance)))
-        self.weights = usable / variance
-        totals = layout.sums(self.weights)
-        self.held = totals > 0
-        self.within = self.weights / np.where(self.held, totals, 1)[layout.block_of]
-        self._fast = 1 / totals[self.held]
-        self.set_wander(np.array([1, 0.3, 0.05]))
+        centred = differences - np.nanmean(differences, axis=0)
+        residuals = np.where(usable, np.nansum(self.neighbour_weights * centred, axis=1), np.nan)
+        residuals = np.nan_to_num(residuals - running_median(residuals, 25))
+        if grid.basis.shape[1] > 1:  # the variance has a seasonal cycle too
+            deviations = np.abs(residuals) / np.sqrt(variance)
+            spread = grid.basis @ np.linalg.lstsq(grid.basis[usable], deviations[usable])[0]
+            variance = variance * np.clip(spread / max(spread.mean(), 1e-300), 0.5, 2) ** 2
+        limit = _CLIP_SD * np.sqrt(variance)
+        self.outlier_excess = residuals - np.clip(residuals, -limit, limit)
+        self.cell_weights = usable / variance
+        totals = grid.block_sums(self.cell_weights)
+        self.observed = totals > 0
+        self._share_of_block = self.cell_weights / np.where(self.observed, totals, 1)[grid.block_of]
+        self._white_variance = 1 / totals[self.observed]
+        self.set_noise(np.array([1, 0.3, 0.05]))  # a first guess, until `fit_noise` is called
 
-    def by_block(self, by_cell: Array) -> Array:
-        return self.layout.sums((by_cell.T * self.within).T)
+    def block_means(self, by_cell: Array) -> Array:
+        return self.grid.block_sums((by_cell.T * self._share_of_block).T)
 
-    def set_wander(self, sizes: Array) -> None:
-        """The variances of the fast noise and the two wanders, in units of the first guess."""
+    def set_noise(self, variances: Array) -> None:
+        """Set `precision`, `whitening` and `information` for these variances.
+
+        They are those of the white noise and the two red noises, each relative to the first
+        estimate of the white noise.
+        """
         from scipy.linalg.lapack import dtrtri
 
-        held = np.ix_(self.held, self.held)
-        covariance = (
-            np.median(self._fast) * np.tensordot(sizes[1:], self.layout.correlations, 1)[held]
-        )
-        covariance += np.diag(sizes[0] * self._fast)
-        time = np.linspace(-0.5, 0.5, len(self.held))[self.held]
-        covariance += _DRIFT * sizes[1:].sum() * np.median(self._fast) * np.outer(time, time)
-        root = np.zeros((len(self.held),) * 2, np.float32)
-        root[held] = dtrtri(np.linalg.cholesky(covariance), lower=True)[0]
+        observed = np.ix_(self.observed, self.observed)
+        unit = np.median(self._white_variance)
+        covariance = unit * np.tensordot(variances[1:], self.grid.correlations, 1)[observed]
+        covariance += np.diag(variances[0] * self._white_variance)
+        time = np.linspace(-0.5, 0.5, len(self.observed))[self.observed]
+        covariance += _DRIFT * variances[1:].sum() * unit * np.outer(time, time)
+        root = np.zeros((len(self.observed), len(self.observed)), np.float32)
+        root[observed] = dtrtri(np.linalg.cholesky(covariance), lower=True)[0]
         self.precision = root.T @ root
         # A station's noise is also in its neighbours' comparisons, and must count only once.
-        again = np.median((self.shares**2).sum(axis=1)[self.weights > 0])
-        self.whitening = root / np.float32(np.sqrt(1 + again))
-        #: For a step in each channel at the start of each block, x' P x.
-        self.information = np.array(
-            [
-                _tail_sums(self.precision * np.outer(wave, wave))
-                for wave in self.by_block(self.layout.waves).T
-            ]
-        )
+        repeated = np.median((self.neighbour_weights**2).sum(axis=1)[self.cell_weights > 0])
+        self.whitening = root / np.float32(np.sqrt(1 + repeated))
+        basis = self.block_means(self.grid.basis).T
+        self.information = np.array([_corner_sums(self.precision * np.outer(x, x)) for x in basis])
 
     @cached_property
-    def _rest_of_block(self) -> Array:
-        """Over (cell, member, channel): what a step from that cell adds to its own block's mean."""
-        signed = np.c_[np.ones(len(self.shares)), -self.shares] * self.within[:, None]
-        tails = (signed[..., None] * self.layout.waves[:, None])[::-1].cumsum(axis=0)[::-1]
-        later = np.concatenate([tails[self.layout.firsts[1:]], 0 * tails[:1]])
-        return (tails - later[self.layout.block_of]).astype(np.float32)
+    def _step_in_block(self) -> Array:
+        """Over (cell, member, component): what a unit step at that cell adds to its block mean."""
+        contrast = np.c_[np.ones(len(self.cell_weights)), -self.neighbour_weights]
+        weighted = contrast * self._share_of_block[:, None]
+        to_end = (weighted[..., None] * self.grid.basis[:, None])[::-1].cumsum(axis=0)[::-1]
+        later_blocks = np.concatenate([to_end[self.grid.block_starts[1:]], 0 * to_end[:1]])
+        return (to_end - later_blocks[self.grid.block_of]).astype(np.float32)
 
-    def steps(self, members: Array, dates: Array) -> Array:
-        """Over (block, step x channel). Member 0 is the station, and the rest its neighbours."""
-        at, rest = self.layout.block_of[dates], self._rest_of_block
-        columns = rest[self.layout.firsts][:, members]
-        columns *= (np.arange(len(columns))[:, None] > at)[..., None]
-        columns[at, np.arange(len(at))] = rest[dates, members]
+    def step_design(self, members: Array, dates: Array) -> Array:
+        """The effect of steps on the difference's block means, over (block, step x component).
+
+        Each step has a member and a date. Member 0 is the station, and the others its neighbours.
+        """
+        step_blocks = self.grid.block_of[dates]
+        columns = self._step_in_block[self.grid.block_starts][:, members]
+        columns *= (np.arange(len(columns))[:, None] > step_blocks)[..., None]
+        columns[step_blocks, np.arange(len(dates))] = self._step_in_block[dates, members]
         return columns.reshape(len(columns), -1)
 
-    def wander_evidence(self, residuals: Array) -> tuple[Array, Array]:
-        """The log likelihood of each pair of ratios, and the fast noise's scale under it."""
-        filled = np.interp(
-            np.arange(len(residuals)), np.flatnonzero(self.held), residuals[self.held]
-        )
-        span = slice(*np.flatnonzero(self.held)[[0, -1]] + [0, 1])
-        power = to_cosines(remove_line(filled[span]))[1:] ** 2 / np.mean(self._fast)
-        spectra = self.layout.spectra[
-            ..., np.linspace(0, len(residuals) - 1, len(power) + 1)[1:].astype(int) - 1
-        ]
-        scale = np.maximum((power / spectra).mean(axis=-1), 1e-12)
-        return -(len(power) * np.log(scale) + np.log(spectra).sum(axis=-1)) / 2, scale
+    def noise_likelihood(self, residuals: Array) -> tuple[Array, Array]:
+        """For each pair of red-noise ratios, the log likelihood and the white noise's variance.
+
+        This is Whittle's likelihood of the blocks' `residuals`, detrended and with gaps
+        interpolated. The variance is relative to its first estimate.
+        """
+        blocks = np.flatnonzero(self.observed)
+        filled = np.interp(np.arange(len(residuals)), blocks, residuals[blocks])
+        detrended = remove_line(filled[blocks[0] : blocks[-1] + 1])
+        periodogram = to_cosines(detrended)[1:] ** 2 / np.mean(self._white_variance)
+        frequencies = np.linspace(0, len(residuals) - 1, len(periodogram) + 1)[1:].astype(int) - 1
+        spectra = self.grid.spectra[..., frequencies]
+        scale = np.maximum((periodogram / spectra).mean(axis=-1), 1e-12)
+        return -(len(periodogram) * np.log(scale) + np.log(spectra).sum(axis=-1)) / 2, scale
 
 
-def learn_wander(composites: list[Composite], residuals: list[Array]) -> None:
-    """Each station's, with the network's as its prior."""
-    found = [own.wander_evidence(rest) for own, rest in zip(composites, residuals, strict=True)]
-    prior = np.mean([evidence for evidence, _ in found], axis=0) * min(len(found), _POOLED)
-    for own, (evidence, scale) in zip(composites, found, strict=True):
-        chance = np.exp(evidence + prior - (evidence + prior).max())
-        chance *= scale / chance.sum()
-        own.set_wander(
-            np.array([chance.sum(), chance.sum(axis=1) @ _RATIOS, chance.sum(axis=0) @ _RATIOS])
-        )
+def fit_noise(composites: list[Composite], residuals: list[Array]) -> None:
+    """Set each station's noise variances to their posterior means, with the network as prior."""
+    fits = list(map(Composite.noise_likelihood, composites, residuals))
+    log_prior = np.mean([fit[0] for fit in fits], axis=0) * min(len(fits), _PRIOR_STATIONS)
+    for composite, (log_likelihood, scale) in zip(composites, fits, strict=True):
+        log_posterior = log_likelihood + log_prior
+        posterior = np.exp(log_posterior - log_posterior.max())
+        white = posterior * (scale / posterior.sum())
+        fast, slow = white.sum(axis=1) @ _RATIOS, white.sum(axis=0) @ _RATIOS
+        composite.set_noise(np.array([white.sum(), fast, slow]))
 
 
-def _tail_sums(matrix: Array) -> Array:
-    """For each k, the sum of the square that starts at (k, k)."""
+def _corner_sums(matrix: Array) -> Array:
+    """For each k, the sum of `matrix[k:, k:]`. The matrix must be symmetric."""
     return (2 * np.triu(matrix).sum(axis=1, dtype=float) - matrix.diagonal())[::-1].cumsum()[::-1]
 
 
-def _covariance(differences: Array) -> Array:
-    """Of the differences from the neighbours, by their changes, which breaks hardly touch."""
+def _robust_covariance(differences: Array) -> Array:
+    """The covariance of a station's differences from its neighbours, made positive definite.
+
+    It is estimated from their clipped first differences, which breaks hardly affect.
+    """
     changes = pd.DataFrame(np.diff(differences, axis=0))
-    reach = 6 * changes.abs().median().replace(0, np.inf)
-    covariance = (
-        changes.clip(-reach, reach, axis=1).cov(min_periods=LEAST_OVERLAP // 2).to_numpy() / 2
-    )
-    known = covariance.diagonal()[covariance.diagonal() > 0]
-    typical = known.mean() if len(known) else 1.0
-    # Neighbours that never report together still share the station's own noise.
-    covariance = np.where(
-        np.isnan(covariance), typical * (1 + np.eye(len(covariance))) / 2, covariance
-    )
-    values, vectors = np.linalg.eigh(covariance)
-    return vectors * np.maximum(values, 0.01 * typical) @ vectors.T
+    limit = 6 * changes.abs().median().replace(0, np.inf)
+    clipped = changes.clip(-limit, limit, axis=1)
+    covariance = clipped.cov(min_periods=MIN_OVERLAP // 2).to_numpy() / 2
+    variances = covariance.diagonal()[covariance.diagonal() > 0]
+    typical = variances.mean() if len(variances) else 1.0
+    # The differences from two neighbours that never overlap still share the station's noise.
+    fallback = typical * (1 + np.eye(len(covariance))) / 2
+    eigenvalues, vectors = np.linalg.eigh(np.where(np.isnan(covariance), fallback, covariance))
+    return vectors * np.maximum(eigenvalues, 0.01 * typical) @ vectors.T

@@ -24,51 +24,50 @@ from trendscope.presentation.views import SeriesView
 from trendscope.presentation.wording import per_time
 
 
-def _most_adjusted(view: SeriesView, most: int) -> Array:
-    size, tested = (
-        np.nansum(np.abs(view["shift"]), axis=0),
-        np.flatnonzero(view["series_status"] == "ok"),
-    )
-    return np.sort(tested[np.argsort(-size[tested], kind="stable")][:most])
+def _most_adjusted(view: SeriesView, count: int) -> Array:
+    """The columns, in order, of the `count` tested stations with the largest absolute shifts."""
+    total_shift = np.nansum(np.abs(view["shift"]), axis=0)
+    tested = np.flatnonzero(view["series_status"] == "ok")
+    return np.sort(tested[np.argsort(-total_shift[tested], kind="stable")][:count])
 
 
-def _overall(view: SeriesView) -> Iterator[Drawing]:
+def _draw_network(view: SeriesView) -> Iterator[Drawing]:
     shown = _most_adjusted(view, break_figures.MOST_ROWS).tolist()
     figure = Canvas(1.4 + 0.22 * len(shown))
     ax = figure.subplots()
     for row, station in enumerate(shown):
         tested = np.where(np.isnan(view["difference"][:, station]), np.nan, row)
         legend(ax, {"could be tested": line(ax, tested, color=GREY, linewidth=2)})
-    break_figures.mark_shifts(
-        ax, view["shift"][:, shown], [view.member(station) for station in shown]
-    )
+    names = [view.member(station) for station in shown]
+    break_figures.mark_shifts(ax, view["shift"][:, shown], names)
     timeline.mark_rows(ax, view, [view.events([station]) for station in shown])
-    every = len(shown) == np.count_nonzero(view["series_status"] == "ok")
-    which = "each station" if every else f"the {len(shown)} stations with the largest adjustments"
+    which = "each station"
+    if len(shown) != np.count_nonzero(view["series_status"] == "ok"):
+        which = f"the {len(shown)} stations with the largest adjustments"
     yield Drawing("network", figure, f"The breaks of {which}.", "all stations")
     if "slope_before" in view:
-        yield _trends(view, shown)
+        yield _draw_trends(view, shown)
 
 
-def _trends(view: SeriesView, shown: list[int]) -> Drawing:
-    figure, rows = Canvas(1.4 + 0.22 * len(shown)), np.arange(len(shown))
+def _draw_trends(view: SeriesView, shown: list[int]) -> Drawing:
+    rows = np.arange(len(shown))
+    figure = Canvas(1.4 + 0.22 * len(shown))
     ax = figure.subplots()
     before, after, error = (view[f"slope_{name}"][shown] for name in ("before", "after", "error"))
     ax.hlines(rows, before, after, color=PALE, linewidth=4, zorder=0)
-    keys = {
+    low, high = after - 2 * error, after + 2 * error
+    handles = {
         "as recorded": ax.plot(before, rows, "o", color="white", markeredgecolor=INK)[0],
         "adjusted": ax.plot(after, rows, "o", color=INK, markersize=4)[0],
-        "± 2 standard errors": ax.hlines(
-            rows, after - 2 * error, after + 2 * error, color=INK, linewidth=0.8
-        ),
+        "± 2 standard errors": ax.hlines(rows, low, high, color=INK, linewidth=0.8),
     }
-    legend(ax, keys)
+    legend(ax, handles)
     ax.set_yticks(rows, [short(view.member(station), 28) for station in shown])
     ax.set(ylim=(len(shown) - 0.5, -0.5), xlabel=f"slope, {per_time(view)}")
     return Drawing("trends", figure, "Each station's slope, before and after adjustment.", "trends")
 
 
-def _station(view: SeriesView, members: Sequence[int]) -> Drawing:
+def _draw_station(view: SeriesView, members: Sequence[int]) -> Drawing:
     station, name = members[0], view.member(members[0])
     if len(members) > 1:
         raise InputError("Give one station.")
@@ -77,8 +76,8 @@ def _station(view: SeriesView, members: Sequence[int]) -> Drawing:
     figure, axes = panels([1.8, 1.4])
     break_figures.levels(axes[0], view, view["difference"][:, station], station)
     axes[0].set_title(f"{short(name)}, less the composite of its neighbours")
-    year = round(view.axis.per_year or 0)
-    window = year if 1 < year < len(view.axis) // 2 else max(1, len(view.axis) // 100)
+    per_year = round(view.axis.per_year or 0)
+    window = per_year if 1 < per_year < len(view.axis) // 2 else max(1, len(view.axis) // 100)
     break_figures.before_and_after(
         axes[1], view, view.values[:, station], view["adjustment"][:, station], window
     )
@@ -89,11 +88,14 @@ def _station(view: SeriesView, members: Sequence[int]) -> Drawing:
     return Drawing(f"station {name}", figure, caption, name)
 
 
-def _glance(ax: Axes, view: SeriesView) -> None:
+def _draw_thumbnail(ax: Axes, view: SeriesView) -> None:
     (station,) = _most_adjusted(view, 1)
     thumbnail(ax, view, view["difference"][:, station], view["segment_level"][:, station])
 
 
 HOMOGENISE_NETWORK = Figures(
-    _overall, _glance, lambda view, most: _most_adjusted(view, most)[:, None].tolist(), _station
+    _draw_network,
+    _draw_thumbnail,
+    lambda view, count: _most_adjusted(view, count)[:, None].tolist(),
+    _draw_station,
 )

@@ -1,4 +1,4 @@
-"""Choosing the kind of adjustment, and giving the adjusted series with their trends."""
+"""Choose the kind of adjustment, and compute the adjusted series and their trends."""
 
 import numpy as np
 
@@ -8,11 +8,11 @@ from trendscope.core.types import Array
 from trendscope.formulas.steps import peaks
 from trendscope.methods.network import quantiles
 from trendscope.methods.network.adjustment import (
-    annual_waves,
-    least_error_adjustment,
+    annual_harmonics,
+    estimate_adjustment,
     season_changes,
 )
-from trendscope.methods.network.ratios import means_of
+from trendscope.methods.network.ratios import station_means
 from trendscope.methods.network.search import Station
 from trendscope.methods.network.settings import Settings
 from trendscope.runner import groups
@@ -20,7 +20,8 @@ from trendscope.runner.method import Outcome, Record
 from trendscope.runner.results.break_variables import adjusted_outcome
 from trendscope.runner.results.variables import Variable
 
-_SURE = 0.95  # the chance of a break at which a network is adjusted though none can be claimed
+#: A network without a significant break is adjusted only if some break is more probable than this.
+_MIN_BREAK_PROBABILITY = 0.95
 _BY_TIME = "time", "series"
 VARIABLES = {
     "adjust": Variable("the kind of adjustment that was made"),
@@ -35,24 +36,24 @@ VARIABLES = {
 }
 
 
-def known_dates(record: Record, settings: Settings) -> list[list[int]]:
-    """For each station, the samples at which an event of its history begins or ends."""
-    known: list[list[int]] = [[] for _ in range(record.values.shape[1])]
-    for event in (Event(**own) for own in settings.events or ()):
-        if placed := on_axis(event, record.axis):
-            dates = [placed.first] + [placed.last + 1] * (event.end is not None)
-            concerned = known
+def documented_dates(record: Record, settings: Settings) -> list[list[int]]:
+    """For each station, the time steps at which an event in its history begins or ends."""
+    by_station: list[list[int]] = [[] for _ in range(record.values.shape[1])]
+    for event in (Event(**fields) for fields in settings.events or ()):
+        if span := on_axis(event, record.axis):
+            dates = [span.first] if event.end is None else [span.first, span.last + 1]
+            affected = by_station
             if event.series is not None:
                 try:
-                    concerned = [known[groups.series_position(record, event.series)]]
+                    affected = [by_station[groups.series_position(record, event.series)]]
                 except InputError:  # the history may cover more stations than were selected
                     continue
-            for own in concerned:
-                own += [date for date in dates if 0 < date < len(record.axis)]
-    return known
+            for station_dates in affected:
+                station_dates.extend(date for date in dates if 0 < date < len(record.axis))
+    return by_station
 
 
-def mended(
+def adjust_network(
     record: Record,
     settings: Settings,
     by_ratio: bool,
@@ -60,70 +61,84 @@ def mended(
     stations: dict[int, Station],
     neighbours: list[list[int]],
 ) -> Outcome:
-    """`anomalies` are without gross errors, and are logarithms for a ratio."""
-    axis, kind, known = record.axis, str(settings.adjust), known_dates(record, settings)
+    """Return the adjustment, the adjusted series and the result variables in `VARIABLES`.
+
+    `anomalies` have had their gross errors removed, and are logarithms if `by_ratio` is set.
+    """
+    axis, kind = record.axis, str(settings.adjust)
     if kind == "none":
-        nothing = np.zeros(record.values.shape)
-        return {"adjust": kind, "adjustment": nothing} | adjusted_outcome(record, nothing)
-    if kind == "auto":
-        kind = "ratio" if by_ratio else "seasonal" if season_changes(axis, stations) else "constant"
+        zeros = np.zeros(record.values.shape)
+        return {"adjust": kind, "adjustment": zeros} | adjusted_outcome(record, zeros)
+    if kind == "auto" and by_ratio:
+        kind = "ratio"
+    elif kind == "auto":
+        kind = "seasonal" if season_changes(axis, stations) else "constant"
     # An error that grows with the value shows in the season, which helps to find its dates.
     seasonal = kind in ("seasonal", "quantiles")
-    found = least_error_adjustment(
-        axis, anomalies, stations, neighbours, known, seasonal, settings.seed
+    event_dates = documented_dates(record, settings)
+    posterior = estimate_adjustment(
+        axis, anomalies, stations, neighbours, event_dates, seasonal, settings.seed
     )
-    likely = {i: _likely_dates(found.chance[:, i], own.breaks) for i, own in stations.items()}
-    dates = {i: own[0] for i, own in likely.items()}
-    if (
-        settings.adjust == "auto"
-        and not by_ratio
-        and quantiles.spread_changes(axis, anomalies, stations, dates)
-    ):
+    breaks, has_break = {}, False
+    for i, station in stations.items():
+        breaks[i], probability = _likely_breaks(posterior.break_probability[:, i], station.breaks)
+        has_break |= bool(station.breaks) or probability > _MIN_BREAK_PROBABILITY
+    may_use_quantiles = settings.adjust == "auto" and not by_ratio
+    if may_use_quantiles and quantiles.spread_changes(axis, anomalies, stations, breaks):
         kind = "quantiles"
-    added, error = found.mean, found.error
-    if not any(own.breaks or likely[i][1] > _SURE for i, own in stations.items()):
-        added = 0 * added
+    adjustment, error = posterior.mean, posterior.standard_error
+    if not has_break:
+        adjustment = 0 * adjustment  # untested stations keep their NaN
     elif kind == "quantiles":
-        added = found.level
-        more, doubt = quantiles.by_quantiles(
-            record.values, anomalies, np.nan_to_num(added), neighbours, dates
+        correction, correction_error = quantiles.match_quantiles(
+            record.values, anomalies, np.nan_to_num(posterior.level), neighbours, breaks
         )
-        added, error = added + more, np.hypot(error, doubt)
-    outcome: Outcome = {"adjust": kind, "break_chance": found.chance}
-    slope_error = found.slope_error / axis.elapsed[1]
+        adjustment = posterior.level + correction
+        error = np.hypot(error, correction_error)
+    outcome: Outcome = {"adjust": kind, "break_chance": posterior.break_probability}
+    slope_error = posterior.slope_error / axis.elapsed[1]
     if by_ratio:
-        outcome["factor"] = factor = np.exp(added)
-        added, error = record.values * (factor - 1), record.values * factor * error
-        slope_error = slope_error * means_of(record.values)
-    outcome |= adjusted_outcome(record, np.nan_to_num(added))
-    before, after = (_slopes(record, own) for own in (record.values, outcome["adjusted"]))
+        outcome["factor"] = factor = np.exp(adjustment)
+        adjustment = record.values * (factor - 1)
+        error = record.values * factor * error
+        slope_error = slope_error * station_means(record.values)
+    outcome |= adjusted_outcome(record, np.nan_to_num(adjustment))
     return outcome | {
-        "adjustment": added,
+        "adjustment": adjustment,
         "adjustment_error": error,
-        "slope_before": before,
-        "slope_after": after,
+        "slope_before": _slopes(record, record.values),
+        "slope_after": _slopes(record, outcome["adjusted"]),
         "slope_error": slope_error,
     }
 
 
-def _likely_dates(chance: Array, claimed: list[int]) -> tuple[list[int], float]:
-    """The claimed dates and those near which a break is likelier than not, and the best chance."""
-    reach = max(1, len(chance) // 60)
-    near = np.convolve(chance, np.ones(2 * reach + 1), "same")
-    further = [
-        max(0, at - reach) + int(chance[max(0, at - reach) : at + reach + 1].argmax())
-        for at in peaks(near, 2 * reach, 0.5)
-    ]
-    apart = [at for at in further if all(abs(at - date) > reach for date in claimed)]
-    return sorted({*claimed, *apart}), float(near.max())
+def _likely_breaks(probability: Array, significant: list[int]) -> tuple[list[int], float]:
+    """Return one station's likely break dates, and the highest probability of a break in a window.
+
+    The dates are the significant ones, and the most probable date of every other window in which a
+    break is more likely than not. A window is about a thirtieth of the record.
+    """
+    radius = max(1, len(probability) // 60)
+    in_window = np.convolve(probability, np.ones(2 * radius + 1), "same")
+    dates = set(significant)
+    for centre in peaks(in_window, 2 * radius, 0.5):
+        start = max(0, centre - radius)
+        mode = start + int(probability[start : centre + radius + 1].argmax())
+        if all(abs(mode - date) > radius for date in significant):
+            dates.add(mode)
+    return sorted(dates), float(in_window.max())
 
 
 def _slopes(record: Record, values: Array) -> Array:
-    """Fitted beside the season, which gaps and part years would turn into a trend."""
-    waves, slopes = annual_waves(record.axis), np.full(values.shape[1], np.nan)
+    """Each station's least-squares slope.
+
+    The annual cycle is fitted too, because gaps and incomplete years would turn it into a trend.
+    """
     design = np.c_[record.axis.elapsed, np.ones(len(values))]
-    design = design if waves is None else np.c_[design, waves]
+    if (harmonics := annual_harmonics(record.axis)) is not None:
+        design = np.c_[design, harmonics]
+    slopes = np.full(values.shape[1], np.nan)
     for i, column in enumerate(values.T):
-        if (held := ~np.isnan(column)).sum() > design.shape[1]:
-            slopes[i] = np.linalg.lstsq(design[held], column[held])[0][0]
+        if (observed := ~np.isnan(column)).sum() > design.shape[1]:
+            slopes[i] = np.linalg.lstsq(design[observed], column[observed])[0][0]
     return slopes

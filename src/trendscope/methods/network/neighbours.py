@@ -7,87 +7,92 @@ import pandas as pd
 
 from trendscope.core.types import Array
 
-FEWEST_NEIGHBOURS = 2  # with one, a break could be either station's
-LEAST_CORRELATION = 0.3
-LEAST_OVERLAP = 24
+MIN_NEIGHBOURS = 2  # with only one, a break could belong to either station
+MIN_CORRELATION = 0.3  # of the first differences
+MIN_OVERLAP = 24  # time steps
 
 
 class Comparison(NamedTuple):
-    difference: Array  # the station, less the composite of its neighbours
-    weights: Array  # lower where few neighbours report
-    pairwise: Array  # the station less each neighbour, as columns
+    difference: Array  # the station minus the composite of its neighbours
+    weights: Array  # relative inverse variances, which are lower where few neighbours report
+    pairwise: Array  # the station minus each neighbour, as columns
 
 
-def choose_neighbours(anomalies: Array, most: int) -> list[list[int]]:
-    """For each station the best correlated in first differences, which breaks hardly touch."""
-    steps = pd.DataFrame(np.diff(anomalies, axis=0))
-    reach = 6 * steps.abs().median().replace(
-        0, np.inf
-    )  # one faulty value must not hide a neighbour
-    correlation = (
-        steps.clip(-reach, reach, axis=1).corr(min_periods=LEAST_OVERLAP).to_numpy().copy()
-    )
+def choose_neighbours(anomalies: Array, max_neighbours: int) -> list[list[int]]:
+    """For each station, the columns of its best-correlated neighbours, best first.
+
+    The correlation is that of the first differences, which breaks hardly affect. They are clipped,
+    so that one faulty value cannot hide a neighbour.
+    """
+    changes = pd.DataFrame(np.diff(anomalies, axis=0))
+    limit = 6 * changes.abs().median().replace(0, np.inf)
+    clipped = changes.clip(-limit, limit, axis=1)
+    correlation = clipped.corr(min_periods=MIN_OVERLAP).to_numpy().copy()
     np.fill_diagonal(correlation, np.nan)
-    correlation[correlation > 1 - 1e-9] = np.nan  # a copy of the station is no witness
-    ranked = np.argsort(-np.nan_to_num(correlation), axis=1, kind="stable")[:, :most]
+    correlation[correlation > 1 - 1e-9] = np.nan  # a copy of the station is no independent evidence
+    ranked = np.argsort(-np.nan_to_num(correlation), axis=1, kind="stable")[:, :max_neighbours]
     return [
-        [int(j) for j in row if correlation[i, j] >= LEAST_CORRELATION]
+        [int(j) for j in row if correlation[i, j] >= MIN_CORRELATION]
         for i, row in enumerate(ranked)
     ]
 
 
-def compare(own: Array, adjustment: Array, neighbours: Array, median: bool = False) -> Comparison:
-    """Compare a station, as recorded, with its adjusted neighbours.
+def compare(
+    values: Array, adjustment: Array, neighbours: Array, median: bool = False
+) -> Comparison:
+    """Compare a station's unadjusted `values` with the weighted mean or median of its neighbours.
 
-    Each neighbour is levelled against the adjusted station over the times they share. Otherwise
-    the composite would jump wherever a neighbour starts or stops.
+    Each neighbour is shifted to the mean of the adjusted station over the times that they share.
+    Otherwise the composite would jump wherever a neighbour starts or stops.
     """
-    pairwise = own[:, None] - neighbours
+    pairwise = values[:, None] - neighbours
     pairwise = pairwise - np.nanmean(pairwise + adjustment[:, None], axis=0)
-    present = ~np.isnan(pairwise)
-    rows = present.sum(axis=1) >= FEWEST_NEIGHBOURS
-    difference, weights = np.full(len(own), np.nan), np.zeros(len(own))
-    noise = np.nanvar(np.diff(pairwise, axis=0), axis=0) / 2
-    # A pair's noise is the station's own plus the neighbour's, which the composite averages.
-    shares = present[rows] / noise**2
+    reporting = ~np.isnan(pairwise)
+    usable = reporting.sum(axis=1) >= MIN_NEIGHBOURS
+    difference, weights = np.full(len(values), np.nan), np.zeros(len(values))
+    variances = np.nanvar(np.diff(pairwise, axis=0), axis=0) / 2
+    shares = reporting[usable] / variances**2
     shares /= shares.sum(axis=1, keepdims=True)
     if median:
-        difference[rows] = np.nanmedian(pairwise[rows], axis=1)
+        difference[usable] = np.nanmedian(pairwise[usable], axis=1)
     else:
-        difference[rows] = (shares * np.nan_to_num(pairwise[rows])).sum(axis=1)
-    weights[rows] = 1 / (noise.min() / 2 + shares**2 @ (noise - noise.min() / 2))
+        difference[usable] = (shares * np.nan_to_num(pairwise[usable])).sum(axis=1)
+    # A pair's variance is the station's plus the neighbour's. Only the latter is averaged down.
+    station_variance = variances.min() / 2
+    weights[usable] = 1 / (station_variance + shares**2 @ (variances - station_variance))
     return Comparison(difference, weights / max(weights.max(), 1e-300), pairwise)
 
 
-def shifts_against(pairwise: Array, start: int, at: int, stop: int) -> Array:
-    """The step at `at` in the difference from each neighbour that reports on both sides."""
+def pairwise_shifts(pairwise: Array, start: int, at: int, stop: int) -> Array:
+    """The step at `at` in the difference from each neighbour that reports on both sides of it."""
     before, after = pairwise[start:at], pairwise[at:stop]
-    witnesses = (~np.isnan(before)).any(axis=0) & (~np.isnan(after)).any(axis=0)
-    return np.nanmean(after[:, witnesses], axis=0) - np.nanmean(before[:, witnesses], axis=0)
+    both_sides = (~np.isnan(before)).any(axis=0) & (~np.isnan(after)).any(axis=0)
+    return np.nanmean(after[:, both_sides], axis=0) - np.nanmean(before[:, both_sides], axis=0)
 
 
 def joint_levels(anomalies: Array, neighbours: list[list[int]], breaks: list[list[int]]) -> Array:
-    """Every station's segment levels at once, by least squares on all the neighbours' differences.
+    """The segment levels over (time, station), by least squares on all pairwise differences.
 
-    Fitted one station at a time, an error that all share would hardly shrink, and would put a
-    false trend into the whole network.
+    If the stations were fitted one at a time, an error that they all share would hardly shrink,
+    and would put a false trend into the whole network. The normal equations are the Laplacian of a
+    graph of segments, whose links count the times at which two segments are compared.
     """
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
-    first = np.cumsum([0, *(len(own) + 1 for own in breaks)])
-    times = np.arange(len(anomalies))
-    segment = np.column_stack([np.searchsorted(own, times, "right") for own in breaks]) + first[:-1]
-    shape = (first[-1], first[-1])
-    links, pull = sparse.csr_array(shape), np.zeros(first[-1])
-    for i, near in enumerate(neighbours):
-        differences = anomalies[:, [i]] - anomalies[:, near]
+    offsets = np.cumsum([0, *(len(dates) + 1 for dates in breaks)])
+    n, times = offsets[-1], np.arange(len(anomalies))
+    segment = np.column_stack([np.searchsorted(dates, times, "right") for dates in breaks])
+    segment += offsets[:-1]
+    links, right_side = sparse.csr_array((n, n)), np.zeros(n)
+    for i, nearby in enumerate(neighbours):
+        differences = anomalies[:, [i]] - anomalies[:, nearby]
         t, k = np.nonzero(~np.isnan(differences))
-        own, other = segment[t, i], segment[t, np.array(near, int)[k]]
-        links += sparse.csr_array((np.ones(len(t)), (own, other)), shape)
-        pull += np.bincount(own, differences[t, k], first[-1]) - np.bincount(
-            other, differences[t, k], first[-1]
-        )
+        observed = differences[t, k]
+        at_station, at_neighbour = segment[t, i], segment[t, np.array(nearby, int)[k]]
+        links += sparse.csr_array((np.ones(len(t)), (at_station, at_neighbour)), (n, n))
+        right_side += np.bincount(at_station, observed, n) - np.bincount(at_neighbour, observed, n)
     links += links.T
-    # Only differences are known. The small ridge settles the common level.
-    return spsolve(sparse.diags_array(links.sum(axis=1) + 1e-6).tocsr() - links, pull)[segment]
+    # The data determine only differences between levels. The small ridge fixes the common level.
+    laplacian = sparse.diags_array(links.sum(axis=1) + 1e-6).tocsr() - links
+    return spsolve(laplacian, right_side)[segment]

@@ -1,7 +1,7 @@
-"""What the search does about faulty values. The data that it returns keep them.
+"""How the search treats faulty values. The series that it returns still contain them.
 
-Gross errors go before the search, for they would spoil the neighbours' composites and weights.
-Heavy tails can be told only against a fitted level, so they are clipped within each fit.
+Gross errors are removed before the search, because they would spoil the neighbours' composites and
+weights. Heavy tails can be recognised only against a fitted level, so they are clipped in each fit.
 """
 
 import numpy as np
@@ -12,22 +12,28 @@ from trendscope.formulas.steps import MAD_TO_SD
 from trendscope.methods.network.neighbours import compare
 from trendscope.preparation.smoothing import running_median
 
-_GROSS = 15  # median absolute deviations
-_TAIL = 2.5  # standard deviations
+_GROSS_ERROR_MADS = 15  # a gross error lies beyond this many median absolute deviations
+_CLIP_SD = 2.5  # residuals are clipped at this many standard deviations
 
 
 def gross_errors(anomalies: Array, neighbours: list[list[int]]) -> Array:
-    """How far a value, like a stray -99.9, lies off both its neighbours and its own past."""
-    excess = np.zeros_like(anomalies)
-    for i, near in enumerate(neighbours):
-        if near:
-            own = compare(anomalies[:, i], excess[:, i], anomalies[:, near], median=True)
-            off = pd.Series(own.difference - running_median(own.difference, 11))
-            excess[:, i] = off.where(off.abs() > _GROSS * (off.abs().median() or np.inf), 0)
-    return excess
+    """The size of each gross error, such as a stray -99.9, and 0 for all other values.
+
+    It is the departure of the station's difference from its neighbours from its running median.
+    """
+    errors = np.zeros_like(anomalies)
+    for i, nearby in enumerate(neighbours):
+        if nearby:
+            difference, _, _ = compare(
+                anomalies[:, i], errors[:, i], anomalies[:, nearby], median=True
+            )
+            residuals = pd.Series(difference - running_median(difference, 11))
+            limit = _GROSS_ERROR_MADS * (residuals.abs().median() or np.inf)
+            errors[:, i] = residuals.where(residuals.abs() > limit, 0)
+    return errors
 
 
-def without_tails(residuals: Array) -> Array:
-    """Clipped, so that a few extreme values are no segment."""
-    reach = _TAIL * MAD_TO_SD * np.nanmedian(np.abs(residuals)) or np.inf
-    return np.clip(residuals, -reach, reach)
+def clip_tails(residuals: Array) -> Array:
+    """Winsorise the residuals, so that a few extreme values do not become a segment."""
+    limit = _CLIP_SD * MAD_TO_SD * np.nanmedian(np.abs(residuals)) or np.inf
+    return np.clip(residuals, -limit, limit)

@@ -1,4 +1,4 @@
-"""What a network's own breaks say of breaks in general: how often, how large, and which way."""
+"""The empirical Bayes prior of a network's breaks: their rate, size and mean direction."""
 
 from dataclasses import dataclass, replace
 
@@ -7,79 +7,90 @@ import numpy as np
 from trendscope.core.types import Array
 from trendscope.methods.network.composite import Composite
 
-#: In units of a cell's noise: the jump that is expected before any is seen, in the level and in
-#: the season's cosine and sine. It weighs as much as so many breaks.
-_EXPECTED, _WEIGHT = np.array([2.0, 0.7, 0.7]), 4
-#: Steps in the level that were typically smaller than this could not be told from wander.
-_LEAST = np.array([1.2, 0.05, 0.05])
-_LEAN = 0.3  # the prior deviation of the mean jump, as a share of that of one jump
-_CLIMATE = 30  # the same of a station's own level, in units of the noise
-#: The share of a jump's variance that the next break takes back: a new instrument has an error of
-#: its own, whatever the old one's. At 0 the errors add up as a random walk.
-_RETURNS = np.linspace(0, 0.98, 8)
+#: The standard deviation of a jump before any is seen, in units of a cell's noise: in the level,
+#: and in the annual cosine and sine.
+_INITIAL_JUMP_SD = np.array([2.0, 0.7, 0.7])
+_INITIAL_WEIGHT = 4  # that guess counts as this many breaks
+#: Its lower limit. Jumps in the level that are typically smaller cannot be told from red noise.
+_MIN_JUMP_SD = np.array([1.2, 0.05, 0.05])
+_MEAN_JUMP_SD = 0.3  # the prior standard deviation of the mean jump, relative to that of one jump
+_CLIMATE_SD = 30  # the prior standard deviation of a station's base level, in units of the noise
+#: Candidates for the fraction of a jump's variance that the next break reverses. A new instrument's
+#: error does not depend on the old one's. At 0, the errors add up as a random walk.
+_REVERSALS = np.linspace(0, 0.98, 8)
 
 
 @dataclass(frozen=True)
 class Prior:
-    noise: float
-    blocks: int  # that could hold a break
-    rate: float  # for each of those
-    jump_mean: Array  # by channel
+    """The prior of the breaks. Each array has one value for each component of the error.
+
+    A station's steps are its base level followed by its jumps, flattened over (step, component).
+    """
+
+    noise_sd: float  # of one cell
+    n_blocks: int  # in which a break could lie, over all stations
+    rate: float  # of breaks per block
+    jump_mean: Array
     jump_variance: Array
-    returning: Array
+    reversal: Array
 
     @classmethod
-    def first(cls, composites: list[Composite]) -> "Prior":
-        noise = np.median([np.median(own.weights[own.weights > 0]) for own in composites]) ** -0.5
-        blocks, channels = (
-            sum(own.held.sum() for own in composites),
-            composites[0].layout.waves.shape[1],
-        )
-        variance = (noise * _EXPECTED[:channels]) ** 2
-        return cls(noise, blocks, len(composites) / blocks, 0 * variance, variance, 0 * variance)
+    def initial(cls, composites: list[Composite]) -> "Prior":
+        """The prior before any jump is seen, with one break expected for each station."""
+        cell_weights = [composite.cell_weights for composite in composites]
+        noise_sd = np.median([np.median(weights[weights > 0]) for weights in cell_weights]) ** -0.5
+        n_blocks = sum(composite.observed.sum() for composite in composites)
+        variance = (noise_sd * _INITIAL_JUMP_SD[: composites[0].grid.basis.shape[1]]) ** 2
+        zeros = np.zeros_like(variance)
+        return cls(noise_sd, n_blocks, len(composites) / n_blocks, zeros, variance, zeros)
 
-    def of_steps(self, count: int) -> tuple[Array, Array]:
-        """The precision and mean of a station's sizes, with its jumps taken as independent."""
-        precision, centre = np.zeros((2, count + 1, len(self.jump_mean)))
-        precision[0], precision[1:] = (_CLIMATE * self.noise) ** -2, 1 / self.jump_variance
-        centre[1:] = self.jump_mean
-        return precision.ravel(), centre.ravel()
+    def independent_steps(self, n_breaks: int) -> tuple[Array, Array]:
+        """The precisions and means of a station's steps, with its jumps taken as independent."""
+        precision, mean = np.zeros((2, n_breaks + 1, len(self.jump_mean)))
+        precision[0] = (_CLIMATE_SD * self.noise_sd) ** -2
+        precision[1:] = 1 / self.jump_variance
+        mean[1:] = self.jump_mean
+        return precision.ravel(), mean.ravel()
 
-    def of_station(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Their precision matrix, and two columns: their mean, and a draw."""
-        diagonal, centre = self.of_steps(count)
-        channels, covariance = len(self.jump_mean), np.diag(1 / diagonal)
-        for k in range(channels, len(diagonal) - channels):
-            shared = -self.returning[k % channels] / 2 / diagonal[k]
-            covariance[k, k + channels] = covariance[k + channels, k] = shared
-        drawn = np.linalg.cholesky(covariance) @ rng.standard_normal(len(centre))
-        drawn[:channels] = 0
-        return np.linalg.inv(covariance), np.c_[centre, centre + drawn]
+    def correlated_steps(self, n_breaks: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The precision matrix of a station's steps, and their mean and a draw as two columns."""
+        precisions, mean = self.independent_steps(n_breaks)
+        components = len(self.jump_mean)
+        covariance = np.diag(1 / precisions)
+        for k in range(components, len(precisions) - components):
+            with_next_jump = -self.reversal[k % components] / 2 / precisions[k]
+            covariance[k, k + components] = covariance[k + components, k] = with_next_jump
+        deviation = np.linalg.cholesky(covariance) @ rng.standard_normal(len(mean))
+        deviation[:components] = 0
+        return np.linalg.inv(covariance), np.c_[mean, mean + deviation]
 
-    def given(self, jumps: list[Array]) -> "Prior":
-        """The prior that these jumps suggest. Each station's are over (break, channel)."""
-        count, channels = sum(map(len, jumps)), len(self.jump_mean)
-        # Over (return, channel): 1'P1, 1'Px and x'Px, and the log determinant, for a variance of 1.
-        ones, cross, squares, size = np.zeros((4, len(_RETURNS), channels))
-        for own in filter(len, jumps):
-            beside = np.eye(len(own), k=1) + np.eye(len(own), k=-1)
-            precision = np.linalg.inv(np.eye(len(own)) - _RETURNS[:, None, None] / 2 * beside)
+    def refit(self, jumps: list[Array]) -> "Prior":
+        """Return the prior estimated from each station's jumps, over (break, component).
+
+        The mean and variance are estimated for each candidate reversal, and averaged with the
+        candidates' posterior probabilities. Only the jumps in the level may have a non-zero mean.
+        """
+        n_breaks, components = sum(map(len, jumps)), len(self.jump_mean)
+        # Over (reversal, component): 1'P1, 1'Px, x'Px and -log |P|, for jumps x of variance 1.
+        ones, cross, squares, log_determinant = np.zeros((4, len(_REVERSALS), components))
+        for x in filter(len, jumps):
+            adjacent = np.eye(len(x), k=1) + np.eye(len(x), k=-1)
+            precision = np.linalg.inv(np.eye(len(x)) - _REVERSALS[:, None, None] / 2 * adjacent)
             ones += precision.sum(axis=(1, 2))[:, None]
-            cross += precision.sum(axis=1) @ own
-            squares += (precision @ own * own).sum(axis=1)
-            size -= np.linalg.slogdet(precision)[1][:, None]
-        lean = cross / (ones + _LEAN**-2) * (np.arange(channels) == 0)
-        expected = (self.noise * _EXPECTED[:channels]) ** 2
-        variance = (squares - lean * cross + _WEIGHT * expected) / (count + _WEIGHT)
-        evidence = -((count + _WEIGHT) * np.log(variance) + size) / 2
-        chance = np.exp(evidence - evidence.max(axis=0))
-        chance /= chance.sum(axis=0)
+            cross += precision.sum(axis=1) @ x
+            squares += (precision @ x * x).sum(axis=1)
+            log_determinant -= np.linalg.slogdet(precision)[1][:, None]
+        mean = cross / (ones + _MEAN_JUMP_SD**-2) * (np.arange(components) == 0)
+        guess = (self.noise_sd * _INITIAL_JUMP_SD[:components]) ** 2
+        variance = (squares - mean * cross + _INITIAL_WEIGHT * guess) / (n_breaks + _INITIAL_WEIGHT)
+        log_likelihood = -((n_breaks + _INITIAL_WEIGHT) * np.log(variance) + log_determinant) / 2
+        posterior = np.exp(log_likelihood - log_likelihood.max(axis=0))
+        posterior /= posterior.sum(axis=0)
+        min_variance = (self.noise_sd * _MIN_JUMP_SD[:components]) ** 2
         return replace(
             self,
-            rate=(count + 1) / self.blocks,
-            jump_mean=(chance * lean).sum(axis=0),
-            jump_variance=np.maximum(
-                (chance * variance).sum(axis=0), (self.noise * _LEAST[:channels]) ** 2
-            ),
-            returning=_RETURNS @ chance,
+            rate=(n_breaks + 1) / self.n_blocks,
+            jump_mean=(posterior * mean).sum(axis=0),
+            jump_variance=np.maximum((posterior * variance).sum(axis=0), min_variance),
+            reversal=_REVERSALS @ posterior,
         )

@@ -1,4 +1,4 @@
-"""Errors that depend on the value, as a screen's does on hot days: matching distributions."""
+"""Quantile matching, for errors that depend on the value, as a screen's error does on hot days."""
 
 from itertools import pairwise
 
@@ -6,80 +6,99 @@ import numpy as np
 
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
-from trendscope.methods.network.adjustment import differ_by_segment
+from trendscope.methods.network.adjustment import segment_means_differ
 from trendscope.methods.network.neighbours import compare
 from trendscope.methods.network.search import Station
 
-_SHARES = np.linspace(0.025, 0.975, 20)
-_FEWEST = 200  # values in a segment
-_PERSISTENCE = 3  # so many neighbouring values count as one
+_PROBABILITIES = np.linspace(0.025, 0.975, 20)
+_MIN_SEGMENT_VALUES = 200
+_VARIANCE_INFLATION = 3  # for autocorrelation: this many consecutive values count as one
 
 
 def spread_changes(
-    axis: Axis, anomalies: Array, stations: dict[int, Station], dates: dict[int, list[int]]
+    axis: Axis, anomalies: Array, stations: dict[int, Station], breaks: dict[int, list[int]]
 ) -> bool:
-    """Whether a station's swings from day to day change against its neighbours' at its breaks."""
+    """Whether the stations' daily variability changes at breaks, relative to their neighbours'.
+
+    For each half-year with 60 values, the statistic is the log ratio of the absolute day-to-day
+    changes of the station and its composite. It is centred for each half of the year separately,
+    and goes into an analysis of variance. Data coarser than daily give False.
+    """
     if (axis.per_year or 0) < 300:
         return False
-    part, parts = np.arange(1, len(axis)) // round((axis.per_year or 0) / 2), []
+    half_year = np.arange(1, len(axis)) // round((axis.per_year or 0) / 2)
+    log_ratios = []
     for i, station in stations.items():
-        own = np.diff(anomalies[:, i])
-        others = own - np.diff(station.difference)
-        held = ~np.isnan(others)
-        whole = np.flatnonzero(np.bincount(part, held) >= 60)
-        sizes = [
-            np.bincount(part, np.where(held, np.abs(x), 0))[whole] + 1e-300 for x in (own, others)
-        ]
-        ratio = np.log(sizes[0] / sizes[1])
-        ratio -= np.array(
-            [ratio[whole % 2 == half].mean() if (whole % 2 == half).any() else 0 for half in (0, 1)]
-        )[whole % 2]
-        parts.append((ratio, np.searchsorted(part[np.array(dates[i], int) - 1], whole, "right")))
-    return differ_by_segment(parts)
+        station_changes = np.diff(anomalies[:, i])
+        composite_changes = station_changes - np.diff(station.difference)
+        observed = ~np.isnan(composite_changes)
+        usable = np.flatnonzero(np.bincount(half_year, observed) >= 60)
+        station_spread, composite_spread = (
+            np.bincount(half_year, np.where(observed, np.abs(changes), 0))[usable] + 1e-300
+            for changes in (station_changes, composite_changes)
+        )
+        log_ratio = np.log(station_spread / composite_spread)
+        for half in np.unique(usable % 2):
+            log_ratio[usable % 2 == half] -= log_ratio[usable % 2 == half].mean()
+        segment = np.searchsorted(half_year[np.array(breaks[i], int) - 1], usable, "right")
+        log_ratios.append((log_ratio, segment))
+    return segment_means_differ(log_ratios)
 
 
-def by_quantiles(
+def match_quantiles(
     values: Array,
     anomalies: Array,
     level: Array,
     neighbours: list[list[int]],
-    dates: dict[int, list[int]],
+    breaks: dict[int, list[int]],
 ) -> tuple[Array, Array]:
-    """What to add besides the `level`, and its standard error. It leaves each segment's mean."""
-    added, error = np.zeros((2, *values.shape))
-    for _ in range(3):  # the neighbours have such errors too
-        for i, breaks in dates.items():
-            adjusted = (anomalies + level + added)[:, neighbours[i]]
-            own = values[:, i] + level[:, i]
-            reference = own - compare(anomalies[:, i] + level[:, i], 0 * own, adjusted).difference
-            added[:, i], error[:, i] = _matched(own, reference, breaks)
-    return added, error
+    """Return what to add on top of the adjustment of the `level`, and its standard error.
+
+    It leaves the mean of each segment unchanged.
+    """
+    correction, error = np.zeros((2, *values.shape))
+    for _ in range(3):  # repeated, because the neighbours have such errors too
+        for i, dates in breaks.items():
+            adjusted = (anomalies + level + correction)[:, neighbours[i]]
+            station = values[:, i] + level[:, i]
+            difference = compare(anomalies[:, i] + level[:, i], 0 * station, adjusted).difference
+            correction[:, i], error[:, i] = _match_station(station, station - difference, dates)
+    return correction, error
 
 
-def _matched(own: Array, reference: Array, breaks: list[int]) -> tuple[Array, Array]:
-    """The station's quantiles less its reference's, in each segment against the latest."""
-    added, error = np.zeros((2, len(own)))
-    held = ~np.isnan(reference)
-    segments = [slice(*ends) for ends in pairwise([0, *breaks, len(own)])]
-    segments = [
-        part for part in segments if held[part].sum() >= _FEWEST and own[part][held[part]].std()
-    ]
+def _match_station(station: Array, reference: Array, breaks: list[int]) -> tuple[Array, Array]:
+    """Return one station's correction and its standard error.
 
-    def gap(part: slice) -> tuple[Array, Array, float]:
-        x, y = own[part][held[part]], reference[part][held[part]]
-        quantiles = np.quantile(x, _SHARES)
-        return quantiles, quantiles - np.quantile(y, _SHARES), _PERSISTENCE * np.var(x - y) / len(x)
+    In each segment, the station's quantiles differ from the reference's by some offsets. The
+    correction is a parabola in the value that brings these offsets to those of the latest segment.
+    """
+    correction, error = np.zeros((2, len(station)))
+    observed = ~np.isnan(reference)
+    segments = []
+    for start, stop in pairwise([0, *breaks, len(station)]):
+        values = station[start:stop][observed[start:stop]]
+        if len(values) >= _MIN_SEGMENT_VALUES and values.std():
+            segments.append(slice(start, stop))
 
-    for part in segments[:-1]:
-        (at, mine, doubt), (_, latest, more) = gap(part), gap(segments[-1])
-        if len(np.unique(at)) < 5:
+    def quantile_offsets(segment: slice) -> tuple[Array, Array, float]:
+        """The station's quantiles, their offsets from the reference's, and an offset's variance."""
+        x, y = station[segment][observed[segment]], reference[segment][observed[segment]]
+        q = np.quantile(x, _PROBABILITIES)
+        return q, q - np.quantile(y, _PROBABILITIES), _VARIANCE_INFLATION * np.var(x - y) / len(x)
+
+    for segment in segments[:-1]:
+        q, offsets, variance = quantile_offsets(segment)
+        _, latest_offsets, latest_variance = quantile_offsets(segments[-1])
+        if len(np.unique(q)) < 5:
             continue
-        x = (np.clip(own[part], *np.nanquantile(own[part], [0.005, 0.995])) - at.mean()) / at.std()
-        basis, weights = np.linalg.qr(np.vander((at - at.mean()) / at.std(), 3, increasing=True))
-        terms = basis.T @ (latest - mine) / np.sqrt(len(at))
-        # A slope and a bend, each shrunk as far as it could be chance.
-        terms *= np.maximum(1 - (doubt + more) / np.maximum(terms**2, 1e-300), 0) * [0, 1, 1]
-        curves = np.vander(x, 3, increasing=True) @ np.linalg.inv(weights) * np.sqrt(len(at))
-        added[part] = np.nan_to_num(curves @ terms - np.nanmean(curves @ terms))
-        error[part] = np.nan_to_num(np.sqrt((doubt + more) * (curves[:, 1:] ** 2).sum(axis=1)))
-    return added, error
+        variance += latest_variance
+        clipped = np.clip(station[segment], *np.nanquantile(station[segment], [0.005, 0.995]))
+        z = (clipped - q.mean()) / q.std()
+        basis, triangle = np.linalg.qr(np.vander((q - q.mean()) / q.std(), 3, increasing=True))
+        terms = basis.T @ (latest_offsets - offsets) / np.sqrt(len(q))
+        # The constant is dropped. The slope and curvature are shrunk by their sampling variance.
+        terms *= np.maximum(1 - variance / np.maximum(terms**2, 1e-300), 0) * [0, 1, 1]
+        curves = np.vander(z, 3, increasing=True) @ np.linalg.inv(triangle) * np.sqrt(len(q))
+        correction[segment] = np.nan_to_num(curves @ terms - np.nanmean(curves @ terms))
+        error[segment] = np.nan_to_num(np.sqrt(variance * (curves[:, 1:] ** 2).sum(axis=1)))
+    return correction, error

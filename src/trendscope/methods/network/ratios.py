@@ -1,4 +1,4 @@
-"""Amounts such as rainfall, whose errors are in proportion: they are compared as logarithms."""
+"""Amounts such as rainfall, whose errors are multiplicative. They are compared as logarithms."""
 
 import re
 
@@ -8,41 +8,45 @@ from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.runner.method import Record
 
-_DRY = 0.15  # of a station's mean, which is added so that 0 has a logarithm
-_AMOUNTS = re.compile(
+_LOG_OFFSET = 0.15  # this fraction of a station's mean is added, so that 0 has a logarithm
+_AMOUNT_UNITS = re.compile(
     r"(mm|in|inch|inches|l/m2|kg m-2)( ?(/|per ) ?[a-z]+| [a-z]+-1)?|m3/s|ft3/s|cfs", re.I
 )
-_SKEWED = 0.5
+_MIN_SKEWNESS = 0.5
 
 
 def are_amounts(record: Record, anomalies: Array) -> bool:
-    """They are never negative, and at times near 0. Their unit or their skew then tells."""
+    """Whether the data are amounts, such as rainfall or river flow.
+
+    Amounts are never negative and at times near 0. They also have the unit of an amount, or are
+    skewed to the right.
+    """
     values = record.values[~np.isnan(record.values)]
     if values.min() < 0 or not values.any():
         return False
-    if _AMOUNTS.fullmatch(record.unit):
-        return bool(
-            values.min() < 0.8 * np.median(values) or not values.min()
-        )  # unlike a sea level
-    rest = np.concatenate(
-        [own[held] - own[held].mean() for own in anomalies.T if (held := ~np.isnan(own)).any()]
-    )
-    skewed = np.mean(rest**3) > _SKEWED * rest.var() ** 1.5 and np.median(rest) < -0.05 * rest.std()
-    return bool(
-        skewed and np.quantile(values, 0.01) <= 0.3 * values.mean() and "°" not in record.unit
-    )
+    if _AMOUNT_UNITS.fullmatch(record.unit):  # a sea level is in mm too, but stays far from 0
+        return bool(values.min() < 0.8 * np.median(values) or not values.min())
+    observed = [column[~np.isnan(column)] for column in anomalies.T]
+    x = np.concatenate([column - column.mean() for column in observed if len(column)])
+    skewed = np.mean(x**3) > _MIN_SKEWNESS * x.var() ** 1.5 and np.median(x) < -0.05 * x.std()
+    near_zero = np.quantile(values, 0.01) <= 0.3 * values.mean()
+    return bool(skewed and near_zero and "°" not in record.unit)
 
 
-def means_of(values: Array) -> Array:
+def station_means(values: Array) -> Array:
+    """The mean of each column, or 0 for a column without values."""
     return np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
 
 
-def as_logarithms(values: Array) -> Array:
-    """Scaled so that a factor f on a station moves its mean by log f, dry times and all."""
+def to_logarithms(values: Array) -> Array:
+    """Return log(value + offset), rescaled to make up for the offset.
+
+    Multiplying a station by f then moves its mean by about log f, even if it has dry periods.
+    """
     if np.nanmin(values) < 0:
         raise InputError(
             "Some values are negative, so they cannot be adjusted by a ratio. Correct them, do not "
             "deseasonalise, or choose another `adjust`."
         )
-    offset = _DRY * means_of(values) + 1e-300
-    return np.log(values + offset) / np.maximum(means_of(values / (values + offset)), 1e-9)
+    offset = _LOG_OFFSET * station_means(values) + 1e-300
+    return np.log(values + offset) / np.maximum(station_means(values / (values + offset)), 1e-9)

@@ -1,244 +1,260 @@
-"""Sampling the errors of a network: the dates of each station's breaks, then all sizes at once.
+"""A Gibbs sampler for a network's errors: each station's break dates, then all sizes at once.
 
-A station's error is a step function in each channel: its level, and the cosine and sine of the
-year. The mean over the samples is the adjustment with the least expected squared error. It counts
-a doubtful break in part, and a doubtful date over its range.
+A station's error is a step function in each component: the level, and the annual cosine and sine.
+The mean over the samples is the adjustment with the least expected squared error. It weights an
+uncertain break by its probability, and spreads an uncertain date over its range. All dates in this
+module are cells of a `TimeGrid`.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.methods.network.composite import Composite, Layout, learn_wander
+from trendscope.methods.network.composite import Composite, TimeGrid, fit_noise
 from trendscope.methods.network.priors import Prior
 
-SETTLING, SWEEPS = 8, 24
-_PASSES = 2  # over the dates in a sweep, for they mix slower than the sizes and cost less
-_LEARNING = (1, 3, 6)  # the sweeps after which the wander is measured again
-_DENSE = 60  # stations, up to which the joint fit is solved as a full matrix
-_WINDOWS = (5, 14)  # the fewest and most parts of a record, in each of which one break may change
+SWEEPS = 24  # that are kept, after the burn-in
+_BURN_IN = 8
+_DATE_PASSES = 2  # in each sweep, because the dates mix more slowly than the sizes and cost less
+_NOISE_SWEEPS = (1, 3, 6)  # the sweeps after which the noise variances are fitted again
+_MAX_DENSE_STATIONS = 60  # with more, the joint fit uses sparse matrices
+_WINDOW_CUTS = (5, 14)  # the range of the number of random cuts that divide a record into windows
 
 
 class Sample(NamedTuple):
-    mean: Array  # over (cell, station, channel), given this sample's dates
+    """The stations' errors after one sweep, over (cell, station, component)."""
+
+    mean: Array  # conditional on this sample's break dates
     draw: Array
-    dates: list[list[int]]
+    breaks: list[list[int]]
 
 
 @dataclass
-class _Station:
+class _StationState:
     composite: Composite
-    near: list[int]
-    dates: list[int]
-    known: Array  # the cells at which its history has an event
-    columns: dict[int, Array] = field(default_factory=dict)  # of `step`, by date
+    neighbours: list[int]
+    breaks: list[int]
+    event_dates: Array
+    step_cache: dict[int, Array] = field(default_factory=dict)
 
     def step(self, date: int) -> Array:
-        """Over (2, channel, block): a step's block means, and the precision times those."""
-        if date not in self.columns:
-            waves = self.composite.layout.waves
-            column = self.composite.by_block(waves * (np.arange(len(waves)) >= date)[:, None]).T
-            weighted = column.astype(np.float32) @ self.composite.precision
-            self.columns[date] = np.array([column, weighted])
-        return self.columns[date]
-
-    def steps(self, dates: list[int]) -> Array:
-        return np.concatenate([self.step(date) for date in (0, *dates)], axis=1)
+        """Over (2, component, block): a unit step's block means, and the precision times those."""
+        if date not in self.step_cache:
+            basis = self.composite.grid.basis
+            means = self.composite.block_means(basis * (np.arange(len(basis)) >= date)[:, None]).T
+            weighted = means.astype(np.float32) @ self.composite.precision
+            self.step_cache[date] = np.array([means, weighted])
+        return self.step_cache[date]
 
     def design(self) -> Array:
-        """Over (cell, step x channel). The first step is the station's own climate."""
-        waves = self.composite.layout.waves
-        steps = np.arange(len(waves))[:, None] >= [0, *self.dates]
-        return (steps[..., None] * waves[:, None]).reshape(len(waves), -1)
+        """The design matrix over (cell, step x component). The first step is the base level."""
+        basis = self.composite.grid.basis
+        steps = np.arange(len(basis))[:, None] >= [0, *self.breaks]
+        return (steps[..., None] * basis[:, None]).reshape(len(basis), -1)
 
-    def residuals(self, own: Array, all_: Array) -> Array:
-        return (
-            own - (self.composite.shares * all_[:, self.near]).sum(axis=1) - self.composite.excess
-        )
+    def difference(self, values: Array, network: Array) -> Array:
+        """The station's `values` minus the composite of its neighbours, with outliers clipped."""
+        reference = (self.composite.neighbour_weights * network[:, self.neighbours]).sum(axis=1)
+        return values - reference - self.composite.outlier_excess
 
 
-def samples(
-    layout: Layout,
+def sample_posterior(
+    grid: TimeGrid,
     anomalies: Array,
-    plain: Array,
+    adjusted: Array,
     neighbours: list[list[int]],
-    dates: list[list[int]],
-    known: list[list[int]],
+    breaks: list[list[int]],
+    event_dates: list[list[int]],
     rng: np.random.Generator,
 ) -> Iterator[Sample]:
-    """Every station needs neighbours. `plain` is the anomalies less the breaks at `dates`."""
-    stations = [
-        _Station(
-            Composite(layout, plain[:, i], plain[:, near]),
-            near,
-            list(dates[i]),
-            np.array(known[i], int),
-        )
-        for i, near in enumerate(neighbours)
-    ]
-    composites = [own.composite for own in stations]
-    data = np.nan_to_num(anomalies)
-    prior = Prior.first(composites)
-    rest = np.nan_to_num(plain)
-    for sweep in range(-1, SETTLING + SWEEPS):
-        for i, station in [*enumerate(stations)] * _PASSES * (sweep >= 0):
-            error = _redated(station, station.residuals(data[:, i], rest), prior, rng)
-            rest[:, i] = data[:, i] - error
-        mean, draw = _all_sizes(stations, data, prior, rng)
-        fields = [_by_cell(layout, stations, sizes) for sizes in (mean, draw)]
-        rest = data - np.einsum("tsc,tc->ts", fields[1], layout.waves)
-        prior = prior.given([sizes[1:] for sizes in draw])
-        if sweep in _LEARNING:
-            learn_wander(
-                composites,
-                [
-                    own.composite.by_block(own.residuals(rest[:, i], rest))
-                    for i, own in enumerate(stations)
-                ],
+    """Yield one sample for each sweep after the burn-in. Every station must have neighbours.
+
+    The chain starts from `breaks`, and `adjusted` is the anomalies with those breaks removed.
+    """
+    stations = []
+    for i, nearby in enumerate(neighbours):
+        composite = Composite(grid, adjusted[:, i], adjusted[:, nearby])
+        stations.append(_StationState(composite, nearby, breaks[i], np.array(event_dates[i], int)))
+    composites = [station.composite for station in stations]
+    prior = Prior.initial(composites)
+    anomalies = np.nan_to_num(anomalies)
+    adjusted = np.nan_to_num(adjusted)
+    for sweep in range(-1, _BURN_IN + SWEEPS):  # sweep -1 only fits sizes to the initial dates
+        for _ in range(_DATE_PASSES if sweep >= 0 else 0):
+            for i, station in enumerate(stations):
+                difference = station.difference(anomalies[:, i], adjusted)
+                adjusted[:, i] = anomalies[:, i] - _redraw_breaks(station, difference, prior, rng)
+        mean_sizes, drawn_sizes = _fit_all_sizes(stations, anomalies, prior, rng)
+        mean = _errors_by_cell(grid, stations, mean_sizes)
+        draw = _errors_by_cell(grid, stations, drawn_sizes)
+        adjusted = anomalies - np.einsum("tsc,tc->ts", draw, grid.basis)
+        prior = prior.refit([sizes[1:] for sizes in drawn_sizes])
+        if sweep in _NOISE_SWEEPS:
+            residuals = [
+                station.composite.block_means(station.difference(adjusted[:, i], adjusted))
+                for i, station in enumerate(stations)
+            ]
+            fit_noise(composites, residuals)
+        for station in stations:  # a new noise fit makes every cached step out of date
+            keep = station.step_cache.keys() & (
+                () if sweep in _NOISE_SWEEPS else (0, *station.breaks)
             )
-        for own in stations:
-            kept = () if sweep in _LEARNING else (0, *own.dates)
-            own.columns = {date: own.columns[date] for date in own.columns.keys() & kept}
-        if sweep >= SETTLING:
-            yield Sample(fields[0], fields[1], [list(own.dates) for own in stations])
+            station.step_cache = {date: station.step_cache[date] for date in keep}
+        if sweep >= _BURN_IN:
+            yield Sample(mean, draw, [list(station.breaks) for station in stations])
 
 
-def _by_cell(layout: Layout, stations: list[_Station], sizes: list[Array]) -> Array:
-    cells = np.arange(len(layout.waves))
-    return np.stack(
-        [
-            own.cumsum(axis=0)[np.searchsorted(station.dates, cells, "right")]
-            for station, own in zip(stations, sizes, strict=True)
-        ],
-        axis=1,
-    )
+def _errors_by_cell(grid: TimeGrid, stations: list[_StationState], sizes: list[Array]) -> Array:
+    """Accumulate each station's step sizes into its error, over (cell, station, component)."""
+    cells = np.arange(len(grid.basis))
+    errors = [
+        steps.cumsum(axis=0)[np.searchsorted(station.breaks, cells, "right")]
+        for station, steps in zip(stations, sizes, strict=True)
+    ]
+    return np.stack(errors, axis=1)
 
 
-class _Regression:
-    """One station's steps, given the others, with each size integrated out."""
+class _StepRegression:
+    """The Bayesian regression of one station's difference series on steps, given its neighbours."""
 
-    def __init__(self, station: _Station, residuals: Array, prior: Prior) -> None:
+    def __init__(self, station: _StationState, difference: Array, prior: Prior) -> None:
         self.station, self.composite, self.prior = station, station.composite, prior
-        self.backwards = station.step(0)[0, :, None, ::-1].astype(np.float32)
-        by_block = self.composite.by_block(residuals).astype(np.float32)
-        self.weighted = self.composite.precision @ by_block
+        self.reversed_basis = station.step(0)[0, :, None, ::-1].astype(np.float32)
+        block_means = self.composite.block_means(difference).astype(np.float32)
+        self.weighted_data = self.composite.precision @ block_means
 
-    def fit(self, dates: list[int]) -> tuple[Array, Array, Array]:
-        """The sizes' mean, a root of their covariance, and their design times the precision."""
-        design, weighted = self.station.steps(dates)
-        precision, centre = self.prior.of_steps(len(dates))
-        root = np.linalg.inv(np.linalg.cholesky(design @ weighted.T + np.diag(precision)))
-        return root.T @ (root @ (design @ self.weighted + precision * centre)), root, weighted
+    def fit(self, breaks: list[int]) -> tuple[Array, Array, Array]:
+        """Return the sizes' posterior mean, a root R of their covariance R'R, and X'P.
 
-    def gains(self, dates: list[int]) -> Array:
-        """The log Bayes factor of one more step, at each block."""
-        sizes, root, weighted = self.fit(dates)
-        both = np.vstack([self.weighted - sizes @ weighted, root @ weighted], dtype=np.float32)
-        tails = (self.backwards * both[:, ::-1]).cumsum(axis=2)
-        explained = np.einsum("ckb,ckb->cb", tails[:, 1:], tails[:, 1:])[:, ::-1]
+        X is the design matrix of the steps, and P the precision matrix of the block means.
+        """
+        design, weighted = np.concatenate([self.station.step(at) for at in (0, *breaks)], axis=1)
+        prior_precision, prior_mean = self.prior.independent_steps(len(breaks))
+        root = np.linalg.inv(np.linalg.cholesky(design @ weighted.T + np.diag(prior_precision)))
+        sizes = root.T @ (root @ (design @ self.weighted_data + prior_precision * prior_mean))
+        return sizes, root, weighted
+
+    def log_bayes_factors(self, breaks: list[int]) -> Array:
+        """The log Bayes factor of one more break at each block, with the sizes integrated out."""
+        sizes, root, weighted = self.fit(breaks)
+        rows = np.vstack([self.weighted_data - sizes @ weighted, root @ weighted], dtype=np.float32)
+        # A row's product with a step is its sum from that block on, so one cumsum gives them all.
+        products = (self.reversed_basis * rows[:, ::-1]).cumsum(axis=2)
+        explained = np.einsum("ckb,ckb->cb", products[:, 1:], products[:, 1:])[:, ::-1]
         information = np.maximum(self.composite.information - explained, 0)
-        variance, lean = self.prior.jump_variance[:, None], self.prior.jump_mean[:, None]
-        pull = tails[:, 0, ::-1] + lean / variance
-        size = pull / (information + 1 / variance)
-        return (pull * size - lean**2 / variance - np.log1p(information * variance)).sum(axis=0) / 2
+        mean, variance = self.prior.jump_mean[:, None], self.prior.jump_variance[:, None]
+        score = products[:, 0, ::-1] + mean / variance
+        size = score / (information + 1 / variance)
+        return (score * size - mean**2 / variance - np.log1p(information * variance)).sum(
+            axis=0
+        ) / 2
 
 
-def _redated(station: _Station, residuals: Array, prior: Prior, rng: np.random.Generator) -> Array:
-    """Draw whether and where a break lies in each window of the record. Returns the error."""
-    composite, layout = station.composite, station.composite.layout
-    regression, count = _Regression(station, residuals, prior), len(layout.firsts)
-    held = np.flatnonzero(composite.held)
-    odds = np.where(composite.held, prior.rate, 0)
-    odds[np.minimum(np.rint(station.known / layout.block).astype(int), count - 1)] = 1  # even odds
-    odds[: held[0] + 1] = odds[held[-1] + 1 :] = 0
+def _redraw_breaks(
+    station: _StationState, difference: Array, prior: Prior, rng: np.random.Generator
+) -> Array:
+    """Update `station.breaks`, and return a draw of the station's error in each cell.
+
+    The record is cut into random windows. In each, one break may be added, moved or removed.
+    """
+    composite, grid = station.composite, station.composite.grid
+    regression = _StepRegression(station, difference, prior)
+    n_blocks = len(grid.block_starts)
+    first, last = np.flatnonzero(composite.observed)[[0, -1]]
+    odds = np.where(composite.observed, prior.rate, 0)
+    event_blocks = np.rint(station.event_dates / grid.block_size).astype(int)
+    odds[np.minimum(event_blocks, n_blocks - 1)] = 1  # a documented event has even odds
+    odds[: first + 1] = odds[last + 1 :] = 0
     with np.errstate(divide="ignore"):
         log_odds = np.log(odds)
-    edges = np.unique(np.r_[0, rng.integers(held[0], held[-1] + 1, rng.integers(*_WINDOWS)), count])
-    cached: tuple[list[int], Array] | None = None
-    for start, stop in zip(edges, edges[1:], strict=False):
-        inside = [date for date in station.dates if start <= round(date / layout.block) < stop]
-        others = list(station.dates)
+    cuts = rng.integers(first, last + 1, rng.integers(*_WINDOW_CUTS))
+    fitted_breaks = None
+    for start, stop in pairwise(np.unique(np.r_[0, cuts, n_blocks])):
+        inside = [date for date in station.breaks if start <= round(date / grid.block_size) < stop]
+        others = list(station.breaks)
         if inside:
             others.remove(inside[rng.integers(len(inside))])
-        if cached is None or cached[0] != others:
-            cached = others, regression.gains(others)
-        gain = cached[1]
-        scores = np.append(gain[start:stop] + log_odds[start:stop], 0)
-        block = start + int((scores + rng.gumbel(size=len(scores))).argmax())
-        station.dates = others
+        if others != fitted_breaks:
+            log_factors = regression.log_bayes_factors(others)
+            fitted_breaks = others
+        # The last choice is no break. The argmax with Gumbel noise is a draw from the posterior.
+        log_posterior = np.append(log_factors[start:stop] + log_odds[start:stop], 0)
+        block = start + int((log_posterior + rng.gumbel(size=len(log_posterior))).argmax())
+        station.breaks = others
         if block < stop:
-            date = _cell_near(station, residuals, block, rng)
-            station.dates = sorted({*others, date})
-    sizes, root, _ = regression.fit(station.dates)
+            station.breaks = sorted({*others, _draw_cell(station, difference, block, rng)})
+    sizes, root, _ = regression.fit(station.breaks)
     return station.design() @ (sizes + root.T @ rng.standard_normal(len(sizes)))
 
 
-def _cell_near(station: _Station, residuals: Array, block: int, rng: np.random.Generator) -> int:
-    """The cell of a break near the start of this block, by the likelihood of the single cells."""
-    layout, weights = station.composite.layout, station.composite.weights
-    at = block * layout.block
-    if len(known := station.known[np.abs(station.known - at) <= layout.block / 2]):
-        return int(known[0])
-    if layout.block == 1:
+def _draw_cell(station: _StationState, y: Array, block: int, rng: np.random.Generator) -> int:
+    """Draw the cell of a break near the start of `block`, by the likelihood of the single cells.
+
+    `y` is the difference series. A documented event within half a block gives the date directly.
+    """
+    block_size, weights = station.composite.grid.block_size, station.composite.cell_weights
+    at = block * block_size
+    if len(events := station.event_dates[np.abs(station.event_dates - at) <= block_size / 2]):
+        return int(events[0])
+    if block_size == 1:
         return at
-    cells = np.arange(max(at - layout.block + 1, 1), min(at + layout.block, len(weights)))
-    # The midpoint of the levels on either side, each from as far as the next break.
-    bounds = np.array([0, *station.dates, len(weights)])
-    reach = 8 * layout.block
-    sides = (
-        slice(max(bounds[bounds < at].max(), at - reach), at),
-        slice(at, min(bounds[bounds > at].min(), at + reach)),
-    )
-    if not all(weights[side].any() for side in sides):
+    cells = np.arange(max(at - block_size + 1, 1), min(at + block_size, len(weights)))
+    # The level on each side is the mean over eight blocks, or as far as the next break.
+    bounds = np.array([0, *station.breaks, len(weights)])
+    left = slice(max(bounds[bounds < at].max(), at - 8 * block_size), at)
+    right = slice(at, min(bounds[bounds > at].min(), at + 8 * block_size))
+    if not (weights[left].any() and weights[right].any()):
         return at
-    before, after = (np.average(residuals[side], weights=weights[side]) for side in sides)
-    early = (after - before) * weights[cells] * (residuals[cells] - (before + after) / 2)
-    return int(cells[(early[::-1].cumsum()[::-1] + rng.gumbel(size=len(cells))).argmax()])
+    before, after = (np.average(y[side], weights=weights[side]) for side in (left, right))
+    log_ratios = (after - before) * weights[cells] * (y[cells] - (before + after) / 2)
+    log_likelihood = log_ratios[::-1].cumsum()[::-1]
+    return int(cells[(log_likelihood + rng.gumbel(size=len(cells))).argmax()])
 
 
-def _all_sizes(
-    stations: list[_Station], data: Array, prior: Prior, rng: np.random.Generator
+def _fit_all_sizes(
+    stations: list[_StationState], anomalies: Array, prior: Prior, rng: np.random.Generator
 ) -> tuple[list[Array], list[Array]]:
-    """Each station's sizes over (step, channel): their mean given all the dates, and a draw.
+    """Return each station's sizes over (step, component): their mean given all dates, and a draw.
 
-    Fitted one station at a time, an error that all share would hardly shrink. So this is least
-    squares on all comparisons at once. The draw is the same fit to data and a prior that are
-    disturbed by their own noise.
+    If the stations were fitted one at a time, an error that they all share would hardly shrink. So
+    this is least squares on all comparisons at once. The draw is the same fit after the data and
+    the prior mean have each been perturbed by their own noise.
     """
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
-    channels = stations[0].composite.layout.waves.shape[1]
-    firsts = channels * np.cumsum([0, *(1 + len(own.dates) for own in stations)])
-    pulls, parts = np.zeros((firsts[-1], 2)), []
+    components = stations[0].composite.grid.basis.shape[1]
+    offsets = components * np.cumsum([0, *(1 + len(station.breaks) for station in stations)])
+    right_sides = np.zeros((offsets[-1], 2))  # of the normal equations, for the mean and the draw
+    matrices, indices = [], []
     for i, station in enumerate(stations):
-        composite, members = station.composite, [i, *station.near]
-        dates = [[0, *stations[j].dates] for j in members]
-        design = composite.steps(
-            np.repeat(range(len(dates)), list(map(len, dates))), np.concatenate(dates)
-        )
+        composite, members = station.composite, [i, *station.neighbours]
+        dates = [[0, *stations[j].breaks] for j in members]
+        member_of_step = np.repeat(range(len(dates)), list(map(len, dates)))
+        design = composite.step_design(member_of_step, np.concatenate(dates))
         design = (composite.whitening @ design).astype(float)
-        seen = composite.whitening @ composite.by_block(station.residuals(data[:, i], data))
-        places = np.concatenate([np.arange(firsts[j], firsts[j + 1]) for j in members])
-        pulls[places] += design.T @ np.c_[seen, seen + rng.standard_normal(len(seen))]
-        precision, centres = prior.of_station(len(station.dates), rng)
-        pulls[firsts[i] : firsts[i + 1]] += precision @ centres
-        products = design.T @ design
-        products[: len(precision), : len(precision)] += precision
-        parts.append((products, places))
-    if len(stations) <= _DENSE:
-        system = np.zeros((firsts[-1],) * 2)
-        for products, places in parts:
-            system[np.ix_(places, places)] += products
-        sizes = np.linalg.solve(system, pulls)
+        difference = station.difference(anomalies[:, i], anomalies)
+        y = composite.whitening @ composite.block_means(difference)
+        unknowns = np.concatenate([np.arange(offsets[j], offsets[j + 1]) for j in members])
+        right_sides[unknowns] += design.T @ np.c_[y, y + rng.standard_normal(len(y))]
+        precision, prior_means = prior.correlated_steps(len(station.breaks), rng)
+        right_sides[offsets[i] : offsets[i + 1]] += precision @ prior_means
+        matrix = design.T @ design
+        matrix[: len(precision), : len(precision)] += precision
+        matrices.append(matrix)
+        indices.append(unknowns)
+    if len(stations) <= _MAX_DENSE_STATIONS:
+        system = np.zeros((offsets[-1], offsets[-1]))
+        for matrix, unknowns in zip(matrices, indices, strict=True):
+            system[np.ix_(unknowns, unknowns)] += matrix
+        sizes = np.linalg.solve(system, right_sides)
     else:
-        spread = sparse.eye_array(firsts[-1], format="csr")[np.concatenate([p for _, p in parts])]
-        blocks = sparse.block_diag([sparse.csr_array(own) for own, _ in parts], "csr")
-        sizes = spsolve((spread.T @ blocks @ spread).tocsc(), pulls)
-    mean, draw = (
-        [own.reshape(-1, channels) for own in np.split(both, firsts[1:-1])] for both in sizes.T
-    )
+        selection = sparse.eye_array(offsets[-1], format="csr")[np.concatenate(indices)]
+        stacked = sparse.block_diag([sparse.csr_array(matrix) for matrix in matrices], "csr")
+        sizes = spsolve((selection.T @ stacked @ selection).tocsc(), right_sides)
+    mean, draw = (np.split(x.reshape(-1, components), offsets[1:-1] // components) for x in sizes.T)
     return mean, draw

@@ -8,198 +8,200 @@ import numpy as np
 from trendscope.core.types import Array
 from trendscope.formulas.steps import between_neighbours, date_interval, segment_levels
 from trendscope.methods.network.neighbours import (
-    FEWEST_NEIGHBOURS,
+    MIN_NEIGHBOURS,
     Comparison,
     compare,
     joint_levels,
-    shifts_against,
+    pairwise_shifts,
 )
-from trendscope.methods.network.outliers import without_tails
+from trendscope.methods.network.outliers import clip_tails
 from trendscope.noise.autoregression import best_fit, step_variance
 from trendscope.preparation.splits import split_gains
 
-# Large breaks are settled first, so that they are not blamed on the neighbours.
-_PENALTY_BY_ROUND = (8, 3, 1.5, 1, 1, 1)
+# Large breaks are settled first, so that they are not attributed to the neighbours.
+_PENALTY_FACTORS = (8, 3, 1.5, 1, 1, 1)
 
 
 @dataclass(frozen=True)
 class Station:
+    """One station's difference series, and the breaks and levels that were fitted to it."""
+
     comparison: Comparison  # with outliers clipped
-    difference: Array  # as it is
-    recorded: Array  # the station less each neighbour, neither adjusted
+    difference: Array  # without clipping
+    raw_pairwise: Array  # the station minus each neighbour, before any adjustment
     breaks: list[int]
     level: Array
-    variance: float  # long-run, at full weight
+    variance: float  # the long-run variance of the difference, where its weight is 1
 
     def segments(self) -> list[tuple[int, int, int]]:
+        """For each break: the start of the segment before it, its date, and the end of the next."""
         return between_neighbours(self.breaks, len(self.level))
 
     def scores(self, start: int, stop: int) -> Array:
+        """The likelihood-ratio statistic of a single break, at each time from `start` to `stop`."""
         difference, weights, _ = self.comparison
         return split_gains(difference[start:stop], weights[start:stop]) / self.variance
 
-    def confirms(self, start: int, at: int, stop: int) -> bool:
-        """Whether the step shows against most neighbours, and so is this station's, not theirs."""
-        shifts = shifts_against(self.comparison.pairwise, start, at, stop)
-        if len(shifts) < FEWEST_NEIGHBOURS:
+    def move_breaks(self, breaks: list[int], penalty: float) -> "Station":
+        """Return the station with these dates if all stay significant, and otherwise unchanged."""
+        difference, weights, _ = self.comparison
+        level = segment_levels(difference, breaks, weights=weights)
+        moved = replace(self, breaks=breaks, level=level)
+        scores = (moved.scores(start, stop)[at - start] for start, at, stop in moved.segments())
+        return moved if all(score > penalty for score in scores) else self
+
+    def neighbours_confirm(self, start: int, at: int, stop: int) -> bool:
+        """Whether the step shows against most neighbours, and so belongs to this station."""
+        shifts = pairwise_shifts(self.comparison.pairwise, start, at, stop)
+        if len(shifts) < MIN_NEIGHBOURS:
             return False
         size = shifts.mean()
         if np.mean(shifts * size > size**2 / 2) <= 0.5:
             return False
-        # Adjusted neighbours could all share one false step, and vouch for each other. So it must
-        # also show in the records as they are, over a span just long enough to see it (6 sd), in
-        # which most neighbours have no break.
-        reach = int(min(72 * self.variance / size**2, stop - start)) + 3
-        shifts = shifts_against(self.recorded, max(start, at - reach), at, min(stop, at + reach))
+        # Adjusted neighbours could all share one false step, so it must also show in the raw data.
+        # The window is short, so that most neighbours have no break in it: the step is just six
+        # standard errors there (72 = 2 * 6**2).
+        span = int(min(72 * self.variance / size**2, stop - start)) + 3
+        shifts = pairwise_shifts(self.raw_pairwise, max(start, at - span), at, min(stop, at + span))
         return len(shifts) < 5 or bool(np.median(shifts) / size > 0.5)
 
 
-def search(
-    anomalies: Array, excess: Array, neighbours: list[list[int]], critical: float, shortest: int
+def find_breaks(
+    anomalies: Array, outliers: Array, neighbours: list[list[int]], critical: float, shortest: int
 ) -> tuple[dict[int, Station], float]:
-    """The stations that have neighbours, by position, and the surcharge that their breaks paid.
+    """Return the stations that have neighbours, by column, and the penalty beyond `critical`.
 
-    `critical` allows for searching each station once. Every further break opens another segment to
-    search, and as scores have tails of exp(-x / 2), f times the segments cost 2 log f more.
-    The `excess` of gross errors is taken out first.
+    The critical value allows for searching each station once. Every further break opens another
+    segment to search. Scores have tails of exp(-x / 2), so f times as many segments raise the
+    penalty by 2 log f. The gross errors in `outliers` are subtracted before the search.
     """
-    anomalies, adjustments = anomalies - excess, np.zeros_like(anomalies)
+    adjustments = np.zeros_like(anomalies)
+    anomalies = anomalies - outliers
     stations: dict[int, Station] = {}
     breaks: list[list[int]] = []
-    for round_, factor in enumerate(_PENALTY_BY_ROUND):
-        further = max(0, sum(len(station.breaks) for station in stations.values()) - 1)
-        surcharge = 2 * np.log1p(further / max(1, len(stations)))
-        penalty = critical + surcharge
-        for i, near in enumerate(neighbours):
-            if near:
-                adjusted = anomalies[:, near] + adjustments[:, near]
+    for round_, factor in enumerate(_PENALTY_FACTORS):
+        extra_segments = max(0, sum(len(station.breaks) for station in stations.values()) - 1)
+        extra_penalty = 2 * np.log1p(extra_segments / max(1, len(stations)))
+        penalty = critical + extra_penalty
+        for i, nearby in enumerate(neighbours):
+            if nearby:
+                adjusted = anomalies[:, nearby] + adjustments[:, nearby]
                 comparison = compare(
                     anomalies[:, i], adjustments[:, i], adjusted, median=round_ == 0
                 )
-                recorded = anomalies[:, [i]] - anomalies[:, near]
-                stations[i] = _station(comparison, recorded, penalty, factor, shortest)
+                raw_pairwise = anomalies[:, [i]] - anomalies[:, nearby]
+                stations[i] = _fit_station(comparison, raw_pairwise, penalty, factor, shortest)
                 adjustments[:, i] = stations[i].level[-1] - stations[i].level
-        before, breaks = (
-            breaks,
-            [stations[i].breaks if near else [] for i, near in enumerate(neighbours)],
-        )
+        previous_breaks = breaks
+        breaks = [stations[i].breaks if nearby else [] for i, nearby in enumerate(neighbours)]
         levels = joint_levels(anomalies, neighbours, breaks)
         adjustments = levels[-1] - levels
-        if factor == 1 and breaks == before:
+        if factor == 1 and breaks == previous_breaks:
             break
-    return {
-        i: replace(_centred(own, penalty, shortest), difference=own.difference + excess[:, i])
-        for i, own in stations.items()
-    }, surcharge
+    for i, station in stations.items():
+        moved = _move_to_median_dates(station, penalty, shortest)
+        stations[i] = replace(moved, difference=station.difference + outliers[:, i])
+    return stations, extra_penalty
 
 
-def at_known_dates(
-    station: Station, known: list[int], penalty: float, confidence: float
+def move_to_event_dates(
+    station: Station, event_dates: list[int], penalty: float, confidence: float
 ) -> Station:
-    """A break whose interval holds an event of the station's history is dated by that."""
+    """Move each break to the nearest documented event within its date's confidence interval."""
+    if not event_dates:
+        return station
     difference, weights, _ = station.comparison
-    for k in range(len(station.breaks) * bool(known)):
+    for k in range(len(station.breaks)):
         start, at, stop = station.segments()[k]
-        part = slice(start, stop)
         first, last = start + date_interval(
-            difference[part], at - start, station.variance, confidence, weights[part]
+            difference[start:stop], at - start, station.variance, confidence, weights[start:stop]
         )
-        if within := [date for date in known if first <= date <= last]:
+        if candidates := [date for date in event_dates if first <= date <= last]:
             breaks = list(station.breaks)
-            breaks[k] = min(within, key=lambda date: abs(date - at))
-            moved = replace(
-                station, breaks=breaks, level=segment_levels(difference, breaks, weights=weights)
-            )
-            if all(moved.scores(a, b)[date - a] > penalty for a, date, b in moved.segments()):
-                station = moved
+            breaks[k] = min(candidates, key=lambda date: abs(date - at))
+            station = station.move_breaks(breaks, penalty)
     return station
 
 
-def _centred(station: Station, penalty: float, shortest: int) -> Station:
-    """Each break at the median of its date's likelihood, less often far off than its peak."""
-    difference, weights, _ = station.comparison
+def _move_to_median_dates(station: Station, penalty: float, shortest: int) -> Station:
+    """Date each break by its likelihood's median, which is far off less often than the mode."""
+    difference = station.comparison.difference
     bounds = [0, *station.breaks, len(difference)]
     for k in range(1, len(bounds) - 1):
         start, stop = bounds[k - 1], bounds[k + 1]
         scores = station.scores(start, stop)
-        rows = np.flatnonzero(~np.isnan(difference[start:stop]))
-        rows = rows[shortest : len(rows) - shortest + 1]
-        likelihood = np.exp((scores[rows] - scores[rows].max()) / 2).cumsum()
-        middle = rows[np.searchsorted(likelihood, likelihood[-1] / 2)]
-        bounds[k] = start + int(middle) if scores[middle] > penalty else bounds[k]
-    breaks = bounds[1:-1]
-    moved = replace(
-        station, breaks=breaks, level=segment_levels(difference, breaks, weights=weights)
-    )
-    significant = all(
-        moved.scores(start, stop)[at - start] > penalty for start, at, stop in moved.segments()
-    )
-    return moved if significant else station
+        observed = np.flatnonzero(~np.isnan(difference[start:stop]))
+        candidates = observed[shortest : len(observed) - shortest + 1]
+        cumulative = np.exp((scores[candidates] - scores[candidates].max()) / 2).cumsum()
+        median = candidates[np.searchsorted(cumulative, cumulative[-1] / 2)]
+        if scores[median] > penalty:
+            bounds[k] = start + int(median)
+    return station.move_breaks(bounds[1:-1], penalty)
 
 
-class _Noise(NamedTuple):
-    cost: float  # -2 log likelihood, with the penalties for breaks and AR coefficients
+class _NoiseFit(NamedTuple):
+    cost: float  # -2 log likelihood, plus the penalties for breaks and AR coefficients
     variance: float
-    clipped: Array
+    clipped: Array  # the difference series with its outliers clipped
 
 
-def _noise(comparison: Comparison, penalty: float, shortest: int, variance: float) -> _Noise:
-    """From a first guess at the variance, find breaks and fit the noise around them in turn."""
-    from trendscope.methods.network.segmentation import segment  # only the search pays for numba
+def _fit_noise(comparison: Comparison, penalty: float, shortest: int, variance: float) -> _NoiseFit:
+    """From a first guess at the variance, alternately find breaks and fit AR noise around them."""
+    from trendscope.methods.network.segmentation import segment  # numba is slow to import
 
     difference, weights, _ = comparison
-    observed, root = ~np.isnan(difference), np.sqrt(np.maximum(weights, 1e-12))
-    count, clipped, breaks = observed.sum(), difference, [-1]
+    observed = ~np.isnan(difference)
+    n = observed.sum()
+    root_weights = np.sqrt(np.maximum(weights, 1e-12))
+    clipped = difference
+    previous_breaks = None
     for _ in range(6):
-        before, breaks = breaks, segment(clipped, weights, penalty * variance, shortest)
-        if breaks == before:
+        breaks = segment(clipped, weights, penalty * variance, shortest)
+        if breaks == previous_breaks:
             break
+        previous_breaks = breaks
         level = segment_levels(clipped, breaks, weights=weights)
-        residuals = (difference - level) * root
-        clipped = level + without_tails(residuals) / root
-        model = best_fit(
-            (clipped - level) * root,
-            min(12, count // 10),
-            price=np.log(count),
-            spent=1 + 2 * len(breaks),
-        )
+        residuals = (difference - level) * root_weights
+        clipped = level + clip_tails(residuals) / root_weights
+        noise = (clipped - level) * root_weights
+        model = best_fit(noise, min(12, n // 10), price=np.log(n), spent=1 + 2 * len(breaks))
         variance = step_variance(model, observed)
-    # By the mean size of the innovations, not their squares, which outliers would rule.
-    cost = 2 * count * np.log(np.nanmean(np.abs(model.innovations(residuals))))
-    cost += penalty * len(breaks) + np.log(count) * model.order
-    return _Noise(cost, variance, clipped)
+    # The innovations' scale is their mean absolute value, as outliers would dominate squares.
+    cost = 2 * n * np.log(np.nanmean(np.abs(model.innovations(residuals))))
+    cost += penalty * len(breaks) + np.log(n) * model.order
+    return _NoiseFit(cost, variance, clipped)
 
 
-def _station(
-    comparison: Comparison, recorded: Array, penalty: float, factor: float, shortest: int
+def _fit_station(
+    comparison: Comparison, raw_pairwise: Array, penalty: float, factor: float, shortest: int
 ) -> Station:
+    """Segment a difference series with `factor` times the penalty, and prune its breaks.
+
+    Breaks that are not significant, or not confirmed by the neighbours, are dropped one at a time,
+    the weakest first.
+    """
     from trendscope.methods.network.segmentation import segment
 
-    # Breaks can pass for persistent noise, and such noise for breaks. So one fit starts from
-    # independent noise and one from no break at all, and the likelier is kept.
-    difference, weights, pairs = comparison
-    guesses = np.nanmean(np.diff(difference) ** 2 * weights[1:]) / 2, np.inf
-    fits = (_noise(comparison, penalty, shortest, guess) for guess in guesses)
-    _, variance, difference = min(fits, key=lambda fit: fit.cost)
-    breaks = segment(difference, weights, factor * penalty * variance, shortest)
+    # Breaks and autocorrelation can be mistaken for each other. So one fit starts from independent
+    # noise and one from no break at all, and the one with the better penalised likelihood is kept.
+    difference, weights, pairwise = comparison
+    initial_variances = np.nanmean(np.diff(difference) ** 2 * weights[1:]) / 2, np.inf
+    fits = (_fit_noise(comparison, penalty, shortest, guess) for guess in initial_variances)
+    _, variance, clipped = min(fits, key=lambda fit: fit.cost)
+    comparison = Comparison(clipped, weights, pairwise)
+    breaks = segment(clipped, weights, factor * penalty * variance, shortest)
     while True:
-        level = segment_levels(difference, breaks, weights=weights)
-        station = Station(
-            Comparison(difference, weights, pairs),
-            comparison.difference,
-            recorded,
-            breaks,
-            level,
-            variance,
-        )
+        level = segment_levels(clipped, breaks, weights=weights)
+        station = Station(comparison, difference, raw_pairwise, breaks, level, variance)
         scores = {
             at: station.scores(start, stop)[at - start] for start, at, stop in station.segments()
         }
-        doubtful = [
+        unsupported = [
             at
             for start, at, stop in station.segments()
-            if scores[at] <= penalty or not station.confirms(start, at, stop)
+            if scores[at] <= penalty or not station.neighbours_confirm(start, at, stop)
         ]
-        if not doubtful:
+        if not unsupported:
             return station
-        breaks = [at for at in breaks if at != min(doubtful, key=scores.__getitem__)]
+        weakest = min(unsupported, key=lambda at: scores[at])
+        breaks = [at for at in breaks if at != weakest]

@@ -8,6 +8,7 @@ from trendscope.presentation import wording as w
 from trendscope.presentation.views import SeriesView
 from trendscope.presentation.wording import Row, Statement, Wording
 
+#: For each kind of adjustment: its description, and the reason why `auto` chooses it.
 _KINDS = {
     "constant": ("by a constant between breaks", "their errors showed no season"),
     "seasonal": ("by season", "the season of their differences changes"),
@@ -17,11 +18,10 @@ _KINDS = {
 
 
 def statement(view: SeriesView, rows: list[Row]) -> Statement:
+    """The summary of a result, given one row for each break."""
     status = view["series_status"]
-    stations, untested = (
-        count_noun(list(status).count("ok"), "station"),
-        np.flatnonzero(status != "ok"),
-    )
+    stations = count_noun(list(status).count("ok"), "station")
+    untested = np.flatnonzero(status != "ok")
     details = [f"{view.member(k)} could not be tested. {status[k]}" for k in untested[:5].tolist()]
     if len(untested) > 5:
         details.append(f"{count_noun(len(untested) - 5, 'more station')} could not be tested.")
@@ -30,36 +30,37 @@ def statement(view: SeriesView, rows: list[Row]) -> Statement:
         return Statement(
             w.nothing_found(view, f"break at any of {stations}"),
             w.would_be_found(size, "A step of {} in mid-record at a typical station", view.unit()),
-            [*_adjusted(view), *details],
+            [*_adjustment_sentences(view), *details],
         )
     return Statement(
         f"Against their neighbours, {len({row['series'] for row in rows})} of {stations} had "
         f"{count_noun(len(rows), 'break')}{w.during(view)} ({w.p_text(view, view['p_value'])}).",
         break_words.largest(view, rows),
-        [w.remarks(rows).strip(), *_adjusted(view), *details],
+        [w.remarks(rows).strip(), *_adjustment_sentences(view), *details],
         "Shared weather cancels, so a break points to an instrument or a site.",
     )
 
 
-def _adjusted(view: SeriesView) -> list[str]:
+def _adjustment_sentences(view: SeriesView) -> list[str]:
+    """The sentences on how the stations were adjusted, and how their trends changed."""
     if "adjust" not in view or not np.nan_to_num(view["adjustment"]).any():
         return []
-    tested, chosen = view["series_status"] == "ok", view.settings.adjust == "auto"
-    kind, reason = _KINDS[view["adjust"]]
-    before, after = (view[name][tested] for name in ("slope_before", "slope_after"))
-    slopes = [
-        f"{w.amount(own.min(), sign='+')} to {w.amount(own.max(), sign='+')}"
-        for own in (before, after)
-    ]
+    tested = view["series_status"] == "ok"
+    how, reason = _KINDS[view["adjust"]]
+    if view.settings.adjust == "auto":
+        how += f", because {reason}"
+    before, after = (
+        f"{w.amount(slopes.min(), sign='+')} to {w.amount(slopes.max(), sign='+')}"
+        for slopes in (view["slope_before"][tested], view["slope_after"][tested])
+    )
     return [
-        f"The stations were adjusted {kind}{f', because {reason}' * chosen}. Breaks too doubtful "
-        "to claim count in part.",
-        f"Their slopes ran from {slopes[0]} {w.per_time(view)} as recorded, and run from "
-        f"{slopes[1]} now.",
+        f"The stations were adjusted {how}. Breaks too doubtful to claim count in part.",
+        f"Their slopes ran from {before} {w.per_time(view)} as recorded, and run from {after} now.",
     ]
 
 
-def trends(view: SeriesView) -> list[Row]:
+def trend_rows(view: SeriesView) -> list[Row]:
+    """One row for each tested station, with its slope before and after adjustment."""
     if "slope_before" not in view:
         return []
     return [
@@ -76,7 +77,8 @@ def trends(view: SeriesView) -> list[Row]:
 
 
 def paragraph(view: SeriesView) -> str:
-    return (
+    """The description of the analysis for the methods section of a paper."""
+    text = (
         "We compared each station with a weighted composite of up to "
         f"{view['neighbours'].max():.0f} neighbours, chosen by the correlation of their first "
         "differences. Each difference series was segmented by penalised least squares, scaled by "
@@ -84,11 +86,12 @@ def paragraph(view: SeriesView) -> str:
         "served as the penalty, raised for the further segments searched. A break was kept only "
         "if pairwise differences confirmed it (compare Menne and Williams 2009). The search was "
         "repeated against the adjusted neighbours, whose levels were fitted jointly."
-    ) + (
+    )
+    if "adjust" not in view:
+        return text
+    return text + (
         f" We adjusted {_KINDS[view['adjust']][0]}, by the posterior mean over the number, dates "
         "and sizes of all stations' breaks, allowing for slow natural differences between them."
-        if "adjust" in view
-        else ""
     )
 
 
@@ -105,5 +108,5 @@ HOMOGENISE_NETWORK = Wording(
         "dated far off.",
     ),
     (references.PAIRWISE,),
-    ("trends", "Each station's trend, before and after", trends),
+    ("trends", "Each station's trend, before and after", trend_rows),
 )
