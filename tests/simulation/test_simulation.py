@@ -103,7 +103,7 @@ def test_an_unreachable_scheduler_and_absent_workers_are_errors(tmp_path):
         Client(cluster) as client,
         pytest.raises(ts.InputError, match="No dask worker.*1 s"),
     ):
-        draw(Distributed(lambda: client, patience=1))
+        draw(Distributed(lambda: client, timeout=1))
 
 
 def test_saved_shards_are_reused_and_damaged_ones_redrawn(tmp_path):
@@ -119,13 +119,13 @@ def test_saved_shards_are_reused_and_damaged_ones_redrawn(tmp_path):
 def test_two_jobs_that_need_one_null_simulate_it_once(tmp_path):
     workers = [Counting(lambda: time.sleep(0.02)) for _ in range(2)]
     jobs = [
-        threading.Thread(target=draw, args=(own, 6 * NULL.shard_size, 1, ShardStore(tmp_path)))
-        for own in workers
+        threading.Thread(target=draw, args=(threads, 6 * NULL.shard_size, 1, ShardStore(tmp_path)))
+        for threads in workers
     ]
     for action in ("start", "join"):
         for job in jobs:
             getattr(job, action)()
-    assert sorted(own.tasks for own in workers) == [0, 6]
+    assert sorted(threads.tasks for threads in workers) == [0, 6]
 
 
 def test_a_full_disk_leaves_no_half_shard(tmp_path, monkeypatch):

@@ -1,1 +1,1 @@
-"""Null draws: shards, seeds and dask. Nothing here knows any one test."""
+"""Monte Carlo null distributions: seeds, shards and workers, independent of any one test."""

@@ -1,4 +1,4 @@
-"""The certificates of a dask cluster."""
+"""The TLS certificates of a dask cluster."""
 
 import stat
 from pathlib import Path
@@ -16,7 +16,8 @@ class Tls(StrictModel):
     key: str = Field(description="The client's private key, readable by its owner only.")
 
 
-def security_of(tls: Tls) -> Any:
+def load_security(tls: Tls) -> Any:
+    """Return dask's `Security` for these files. A key that others can access is refused."""
     from distributed.security import Security
 
     if Path(tls.key).stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO):
@@ -28,12 +29,13 @@ def security_of(tls: Tls) -> Any:
     return Security(tls_ca_file=tls.ca_file, require_encryption=True, **files)
 
 
-def fresh_keys(folder: Path) -> Any:
-    """A self-signed certificate for this run, in files that only their owner can read."""
+def create_certificate(folder: Path) -> Any:
+    """Write a self-signed certificate that only its owner can read, and return its `Security`."""
     from distributed.security import Security
 
-    made, cert, key = Security.temporary(), folder / "cert.pem", folder / "key.pem"
-    for path, text in ((cert, made.tls_client_cert), (key, made.tls_client_key)):
+    temporary = Security.temporary()
+    cert, key = folder / "cert.pem", folder / "key.pem"
+    for path, text in ((cert, temporary.tls_client_cert), (key, temporary.tls_client_key)):
         path.touch(mode=0o600)
         path.write_text(text)
-    return security_of(Tls(ca_file=str(cert), cert=str(cert), key=str(key)))
+    return load_security(Tls(ca_file=str(cert), cert=str(cert), key=str(key)))

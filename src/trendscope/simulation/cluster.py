@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 
 from trendscope.core.errors import InputError
 from trendscope.core.options import PositiveFloat, PositiveInt, StrictModel
-from trendscope.simulation.certificates import Tls, security_of
-from trendscope.simulation.queues import PRIVATE, QUEUES, Queue
+from trendscope.simulation.certificates import Tls, load_security
+from trendscope.simulation.queues import LOOPBACK_ADDRESS, QUEUES, Queue
 from trendscope.simulation.workers import Distributed, Threads, Workers
 
 if TYPE_CHECKING:
@@ -33,12 +33,11 @@ class Dask(StrictModel):
         120, description="Seconds to wait for a scheduler, or with no worker."
     )
     options: dict[str, Any] = Field(
-        {},
-        description="Arguments for dask-jobqueue's cluster: `queue`, `walltime` and so on.",
+        {}, description="Arguments for dask-jobqueue's cluster: `queue`, `walltime` and so on."
     )
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         if self.address and self.cluster != "threads":
             raise ValueError("give `address` or `cluster`, not both")
         if self.options and self.cluster not in QUEUES:
@@ -54,9 +53,10 @@ class Dask(StrictModel):
 def open_workers(
     settings: Dask, threads: int, folder: Path, minutes: int = 240
 ) -> Iterator[Workers]:
-    """The workers. `folder` must be visible from their nodes: it takes their keys and logs.
+    """Provide the workers that `settings` ask for, and shut them down afterwards.
 
-    A queue is asked for so many `minutes`, unless the config or the site says otherwise.
+    `folder` receives the keys and logs of a batch queue's workers, so their nodes must see it.
+    `minutes` is the walltime of their jobs, unless the config or the site sets another.
     """
     count = settings.workers or threads
     if settings.cluster == "threads" and not settings.address:
@@ -71,14 +71,14 @@ def open_workers(
 
 
 def _connect(settings: Dask, count: int, stack: ExitStack) -> "Client":
+    """Connect to the scheduler at `settings.address`, or else start a local cluster."""
     from distributed import Client, LocalCluster
 
     if settings.address:
         try:
-            security = security_of(settings.tls) if settings.tls else None
-            return stack.enter_context(
-                Client(settings.address, timeout=settings.timeout, security=security)
-            )
+            security = load_security(settings.tls) if settings.tls else None
+            client = Client(settings.address, timeout=settings.timeout, security=security)
+            return stack.enter_context(client)
         except InputError:
             raise
         except (OSError, ValueError, RuntimeError) as error:
@@ -90,8 +90,8 @@ def _connect(settings: Dask, count: int, stack: ExitStack) -> "Client":
         n_workers=count,
         threads_per_worker=1,
         host="127.0.0.1",
-        dashboard_address=PRIVATE,
-        worker_dashboard_address=PRIVATE,
+        dashboard_address=LOOPBACK_ADDRESS,
+        worker_dashboard_address=LOOPBACK_ADDRESS,
         scheduler_kwargs={"dashboard": False},
         silence_logs=logging.ERROR,
     )

@@ -17,41 +17,45 @@ def require_enough_draws(draws: int, alpha: float) -> None:
 
 
 def normal_p_value(z: float) -> float:
+    """The two-sided p-value of a standard normal statistic."""
     return math.erfc(abs(z) / math.sqrt(2))
 
 
 def simulated_p_value(statistic: float, draws: Array) -> float:
+    """The Monte Carlo p-value, which counts the observed statistic as one of the draws."""
     return (1 + int(np.count_nonzero(draws >= statistic))) / (1 + len(draws))
 
 
 def beats_every_draw(p_value: Array | float, draws: Array | float) -> Array:
-    """Whether a p-value is the smallest that so many draws can give, and so only a bound."""
+    """Whether a p-value is the smallest that this many draws can give, and so an upper bound."""
     return np.less(p_value, 1.5 / (draws + 1))
 
 
 class NullDistribution:
-    """The simulated law of a statistic, at one level."""
+    """The simulated null distribution of a statistic, at the significance level `alpha`.
+
+    `critical` is the critical value, and `low` and `high` bound its 95% Monte Carlo interval.
+    """
 
     def __init__(self, draws: Array, alpha: float) -> None:
         self.draws = np.sort(draws)
         n = len(draws)
         # This order statistic is exceeded exactly when the p-value is at most alpha.
         rank = n + 1 - int(alpha * (n + 1) + 1e-9)
-        reach = math.ceil(1.96 * math.sqrt(n * alpha * (1 - alpha)))
-        bounded = np.r_[-np.inf, self.draws, np.inf]
-        self.low, self.critical, self.high = bounded[
-            np.clip([rank - reach, rank, rank + reach], 0, n + 1)
-        ]
+        margin = math.ceil(1.96 * math.sqrt(n * alpha * (1 - alpha)))
+        ranks = np.clip([rank - margin, rank, rank + margin], 0, n + 1)
+        self.low, self.critical, self.high = np.r_[-np.inf, self.draws, np.inf][ranks]
 
     def p_value(self, observed: Array | float) -> Array:
         exceeding = len(self.draws) - np.searchsorted(self.draws, observed)
         return np.where(np.isnan(observed), np.nan, (1 + exceeding) / (1 + len(self.draws)))
 
     def borderline(self, observed: Array | float) -> Array:
-        """Whether other draws might well have decided otherwise."""
+        """Whether a statistic lies within the Monte Carlo interval of the critical value."""
         return (observed >= self.low) & (observed <= self.high)
 
     def verdict(self, statistic: float) -> dict[str, object]:
+        """The result variables of the test of this statistic."""
         return {
             "statistic": statistic,
             "p_value": self.p_value(statistic),
@@ -64,14 +68,15 @@ class NullDistribution:
 
 
 def stopping_point(exceeds: Array, alpha: float, epsilon: float) -> int | None:
-    """The first n with (n + 1) BinomialPMF(S; n, alpha) <= epsilon (Ding, Gandy and Hahn 2020).
+    """The number of draws after which a sequential test can stop, or None if it cannot yet.
 
-    The guarantee holds at every n at once, so it costs nothing to wait until there are enough
-    draws for a critical value.
+    It is the first n with (n + 1) BinomialPMF(S; n, alpha) <= epsilon, where S of the n draws
+    exceed the statistic (Ding, Gandy and Hahn 2020). The guarantee holds for all n simultaneously,
+    so it is safe to wait also until there are enough draws for a critical value.
     """
     n, s = np.arange(1, len(exceeds) + 1), np.cumsum(exceeds)
     log_factorial = np.r_[0, np.cumsum(np.log(n))]
     log_pmf = log_factorial[n] - log_factorial[s] - log_factorial[n - s]
     log_pmf += s * np.log(alpha) + (n - s) * np.log1p(-alpha)
-    settled = (np.log(n + 1) + log_pmf <= np.log(epsilon)) & (n >= 1 / alpha)
-    return int(settled.argmax()) + 1 if settled.any() else None
+    decided = (np.log(n + 1) + log_pmf <= np.log(epsilon)) & (n >= 1 / alpha)
+    return int(decided.argmax()) + 1 if decided.any() else None

@@ -1,4 +1,7 @@
-"""What a method hands to the simulation: a recipe for one shard of draws."""
+"""The interface between a test and the simulation: how to draw from its null distribution.
+
+Draws are made in shards, which are batches of a fixed size that each have their own seed.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,7 +17,10 @@ from trendscope.core.types import Array
 
 @dataclass(frozen=True, eq=False)
 class Null(ABC):
-    """Its fields are all that the draws depend on: two nulls with equal fields are one null."""
+    """A null distribution that can be simulated.
+
+    The draws must depend on the fields alone, because nulls with equal fields share their draws.
+    """
 
     @property
     @abstractmethod
@@ -23,10 +29,11 @@ class Null(ABC):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Array:
-        """One shard, along the first axis. If it has named fields, `draws` is the statistic."""
+        """Draw one shard along the first axis. With named fields, `draws` is the statistic."""
 
     @cached_property
     def key(self) -> str:
+        """A digest of the fields and of the code, which identifies the saved draws."""
         code = statistics_digest(family=type(self).__module__.split(".")[-2])
         return digest_of(type(self).__name__, code, self)
 
@@ -39,11 +46,11 @@ class Null(ABC):
 
 @dataclass(frozen=True, eq=False)
 class SeriesNull(Null):
-    """One that no other series shares. In a large batch, it is drawn from only as far as needed."""
+    """The null of a single series. A large batch takes only as many draws from it as needed."""
 
     @abstractmethod
     def some(self, rng: np.random.Generator, count: int) -> Array:
-        """So many draws, with their statistic in the field `draws`."""
+        """Return `count` draws, with their statistic in the field `draws`."""
 
     def draw(self, rng: np.random.Generator) -> Array:
         return self.some(rng, self.shard_size)
@@ -54,17 +61,19 @@ def generator(*seed: int) -> np.random.Generator:
 
 
 def draw_shard(null: Null, seed: int, shard: int) -> Array:
+    """Draw the shard with this number. The result does not depend on which worker draws it."""
     draws = null.draw(generator(seed, shard))
     return draws if draws.dtype.names else draws.astype(float)
 
 
 def lanes_for(numbers_per_draw: int) -> int:
     """How many draws to compute side by side: enough to vectorise, few enough to stay in cache."""
-    most = min(max(2**18 // numbers_per_draw, 16 if numbers_per_draw < 500_000 else 4), 128)
-    return 2 ** int(math.log2(most))
+    min_lanes = 16 if numbers_per_draw < 500_000 else 4
+    lanes = min(max(2**18 // numbers_per_draw, min_lanes), 128)
+    return 2 ** int(math.log2(lanes))
 
 
 def shard_size_for(numbers_per_draw: int) -> int:
-    """Whole lanes: at most 1024 draws, and about four million random numbers."""
+    """The draws in a shard: a multiple of the lanes, up to 1024 or four million random numbers."""
     lanes = lanes_for(numbers_per_draw)
     return lanes * int(np.clip(2**22 // (numbers_per_draw * lanes), 1, 1024 // lanes))

@@ -1,4 +1,4 @@
-"""Blocks on a job's own cores. Much of their work is Python, which threads would take in turns."""
+"""Worker processes on a job's own cores, for Python code that threads cannot run in parallel."""
 
 import logging
 import os
@@ -12,14 +12,21 @@ from itertools import islice
 from typing import Any
 
 from trendscope.core.errors import InputError
-from trendscope.simulation.workers import Receiver, Task, Threads, Workers, as_task, if_any
+from trendscope.simulation.workers import (
+    Receiver,
+    Task,
+    Threads,
+    Workers,
+    enumerate_or_none,
+    run_task,
+)
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @contextmanager
 def process_workers(workers: Workers) -> Iterator[Workers]:
-    """Processes in place of threads. They talk through pipes, and open no port."""
+    """Replace several threads by as many processes. They use pipes, and open no port."""
     if not isinstance(workers, Threads) or workers.count == 1:
         yield workers
         return
@@ -37,18 +44,18 @@ class _Processes:
         self.pool: Any = None
 
     def run(self, tasks: Iterable[Task], receive: Receiver) -> None:
-        if not (numbered := if_any(tasks)):
+        if not (numbered_tasks := enumerate_or_none(tasks)):
             return None
         try:
-            self.pool = self.pool or _pool(self.count)
+            self.pool = self.pool or _start_pool(self.count)
         except (OSError, NotImplementedError) as error:  # some containers have no semaphores
             logging.getLogger(__name__).info("Using one core, for processes fail: %s", error)
-            return Threads(1).run((task for _, task in numbered), receive)
+            return Threads(1).run((task for _, task in numbered_tasks), receive)
         running: dict[Any, int] = {}
         try:
             while True:
-                for index, task in islice(numbered, 2 * self.count - len(running)):
-                    running[self.pool.submit(as_task, task)] = index
+                for index, task in islice(numbered_tasks, 2 * self.count - len(running)):
+                    running[self.pool.submit(run_task, task)] = index
                 if not running:
                     return None
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -60,15 +67,17 @@ class _Processes:
             ) from None
 
 
-def _pool(count: int) -> Any:
-    # Unlike the standard library's, these do not run the user's script again as they start.
+def _start_pool(count: int) -> Any:
+    # Unlike the standard library's processes, loky's do not rerun the user's script on starting.
     from loky import ProcessPoolExecutor
 
-    return ProcessPoolExecutor(count, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+    return ProcessPoolExecutor(
+        count, initializer=_exit_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
 
 
-def _follow(parent: int) -> None:
-    """End with the parent, however that ends, and leave Ctrl-C to it."""
+def _exit_with_parent(parent: int) -> None:
+    """Make this worker exit when its parent does, for whatever reason, and ignore Ctrl-C."""
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -22,7 +22,7 @@ class ShardStore:
         return self.folder / f"{null.key}-{seed}" / f"{shard}.npy"
 
     def load(self, null: Null, seed: int, shard: int) -> Array | None:
-        """The shard, or None if it is absent or damaged."""
+        """Return the shard, or None if it is absent or damaged."""
         try:
             draws = np.load(self._path(null, seed, shard))
         except (OSError, ValueError, EOFError):
@@ -35,19 +35,26 @@ class ShardStore:
 
     @contextmanager
     def claim(self, nulls: Iterable[Null], seed: int) -> Iterator[None]:
-        """Wait for any other job that is drawing these nulls. A killed job's locks lapse."""
+        """Lock these nulls, after waiting for any other job that is drawing them.
+
+        The locks of a job that was killed are released.
+        """
         with ExitStack() as stack:
             for key in sorted(null.key for null in nulls):  # in one order, so no two jobs deadlock
                 lock = self.folder / f"{key}-{seed}" / "lock"
-                if not _take(lock, stack):
+                if not _try_lock(lock, stack):
                     logging.getLogger(__name__).info("Waiting for the job that holds %s", lock)
-                    while not _take(lock, stack):
+                    while not _try_lock(lock, stack):
                         time.sleep(0.2)
             yield
 
 
-def _take(lock: Path, stack: ExitStack) -> bool:
-    """Without locks, as on some cluster file systems, work may be repeated but is right."""
+def _try_lock(lock: Path, stack: ExitStack) -> bool:
+    """Take the lock and return True, or return False if another job holds it.
+
+    Some cluster file systems have no locks, and there this returns True. Work may then be repeated,
+    but the results are still correct.
+    """
     try:
         with suppress(OSError):
             stack.enter_context(file_lock(lock))

@@ -23,7 +23,7 @@ Task = Callable[[], Any]
 Receiver = Callable[[int, Any], None]
 
 _state = threading.local()
-_AHEAD = 2  # tasks for each worker that are made and sent before their turn
+_TASKS_AHEAD = 2  # how many tasks per worker are created and sent before they can start
 
 
 class Workers(Protocol):
@@ -31,10 +31,11 @@ class Workers(Protocol):
     def count(self) -> int: ...
 
     def run(self, tasks: Iterable[Task], receive: Receiver) -> None:
-        """Tasks that are no sequence are taken only as the workers need them."""
+        """Run the tasks. An iterator of tasks is consumed only as fast as the workers need it."""
 
 
 def results_of(workers: Workers, tasks: Sequence[Task]) -> list[Any]:
+    """Run the tasks, and return their results in the same order."""
     results: list[Any] = [None] * len(tasks)
     workers.run(tasks, results.__setitem__)
     return results
@@ -47,7 +48,7 @@ def default_workers() -> Workers:
     if "distributed" in sys.modules:
         try:
             client = sys.modules["distributed"].default_client()
-            return Distributed(lambda: client, patience=120)
+            return Distributed(lambda: client, timeout=120)
         except ValueError:
             pass
     import dask
@@ -56,38 +57,45 @@ def default_workers() -> Workers:
     return Threads(dask.config.get("num_workers", None) or cores or 1)
 
 
-def as_task(task: Task) -> Any:
-    """Run a task, so that any simulation inside it stays on its own worker."""
-    outer, _state.in_task = getattr(_state, "in_task", False), True
+def run_task(task: Task) -> Any:
+    """Run a task, marked so that a simulation inside it starts no further workers."""
+    was_in_task = getattr(_state, "in_task", False)
+    _state.in_task = True
     try:
         return task()
     finally:
-        _state.in_task = outer
+        _state.in_task = was_in_task
 
 
 @lru_cache(maxsize=1)
-def _libraries(modules: int) -> Any:
-    """They are sought again once more `modules` are loaded, for SciPy brings a BLAS of its own."""
+def _thread_pools(n_modules: int) -> Any:
+    """Return a controller of the thread pools of the loaded libraries.
+
+    `n_modules` is only the cache's key. The libraries are looked up again after new imports,
+    because SciPy brings a BLAS of its own.
+    """
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
 class _OneBlasThread:
-    """BLAS's own threads would fight with dask's, and their number would change the rounding.
+    """A context manager that limits BLAS to one thread.
 
-    The limit is the whole process's, so it lasts until the last of its users is done.
+    BLAS's threads would compete with dask's, and their number would change the rounding. The limit
+    applies to the whole process, so it lasts until its last user has finished.
     """
 
     def __init__(self) -> None:
-        self.lock, self.users = threading.Lock(), 0
+        self.lock = threading.Lock()
+        self.users = 0
         self.limits: dict[Any, Any] = {}
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self.lock:
             self.users += 1
-            if (libraries := _libraries(len(sys.modules))) not in self.limits:
+            if (libraries := _thread_pools(len(sys.modules))) not in self.limits:
                 self.limits[libraries] = libraries.limit(limits=1)
         try:
             yield
@@ -102,6 +110,8 @@ one_blas_thread = _OneBlasThread()
 
 
 class Threads:
+    """Workers that are threads of this process."""
+
     def __init__(self, count: int) -> None:
         self.count = count
 
@@ -109,41 +119,44 @@ class Threads:
         with one_blas_thread():
             if self.count == 1 or (isinstance(tasks, Sequence) and len(tasks) < 2):
                 for index, task in enumerate(tasks):
-                    receive(index, as_task(task))
+                    receive(index, run_task(task))
                 return
             from dask.threaded import get
 
             numbered = enumerate(tasks)
-            wave = len(tasks) if isinstance(tasks, Sequence) else _AHEAD * self.count
-            after = (None, None, None, lambda key, result, *_: receive(key[1], result), None)
-            while graph := {
-                ("task", index): (partial(as_task, task),) for index, task in islice(numbered, wave)
-            }:
-                get(graph, list(graph), num_workers=self.count, callbacks=[after])
+            at_once = len(tasks) if isinstance(tasks, Sequence) else _TASKS_AHEAD * self.count
+            # Dask's callbacks are (start, start_state, pretask, posttask, finish).
+            callbacks = (None, None, None, lambda key, result, *_: receive(key[1], result), None)
+            while group := list(islice(numbered, at_once)):
+                graph = {("task", index): (partial(run_task, task),) for index, task in group}
+                get(graph, list(graph), num_workers=self.count, callbacks=[callbacks])
 
 
-def if_any(tasks: Iterable[Task]) -> Iterator[tuple[int, Task]] | None:
-    """The tasks with their positions, or None, so that no worker is started for nothing."""
+def enumerate_or_none(tasks: Iterable[Task]) -> Iterator[tuple[int, Task]] | None:
+    """The tasks with their positions, or None if there are none, so that no worker need start."""
     numbered = enumerate(tasks)
     first = next(numbered, None)
-    return first and chain([first], numbered)
+    return None if first is None else chain([first], numbered)
 
 
 class Distributed:
-    """A cluster, which is not started or connected to until there is work for it."""
+    """The workers of a dask cluster, which is started or connected to only once there is work.
+
+    A run fails if no worker has been connected for `timeout` seconds.
+    """
 
     def __init__(
-        self, connect: Callable[[], "Client"], patience: float, queue: "Queue | None" = None
+        self, connect: Callable[[], "Client"], timeout: float, queue: "Queue | None" = None
     ) -> None:
         self._connect = cache(connect)
-        self.patience, self.queue = patience, queue
+        self.timeout, self.queue = timeout, queue
 
     @property
     def count(self) -> int:
         return max(1, sum(self._connect().nthreads().values()))
 
     def run(self, tasks: Iterable[Task], receive: Receiver) -> None:
-        if not (waiting_tasks := if_any(tasks)):
+        if not (waiting_tasks := enumerate_or_none(tasks)):
             return
         from concurrent.futures import CancelledError
         from queue import Empty, SimpleQueue
@@ -151,38 +164,41 @@ class Distributed:
         from distributed import KilledWorker
 
         client = self._connect()
-        places: dict[Any, int] = {}
+        pending: dict[Any, int] = {}
         finished: SimpleQueue[Any] = SimpleQueue()
 
-        def send_more() -> bool:
-            room = len(tasks) if isinstance(tasks, Sequence) else (1 + _AHEAD) * self.count
-            if more := dict(islice(waiting_tasks, max(0, room - len(places)))):
-                with warnings.catch_warnings():  # a block is meant to be large
+        def submit_tasks() -> bool:
+            """Fill the cluster's backlog, and return whether any task is still pending."""
+            capacity = (
+                len(tasks) if isinstance(tasks, Sequence) else (1 + _TASKS_AHEAD) * self.count
+            )
+            if new_tasks := dict(islice(waiting_tasks, max(0, capacity - len(pending)))):
+                with warnings.catch_warnings():  # a block of series is large by design
                     warnings.filterwarnings("ignore", "Sending large graph")
-                    futures = client.map(as_task, list(more.values()), pure=False)
-                for future, index in zip(futures, more, strict=True):
-                    places[future] = index
+                    futures = client.map(run_task, list(new_tasks.values()), pure=False)
+                for future, index in zip(futures, new_tasks, strict=True):
+                    pending[future] = index
                     future.add_done_callback(finished.put)
-            return bool(places)
+            return bool(pending)
 
         last_seen = time.monotonic()
         try:
-            while send_more():
+            while submit_tasks():
                 if self.queue:
                     self.queue.replace_lost()
                 try:
                     future = finished.get(timeout=1)
                     result = future.result(timeout=1)
-                except (Empty, TimeoutError) as waiting:
-                    if not isinstance(waiting, Empty):  # its worker died, and it is being redone
+                except (Empty, TimeoutError) as error:
+                    if not isinstance(error, Empty):  # its worker died, and the task is being rerun
                         finished.put(future)
                     if client.nthreads():
                         last_seen = time.monotonic()
-                    elif time.monotonic() - last_seen > self.patience:
-                        raise self._absent() from None
+                    elif time.monotonic() - last_seen > self.timeout:
+                        raise self._no_worker_error() from None
                     continue
                 last_seen = time.monotonic()
-                receive(places.pop(future), result)
+                receive(pending.pop(future), result)
                 future.release()
         except (CancelledError, KilledWorker, OSError) as error:
             raise InputError(
@@ -194,8 +210,10 @@ class Distributed:
                 f"A dask worker failed: {error}. Install this trendscope there too."
             ) from None
 
-    def _absent(self) -> InputError:
-        why = self.queue.why_absent() if self.queue else "Start one, or raise `dask.timeout`."
+    def _no_worker_error(self) -> InputError:
+        reason = (
+            self.queue.explain_no_workers() if self.queue else "Start one, or raise `dask.timeout`."
+        )
         return InputError(
-            f"No dask worker was there for {self.patience:g} s. {why} Finished work is kept."
+            f"No dask worker was there for {self.timeout:g} s. {reason} Finished work is kept."
         )
