@@ -15,7 +15,7 @@ from trendscope.simulation.workers import Threads
 from trendscope.studies.design import Study
 from trendscope.studies.error_rates import error_rates
 from trendscope.studies.noise import arma_noise
-from trendscope.studies.real_noise import runs_of
+from trendscope.studies.real_noise import cut_runs
 
 
 def test_the_simulated_noise_is_what_its_cell_says(rng):
@@ -103,7 +103,7 @@ def _years_as_levels(years=30):
 
 def test_shuffled_years_are_whole_different_and_in_season(rng):
     cell = {"length": 3652, "sample": "shuffled_years"}
-    runs = runs_of(cell, _years_as_levels(), 1, 5, rng)[0][..., 0]
+    runs = cut_runs(cell, _years_as_levels(), 1, 5, rng)[0][..., 0]
     days = pd.date_range("1950-01-01", periods=3652)
     assert np.abs(runs % 1 * 1000 - days.day_of_year.to_numpy()[:, None]).max() < 1.01
     years = pd.DataFrame(runs // 1).groupby(days.year)
@@ -115,7 +115,7 @@ def test_windows_are_disjoint_and_their_control_is_the_rest(rng):
     values = np.arange(70.0).reshape(2, 35).T
     values[:12, 1] = np.nan
     cell = {"length": 10, "sample": "windows", "control": True}
-    runs, control = runs_of(cell, xr.DataArray(values, dims=("time", "series")), 1, 99, rng)
+    runs, control = cut_runs(cell, xr.DataArray(values, dims=("time", "series")), 1, 99, rng)
     assert runs[0, :, 0].tolist() == [0, 10, 20, 47, 57]
     assert sorted(control[..., 1, 0][control[..., 1, 0] >= 0]) == [*range(10), *range(20, 35)]
 
@@ -146,8 +146,8 @@ def test_a_study_takes_its_noise_from_a_dataset_and_an_analysis_its_control(tmp_
 
 def test_a_study_resumes_from_its_saved_shards(tmp_path, caplog):
     study = Study(runs=120, cases=[{"method": "rank_test", "length": 30, "shift": 1}])
-    whole = error_rates(study, 1, Threads(1), tmp_path)
+    uninterrupted = error_rates(study, 1, Threads(1), tmp_path)
     next(tmp_path.glob("*.npy")).unlink()
     with caplog.at_level("INFO"):
-        pd.testing.assert_frame_equal(error_rates(study, 1, Threads(1), tmp_path), whole)
+        pd.testing.assert_frame_equal(error_rates(study, 1, Threads(1), tmp_path), uninterrupted)
     assert "2 shards were saved already, and 1 are to be run" in caplog.text

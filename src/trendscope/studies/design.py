@@ -9,7 +9,8 @@ from trendscope.core.options import Alpha, Draws, PositiveInt, StrictModel
 from trendscope.methods.table import MethodName
 
 _Coefficient = Annotated[float, Field(gt=-1, lt=1)]
-_LISTED = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+_AS_LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+#: The keys that may list several values.
 FACTORS = (
     "length",
     "ar",
@@ -22,9 +23,9 @@ FACTORS = (
     "gaps",
     "shift",
 )
-#: What describes a cell of real noise. Its other keys are those of a simulation.
-REAL = ("dataset", "prepare", "sample", "control", "changed", "label")
-_SIMULATED = {"step", "replicates", "ar", "ar2", "ma", "memory", "tails", "season"}
+#: The keys that apply only to noise from a real dataset, and those only to simulated noise.
+_DATASET_KEYS = ("dataset", "prepare", "sample", "control", "changed", "label")
+_SIMULATION_KEYS = {"step", "replicates", "ar", "ar2", "ma", "memory", "tails", "season"}
 
 
 class Case(StrictModel):
@@ -39,34 +40,35 @@ class Case(StrictModel):
     replicates: PositiveInt = Field(
         1, description="The size of subgroups, cut from one running process."
     )
-    length: Annotated[list[PositiveInt], _LISTED] = Field([200], description="Samples in each run.")
-    ar: Annotated[list[_Coefficient | Literal["mixed"]], _LISTED] = Field(
+    length: Annotated[list[PositiveInt], _AS_LIST] = Field(
+        [200], description="Samples in each run."
+    )
+    ar: Annotated[list[_Coefficient | Literal["mixed"]], _AS_LIST] = Field(
         [0.0],
         description="The noise's AR(1) coefficient. `mixed` runs from -0.5 to 0.8 over the series.",
     )
-    ar2: Annotated[list[_Coefficient], _LISTED] = Field(
+    ar2: Annotated[list[_Coefficient], _AS_LIST] = Field(
         [0.0], description="Its partial correlation at lag 2, which makes it AR(2)."
     )
-    ma: Annotated[list[float], _LISTED] = Field([0.0], description="Its MA(1) coefficient.")
-    memory: Annotated[list[Annotated[float, Field(ge=0, lt=0.5)]], _LISTED] = Field(
+    ma: Annotated[list[float], _AS_LIST] = Field([0.0], description="Its MA(1) coefficient.")
+    memory: Annotated[list[Annotated[float, Field(ge=0, lt=0.5)]], _AS_LIST] = Field(
         [0.0], description="Its long memory: the order d of fractional integration."
     )
-    tails: Annotated[list[Literal["normal", "t3"]], _LISTED] = Field(
+    tails: Annotated[list[Literal["normal", "t3"]], _AS_LIST] = Field(
         ["normal"], description="The law of its shocks."
     )
-    season: Annotated[list[float], _LISTED] = Field(
+    season: Annotated[list[float], _AS_LIST] = Field(
         [0.0],
         description="The season's amplitude, in standard deviations. Counts get a weekly cycle.",
     )
-    deseasonalise: Annotated[list[bool], _LISTED] = Field(
+    deseasonalise: Annotated[list[bool], _AS_LIST] = Field(
         [False], description="Whether to remove it before the test."
     )
-    gaps: Annotated[list[Annotated[float, Field(ge=0, lt=1)]], _LISTED] = Field(
+    gaps: Annotated[list[Annotated[float, Field(ge=0, lt=1)]], _AS_LIST] = Field(
         [0.0], description="The share of times that are missing at random."
     )
-    shift: Annotated[list[float], _LISTED] = Field(
-        [0.0],
-        description="The change in the first series, in standard deviations. 0 is none.",
+    shift: Annotated[list[float], _AS_LIST] = Field(
+        [0.0], description="The change in the first series, in standard deviations. 0 is none."
     )
 
     dataset: str | None = Field(
@@ -82,18 +84,19 @@ class Case(StrictModel):
     label: str | None = Field(None, description="What to call that noise. By default, the dataset.")
 
     @model_validator(mode="after")
-    def _has_one_noise(self) -> Self:
+    def _check_noise_source(self) -> Self:
         given = set(self.model_dump(exclude_defaults=True))
-        if self.dataset and given & _SIMULATED:
-            raise ValueError(f"`{min(given & _SIMULATED)}` is for simulated noise, not a `dataset`")
-        if not self.dataset and given & set(REAL):
-            raise ValueError(f"`{min(given & set(REAL))}` needs a `dataset`")
+        if self.dataset and (misplaced := given & _SIMULATION_KEYS):
+            raise ValueError(f"`{min(misplaced)}` is for simulated noise, not a `dataset`")
+        if not self.dataset and (misplaced := given & set(_DATASET_KEYS)):
+            raise ValueError(f"`{min(misplaced)}` needs a `dataset`")
         if self.control and self.sample != "windows":
             raise ValueError("`control` needs `sample: windows`")
         return self
 
     def cells(self) -> list[dict[str, Any]]:
-        fixed = self.model_dump(exclude={*FACTORS, *(() if self.dataset else REAL)})
+        """The settings of each cell of the factorial design, with one value for each factor."""
+        fixed = self.model_dump(exclude={*FACTORS, *(() if self.dataset else _DATASET_KEYS)})
         levels = product(*(getattr(self, factor) for factor in FACTORS))
         return [fixed | dict(zip(FACTORS, values, strict=True)) for values in levels]
 
@@ -125,7 +128,7 @@ class Study(StrictModel):
         return list(dict.fromkeys(case.dataset for case in self.cases if case.dataset))
 
     @model_validator(mode="after")
-    def _has_cases(self) -> Self:
+    def _check_cases(self) -> Self:
         if bool(self.cases) != (self.kind == "error_rates"):
             raise ValueError("`error_rates` needs `cases`, and only it takes them")
         return self

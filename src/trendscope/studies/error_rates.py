@@ -1,4 +1,4 @@
-"""False alarms and power of any test, on simulated or real noise and through the whole path."""
+"""The false alarm rate and power of any test, run as a user would, on simulated or real noise."""
 
 import hashlib
 import json
@@ -19,19 +19,20 @@ from trendscope.runner.analysis import run
 from trendscope.runner.settings import WithControl
 from trendscope.simulation.workers import Workers
 from trendscope.studies.design import Case, Study
-from trendscope.studies.real_noise import runs_of
-from trendscope.studies.simulated import simulate
+from trendscope.studies.real_noise import cut_runs
+from trendscope.studies.simulated import simulate_runs
 from trendscope.studies.tasks import (
     RUNS_IN_SHARD,
     Cell,
     Shard,
-    generator_of,
+    cell_rng,
     run_cells,
     simulated_shards,
 )
 
 
 def check_case(case: Case, where: str) -> None:
+    """Raise an `InputError` if the case cannot be run. `where` is its place in the config."""
     method = method_named(case.method)
     if not method.looks_for:
         tests = [name for name in NAMES if method_named(name).looks_for]
@@ -51,11 +52,15 @@ def error_rates(
     folder: Path | None = None,
     datasets: Mapping[str, xr.DataArray] | None = None,
 ) -> pd.DataFrame:
+    """Return one row for each cell of the study, with its rejection rate and standard error.
+
+    Finished shards are saved in `folder`. `datasets` holds the data of the cases with real noise.
+    """
     cells = [cell for case in study.cases for cell in case.cells()]
     shards = [
-        _real(cell, (datasets or {})[cell["dataset"]], study.runs, seed)
+        _real_shards(cell, (datasets or {})[cell["dataset"]], study.runs, seed)
         if "dataset" in cell
-        else simulated_shards(_simulated, cell, study.runs, seed)
+        else simulated_shards(_test_simulated, cell, study.runs, seed)
         for cell in cells
     ]
     rows = []
@@ -79,6 +84,7 @@ def error_rates(
 
 
 def _describe(cell: Cell) -> str:
+    """A short label of the cell: the test's options, and each factor that is in use."""
     options = [
         f"{name}={value}"
         for name, value in cell["options"].items()
@@ -103,31 +109,33 @@ def _describe(cell: Cell) -> str:
     return ", ".join([*options, *(text for text, shown in factors.items() if shown)])
 
 
-def _simulated(cell: Cell, rng: np.random.Generator, runs: int) -> Array:
-    return _rejections(cell, simulate(cell, rng, runs, method_named(cell["method"])), None, rng)
+def _test_simulated(cell: Cell, rng: np.random.Generator, runs: int) -> Array:
+    data = simulate_runs(cell, rng, runs, method_named(cell["method"]))
+    return _rejections(cell, data, None, rng)
 
 
-def _real(cell: Cell, data: xr.DataArray, most: int, seed: int) -> list[Shard]:
-    method, length, rng = method_named(cell["method"]), cell["length"], generator_of(cell, seed, 0)
+def _real_shards(cell: Cell, data: xr.DataArray, max_runs: int, seed: int) -> list[Shard]:
+    """Cut runs from a real dataset, add the cell's shift and gaps, and group them in shards."""
+    method, length = method_named(cell["method"]), cell["length"]
+    rng = cell_rng(cell, seed, 0)
     data = prepare(data, **cell["prepare"])
-    values, control = runs_of(cell, data, cell["series"] if method.joint else 1, most, rng)
+    values, control = cut_runs(cell, data, cell["series"] if method.joint else 1, max_runs, rng)
     if method.looks_for:
         values[..., 0] += cell["shift"] * method.looks_for(np.arange(length) / length)[:, None]
     values = np.where(rng.random((*values.shape[:2], 1)) < cell["gaps"], np.nan, values)
-    times, kept = data["time"].values, slice(None) if method.joint else 0
-    runs = xr.DataArray(values, {"time": times[:length]}, ("time", "run", "series"))[..., kept]
-    shards, content = (
-        [],
-        hashlib.sha256(data.values.tobytes() + str(times[[0, -1]]).encode()).hexdigest(),
-    )
+    times = data["time"].values
+    series = slice(None) if method.joint else 0
+    runs = xr.DataArray(values, {"time": times[:length]}, ("time", "run", "series"))[..., series]
+    digest = hashlib.sha256(data.values.tobytes() + str(times[[0, -1]]).encode()).hexdigest()
+    shards = []
     for number, first in enumerate(range(0, runs.sizes["run"], RUNS_IN_SHARD), 1):
-        own, rest = slice(first, first + RUNS_IN_SHARD), None
+        in_shard = slice(first, first + RUNS_IN_SHARD)
+        controls = None
         if control is not None:
-            rest = xr.DataArray(
-                control[:, :, own], {"time": times}, ("time", "side", "run", "series")
-            )[..., kept]
-        work = partial(_rejections, cell, runs[:, own], rest, generator_of(cell, seed, number))
-        shards.append(Shard([cell, seed, number, most, content], work))
+            dims = "time", "side", "run", "series"
+            controls = xr.DataArray(control[:, :, in_shard], {"time": times}, dims)[..., series]
+        work = partial(_rejections, cell, runs[:, in_shard], controls, cell_rng(cell, seed, number))
+        shards.append(Shard([cell, seed, number, max_runs, digest], work))
     return shards
 
 

@@ -1,4 +1,4 @@
-"""Simulated station networks with known breaks, and the scoring of a search on them."""
+"""Simulated station networks with known breaks, and the scoring of a homogenisation of them."""
 
 import numpy as np
 import pandas as pd
@@ -14,31 +14,38 @@ def simulate_network(
     breaks_each: float = 5,
     ar: float = 0.0,
 ) -> tuple[Array, Array]:
-    """Monthly anomalies that correlate by about 0.7, and the true shifts."""
+    """Return monthly anomalies that correlate by about 0.7, and the true shifts at each month.
+
+    `breaks_each` is the expected number of breaks per station, and `ar` the lag-1 autocorrelation
+    of each station's local noise.
+    """
+    shape = months, stations
     climate = 0.85 * arma_noise(rng, (months, 1), 0.2) + np.linspace(0, 0.7, months)[:, None]
-    own = arma_noise(rng, (months, stations), ar) * rng.uniform(0.4, 0.6, stations)
-    shifts = rng.standard_normal((months, stations)) * (
-        rng.random((months, stations)) < breaks_each / months
-    )
+    local_noise = arma_noise(rng, shape, ar) * rng.uniform(0.4, 0.6, stations)
+    shifts = rng.standard_normal(shape) * (rng.random(shape) < breaks_each / months)
     shifts[0] = 0
-    return climate + own + shifts.cumsum(axis=0), shifts
+    return climate + local_noise + shifts.cumsum(axis=0), shifts
 
 
-def score_breaks(found: Array, shifts: Array, within: int = 12, least: float = 0.5) -> Array:
-    """Count hits on true breaks of size `least`, such breaks, false reports, and all reports."""
+def score_breaks(is_break: Array, shifts: Array, within: int = 12, min_size: float = 0.5) -> Array:
+    """Return four counts: large breaks detected, large breaks, false detections, all detections.
+
+    A true break is large from `min_size` on. A detection matches one at most `within` steps away.
+    """
     counts = np.zeros(4, int)
-    for reported, true in zip(found.T, shifts.T, strict=True):
-        near = np.abs(np.flatnonzero(reported)[:, None] - np.flatnonzero(true)) <= within
-        large = np.abs(true[true != 0]) >= least
-        counts += near.any(axis=0)[large].sum(), large.sum(), (~near.any(axis=1)).sum(), len(near)
+    for reported, true in zip(is_break.T, shifts.T, strict=True):
+        match = np.abs(np.flatnonzero(reported)[:, None] - np.flatnonzero(true)) <= within
+        large = np.abs(true[true != 0]) >= min_size
+        hits, false_alarms = match.any(axis=0)[large].sum(), (~match.any(axis=1)).sum()
+        counts += hits, large.sum(), false_alarms, len(match)
     return counts
 
 
 def adjustment_errors(adjusted: pd.DataFrame, truth: pd.DataFrame) -> Array:
-    """The RMS of monthly and annual errors about their means, and of their slopes per century."""
+    """The centred RMS errors of the monthly and annual values, and of the slopes per century."""
     error = adjusted - truth[adjusted.columns]
     error -= error.mean()
-    held = (error[station].dropna() for station in error)
-    slopes = [100 * np.polyfit(own.index.year + own.index.month / 12, own, 1)[0] for own in held]
+    by_station = (error[station].dropna() for station in error)
+    slopes = [100 * np.polyfit(y.index.year + y.index.month / 12, y, 1)[0] for y in by_station]
     annual = error.groupby(error.index.year).mean()
-    return np.sqrt([np.nanmean(np.square(own)) for own in (error, annual, slopes)])
+    return np.sqrt([np.nanmean(np.square(errors)) for errors in (error, annual, slopes)])

@@ -8,67 +8,82 @@ from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.studies.tasks import Cell
 
-_LEAST_COVER = 0.8  # of a window or a year
+_MIN_COVERAGE = 0.8  # the fraction of a window or a year that must be observed
 
 
-def runs_of(
-    cell: Cell, data: xr.DataArray, width: int, most: int, rng: np.random.Generator
+def cut_runs(
+    cell: Cell, data: xr.DataArray, n_series: int, max_runs: int, rng: np.random.Generator
 ) -> tuple[Array, Array | None]:
-    """Values over (time, run, `width` series), and their control over (time, 2, run, series)."""
-    columns, length = data.values.reshape(len(data), -1), cell["length"]
+    """Return the runs over (time, run, series), and their control series if the cell asks for them.
+
+    The control is over (time, 2, run, series): the data before the run's window, and those after.
+    """
+    length = cell["length"]
+    columns = data.values.reshape(len(data), -1)
     columns = columns[:, ~np.isnan(columns).all(axis=0)]
-    if columns.shape[1] < width or len(data) < length:
+    if columns.shape[1] < n_series or len(data) < length:
         raise InputError(
             f"The dataset '{cell['dataset']}' has {columns.shape[1]} series of {len(data)} "
-            f"samples, and a run needs {width} of {length}. Lower `length` or `series`."
+            f"samples, and a run needs {n_series} of {length}. Lower `length` or `series`."
         )
-    groups = columns[:, : columns.shape[1] // width * width].reshape(len(data), -1, width)
+    groups = columns[:, : columns.shape[1] // n_series * n_series].reshape(len(data), -1, n_series)
     if cell["sample"] == "shuffled_years":
-        return _shuffled(groups, Axis(data["time"].values), length, most, rng), None
-    places = _windows(groups, length)
-    places = [places[k] for k in np.sort(rng.permutation(len(places))[:most])]
-    values = np.stack([groups[start : start + length, g] for start, g in places], axis=1)
+        return _shuffle_years(groups, Axis(data["time"].values), length, max_runs, rng), None
+    windows = _disjoint_windows(groups, length)
+    windows = [windows[k] for k in np.sort(rng.permutation(len(windows))[:max_runs])]
+    values = np.stack([groups[start : start + length, group] for start, group in windows], axis=1)
     if not cell["control"]:
         return values, None
-    # What lies before the window is one run of its control, and what lies after it another.
-    time, (starts, which) = np.arange(len(data))[:, None], np.transpose(places)
+    starts, group_of_run = np.transpose(windows)
+    time = np.arange(len(data))[:, None]
     outside = np.stack([time < starts, time >= starts + length], axis=1)
-    return values, np.where(outside[..., None], groups[:, None, which], np.nan)
+    return values, np.where(outside[..., None], groups[:, None, group_of_run], np.nan)
 
 
-def _windows(groups: Array, length: int) -> list[tuple[int, int]]:
-    places = []
-    for g in range(groups.shape[1]):
-        observed = ~np.isnan(groups[:, g].sum(axis=1))
-        held = np.flatnonzero(observed)
-        starts = range(held[0], held[-1] + 2 - length, length) if len(held) else range(0)
-        places += [(k, g) for k in starts if observed[k : k + length].mean() >= _LEAST_COVER]
-    if not places:
+def _disjoint_windows(groups: Array, length: int) -> list[tuple[int, int]]:
+    """The start and group of each window with enough data. `groups` is (time, group, series)."""
+    windows = []
+    for group in range(groups.shape[1]):
+        observed = ~np.isnan(groups[:, group].sum(axis=1))
+        times = np.flatnonzero(observed)
+        starts = range(times[0], times[-1] + 2 - length, length) if len(times) else range(0)
+        windows += [(t, group) for t in starts if observed[t : t + length].mean() >= _MIN_COVERAGE]
+    if not windows:
         raise InputError(
-            f"No window of {length} samples is {_LEAST_COVER:.0%} complete. Lower `length`."
+            f"No window of {length} samples is {_MIN_COVERAGE:.0%} complete. Lower `length`."
         )
-    return places
+    return windows
 
 
-def _shuffled(groups: Array, axis: Axis, length: int, runs: int, rng: np.random.Generator) -> Array:
-    """Each run takes different years. They keep their season, and can hold no lasting change."""
+def _shuffle_years(
+    groups: Array, axis: Axis, length: int, runs: int, rng: np.random.Generator
+) -> Array:
+    """Return runs over (time, run, series), each of whole years drawn without replacement.
+
+    The shuffling keeps the seasonal cycle, and destroys any trend or lasting change.
+    """
     if not axis.dated:
         raise InputError(
             "`shuffled_years` needs dates, and the times are plain numbers. Use `windows`."
         )
-    _, firsts, year, sizes = np.unique(axis.fields.year, True, True, True)
-    # Each sample's place in its year. The first year of the record may have begun before it.
-    place = np.arange(len(year)) - firsts[year] + (year == 0) * max(sizes.max() - sizes[0] - 1, 0)
-    counts = np.add.reduceat(~np.isnan(groups).any(axis=2), firsts, dtype=int)
-    whole = sizes >= 0.99 * sizes.max()
-    values, needed = np.empty((length, runs, groups.shape[2])), year[length - 1] + 1
+    _, year_starts, year, sizes = np.unique(
+        axis.fields.year, return_index=True, return_inverse=True, return_counts=True
+    )
+    # Each sample's position in its year. The record may begin partway through its first year.
+    position = np.arange(len(year)) - year_starts[year]
+    position[year == 0] += max(sizes.max() - sizes[0] - 1, 0)
+    n_observed = np.add.reduceat(~np.isnan(groups).any(axis=2), year_starts, dtype=int)
+    is_full_year = sizes >= 0.99 * sizes.max()
+    needed = year[length - 1] + 1
+    values = np.empty((length, runs, groups.shape[2]))
     for run in range(runs):
-        g = run % groups.shape[1]
-        usable = np.flatnonzero(whole & (counts[:, g] >= _LEAST_COVER * sizes))
+        group = run % groups.shape[1]
+        usable = np.flatnonzero(is_full_year & (n_observed[:, group] >= _MIN_COVERAGE * sizes))
         if len(usable) < needed:
             raise InputError(
                 f"A run needs {needed} whole years, and a series has {len(usable)}. Lower `length`."
             )
-        drawn = rng.permutation(usable)[year[:length]]
-        values[:, run] = groups[firsts[drawn] + np.minimum(place[:length], sizes[drawn] - 1), g]
+        source_year = rng.permutation(usable)[year[:length]]
+        rows = year_starts[source_year] + np.minimum(position[:length], sizes[source_year] - 1)
+        values[:, run] = groups[rows, group]
     return values

@@ -16,13 +16,14 @@ from trendscope.simulation.null import generator
 from trendscope.studies.noise import arma_noise
 
 STATION = "SIMULATED00"
-#: By level in hPa: height, mean temperature, and the share of each break that shows there.
+#: By level in hPa: height, mean temperature, and the fraction of each break that shows there.
 _LEVELS = {
     850: (1460, 4.0, 0.0),
     500: (5570, -19.0, 0.6),
     300: (9160, -45.0, 0.8),
     100: (16200, -57.0, 1.0),
 }
+_DEFAULT_BREAKS = {"2006-03-15": 1.5, "2013-09-01": -2.0}
 
 
 def simulate_soundings(
@@ -34,28 +35,58 @@ def simulate_soundings(
     gaps: Proportion = 0.15,
     seed: NonNegativeInt = 1,
 ) -> xr.Dataset:
-    """Simulate twice-daily soundings from 2000 on: `temperature`, and each true `shift`.
+    """Simulate twice-daily radiosonde temperatures with known breaks, from the year 2000 on.
 
-    They have a season, a daily cycle, AR(1) noise of 2 °C that the levels partly share, and gaps.
+    The soundings are at 850, 500, 300 and 100 hPa. They have an annual cycle, a daily cycle, gaps,
+    and AR(1) noise with a standard deviation of 2 °C that the levels partly share.
 
-    path: where to write them as an IGRA v2 file, gzipped if the name ends in .gz.
-    years: how many.
-    breaks: sizes in °C by date, at 100 hPa. They shrink downwards, and 850 hPa has none. By
-        default, +1.5 on 2006-03-15 and -2 on 2013-09-01.
-    ar: the noise's coefficient.
-    gaps: the share of launches that are missing.
-    seed: the same seed gives the same file.
+    Parameters
+    ----------
+    path : str or Path, optional
+        Where to write the soundings as an IGRA v2 file, gzipped if the name ends in .gz. By
+        default no file is written.
+    years : int, default 20
+        The length of the record in years.
+    breaks : dict, optional
+        The size of each break at 100 hPa in °C, by date. Breaks are smaller at the lower levels,
+        and 850 hPa has none. By default they are +1.5 on 2006-03-15 and -2 on 2013-09-01.
+    ar : float, default 0.6
+        The AR(1) coefficient of the noise.
+    gaps : float, default 0.15
+        The fraction of launches that are missing.
+    seed : int, default 1
+        The seed of the random numbers. The same seed gives the same file.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `time` and `level`: the `temperature`, and the true `shift`, which is the size of a
+        break at its first sounding and 0 elsewhere.
+
+    Examples
+    --------
+    Simulate two years with one break, and look at its true size on each level.
+
+    >>> import trendscope as ts
+    >>> soundings = ts.simulate_soundings(years=2, breaks={"2001-01-01": 2.0})
+    >>> soundings["temperature"].shape
+    (1462, 4)
+    >>> soundings["shift"].sum("time").values.tolist()
+    [0.0, 1.2, 1.6, 2.0]
+
+    References
+    ----------
+    No paper applies. See docs/formats.md for the IGRA format, and docs/choosing.md for how to test
+    soundings for breaks.
     """
     checked_arguments(simulate_soundings, {k: v for k, v in locals().items() if k != "path"})
     rng = generator(seed)
     start, stop = calendars.month_starts(12 * np.array([2000, 2000 + years]))
     times = np.arange(start, stop, np.timedelta64(12, "h"))
-    _, mean, share = np.transpose(list(_LEVELS.values()))
+    _, mean, break_fraction = np.transpose(list(_LEVELS.values()))
     shift = np.zeros((len(times), len(_LEVELS)))
-    for date, size in (
-        {"2006-03-15": 1.5, "2013-09-01": -2.0} if breaks is None else breaks
-    ).items():
-        shift[Axis(times).between(date)][:1] += size * share
+    for date, size in (_DEFAULT_BREAKS if breaks is None else breaks).items():
+        shift[Axis(times).between(date)][:1] += size * break_fraction
     season = -6 * np.cos(2 * np.pi * (calendars.year_fraction(times) - 0.05))
     cycles = season + np.where(np.arange(len(times)) % 2, 0.5, -0.5)
     noise = arma_noise(rng, (len(times), 1 + len(_LEVELS)), ar)
@@ -78,10 +109,10 @@ def simulate_soundings(
 
 
 def _igra_lines(temperature: xr.DataArray) -> list[str]:
+    """The lines of an IGRA v2 file: for each launch a header, and then one line for each level."""
     lines = []
-    for year, month, day, second, row in zip(
-        *calendars.fields(temperature["time"].values), temperature.values, strict=True
-    ):
+    date_fields = calendars.fields(temperature["time"].values)
+    for year, month, day, second, row in zip(*date_fields, temperature.values, strict=True):
         hour = second // 3600
         lines.append(
             f"#{STATION} {year} {month:02d} {day:02d} {hour:02d} {(hour - 1) % 24:02d}30 "

@@ -1,4 +1,4 @@
-"""Sharding a study's runs, with seeds that follow each cell's settings and not its position."""
+"""Running a study in shards of runs. A cell's seeds depend on its settings, not its position."""
 
 import hashlib
 import logging
@@ -33,16 +33,18 @@ class Shard(NamedTuple):
     work: Callable[[], Array]
 
 
-def generator_of(cell: Cell, seed: int, number: int) -> np.random.Generator:
-    # These count only where they are used, so that the other cells keep their random numbers.
-    named = {key: value for key, value in cell.items() if value or key not in ("ar2", "memory")}
-    return generator(seed, zlib.crc32(canonical_json(named).encode()), number)
+def cell_rng(cell: Cell, seed: int, number: int) -> np.random.Generator:
+    """The random number generator for one shard of a cell."""
+    # `ar2` and `memory` enter the seed only if non-zero, so they do not affect the other cells.
+    settings = {key: value for key, value in cell.items() if value or key not in ("ar2", "memory")}
+    return generator(seed, zlib.crc32(canonical_json(settings).encode()), number)
 
 
 def simulated_shards(simulation: Simulation, cell: Cell, runs: int, seed: int) -> list[Shard]:
+    """Divide a cell's runs into shards of `RUNS_IN_SHARD`. The last one may be smaller."""
     sizes = np.diff(np.r_[0:runs:RUNS_IN_SHARD, runs]).tolist()
     return [
-        Shard([cell, seed, k, size], partial(simulation, cell, generator_of(cell, seed, k), size))
+        Shard([cell, seed, k, size], partial(simulation, cell, cell_rng(cell, seed, k), size))
         for k, size in enumerate(sizes)
     ]
 
@@ -53,8 +55,8 @@ def run_cells(
     """For each cell, the outcomes of its shards. Those that are saved in `folder` are reused."""
     shards = {_file_name(shard): shard for cell in cells for shard in cell}
     outcomes: dict[str, Array] = {}
-    for name in shards:
-        if folder:
+    if folder:
+        for name in shards:
             with suppress(OSError, ValueError, EOFError):
                 outcomes[name] = np.load(folder / name)
     missing = [name for name in shards if name not in outcomes]
@@ -77,5 +79,6 @@ def run_cells(
 
 
 def _file_name(shard: Shard) -> str:
+    """A name that changes with the shard's identity, the code, and NumPy's version."""
     code = source_digest(*layers_to("studies"), numbers_only=True), random_streams()
     return hashlib.sha256(canonical_json([shard.identity, code]).encode()).hexdigest()[:24] + ".npy"
