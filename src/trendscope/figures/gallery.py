@@ -1,4 +1,4 @@
-"""Which figures a result gets: one for a notebook, or all of them in files."""
+"""Choosing the figures of a result, and returning the main one or saving them all."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -20,22 +20,53 @@ from trendscope.presentation.style import Drawing
 from trendscope.presentation.views import ResultView
 from trendscope.runner.groups import series_position
 
-_SERIES_PER_SHARE = 4  # fewer are not worth the start of a process
-#: Each process holds the result. With more series, that costs more than the seconds saved.
-_MOST_SHARED = 5000
+_MIN_SERIES_PER_PROCESS = 4  # fewer are not worth the time that a process takes to start
+#: Every process loads the result. With more series than this, that costs more than it saves.
+_MAX_SERIES_FOR_PARALLEL = 5000
 
 
 def plot(
     result: xr.Dataset, series: Label | Sequence[Label] | None = None, *, title: str | bool = True
 ) -> Figure:
-    """The report's first figure: of one series in full, or the overview of many.
+    """Draw the main figure of a result.
 
-    Save it with its `savefig`. It is not known to pyplot, and needs no closing.
+    This is the report's first figure: one series in detail, or an overview of many, which is a
+    map if they have locations.
 
-    result: what a method returned, or an opened result.nc.
-    series: the label of one series or station to show in full, or the two labels of a pair. On a
-        grid, choose a cell with `result.sel` first.
-    title: a title of your own, or false for none.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What a method returned, or an opened result.nc.
+    series : label or pair of labels, optional
+        The label of one series or station to show in detail, or the two labels of a compared
+        pair. On a grid, choose a cell with `result.sel` first.
+    title : str or bool, default True
+        The figure's title. True gives the automatic title, and False gives none.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with its `savefig`. It is not registered with pyplot, so it does not
+        need to be closed.
+
+    Examples
+    --------
+    The data are simulated: 60 years of white noise, with a step of 5 standard deviations in 1990.
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import trendscope as ts
+    >>> years = np.arange(1960, 2020)
+    >>> noise = np.random.default_rng(1).normal(size=60)
+    >>> y = pd.Series(noise + 5 * (years >= 1990), index=years)
+    >>> result = ts.homogeneity_test(y, noise="independent", draws=199)
+    >>> figure = ts.plot(result, title="A simulated step")
+    >>> figure.get_suptitle()
+    'A simulated step'
+
+    References
+    ----------
+    .. [1] The trendscope documentation, docs/results.md, on the figures that a run writes.
     """
     results = open_result(result)
     if not results.has_data:
@@ -44,94 +75,109 @@ def plot(
             "`findings` and `summary` work on it as it is."
         )
     with house_style():
-        drawing = next(drawings(results, 1), None) if series is None else _chosen(results, series)
+        if series is None:
+            drawing = next(drawings(results, 1), None)
+        else:
+            drawing = _draw_selection(results, series)
         if drawing is None:
             raise InputError(
                 f"The series could not be tested, and has no figure. {results[0]['status']}"
             )
-        own = _heading(results.title, drawing)
-        drawing.figure.finish(own if title is True else title or "")
+        drawing.figure.finish(_full_title(results.title, drawing) if title is True else title or "")
     return drawing.figure
 
 
-def _chosen(results: ResultView, series: Label | Sequence[Label]) -> Drawing | None:
+def _draw_selection(results: ResultView, series: Label | Sequence[Label]) -> Drawing | None:
+    """Draw the labelled members of a group or series of a batch, or return None if not tested."""
     labels = list(series) if isinstance(series, list | tuple) else [series]
-    part = figures_of(results.method.name).part
-    if part and len(results) == 1:
-        return part(results[0], [series_position(results[0].record, label) for label in labels])
+    draw_members = figures_of(results.method.name).part
+    if draw_members and len(results) == 1:
+        members = [series_position(results[0].record, label) for label in labels]
+        return draw_members(results[0], members)
     if len(results.mapped) != 1 or len(labels) != 1:
         raise InputError(
             "`series` chooses one of a batch along a single dimension. Leave it out, or use "
             "`result.sel`."
         )
     (dim,) = results.mapped
-    one = open_result(results.result.isel({dim: [find_label(results.data, dim, labels[0])]}))
-    return next(drawings(one, 0), None)
+    selected = results.result.isel({dim: [find_label(results.data, dim, labels[0])]})
+    return next(drawings(open_result(selected), 0), None)
 
 
-def drawings(results: ResultView, most: int) -> Iterator[Drawing]:
-    """An overview where there are many series, then at most `most` of them in detail."""
-    figures, many = figures_of(results.method.name), len(results) > 1
-    if many and (overview := (figures.batch or batch_figures.draw)(results)):
+def drawings(results: ResultView, limit: int) -> Iterator[Drawing]:
+    """Yield an overview if there are many series, then the figures of at most `limit` of them."""
+    figures = figures_of(results.method.name)
+    is_batch = len(results) > 1
+    if is_batch and (overview := (figures.batch or batch_figures.draw)(results)):
         yield overview
-    for view in results.detailed(most if many else 1):
+    for view in results.series_to_show(limit if is_batch else 1):
         for name, figure, caption, subject in figures.overall(view):
-            named = f"{view.name}. {caption}" if view.name else caption
-            yield Drawing(
-                f"{name} {view.name}", figure, named, ", ".join(filter(None, [view.name, subject]))
-            )
-        if figures.parts and figures.part and not many:
-            yield from (figures.part(view, members) for members in figures.parts(view, most))
+            caption = f"{view.name}. {caption}" if view.name else caption
+            subject = ", ".join(filter(None, [view.name, subject]))
+            yield Drawing(f"{name} {view.name}", figure, caption, subject)
+        if figures.parts and figures.part and not is_batch:
+            yield from (figures.part(view, members) for members in figures.parts(view, limit))
 
 
-def _heading(title: str, drawing: Drawing) -> str:
+def _full_title(title: str, drawing: Drawing) -> str:
     return ": ".join(filter(None, [title, drawing.subject]))
 
 
 def save_drawings(
-    folder: str | Path, figures: Iterable[Drawing], title: str | None, share: int = 0, of: int = 1
+    folder: str | Path,
+    figures: Iterable[Drawing],
+    title: str | None,
+    rank: int = 0,
+    n_processes: int = 1,
 ) -> None:
-    """Write each as PNG and PDF, without dates, so that a rerun gives the same bytes.
+    """Write each figure as PNG and PDF, without timestamps, so that a rerun gives the same bytes.
 
-    Several processes can each take their `share`, for writing costs far more than drawing. Figures
-    are dealt to and fro, since costly and cheap ones alternate.
+    Writing costs far more than drawing, so `n_processes` can divide it. Each draws every figure,
+    and writes those assigned to its `rank`. The assignment runs back and forth over the ranks,
+    because costly and cheap figures alternate.
     """
     captions = []
     with house_style():  # the figures are drawn as they are iterated
         for number, drawing in enumerate(figures, 1):
-            stem, figure = f"{number:02d}-{safe_name(drawing.name)}", drawing.figure
+            stem = f"{number:02d}-{safe_name(drawing.name)}"
             captions.append({"file": f"{stem}.png", "caption": drawing.caption})
-            if number % (2 * of) not in (share, 2 * of - 1 - share):
+            if number % (2 * n_processes) not in (rank, 2 * n_processes - 1 - rank):
                 continue
-            figure.finish("" if title is None else _heading(title, drawing))
-            figure.set_layout_engine("none")  # once is enough
-            for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-                with atomic_write(Path(folder, f"{stem}.{suffix}")) as partial:
-                    figure.savefig(partial, dpi=160 if suffix == "png" else 300, metadata=metadata)
+            drawing.figure.finish("" if title is None else _full_title(title, drawing))
+            drawing.figure.set_layout_engine("none")  # `finish` has done the layout
+            for suffix, dpi, metadata in (("png", 160, {}), ("pdf", 300, {"CreationDate": None})):
+                with atomic_write(Path(folder, f"{stem}.{suffix}")) as temporary:
+                    drawing.figure.savefig(temporary, dpi=dpi, metadata=metadata)
     save_json(Path(folder, "captions.json"), captions)
 
 
-def shares_of(file: str, most: int) -> int:
-    """How many processes are of use for a stored result's figures."""
+def shares_of(file: str, limit: int) -> int:
+    """Return how many processes are useful for drawing up to `limit` series of a stored result."""
     with open_dataset(file) as result:
-        series = result["status"].size
-    return 1 if series > _MOST_SHARED else max(1, min(most, series) // _SERIES_PER_SHARE)
+        n_series = result["status"].size
+    if n_series > _MAX_SERIES_FOR_PARALLEL:
+        return 1
+    return max(1, min(limit, n_series) // _MIN_SERIES_PER_PROCESS)
 
 
-def save_share(file: str, folder: str, most: int, titled: bool, share: int, of: int) -> None:
-    """One process's part of a stored result's figures."""
+def save_share(
+    file: str, folder: str, limit: int, titled: bool, rank: int, n_processes: int
+) -> None:
+    """Write the figures of a stored result that are assigned to process `rank` of `n_processes`."""
     results = open_result(open_dataset(file))
-    save_drawings(folder, drawings(results, most), results.title if titled else None, share, of)
-    if not share:
+    title = results.title if titled else None
+    save_drawings(folder, drawings(results, limit), title, rank, n_processes)
+    if rank == 0:
         save_glance(Path(folder, "glance.svg"), results)
 
 
 def save_glance(path: Path, results: ResultView) -> None:
-    """The small picture that the report opens with: the clearest series, and what was found."""
+    """Write the report's thumbnail, which shows the most significant series and its findings."""
     with house_style(), matplotlib.rc_context({"svg.hashsalt": "glance"}):
-        figure, (view,) = Figure(figsize=(2.2, 0.85)), results.detailed(1)
+        (view,) = results.series_to_show(1)
+        figure = Figure(figsize=(2.2, 0.85))
         ax = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
         figures_of(results.method.name).glance(ax, view)
         ax.set_xlim(*view.span)
-        with atomic_write(path) as partial:
-            figure.savefig(partial, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        with atomic_write(path) as temporary:
+            figure.savefig(temporary, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

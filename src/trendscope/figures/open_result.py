@@ -1,4 +1,4 @@
-"""A result, fresh or opened from its file, made ready for figures and words."""
+"""Preparing a result, from a method or from its file, for figures and sentences."""
 
 import json
 
@@ -16,7 +16,7 @@ from trendscope.runner.results.variables import FINDING
 
 
 def open_result(result: xr.Dataset) -> ResultView:
-    """The result of a workflow's run brings its title and events along."""
+    """Check a result, and return a view of it with any title and events from the workflow."""
     attrs = getattr(result, "attrs", {})
     if attrs.get("method") not in NAMES or "status" not in getattr(result, "data_vars", ()):
         raise InputError(
@@ -26,31 +26,30 @@ def open_result(result: xr.Dataset) -> ResultView:
         )
     if attrs.get("format_version", 0) > FORMAT_VERSION:
         raise InputError("This result was written by a newer trendscope. Upgrade to show it.")
-    run = json.loads(attrs.get("provenance", "{}")).get("settings", {})
-    events = [Event(**event) for event in run.get("events", ())]
-    if any(
-        own.chunks for own in result.variables.values()
-    ):  # else each variable of a lazy result would be worked out on its own
-        result = result.compute()
-    return ResultView(
-        method_named(attrs["method"]),
-        _unmasked(restore_time_dimension(result)),
-        run.get("title", ""),
-        events,
-    )
+    settings = json.loads(attrs.get("provenance", "{}")).get("settings", {})
+    events = [Event(**event) for event in settings.get("events", ())]
+    if any(variable.chunks for variable in result.variables.values()):
+        result = result.compute()  # otherwise each lazy variable would be computed separately
+    result = _repair_masking(restore_time_dimension(result))
+    return ResultView(method_named(attrs["method"]), result, settings.get("title", ""), events)
 
 
-def _unmasked(result: xr.Dataset) -> xr.Dataset:
-    """Series that `where` has blanked count as not tested. It also spreads what they all share."""
+def _repair_masking(result: xr.Dataset) -> xr.Dataset:
+    """Return the result with the series that `Dataset.where` has masked marked as not tested.
+
+    `where` also broadcasts the variables that all series share along the batch dimensions. They
+    are restored from the first series that is not masked.
+    """
     masked = result["status"].isnull().values
     first = dict(zip(result["status"].dims, np.argwhere(masked == masked.min())[0], strict=True))
-    mended = {
-        name: own.isel(first, drop=True, missing_dims="ignore")
-        for name, own in result.data_vars.items()
+    repaired = {
+        name: variable.isel(first, drop=True, missing_dims="ignore")
+        for name, variable in result.data_vars.items()
         if str(name).startswith((FINDING, SHOWN)) and name != "shown_as"
     }
-    blanks = {"status": "It is masked.", "warnings": "", "error_rate_warnings": ""}
-    for name, blank in (blanks | {"shown_as": -1, "first_finding": 0, "observed": 0}).items():
+    texts = {"status": "It is masked.", "warnings": "", "error_rate_warnings": ""}
+    integers = {"shown_as": -1, "first_finding": 0, "observed": 0}
+    for name, fill_value in (texts | integers).items():
         if name in result and (masked.any() or result[name].dtype.kind == "f"):
-            mended[name] = result[name].fillna(blank).astype(type(blank))
-    return result.assign(mended)
+            repaired[name] = result[name].fillna(fill_value).astype(type(fill_value))
+    return result.assign(repaired)

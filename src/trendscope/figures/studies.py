@@ -1,6 +1,7 @@
 """The figures of the size and power studies."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,76 +13,46 @@ _TITLES = {"size": "Size", "power_a": "Power, scenario A", "power_b": "Power, sc
 
 
 def draw_epidemic(table: pd.DataFrame) -> Iterator[Drawing]:
+    """Yield a figure of the size and power of `compare_counts`, beside any published rates."""
     figure = Canvas(7)
     axes = figure.subplots(3, sharex=True)
     for ax, (name, cells) in zip(axes, table.groupby("table", sort=False), strict=True):
         x = np.arange(len(cells))
-        handles = [
-            ax.errorbar(
-                x,
-                cells["rate"],
-                2 * cells["joint_error"],
-                fmt="o",
-                color=INK,
-                markersize=3,
-                ecolor=GREY,
-            )
-        ]
+        error = 2 * cells["joint_error"]
+        bars = ax.errorbar(x, cells["rate"], error, fmt="o", color=INK, markersize=3, ecolor=GREY)
+        legend(ax, {"trendscope": bars})
         if "published" in cells:
-            handles.append(ax.plot(x + 0.25, cells["published"], "x", color=UP, markersize=4)[0])
-        legend(ax, dict(zip(("trendscope", "published"), handles, strict=False)))
+            (crosses,) = ax.plot(x + 0.25, cells["published"], "x", color=UP, markersize=4)
+            legend(ax, {"published": crosses})
         ax.set(title=_TITLES[str(name)], ylabel="rate")
-        ax.set_xticks(
-            x,
-            [f"{c.n_times}, {c.n_series}, {c.alpha:g}" for c in cells.itertuples()],
-            rotation=90,
-            fontsize=7,
-        )
+        names = [f"{cell.n_times}, {cell.n_series}, {cell.alpha:g}" for cell in cells.itertuples()]
+        ax.set_xticks(x, names, rotation=90, fontsize=7)
     axes[-1].set_xlabel("days, curves, alpha")
-    yield Drawing(
-        "tables",
-        figure,
-        "Each cell's rate. Bars are two standard errors of the difference between two such "
-        "studies.",
-        "Comparison of count curves: size and power on simulated data",
+    caption = (
+        "Each cell's rate. Bars are two standard errors of the difference between two such studies."
     )
+    title = "Comparison of count curves: size and power on simulated data"
+    yield Drawing("tables", figure, caption, title)
 
 
 def draw_error_rates(table: pd.DataFrame) -> Iterator[Drawing]:
+    """Yield a figure for each method, of its false alarm rate or power in each setting."""
     for method, cells in table.groupby("method", sort=False):
         figure = Canvas(1.4 + 0.16 * len(cells))
-        ax, y, null = (
-            figure.subplots(),
-            np.arange(len(cells)),
-            (cells["measures"] != "power").to_numpy(),
-        )
-        rate, error = cells["rate"].to_numpy(), 2 * cells["standard_error"].to_numpy()
-        handles = [
-            ax.errorbar(
-                rate[own],
-                y[own],
-                xerr=error[own],
-                fmt=marker,
-                color=colour,
-                markersize=3.5,
-                ecolor=GREY,
-            )
-            for own, marker, colour in ((null, "o", INK), (~null, "^", UP))
-        ]
-        level = ax.vlines(cells["alpha"], y - 0.5, y + 0.5, color=INK, linewidth=0.6)
-        legend(ax, {"false alarms": handles[0], "power": handles[1], "alpha": level})
+        ax = figure.subplots()
+        y = np.arange(len(cells))
+        is_power = (cells["measures"] == "power").to_numpy()
+        rate = cells["rate"].to_numpy()
+        error = 2 * cells["standard_error"].to_numpy()
+        groups = [("false alarms", ~is_power, "o", INK), ("power", is_power, "^", UP)]
+        for name, mask, marker, colour in groups:
+            style: Any = {"fmt": marker, "color": colour, "markersize": 3.5, "ecolor": GREY}
+            legend(ax, {name: ax.errorbar(rate[mask], y[mask], xerr=error[mask], **style)})
+        legend(ax, {"alpha": ax.vlines(cells["alpha"], y - 0.5, y + 0.5, color=INK, linewidth=0.6)})
         ax.set_xscale("function", functions=(lambda x: np.sqrt(np.abs(x)), np.square))
-        ax.set(
-            xlim=(0, 1.05),
-            ylim=(len(cells) - 0.5, -0.5),
-            xticks=[0, 0.01, 0.05, 0.1, 0.25, 0.5, 1],
-            xlabel="rate",
-        )
+        ax.set(xlim=(0, 1.05), xticks=[0, 0.01, 0.05, 0.1, 0.25, 0.5, 1], xlabel="rate")
+        ax.set_ylim(len(cells) - 0.5, -0.5)
         ax.set_yticks(y, [short(text, 75) for text in cells["setting"]], fontsize=6.5)
         ax.grid(axis="y", color=PALE)
-        yield Drawing(
-            str(method),
-            figure,
-            f"False alarms and power of {method}, with two standard errors.",
-            f"{method}: share of runs with a finding",
-        )
+        caption = f"False alarms and power of {method}, with two standard errors."
+        yield Drawing(str(method), figure, caption, f"{method}: share of runs with a finding")

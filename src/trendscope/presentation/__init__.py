@@ -1,1 +1,1 @@
-"""The kit for drawing and wording a result. It knows no method."""
+"""Building blocks for the figures and sentences of a result, shared by all methods."""

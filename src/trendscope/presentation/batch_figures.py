@@ -8,100 +8,100 @@ import numpy as np
 from trendscope.core.types import Array
 from trendscope.presentation import maps
 from trendscope.presentation.canvas import Canvas, short
-from trendscope.presentation.geography import places_of
+from trendscope.presentation.geography import locate
 from trendscope.presentation.style import GREY, INK, PALE, Drawing, legend
 from trendscope.presentation.views import ResultView, SeriesView
 from trendscope.presentation.wording import level_confidence, per_time
 
-_MOST_ROWS = 60
-_FEWEST_ON_MAP = 13
-_IN_DECADES = 20  # years of record, from which a map gives slopes as climatologists do
+_MAX_NAMED_ROWS = 60
+_MIN_SERIES_ON_MAP = 13
+_MIN_YEARS_FOR_DECADES = 20  # from this length, a map gives slopes per decade, as climatologists do
 
 
 def draw(results: ResultView) -> Drawing | None:
-    measure = next((name for name in ("statistic", "lrv", "degree") if name in results), None)
-    if measure is None:
+    """Draw the default overview, of each series' statistic, long-run variance or degree."""
+    name = next((name for name in ("statistic", "lrv", "degree") if name in results), None)
+    if name is None:
         return None
-    values, name = results.column(measure).astype(float), results.result[measure].attrs["long_name"]
-    return _map(results, values, name, signed=False) or _chart(results, values, name, None)
+    values = results.per_series(name).astype(float)
+    title = results.result[name].attrs["long_name"]
+    return _draw_map(results, values, title, signed=False) or _draw_chart(results, values, title)
 
 
 def slopes(results: ResultView) -> Drawing | None:
-    """The slope of each series, with its interval or its verdict."""
+    """Draw each series' slope: on a map with its significance, or with its confidence interval."""
     if "slope" not in results:
         return draw(results)
-    values, unit = results.column("slope").astype(float), _shared(results, per_time)
-    axis = results[0].axis
-    in_decades = unit.endswith("per year") and axis.exactly_elapsed[-1] >= _IN_DECADES
-    scale, shown = (10, unit.removesuffix("year") + "decade") if in_decades else (1, unit)
-    ends = np.array([results.column("slope_low"), results.column("slope_high")], float)
-    on_map = _map(results, scale * values, f"slope, {shown}", signed=True)
-    return on_map or _chart(results, values, f"slope, {unit}", ends)
+    values = results.per_series("slope").astype(float)
+    unit = _common_unit(results, per_time)
+    map_values, map_unit = values, unit
+    if unit.endswith("per year") and results[0].axis.exactly_elapsed[-1] >= _MIN_YEARS_FOR_DECADES:
+        map_values, map_unit = 10 * values, unit.removesuffix("year") + "decade"
+    bounds = np.array([results.per_series("slope_low"), results.per_series("slope_high")], float)
+    on_map = _draw_map(results, map_values, f"slope, {map_unit}", signed=True)
+    return on_map or _draw_chart(results, values, f"slope, {unit}", bounds)
 
 
 def shifts(results: ResultView) -> Drawing | None:
-    """The largest shift of each series that has one."""
+    """Map the largest shift of each series, or draw the default overview if there is no map."""
     if "largest_shift" not in results:
         return draw(results)
-    name = ", ".join(filter(None, ["largest shift", _shared(results, SeriesView.unit)]))
-    return _map(results, results.column("largest_shift"), name, signed=True) or draw(results)
+    title = ", ".join(filter(None, ["largest shift", _common_unit(results, SeriesView.unit)]))
+    values = results.per_series("largest_shift")
+    return _draw_map(results, values, title, signed=True) or draw(results)
 
 
-def _shared(results: ResultView, unit_of: Callable[[SeriesView], str]) -> str:
+def _common_unit(results: ResultView, unit_of: Callable[[SeriesView], str]) -> str:
     differ = "unit" in results.data.coords and len(set(results.data["unit"].values.flat)) > 1
     return "each in its own unit" if differ else unit_of(results[0])
 
 
-def _map(results: ResultView, values: Array, name: str, signed: bool) -> Drawing | None:
-    places = places_of(results.result["status"]) if len(results) >= _FEWEST_ON_MAP else None
-    return maps.draw(results, places, values, name, signed) if places else None
+def _draw_map(results: ResultView, values: Array, title: str, signed: bool) -> Drawing | None:
+    """Return a map, or None if the series are too few or have no locations."""
+    locations = locate(results.result["status"]) if len(results) >= _MIN_SERIES_ON_MAP else None
+    return maps.draw_map(results, locations, values, title, signed) if locations else None
 
 
-def _chart(results: ResultView, values: Array, name: str, ends: Array | None) -> Drawing:
-    few, is_test = len(results) <= _MOST_ROWS, "reject" in results
+def _draw_chart(
+    results: ResultView, values: Array, title: str, bounds: Array | None = None
+) -> Drawing:
+    """Draw a dot for each series, with any confidence `bounds`, or a histogram of many series."""
+    few = len(results) <= _MAX_NAMED_ROWS
+    is_test = "reject" in results
     figure = Canvas(1.4 + 0.2 * len(results) if few else 3.4)
     ax = figure.subplots()
-    rejected = results.column("reject") == 1 if is_test else results.tested
-    kinds = {"finding": rejected, "no finding": results.tested & ~rejected}
-    keys: dict[str, Any]
-    bars: Any
-    if few or ends is not None:
+    rejected = results.per_series("reject") == 1 if is_test else results.tested
+    groups = {"finding": rejected, "no finding": results.tested & ~rejected}
+    handles: dict[str, Any] = {}
+    if few or bounds is not None:
         rows = np.arange(len(values)) if few else values.argsort().argsort()
-        keys = {
-            kind: ax.plot(
-                values[own],
-                rows[own],
-                "o",
-                color=INK,
-                markerfacecolor=face,
-                markersize=5 if few else 2,
-                markeredgewidth=0.8 if few else 0.3,
-                rasterized=not few,
-            )[0]
-            for (kind, own), face in zip(kinds.items(), (INK, "white"), strict=True)
-        }
-        if ends is not None:
-            bars = ax.hlines(
-                rows, *ends, color=GREY, linewidth=1.5 if few else 0.5, zorder=1, rasterized=not few
+        size, edge_width, bar_width = (5, 0.8, 1.5) if few else (2, 0.3, 0.5)
+        style: Any = {"markersize": size, "markeredgewidth": edge_width, "rasterized": not few}
+        for (name, mask), face in zip(groups.items(), (INK, "white"), strict=True):
+            (handles[name],) = ax.plot(
+                values[mask], rows[mask], "o", color=INK, markerfacecolor=face, **style
             )
-            keys[f"{level_confidence(results[0])} interval"] = bars
+        if bounds is not None:
+            handles[f"{level_confidence(results[0])} interval"] = ax.hlines(
+                rows, *bounds, color=GREY, linewidth=bar_width, zorder=1, rasterized=not few
+            )
             ax.axvline(0, color=INK, linewidth=0.6)
     else:
-        bars = ax.hist(
-            [values[own] for own in kinds.values()], 40, stacked=True, color=[INK, GREY]
-        )[2]
-        keys = dict(zip(kinds, bars, strict=True))
+        samples = [values[mask] for mask in groups.values()]
+        bars: Any = ax.hist(samples, 40, stacked=True, color=[INK, GREY])[2]
+        handles = dict(zip(groups, bars, strict=True))
     if few:
         names = [
-            short(view.name, 30) + " (not tested)" * (view["status"] != "ok") for view in results
+            short(view.name, 30) + ("" if view["status"] == "ok" else " (not tested)")
+            for view in results
         ]
         ax.set_yticks(range(len(results)), names)
         ax.set_ylim(len(results) - 0.5, -0.5)
         ax.grid(axis="y", color=PALE)
         ax.set_axisbelow(True)
     else:
-        ax.set_ylabel("series" if ends is None else "series, in order of slope")
+        ax.set_ylabel("series" if bounds is None else "series, in order of slope")
     if is_test:
-        legend(ax, keys)
-    ax.set_xlabel(name)
-    return Drawing("overview", figure, f"Each series' {name}.", f"all {len(results):,} series")
+        legend(ax, handles)
+    ax.set_xlabel(title)
+    return Drawing("overview", figure, f"Each series' {title}.", f"all {len(results):,} series")

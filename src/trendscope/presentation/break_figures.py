@@ -17,31 +17,35 @@ MOST_ROWS = 60
 
 
 def levels(ax: Axes, view: SeriesView, values: Array, column: int | EllipsisType) -> None:
-    """The data, their level between breaks, and each break with the interval for its date."""
+    """Plot the data, their level between breaks, and each break with its date's interval.
 
-    def own(name: str) -> Array:
-        return view[name][:, column]
+    `column` is the index of a station in a network, or `...` for a single series.
+    """
+    level, is_break, shift, earliest, latest = (
+        view[name][:, column]
+        for name in ("segment_level", "is_break", "shift", "earliest", "latest")
+    )
+    handles = data_line(ax, view, values, color=GREY, linewidth=0.6)
+    _exclude_outliers_from_scale(ax, *handles.values())
+    observed = np.flatnonzero(~np.isnan(values))
+    index = np.arange(observed[0], observed[-1] + 1)
+    handles["level"] = ax.plot(index, level[index], color=INK, linewidth=1.4)[0]
+    for t in np.flatnonzero(is_break == 1).tolist():
+        handles["break"] = ax.axvline(t, color=UP, linewidth=0.8)
+        first, last = view.place(np.array([earliest[t], latest[t]]))
+        band = ax.axvspan(first, last, color=UP, alpha=0.2, linewidth=0, zorder=3)
+        handles[f"{w.percent(view.settings.confidence)} interval of its date"] = band
+        label(ax, t, w.amount(float(f"{shift[t]:.2g}"), sign="+"), UP)
+    legend(ax, handles)
 
-    keys = data_line(ax, view, values, color=GREY, linewidth=0.6)
-    _ignore_faulty_values(ax, *keys.values())
-    seen = np.flatnonzero(~np.isnan(values))
-    index = np.arange(seen[0], seen[-1] + 1)
-    keys["level"] = ax.plot(index, own("segment_level")[index], color=INK, linewidth=1.4)[0]
-    for at in np.flatnonzero(own("is_break") == 1).tolist():
-        keys["break"] = ax.axvline(at, color=UP, linewidth=0.8)
-        ends = view.place(np.array([own("earliest")[at], own("latest")[at]]))
-        band = ax.axvspan(ends[0], ends[1], color=UP, alpha=0.2, linewidth=0, zorder=3)
-        keys[f"{w.percent(view.settings.confidence)} interval of its date"] = band
-        label(ax, at, w.amount(float(f"{own('shift')[at]:.2g}"), sign="+"), UP)
-    legend(ax, keys)
 
-
-def _ignore_faulty_values(ax: Axes, drawn: Line2D) -> None:
-    """One value far off would flatten the rest."""
-    y = np.asarray(drawn.get_ydata(), float)
+def _exclude_outliers_from_scale(ax: Axes, curve: Line2D) -> None:
+    """Narrow the y-axis if extreme values would flatten the curve, and count them in the legend."""
+    y = np.asarray(curve.get_ydata(), float)
     low, high = np.nanquantile(y, [0.005, 0.995])
     if np.nanmax(y) - np.nanmin(y) > 2.5 * (high - low) > 0:
-        low, high = low - (high - low) / 3, high + (high - low) / 3
+        margin = (high - low) / 3
+        low, high = low - margin, high + margin
         ax.set_ylim(low, high)
         legend(ax, {f"{((y < low) | (y > high)).sum()} off the scale": Line2D([], [], linewidth=0)})
 
@@ -49,26 +53,21 @@ def _ignore_faulty_values(ax: Axes, drawn: Line2D) -> None:
 def before_and_after(
     ax: Axes, view: SeriesView, values: Array, adjustment: Array, window: int
 ) -> None:
-    cover = 0.9 if window <= 12 else 0.25
-    for name, added, colour, width in (
-        ("as recorded", 0, DOWN, 1.8),
-        ("adjusted", adjustment, INK, 0.9),
-    ):
-        mean = centred_mean(values + added, window, cover=cover)
-        legend(ax, {name: line(ax, mean, color=colour, linewidth=width)})
+    """Plot the running mean over `window` samples, before and after the adjustment."""
+    min_coverage = 0.9 if window <= 12 else 0.25
+    recorded = centred_mean(values, window, cover=min_coverage)
+    adjusted = centred_mean(values + adjustment, window, cover=min_coverage)
+    legend(ax, {"as recorded": line(ax, recorded, color=DOWN, linewidth=1.8)})
+    legend(ax, {"adjusted": line(ax, adjusted, color=INK, linewidth=0.9)})
     ax.set_title(f"Mean over {view.duration(window)}")
 
 
 def mark_shifts(ax: Axes, shifts: Array, names: list[str]) -> None:
-    """A row for each series."""
+    """Mark upward and downward breaks, in a row for each series. `shifts` is (time, series)."""
     for name, sign, marker, face in (("break up", 1, "^", UP), ("break down", -1, "v", "white")):
+        t, rows = np.nonzero(sign * shifts > 0)
         (marks,) = ax.plot(
-            *np.nonzero(sign * shifts > 0),
-            marker,
-            color=face,
-            markeredgecolor=INK,
-            markeredgewidth=0.6,
-            markersize=6,
+            t, rows, marker, color=face, markeredgecolor=INK, markeredgewidth=0.6, markersize=6
         )
         legend(ax, {name: marks})
     ax.set_yticks(range(len(names)), [short(name, 28) for name in names])

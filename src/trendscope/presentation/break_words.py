@@ -1,4 +1,4 @@
-"""Breaks in a level, in words."""
+"""The table rows and sentences that describe breaks in a level."""
 
 import numpy as np
 
@@ -22,36 +22,37 @@ COLUMNS = (
 
 
 def findings(view: SeriesView) -> list[Row]:
-    rows = []
-    for own in w.as_rows(view.kept_findings() or _columns(view)):
-        station = [own.pop("station")] if "station" in own else []
-        rows.append(
-            own
-            | ({"series": view.record.coords["series"][station[0]]} if station else {})
-            | {name: view.date(own[name]) for name in ("date", "earliest", "latest")}
-            | {
-                "unit": view.unit(*station),
-                "borderline": bool(own["borderline"]),
-                "events": w.events_within(view, own["earliest"], own["latest"], station or None),
-            }
-        )
+    """Return a row of the findings table for each break."""
+    rows = w.as_rows(view.kept_findings() or _break_columns(view))
+    for row in rows:
+        station = row.pop("station", None)
+        if station is not None:
+            row["series"] = view.record.coords["series"][station]
+        members = None if station is None else [station]
+        row["unit"] = view.unit(station)
+        row["borderline"] = bool(row["borderline"])
+        row["events"] = w.events_within(view, row["earliest"], row["latest"], members)
+        for name in ("date", "earliest", "latest"):
+            row[name] = view.date(row[name])
     return rows
 
 
-def _columns(view: SeriesView) -> dict[str, Array]:
-    """Station by station, and in order of time."""
-    at = np.nonzero(view["is_break"].T == 1)[::-1]
-    found = {column: view[name][at] for column, name in break_variables.COLUMNS.items()}
-    found |= {name: view.place(found[name]) for name in ("earliest", "latest")}
-    return found | dict(zip(("date", "station"), at, strict=False))
+def _break_columns(view: SeriesView) -> dict[str, Array]:
+    """Return the breaks as columns, sorted by station and time, with times as sample indices."""
+    indices = np.nonzero(view["is_break"].T == 1)[::-1]
+    columns = {column: view[name][indices] for column, name in break_variables.COLUMNS.items()}
+    columns |= {name: view.place(columns[name]) for name in ("earliest", "latest")}
+    return columns | dict(zip(("date", "station"), indices, strict=False))
 
 
 def tested(view: SeriesView) -> str:
+    """Return the name of the tested series, which mentions any reference that was subtracted."""
     reference = view.whole.result.attrs.get("reference")
     return f"{view.subject} less {reference}" if reference else view.subject
 
 
 def largest(view: SeriesView, rows: list[Row]) -> str:
+    """Return the sentences on the size and date of the largest shift."""
     row = max(rows, key=lambda row: abs(row["shift"]))
     which = {1: "The shift", 2: "The larger shift"}.get(len(rows), "The largest shift")
     where = f" at {row['series']}" if "series" in row else ""

@@ -8,12 +8,11 @@ from string import ascii_lowercase
 from typing import Any, NamedTuple
 
 import matplotlib.style
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-RC: Any = {
+RC_PARAMS: Any = {
     "font.size": 8.5,
     "axes.titlesize": 8.5,
     "axes.titlelocation": "left",
@@ -30,17 +29,19 @@ RC: Any = {
 }
 
 
-_LANES = 5  # labels that would need more are left to the table of findings
-_LANE_POINTS = 9.5
+_MAX_LABEL_ROWS = 5  # labels that would need more rows appear only in the table of findings
+_LABEL_ROW_HEIGHT = 9.5  # points
 
 
 def house_style() -> Any:
-    return matplotlib.style.context(["default", RC])
+    """Return a context in which Matplotlib uses trendscope's style instead of the user's."""
+    return matplotlib.style.context(["default", RC_PARAMS])
 
 
-def short(text: object, most: int = 36) -> str:
-    plain = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
-    return plain if len(plain) <= most else plain[: most - 1] + "…"
+def short(text: object, max_length: int = 36) -> str:
+    """Return text as one printable line, cut off with an ellipsis if it is too long."""
+    cleaned = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
+    return cleaned if len(cleaned) <= max_length else cleaned[: max_length - 1] + "…"
 
 
 class Label(NamedTuple):
@@ -51,37 +52,42 @@ class Label(NamedTuple):
 
 
 class Canvas(Figure):
+    """A figure that collects legend entries and labels for each panel, until `finish` is called."""
+
     def __init__(self, height: float) -> None:
         super().__init__(figsize=(7.2, height), layout="constrained")
         FigureCanvasAgg(self)
-        self.keys: dict[Axes, dict[str, Any]] = defaultdict(dict)
+        self.legend_handles: dict[Axes, dict[str, Any]] = defaultdict(dict)
         self.labels: dict[Axes, list[Label]] = defaultdict(list)
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with matplotlib.rc_context(RC):  # ticks and fonts are settled only now
+        with matplotlib.rc_context(RC_PARAMS):  # ticks and fonts are only chosen when rendering
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
-        """A notebook shows it without pyplot."""
-        self.savefig(picture := io.BytesIO(), format="png", dpi=110)
-        return picture.getvalue()
+        """Return the figure as PNG, so that a notebook can show it without pyplot."""
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=110)
+        return buffer.getvalue()
 
     def finish(self, title: str) -> None:
+        """Add the title, the panel letters, the legends and the labels."""
         if title:
             text = textwrap.fill(short(title, 160), 80)
             self.suptitle(text, x=0.01, ha="left", fontsize=10, fontweight="bold")
         panels = [ax for ax in self.axes if ax.get_label() != "<colorbar>"]
-        for ax, letter in zip(panels if len(panels) > 1 else [], ascii_lowercase, strict=False):
-            ax.set_title(f"({letter}) {ax.get_title('left')}".strip())
-        self.keys = {ax: keys for ax, keys in self.keys.items() if set(keys) - {"data"}}
-        for ax, keys in self.keys.items():
-            _legend(ax, keys, 6)
+        if len(panels) > 1:
+            for ax, letter in zip(panels, ascii_lowercase, strict=False):
+                ax.set_title(f"({letter}) {ax.get_title('left')}".strip())
+        legends = {ax: names for ax, names in self.legend_handles.items() if set(names) - {"data"}}
+        for ax, handles in legends.items():
+            _draw_legend(ax, handles, 6)
         self._lay_out()
-        if [ax for ax, keys in self.keys.items() if _make_room_for_title(ax, keys)]:
+        titles_moved = [_make_room_for_title(ax, handles) for ax, handles in legends.items()]
+        if any(titles_moved):
             self._lay_out()
         for ax, labels in self.labels.items():
             for on_top in (True, False):
-                _place(ax, [label for label in labels if label.on_top == on_top], on_top)
+                _place_labels(ax, [label for label in labels if label.on_top == on_top], on_top)
         if self.labels:  # the room made for them can change the ticks
             self._lay_out()
 
@@ -90,14 +96,14 @@ class Canvas(Figure):
             engine.execute(self)
 
 
-def _legend(ax: Axes, keys: dict[str, Any], columns: int) -> None:
-    """Above the panel and to the right, where it hides no data."""
+def _draw_legend(ax: Axes, handles: dict[str, Any], columns: int) -> None:
+    """Draw the legend above the panel and to the right, where it hides no data."""
     ax.legend(
-        list(keys.values()),
-        [short(label, 34) for label in keys],
+        list(handles.values()),
+        [short(name, 34) for name in handles],
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=min(len(keys), columns),
+        ncols=min(len(handles), columns),
         borderaxespad=0,
         borderpad=0.1,
         columnspacing=1.2,
@@ -106,44 +112,51 @@ def _legend(ax: Axes, keys: dict[str, Any], columns: int) -> None:
     )
 
 
-def _width(ax: Axes, text: str, size: float) -> float:
-    probe = ax.text(0, 0, text, fontsize=size)
+def _text_width(ax: Axes, text: str, fontsize: float) -> float:
+    """Return the width of a text in pixels."""
+    probe = ax.text(0, 0, text, fontsize=fontsize)
     width = probe.get_window_extent().width
     probe.remove()
     return width
 
 
-def _make_room_for_title(ax: Axes, keys: dict[str, Any]) -> bool:
-    """Fold a legend that is too wide, and lift the title over one that it would run into."""
+def _make_room_for_title(ax: Axes, handles: dict[str, Any]) -> bool:
+    """Wrap a wide legend and lift the title above it if they collide. Return whether they did."""
 
-    def extent() -> Any:
+    def legend_box() -> Any:
         return ax.get_legend().get_window_extent()  # type: ignore[union-attr]
 
-    columns, title = min(len(keys), 6), ax.get_title("left")
-    if _width(ax, title, RC["axes.titlesize"]) + extent().width + 10 < ax.bbox.width:
+    title = ax.get_title("left")
+    title_width = _text_width(ax, title, RC_PARAMS["axes.titlesize"])
+    if title_width + legend_box().width + 10 < ax.bbox.width:
         return False
-    while columns > 1 and extent().width > 0.95 * ax.bbox.width:
-        _legend(ax, keys, columns := columns - 1)
-    ax.set_title(title, pad=3 + extent().height * 72 / ax.figure.dpi)
+    columns = min(len(handles), 6)
+    while columns > 1 and legend_box().width > 0.95 * ax.bbox.width:
+        columns -= 1
+        _draw_legend(ax, handles, columns)
+    ax.set_title(title, pad=3 + legend_box().height * 72 / ax.figure.dpi)
     return True
 
 
-def _place(ax: Axes, labels: Sequence[Label], on_top: bool) -> None:
-    """Each label beside its line, in the first lane that is free there, clear of the data."""
-    lanes: list[list[tuple[float, float]]] = []
+def _place_labels(ax: Axes, labels: Sequence[Label], on_top: bool) -> None:
+    """Write each label beside its x in the first free row, and extend the y-axis to fit them."""
+    rows: list[list[tuple[float, float]]] = []  # the pixel ranges that are taken in each row
     for x, text, colour, _ in sorted(labels):
-        at, width = ax.transData.transform((x, 0))[0], _width(ax, text, 7) + 10
-        leftward = at + width > ax.bbox.x1
-        start, stop = (at - width, at) if leftward else (at, at + width)
-        free = (k for k, own in enumerate(lanes) if all(b < start or stop < a for a, b in own))
-        if (lane := next(free, len(lanes))) == _LANES:
+        anchor = ax.transData.transform((x, 0))[0]
+        width = _text_width(ax, text, 7) + 10
+        leftward = anchor + width > ax.bbox.x1
+        start, stop = (anchor - width, anchor) if leftward else (anchor, anchor + width)
+        is_free = [all(right < start or stop < left for left, right in taken) for taken in rows]
+        row = is_free.index(True) if any(is_free) else len(rows)
+        if row == _MAX_LABEL_ROWS:
             continue
-        lanes += [[]] * (lane == len(lanes))
-        lanes[lane].append((start, stop))
+        if row == len(rows):
+            rows.append([])
+        rows[row].append((start, stop))
         ax.annotate(
             text,
             (x, on_top),
-            (-3 if leftward else 3, (1.5 + _LANE_POINTS * lane) * (-1 if on_top else 1)),
+            (-3 if leftward else 3, (1.5 + _LABEL_ROW_HEIGHT * row) * (-1 if on_top else 1)),
             xycoords=ax.get_xaxis_transform(),
             textcoords="offset points",
             ha="right" if leftward else "left",
@@ -152,8 +165,8 @@ def _place(ax: Axes, labels: Sequence[Label], on_top: bool) -> None:
             fontsize=7,
             bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.5},
         ).set_in_layout(False)
-    if lanes:
-        share = np.minimum(len(lanes) * _LANE_POINTS * ax.figure.dpi / 72 / ax.bbox.height, 0.5)
+    if rows:
+        fraction = min(len(rows) * _LABEL_ROW_HEIGHT * ax.figure.dpi / 72 / ax.bbox.height, 0.5)
         bottom, top = ax.get_ylim()
-        room = (top - bottom) * share / (1 - share)
-        ax.set_ylim((bottom, top + room) if on_top else (bottom - room, top))
+        margin = (top - bottom) * fraction / (1 - fraction)
+        ax.set_ylim((bottom, top + margin) if on_top else (bottom - margin, top))

@@ -1,4 +1,4 @@
-"""Where the series of a batch lie, and how the globe is put on paper."""
+"""The locations of the series of a batch, the map projection, and the coastlines."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -10,107 +10,115 @@ import xarray as xr
 
 from trendscope.core.types import Array
 
-_NAMES = {
+_USUAL_NAMES = {
     "longitude": ("lon", "long", "longitude", "nav_lon"),
     "latitude": ("lat", "latitude", "nav_lat"),
 }
-_WORLD = 270, 100  # the degrees of longitude and latitude beyond which a map shows it all
+#: Data that span more degrees of longitude and of latitude than these get a map of the globe.
+_GLOBAL_LON_SPAN, _GLOBAL_LAT_SPAN = 270, 100
 
 
 @dataclass(frozen=True)
-class Places:
-    """A grid has its `x` and `y` along its two axes. Points have them for each series."""
+class Locations:
+    """The positions of a batch's series, on a grid or as scattered points.
+
+    For a grid, `x` and `y` are its two axes, and `cells` holds the index of the series in each
+    cell, over (y, x). For points, `x` and `y` have a value for each series, and `cells` is None.
+    `axis_names` is None if the coordinates are longitude and latitude.
+    """
 
     x: Array
     y: Array
-    #: For a grid, the number of the series in each cell, over (y, x).
     cells: Array | None
-    #: Those of the axes. Longitude and latitude have none.
-    names: tuple[str, str] | None = None
+    axis_names: tuple[str, str] | None = None
 
     @property
-    def is_world(self) -> bool:
-        spans = (np.nanmax(own) - np.nanmin(own) for own in (self.x, self.y))
-        return not self.names and all(own > least for own, least in zip(spans, _WORLD, strict=True))
+    def is_global(self) -> bool:
+        width, height = extent(self.x), extent(self.y)
+        return not self.axis_names and width > _GLOBAL_LON_SPAN and height > _GLOBAL_LAT_SPAN
 
-    def on_paper(self, x: Any, y: Any) -> tuple[Array, Array]:
-        return equal_earth(x, y) if self.is_world else (x, y)
+    def project(self, x: Any, y: Any) -> tuple[Array, Array]:
+        return equal_earth(x, y) if self.is_global else (x, y)
 
 
-def places_of(series: xr.DataArray) -> Places | None:
-    """From the coordinates of an array that has one value for each series."""
-    numbers = series.copy(data=np.arange(series.size).reshape(series.shape)).squeeze()
-    lon, lat = (_coordinate(numbers, kind) for kind in _NAMES)
+def extent(values: Array) -> float:
+    return np.nanmax(values) - np.nanmin(values)
+
+
+def locate(series: xr.DataArray) -> Locations | None:
+    """Return the locations for an array with one value per series, or None if it has no map."""
+    indices = series.copy(data=np.arange(series.size).reshape(series.shape)).squeeze()
+    lon, lat = _find_coordinate(indices, "longitude"), _find_coordinate(indices, "latitude")
     names = None
     if lon is None or lat is None:
-        dims = sorted(
-            map(str, numbers.dims), key=lambda dim: "lon" in dim.lower() or dim.lower() == "x"
-        )
+        dims = [str(dim) for dim in indices.dims]
+        dims.sort(key=lambda dim: "lon" in dim.lower() or dim.lower() == "x")  # y comes first
         is_plane = len(dims) == 2 and not {"hour", "level"} & set(dims)
-        if not is_plane or any(numbers[dim].dtype.kind not in "iuf" for dim in dims):
+        if not is_plane or any(indices[dim].dtype.kind not in "iuf" for dim in dims):
             return None
-        lat, lon, names = numbers[dims[0]], numbers[dims[1]], (dims[1], dims[0])
-    elif {*lon.dims, *lat.dims} != set(numbers.dims):  # several series at each place
+        names = dims[1], dims[0]
+        lon, lat = (indices[name] for name in names)
+    elif {*lon.dims, *lat.dims} != set(indices.dims):  # several series at each location
         return None
-    if lon.dims == lat.dims or lon.ndim + lat.ndim > 2:
-        x, y = (
-            own.broadcast_like(numbers).transpose(*numbers.dims).values.ravel()
-            for own in (lon, lat)
-        )
-        return Places(_in_one_piece(x, y), y, None)
-    x, y = lon.values if names else _in_one_piece(lon.values, lat.values), lat.values
-    (x, columns), (y, rows) = (np.unique(own, return_index=True) for own in (x, y))
-    cells = numbers.transpose(*lat.dims, *lon.dims).values[np.ix_(rows, columns)]
-    return Places(x, y, cells, names) if names else _without_holes(x, y, cells)
+    if lon.dims == lat.dims or lon.ndim + lat.ndim > 2:  # stations, or a curvilinear grid
+        x = lon.broadcast_like(indices).transpose(*indices.dims).values.ravel()
+        y = lat.broadcast_like(indices).transpose(*indices.dims).values.ravel()
+        return Locations(_unwrap_longitudes(x, y), y, None)
+    x = lon.values if names else _unwrap_longitudes(lon.values, lat.values)
+    x, columns = np.unique(x, return_index=True)
+    y, rows = np.unique(lat.values, return_index=True)
+    cells = indices.transpose(*lat.dims, *lon.dims).values[np.ix_(rows, columns)]
+    return Locations(x, y, cells, names) if names else _complete_grid(x, y, cells)
 
 
-def _without_holes(x: Array, y: Array, cells: Array) -> Places:
-    """Rows and columns that were left out become cells without a series, numbered -1."""
-    (x, columns), (y, rows) = _whole_axis(x), _whole_axis(y)
-    whole = np.full((len(y), len(x)), -1)
-    whole[np.ix_(rows, columns)] = cells
-    if Places(x, y, whole).is_world and x[0] + 360 - x[-1] < 1.5 * (x[1] - x[0]):
-        x, whole = np.r_[x[-1] - 360, x, x[0] + 360], np.pad(whole, ((0, 0), (1, 1)), "wrap")
-    return Places(x, y, whole)
+def _complete_grid(x: Array, y: Array, cells: Array) -> Locations:
+    """Restore omitted rows and columns as cells of index -1, and wrap a global grid at its ends."""
+    x, columns = _complete_axis(x)
+    y, rows = _complete_axis(y)
+    all_cells = np.full((len(y), len(x)), -1)
+    all_cells[np.ix_(rows, columns)] = cells
+    if Locations(x, y, all_cells).is_global and x[0] + 360 - x[-1] < 1.5 * (x[1] - x[0]):
+        x = np.r_[x[-1] - 360, x, x[0] + 360]
+        all_cells = np.pad(all_cells, ((0, 0), (1, 1)), "wrap")
+    return Locations(x, y, all_cells)
 
 
-def _whole_axis(centres: Array) -> tuple[Array, Array]:
-    """The regular axis that these are part of, if there is one, and their places on it."""
+def _complete_axis(centres: Array) -> tuple[Array, Array]:
+    """Return the regular axis that contains `centres`, or else `centres`, and their indices."""
     steps = np.diff(centres) / np.diff(centres).min(initial=np.inf)
-    places = np.r_[0, np.rint(steps).cumsum()].astype(int)
-    if (abs(steps - np.rint(steps)) > 0.2).any() or places[-1] > 50 * len(centres):
+    indices = np.r_[0, np.rint(steps).cumsum()].astype(int)
+    if (abs(steps - np.rint(steps)) > 0.2).any() or indices[-1] > 50 * len(centres):
         return centres, np.arange(len(centres))
-    return np.interp(np.arange(places[-1] + 1), places, centres), places
+    return np.interp(np.arange(indices[-1] + 1), indices, centres), indices
 
 
-def _coordinate(numbers: xr.DataArray, kind: str) -> xr.DataArray | None:
+def _find_coordinate(array: xr.DataArray, kind: str) -> xr.DataArray | None:
+    """Return the longitude or latitude, identified by its CF attributes or else by its name."""
     unit, limit = ("degrees_east", 720) if kind == "longitude" else ("degrees_north", 90)
-    for name, own in numbers.coords.items():
-        stated = own.attrs.get("standard_name") or (
-            kind if own.attrs.get("units") == unit else None
-        )
-        is_named = stated == kind if stated else str(name).lower() in _NAMES[kind]
-        if is_named and own.ndim and own.dtype.kind in "iuf" and abs(own).median() <= limit:
-            is_axis = own.dims == (name,)
-            if not is_axis or abs(own).max() <= limit:
-                return own.where(abs(own) <= limit)  # a station may have a code for "unknown"
+    for name, coord in array.coords.items():
+        if standard_name := coord.attrs.get("standard_name"):
+            matches = standard_name == kind
+        else:
+            matches = coord.attrs.get("units") == unit or str(name).lower() in _USUAL_NAMES[kind]
+        if matches and coord.ndim and coord.dtype.kind in "iuf" and abs(coord).median() <= limit:
+            is_axis = coord.dims == (name,)
+            if not is_axis or abs(coord).max() <= limit:
+                return coord.where(abs(coord) <= limit)  # a station may have a missing-value code
     return None
 
 
-def _in_one_piece(longitudes: Array, latitudes: Array) -> Array:
-    """Cut at the date line for the world, and for a region where it has its widest gap."""
-    known = np.unique(longitudes[~np.isnan(longitudes)] % 360)
-    gaps = np.diff(known, append=known[0] + 360)
-    west = known[(gaps.argmax() + 1) % len(known)]
-    is_round = (
-        gaps.max() < 360 - _WORLD[0] and np.nanmax(latitudes) - np.nanmin(latitudes) > _WORLD[1]
-    )
-    west = -180 if is_round or gaps.max() < 1.5 * np.median(gaps) else (west + 180) % 360 - 180
+def _unwrap_longitudes(longitudes: Array, latitudes: Array) -> Array:
+    """Return longitudes cut at the date line for the globe, or at the widest gap for a region."""
+    distinct = np.unique(longitudes[~np.isnan(longitudes)] % 360)
+    gaps = np.diff(distinct, append=distinct[0] + 360)
+    west = distinct[(gaps.argmax() + 1) % len(distinct)]
+    is_global = gaps.max() < 360 - _GLOBAL_LON_SPAN and extent(latitudes) > _GLOBAL_LAT_SPAN
+    west = -180 if is_global or gaps.max() < 1.5 * np.median(gaps) else (west + 180) % 360 - 180
     return (longitudes - west + 1e-4) % 360 + west - 1e-4
 
 
 def equal_earth(longitude: Any, latitude: Any) -> tuple[Array, Array]:
-    """The equal-area projection of Šavrič, Patterson and Jenny (2019)."""
+    """Return x and y in the equal-area projection of Šavrič, Patterson and Jenny (2019)."""
     height = np.polynomial.Polynomial([0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796])
     angle = np.arcsin(np.sqrt(3) / 2 * np.sin(np.radians(latitude)))
     x = 2 / np.sqrt(3) * np.radians(longitude) * np.cos(angle) / height.deriv()(angle)
@@ -118,8 +126,8 @@ def equal_earth(longitude: Any, latitude: Any) -> tuple[Array, Array]:
 
 
 @cache
-def coasts() -> Array:
-    """Their longitudes and latitudes, with NaN between two."""
+def coastlines() -> Array:
+    """Return the longitudes and latitudes of the coastlines, with NaN between separate lines."""
     lines = Path(__file__).with_name("coastlines.txt").read_text(encoding="utf-8").splitlines()
     words = " nan nan ".join(line for line in lines if not line.startswith("#")).split()
     return np.array(words, float).reshape(-1, 2).T

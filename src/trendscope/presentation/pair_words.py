@@ -1,4 +1,4 @@
-"""A comparison of pairs of curves, in words."""
+"""The table rows and sentences that describe a comparison of pairs of curves."""
 
 from collections.abc import Callable
 
@@ -11,16 +11,21 @@ from trendscope.presentation.wording import Row
 
 PERIOD = ("first", "second", "direction", "start", "end")
 VERDICT = ("corrected", "p_value", "borderline", "events")
-_PAIRS_IN_WORDS = 3
+_MAX_PAIRS_DESCRIBED = 3
 
 
 def findings(view: SeriesView, sizes: Callable[[int, int, int], Row]) -> list[Row]:
-    """`sizes` gives a method's own columns, from the two series and the interval."""
+    """Return a row of the findings table for each minimal interval, sorted by pair and time.
+
+    `sizes(i, j, k)` returns the method's effect size columns for series i and j in interval k.
+    """
     pairs, intervals = view.where("minimal")
-    names, rows = view.record.coords["series"], []
-    for row in np.lexsort((*view.spans[::-1, intervals], pairs)):
-        pair, k = pairs[row], intervals[row]
-        (i, j), (first, last) = view.pairs[pair], common_span(view, k)
+    names = view.record.coords["series"]
+    order = np.lexsort((*view.spans[::-1, intervals], pairs))
+    rows = []
+    for pair, k in zip(pairs[order], intervals[order], strict=True):
+        i, j = view.pairs[pair]
+        first, last = common_span(view, k)
         rows.append(
             {
                 "first": names[i],
@@ -42,45 +47,47 @@ def findings(view: SeriesView, sizes: Callable[[int, int, int], Row]) -> list[Ro
 
 
 def common_span(view: SeriesView, interval: int) -> tuple[int, int]:
-    """An interval, from the first time in it at which every series has a value to the last."""
+    """Return the first and last index within an interval at which every series is observed."""
     first, last = view.spans[:, interval]
-    held = first + np.flatnonzero(~np.isnan(view.values[first : last + 1]).any(axis=1))
-    return (held[0], held[-1]) if len(held) else (first, last)
+    observed = first + np.flatnonzero(~np.isnan(view.values[first : last + 1]).any(axis=1))
+    return (observed[0], observed[-1]) if len(observed) else (first, last)
 
 
-def verdict(view: SeriesView, what: str) -> str:
-    total, differing = len(view.pairs), len(view.where("pair_differs")[0])
-    if total == 1:
+def verdict(view: SeriesView, compared: str) -> str:
+    """Return the sentence on how many pairs differ. `compared` is a plural, such as "trends"."""
+    n_pairs = len(view.pairs)
+    n_differing = len(view.where("pair_differs")[0])
+    if n_pairs == 1:
         which = " and ".join(map(view.member, view.pairs[0]))
-    elif differing in (0, total):
-        which = f"{'all' if differing else 'any of'} {count_noun(total, 'pair')} of series"
+    elif n_differing in (0, n_pairs):
+        which = f"{'all' if n_differing else 'any of'} {count_noun(n_pairs, 'pair')} of series"
     else:
-        which = f"{differing:,} of {count_noun(total, 'pair')} of series"
+        which = f"{n_differing:,} of {count_noun(n_pairs, 'pair')} of series"
     if not view["reject"]:
-        return w.nothing_found(view, f"difference in the {what} of {which}")
-    return f"The {what} of {which} differ at some time ({w.p_text(view, view['p_value'])})."
+        return w.nothing_found(view, f"difference in the {compared} of {which}")
+    p_value = w.p_text(view, view["p_value"])
+    return f"The {compared} of {which} differ at some time ({p_value})."
 
 
 def clearest(view: SeriesView, rows: list[Row]) -> tuple[Row, str, str]:
-    """The strongest finding, and the names of its higher and its lower series."""
+    """Return the strongest finding, and the names of its higher and its lower series."""
     row = max(rows, key=lambda row: row["corrected"])
     first, second = map(view.member, view.pairs[row["_pair"]])
-    return (
-        (row, first, second)
-        if row["direction"] in ("first higher", "first gained")
-        else (row, second, first)
-    )
+    if row["direction"] in ("first higher", "first gained"):
+        return row, first, second
+    return row, second, first
 
 
 def details(view: SeriesView, rows: list[Row]) -> list[str]:
+    """Return a sentence for each of the pairs that differ most, and one that counts the others."""
     (differing,) = view.where("pair_differs")
-    strongest = differing[np.argsort(-view["pair_statistic"][differing], kind="stable")]
+    ranked = differing[np.argsort(-view["pair_statistic"][differing], kind="stable")]
     lines = [
         _pair_sentence(view, pair, [row for row in rows if row["_pair"] == pair])
-        for pair in strongest[:_PAIRS_IN_WORDS]
+        for pair in ranked[:_MAX_PAIRS_DESCRIBED]
     ]
-    if (more := len(strongest) - len(lines)) > 0:
-        lines.append(f"The table of findings has {count_noun(more, 'more pair')}.")
+    if n_omitted := len(ranked) - len(lines):
+        lines.append(f"The table of findings has {count_noun(n_omitted, 'more pair')}.")
     return lines
 
 
@@ -90,11 +97,12 @@ def _pair_sentence(view: SeriesView, pair: int, rows: list[Row]) -> str:
         return (
             f"{first} and {second} differ, but only in windows that the record's edge cuts short."
         )
-    parts: list[str] = []
-    for word in ("higher", "lower"):
-        if own := [row for row in rows if row["direction"] == f"first {word}"]:
-            parts.append(f"{word}{f' than {second}' * (not parts)} {w.at_some_time(view, own)}")
-    if not parts:
+    clauses: list[str] = []
+    for direction in ("higher", "lower"):
+        if matching := [row for row in rows if row["direction"] == f"first {direction}"]:
+            comparison = direction if clauses else f"{direction} than {second}"
+            clauses.append(f"{comparison} {w.at_some_time(view, matching)}")
+    if not clauses:
         verb = "gained on" if rows[0]["direction"] == "first gained" else "lost ground to"
         return f"{first} {verb} {second} over the whole record."
-    return f"{first} was {'; and '.join(parts)}.{w.remarks(rows)}"
+    return f"{first} was {'; and '.join(clauses)}.{w.remarks(rows)}"

@@ -1,4 +1,4 @@
-"""What all figures are made of. Colours differ in lightness too, so they read in grey."""
+"""The colours and plotting functions of all figures. The colours stay distinct in greyscale."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, cast
@@ -13,43 +13,47 @@ from trendscope.presentation.views import ResultView, SeriesView
 
 INK, GREY, PALE = "#1a1a1a", "#a6a6a6", "#ededed"
 UP, DOWN = "#9e1b1b", "#5fa8d8"
-BOTH = "#707070"
-_MOST_POINTS = 1500  # more than this make a solid band of a noisy series
+_MAX_POINTS = 1500  # with more points, a noisy series is drawn as a solid band
 
 
 class Drawing(NamedTuple):
     name: str
     figure: Canvas
     caption: str
-    subject: str = ""  # what the title adds to the analysis's own
+    subject: str = ""  # appended to the title of the analysis
 
 
 class Figures(NamedTuple):
-    """What a method can draw."""
+    """The functions that draw a method's figures.
 
-    #: Of one series or group. The first is the one that `plot` gives.
+    `overall` yields the figures of one series or group. `plot` returns the first of them.
+    `glance` plots the report's thumbnail: the data, with the findings on top.
+    `parts` chooses up to a given number of group members, or pairs, for separate figures.
+    `part` draws the figure of one such choice.
+    `batch` draws the overview of many series, in place of the default overview.
+    """
+
     overall: Callable[[SeriesView], Iterator[Drawing]]
-    #: Over a thumbnail of the data, what was found.
     glance: Callable[[Axes, SeriesView], None]
-    #: The members of a group, singly or in pairs, that most deserve a figure, and that figure.
     parts: Callable[[SeriesView, int], Sequence[Sequence[int]]] | None = None
     part: Callable[[SeriesView, Sequence[int]], Drawing] | None = None
-    #: Of many series at once, where the common overview will not do.
     batch: Callable[[ResultView], Drawing | None] | None = None
 
 
 def panels(heights: Sequence[float]) -> tuple[Canvas, list[Axes]]:
-    """Panels, one above the other, on one time axis. Heights are in inches."""
+    """Return a figure and its stacked panels, which share the x-axis. Heights are in inches."""
     figure = Canvas(sum(heights) + 0.8)
     axes = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)
     return figure, list(axes[:, 0])
 
 
-def legend(ax: Axes, keys: Mapping[str, Any]) -> None:
-    cast(Canvas, ax.figure).keys[ax] |= keys
+def legend(ax: Axes, handles: Mapping[str, Any]) -> None:
+    """Add entries, by their text, to the legend that `Canvas.finish` will draw for this panel."""
+    cast(Canvas, ax.figure).legend_handles[ax] |= handles
 
 
 def swatches(colours: Mapping[str, str]) -> dict[str, Patch]:
+    """Return a legend handle for each named colour."""
     return {
         name: Patch(facecolor=colour, edgecolor="#777777", linewidth=0.4)
         for name, colour in colours.items()
@@ -57,49 +61,50 @@ def swatches(colours: Mapping[str, str]) -> dict[str, Patch]:
 
 
 def label(ax: Axes, x: float, text: str, colour: str = INK, on_top: bool = False) -> None:
+    """Add a label that `Canvas.finish` will place at `x`, along the panel's bottom or top."""
     cast(Canvas, ax.figure).labels[ax].append(Label(x, text, colour, on_top))
 
 
 def data_line(
-    ax: Axes, view: SeriesView, y: Array, most: int = _MOST_POINTS, **style: Any
+    ax: Axes, view: SeriesView, y: Array, max_points: int = _MAX_POINTS, **style: Any
 ) -> dict[str, Any]:
-    """Noisy data, and their key. Too many would drown their level, and are drawn as block means."""
+    """Plot noisy data, and return their legend entry.
+
+    The scatter of a long series would hide its level, so it is drawn as block means: over a day,
+    week, month, quarter or some years, where the data have dates.
+    """
     first, last = view.span
-    if last - first < most:
+    if last - first < max_points:
         return {"data": line(ax, y, **style)}
-    needed, year = (last - first + 1) / (most / 4), view.axis.per_year or 0
-    natural = [year * part for part in (1 / 365.25, 7 / 365.25, 1 / 12, 1 / 4, 1, 2, 5, 10)]
-    size = next((own for own in natural if own >= needed), np.ceil(needed))
-    block = (np.arange(last - first + 1) / size).astype(int)
-    own = y[first : last + 1]
-    count = np.bincount(block, ~np.isnan(own))
-    means = np.bincount(block, np.nan_to_num(own)) / np.where(
-        count >= count.max() / 3, count, np.nan
-    )
+    y = y[first : last + 1]
+    min_size = len(y) / (max_points / 4)
+    per_year = view.axis.per_year or 0
+    sizes = [per_year * years for years in (1 / 365.25, 7 / 365.25, 1 / 12, 1 / 4, 1, 2, 5, 10)]
+    size = next((size for size in sizes if size >= min_size), np.ceil(min_size))
+    block = (np.arange(len(y)) / size).astype(int)
+    counts = np.bincount(block, ~np.isnan(y))
+    counts = np.where(counts >= counts.max() / 3, counts, np.nan)  # omit sparsely observed blocks
+    means = np.bincount(block, np.nan_to_num(y)) / counts
     x = first + (np.arange(len(means)) + 0.5) * size
     return {f"means of {view.duration(size)}": ax.plot(x, means, **style)[0]}
 
 
 def thumbnail(ax: Axes, view: SeriesView, y: Array, curve: Array | None = None) -> None:
+    """Plot the data for a thumbnail, with an optional fitted curve on top."""
     data_line(ax, view, y, 400, color=GREY if curve is not None else INK, linewidth=0.6)
     if curve is not None:
         line(ax, curve, color=UP, linewidth=1.3)
 
 
 def line(ax: Axes, y: Array, **style: Any) -> Any:
-    """A series against its sample index. A long one is drawn as its envelope."""
+    """Plot a series against its index, or a long series' envelope, and return the artist."""
     x = np.arange(len(y))
     if len(y) > 4000:
         starts = np.linspace(0, len(y), 1500, endpoint=False).astype(int)
-        x, y = (
-            np.repeat(starts, 2),
-            np.column_stack([f.reduceat(y, starts) for f in (np.fmin, np.fmax)]).ravel(),
-        )
-    absent = np.isnan(np.pad(y, 1, constant_values=np.nan))
-    if (alone := absent[:-2] & absent[2:] & ~absent[1:-1]).any():  # a line would not show these
-        ax.plot(x[alone], y[alone], ".", markersize=1.5, color=style.get("color"))
+        x = np.repeat(starts, 2)
+        y = np.column_stack([np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)]).ravel()
+    missing = np.isnan(np.pad(y, 1, constant_values=np.nan))
+    isolated = missing[:-2] & missing[2:] & ~missing[1:-1]
+    if isolated.any():  # a value between two gaps has no segment to show it
+        ax.plot(x[isolated], y[isolated], ".", markersize=1.5, color=style.get("color"))
     return ax.plot(x, y, **style)[0]
-
-
-def empty(ax: Axes, text: str) -> None:
-    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color="#555555")

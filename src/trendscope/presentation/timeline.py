@@ -16,51 +16,57 @@ from trendscope.presentation.wording import step_noun
 
 
 def subject(view: SeriesView) -> str:
+    """Return the series' name for the title of a panel."""
     return short(view.subject.removeprefix("the "), 60)
 
 
 def finish(axes: Sequence[Axes], view: SeriesView, members: Sequence[int] | None = None) -> None:
-    """Put dates under the last panel, and mark in all the events of these members, or of all."""
-    date_ticks(axes[-1], view.axis, view.span, _undated(view))
+    """Put dates under the last panel, and mark known events (of `members`, if given) in each."""
+    date_ticks(axes[-1], view.axis, view.span, _undated_xlabel(view))
     mark_events(axes, view.events(members))
 
 
-def _undated(view: SeriesView) -> str:
-    return "time" if view.pace is view.axis else f"{step_noun(view)} since alignment"
+def _undated_xlabel(view: SeriesView) -> str:
+    return "time" if view.original_axis is view.axis else f"{step_noun(view)} since alignment"
 
 
-def date_ticks(ax: Axes, whole: Axis, span: tuple[int, int], undated: str = "time") -> None:
+def date_ticks(ax: Axes, time_axis: Axis, span: tuple[int, int], xlabel: str = "time") -> None:
+    """Limit the x-axis to `span`, with ticks at round times. Only undated times get `xlabel`."""
     first, last = span
-    axis = Axis(whole.times[first : last + 1])
+    axis = Axis(time_axis.times[first : last + 1])
     ax.set_xlim(first - 0.5, last + 0.5)
     if axis.dated:
-        places, labels = _calendar_ticks(axis)
-        ax.set_xticks(first + places, labels)
+        positions, labels = _calendar_ticks(axis)
+        ax.set_xticks(first + positions, labels)
         return
     ticks = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(axis.times[0], axis.times[-1])
     ticks = [tick for tick in ticks if axis.times[0] <= tick <= axis.times[-1]]
-    places = np.interp(ticks, axis.times, np.arange(first, last + 1))
-    ax.set_xticks(places, [f"{tick:.10g}" for tick in ticks])
-    ax.set_xlabel(undated)
+    positions = np.interp(ticks, axis.times, np.arange(first, last + 1))
+    ax.set_xticks(positions, [f"{tick:.10g}" for tick in ticks])
+    ax.set_xlabel(xlabel)
 
 
 def _calendar_ticks(axis: Axis) -> tuple[Array, list[str]]:
-    """Ticks where a round day, month or year begins, at the finest step that leaves room."""
-    year, seconds = axis.fields.year, axis.seconds
-    choices = [
-        *((seconds // size, 16, 5) for size in (60, 600, 3600, 3 * 3600, 12 * 3600)),
-        *((seconds // (days * 86_400), 10, 7) for days in (1, 2, 7, 14)),
+    """Return the indices and labels of ticks at round times, at the finest step that leaves room.
+
+    Each candidate step has the number of the period that each sample falls in, the number of
+    characters of the date to print, and the largest number of such labels that fit.
+    """
+    candidates = [
+        *((axis.seconds // seconds, 16, 5) for seconds in (60, 600, 3600, 3 * 3600, 12 * 3600)),
+        *((axis.seconds // (days * 86_400), 10, 7) for days in (1, 2, 7, 14)),
         *((axis.months // months, 7, 9) for months in (1, 2, 3, 6)),
-        *((year // years, 4, 11) for years in (1, 2, 5, 10, 20, 50, 100, 200, 500, 2000)),
+        *((axis.fields.year // n, 4, 11) for n in (1, 2, 5, 10, 20, 50, 100, 200, 500, 2000)),
     ]
-    for group, width, most in choices:
-        ticks = np.flatnonzero(np.diff(group)) + 1
-        if len(ticks) <= most:
-            return ticks, [axis.label(tick)[:width] for tick in ticks.tolist()]
+    for periods, n_characters, max_ticks in candidates:
+        ticks = np.flatnonzero(np.diff(periods)) + 1
+        if len(ticks) <= max_ticks:
+            return ticks, [axis.label(tick)[:n_characters] for tick in ticks.tolist()]
     return np.array([0]), [axis.label(0)]
 
 
 def mark_events(axes: Sequence[Axes], events: Sequence[PlacedEvent]) -> None:
+    """Mark each known event with a dotted line, and shade its duration if that is visible."""
     left, right = axes[-1].get_xlim()
     for event in events:
         if event.last < left or event.first > right:
@@ -74,21 +80,18 @@ def mark_events(axes: Sequence[Axes], events: Sequence[PlacedEvent]) -> None:
 
 
 def mark_rows(ax: Axes, view: SeriesView, by_row: Sequence[Sequence[PlacedEvent]]) -> None:
-    """For a chart with a row for each series: an event of some is marked on their rows alone."""
-    shared = [event for event in by_row[0] if all(event in own for own in by_row)]
-    date_ticks(
-        ax,
-        view.axis,
-        view.span if len(view.whole) == 1 else (0, len(view.axis) - 1),
-        _undated(view),
-    )
+    """Add dates and known events to a chart that has a row for each series.
+
+    An event of all rows is marked across the chart, and any other on its rows alone.
+    """
+    shared = [event for event in by_row[0] if all(event in events for events in by_row)]
+    span = view.span if len(view.whole) == 1 else (0, len(view.axis) - 1)
+    date_ticks(ax, view.axis, span, _undated_xlabel(view))
     mark_events([ax], shared)
-    own = [
-        (event.first, row)
-        for row, events in enumerate(by_row)
-        for event in events
-        if event not in shared
-    ]
-    if own:
-        marks = ax.plot(*np.transpose(own), "D", color="white", markeredgecolor=INK, markersize=4)
-        legend(ax, {"its own known event": marks[0]})
+    points = []
+    for row, events in enumerate(by_row):
+        points += [(event.first, row) for event in events if event not in shared]
+    if points:
+        x, y = np.transpose(points)
+        (marks,) = ax.plot(x, y, "D", color="white", markeredgecolor=INK, markersize=4)
+        legend(ax, {"its own known event": marks})

@@ -1,4 +1,4 @@
-"""A finished analysis, series by series and as plain arrays, for figures and words."""
+"""Access to a result, series by series and as NumPy arrays, for figures and sentences."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from trendscope.core.time import calendars, events
 from trendscope.core.time.axis import Axis
 from trendscope.core.time.events import Event, PlacedEvent
 from trendscope.core.types import Array
-from trendscope.presentation.paging import not_kept, pages_of
+from trendscope.presentation.paging import make_reader, not_stored_error
 from trendscope.runner.method import Method, Record, S
 from trendscope.runner.records import label_lookup, labels_of, original_axis
 from trendscope.runner.results.compact import MAX_SHOWN, SHOWN, clearest_first
@@ -24,132 +24,148 @@ from trendscope.runner.results.variables import FINDING
 
 
 class ResultView(Generic[S]):
-    """The result of an analysis. Iterating gives a view of each series."""
+    """The result of an analysis. Iterating over it gives a `SeriesView` of each series.
+
+    `mapped` names the batch dimensions, along which the series were analysed independently.
+    `only_findings` is true for a compact result (`keep="findings"`), which stores the scalars and
+    findings of every series, but the data and array variables of only a few.
+    """
 
     def __init__(
-        self, method: Method[S, Any], result: xr.Dataset, title: str, known: Sequence[Event]
+        self, method: Method[S, Any], result: xr.Dataset, title: str, events: Sequence[Event]
     ) -> None:
-        self.method, self.result, self.title = method, result, title
+        self.method = method
+        self.result = result
+        self.title = title
         self.settings = method.with_defaults(json.loads(result.attrs["settings"]))
         self.mapped = [str(dim) for dim in result["status"].dims]
         self.only_findings = "shown_as" in result
-        self.pages = pages_of(result, method.joint)
-        self.data = self.pages.data
+        self.reader = make_reader(result, method.joint)
+        self.data = self.reader.data
         self.labels_at = label_lookup(self.data, self.mapped)
         self.has_data = (
             "observations" in result or self.only_findings or bool(self.data.notnull().any())
         )
-        self.events = [(event, self._concerns(event)) for event in known]
-        self._columns: dict[str, Array] = {}
+        self.events = [(event, self._target_of(event)) for event in events]
+        self._scalars: dict[str, Array] = {}
 
-    def _concerns(self, event: Event) -> tuple[str, object] | None:
-        """The dimension and label of the series that an event concerns, or None for all."""
-        selected = [dim for dim in ("series", "station") if dim in self.data.coords]
-        dims = list(dict.fromkeys([*selected, *self.mapped]))
+    def _target_of(self, event: Event) -> tuple[str, object] | None:
+        """Return the dimension and label of an event's series, or None if it applies to all."""
+        series_dims = [dim for dim in ("series", "station") if dim in self.data.coords]
+        dims = list(dict.fromkeys([*series_dims, *self.mapped]))
         if event.series is None or not dims:
             return None
         for dim in dims:
-            labels = self.data if dim in self.data.dims else _as_one_of_many(self.data, dim)
+            labels = self.data if dim in self.data.dims else _expand_scalar_coords(self.data, dim)
             with suppress(InputError):
                 return dim, labels_of(labels, dim)[find_label(labels, dim, event.series)]
-        return dims[0], object()  # it is another series' event
+        return dims[0], object()  # its series is not in this result, so no label must match
 
     def __len__(self) -> int:
-        return self.pages.count
+        return self.reader.n_series
 
     def __getitem__(self, index: int) -> "SeriesView[S]":
         return SeriesView(self, int(index))
 
     def __iter__(self) -> Iterator["SeriesView[S]"]:
-        return map(self.__getitem__, range(len(self)))
+        return (self[index] for index in range(len(self)))
 
     def __contains__(self, name: str) -> bool:
         return name in self.result.variables
 
     @cached_property
-    def singles(self) -> list[str]:
-        """The variables that have one value for each series."""
+    def scalar_names(self) -> list[str]:
+        """The names of the variables that have one value for each series."""
         variables = self.result.data_vars.variables
-        return [str(name) for name, own in variables.items() if set(own.dims) == set(self.mapped)]
+        return [str(name) for name in variables if set(variables[name].dims) == set(self.mapped)]
 
     @cached_property
-    def places(self) -> list[str]:
-        """The coordinates that put a series somewhere, such as a station's latitude."""
+    def location_names(self) -> list[str]:
+        """The names of the auxiliary coordinates that locate a series, such as its latitude."""
         return [
             str(name)
-            for name, own in self.data.coords.variables.items()
-            if own.dtype.kind == "f" and set() < set(own.dims) <= set(self.mapped) - {name}
+            for name, coord in self.data.coords.variables.items()
+            if coord.dtype.kind == "f" and set() < set(coord.dims) <= set(self.mapped) - {name}
         ]
 
-    def column(self, name: str) -> Array:
-        """One of the `singles`, over the series."""
-        if name not in self._columns:
-            self._columns[name] = self.result.variables[name].transpose(*self.mapped).values.ravel()
-        return self._columns[name]
+    def per_series(self, name: str) -> Array:
+        """Return a variable in `scalar_names` as a flat array, with one value for each series."""
+        if name not in self._scalars:
+            self._scalars[name] = self.result.variables[name].transpose(*self.mapped).values.ravel()
+        return self._scalars[name]
 
     @cached_property
     def tested(self) -> Array:
-        return self.column("status") == "ok"
+        """A mask of the series that could be tested."""
+        return self.per_series("status") == "ok"
 
     @cached_property
-    def in_full(self) -> Array:
-        """Which series were tested, and have all their variables."""
-        return self.tested & (self.column("shown_as") >= 0) if self.only_findings else self.tested
+    def stored_in_full(self) -> Array:
+        """A mask of the series that were tested, and whose variables are all stored."""
+        if self.only_findings:
+            return self.tested & (self.per_series("shown_as") >= 0)
+        return self.tested
 
-    def detailed(self, most: int) -> list["SeriesView[S]"]:
-        """The series to show in full: all of a few, or those with the clearest findings."""
-        order = np.flatnonzero(self.in_full)
+    def series_to_show(self, limit: int) -> list["SeriesView[S]"]:
+        """Return all tested series if at most `limit`, and otherwise the most significant."""
+        order = np.flatnonzero(self.stored_in_full)
         if self.tested.any() and not len(order):
-            raise not_kept()
+            raise not_stored_error()
         if "statistic" in self:
-            order = clearest_first(self.in_full, self.column("p_value"), self.column("statistic"))
+            p_values = self.per_series("p_value")
+            order = clearest_first(self.stored_in_full, p_values, self.per_series("statistic"))
         if self.only_findings:
             order = order[:MAX_SHOWN]
-        few = np.count_nonzero(self.tested) <= min(most, len(order))
-        return [self[index] for index in (np.sort(order) if few else order[:most])]
+        show_all = np.count_nonzero(self.tested) <= min(limit, len(order))
+        return [self[index] for index in (np.sort(order) if show_all else order[:limit])]
 
     @cached_property
-    def missing(self) -> float:
-        """The share of the data's values that are missing."""
+    def missing_fraction(self) -> float:
         if self.only_findings:
-            return 1 - self.column("observed").sum() / self.data.size
+            return 1 - self.per_series("observed").sum() / self.data.size
         return sum(np.isnan(view.record.values).sum() for view in self) / self.data.size
 
     @cached_property
-    def table(self) -> dict[str, Array]:
-        """Where only findings were kept, those of all series. Times are given as samples."""
+    def findings_table(self) -> dict[str, Array]:
+        """The columns of a compact result's findings, with times as sample indices."""
         assert self.method.findings
         table = {}
-        for name, declared in self.method.findings.variables.items():
+        for name, variable in self.method.findings.variables.items():
             values = self.result[FINDING + name].values
-            values = values == 1 if name == "borderline" else values  # `where` makes it a number
-            table[name] = self[0].place(values) if declared.kind == "time" else values
+            if name == "borderline":
+                values = values == 1  # `Dataset.where` turns booleans into numbers
+            table[name] = self[0].place(values) if variable.kind == "time" else values
         return table
 
 
-def _as_one_of_many(data: xr.DataArray, dim: str) -> xr.DataArray:
-    """The names of a selected series, along a dimension again."""
-    names = {k: (dim, [c.item()]) for k, c in data.coords.items() if not c.dims}
-    return xr.DataArray([0], names, dim)
+def _expand_scalar_coords(data: xr.DataArray, dim: str) -> xr.DataArray:
+    """Return an array of length 1 along `dim`, labelled with the scalar coordinates of `data`."""
+    coords = {name: (dim, [coord.item()]) for name, coord in data.coords.items() if not coord.dims}
+    return xr.DataArray([0], coords, dim)
 
 
 @dataclass(frozen=True)
 class SeriesView(Generic[S]):
+    """One series of a result, or one group of series that were analysed jointly.
+
+    `view[name]` gives the values of a result variable for this series.
+    """
+
     whole: ResultView[S]
     index: int
 
     @cached_property
     def record(self) -> Record:
-        return self.whole.pages.record(self.index)
+        return self.whole.reader.record(self.index)
 
     def __getitem__(self, name: str) -> Any:
-        if name in self.whole.singles:
-            return self.whole.column(name)[self.index]
+        if name in self.whole.scalar_names:
+            return self.whole.per_series(name)[self.index]
         if name not in self:
             raise InputError(
                 f"The result lacks `{name}`. Give it whole, as the method returned it."
             )
-        return self.whole.pages.values(name, self.index)
+        return self.whole.reader.values(name, self.index)
 
     def __contains__(self, name: str) -> bool:
         return name in self.whole or SHOWN + name in self.whole
@@ -158,14 +174,14 @@ class SeriesView(Generic[S]):
         return self[name] if name in self else default  # noqa: SIM401
 
     def kept_findings(self) -> dict[str, Array] | None:
-        """The series' columns of the table, where the result keeps only that."""
+        """Return this series' part of a compact result's findings, or None for a full result."""
         if not self.whole.only_findings:
             return None
         rows = slice(self["first_finding"], self["first_finding"] + int(self["findings"]))
-        return {name: values[rows] for name, values in self.whole.table.items()}
+        return {name: values[rows] for name, values in self.whole.findings_table.items()}
 
     def where(self, name: str) -> tuple[Array, ...]:
-        """Where a yes-or-no variable is true. In a batch it may also be NaN."""
+        """Return the indices at which a boolean variable is true. In a batch it may be NaN."""
         return np.nonzero(self[name] == 1)
 
     @property
@@ -178,23 +194,23 @@ class SeriesView(Generic[S]):
 
     @cached_property
     def values(self) -> Array:
-        """What was tested: the data, less any reference."""
+        """The values that were tested: the data minus any reference series."""
         return self.record.minus_reference
 
     @cached_property
     def span(self) -> tuple[int, int]:
-        """The first and last sample that has a value."""
+        """The indices of the first and the last observed sample."""
         span = Record(self.values, self.axis).span
         return span.start, span.stop - 1
 
     def within_data(self, first: int, last: int) -> tuple[int, int]:
-        """An interval, less any gap at its ends."""
+        """Return the indices of the first and the last observed sample within an interval."""
         span = Record(self.values[first : last + 1], self.axis).span
         return int(first) + span.start, int(first) + span.stop - 1
 
     @cached_property
     def labels(self) -> dict[Any, Any]:
-        """Which series of a batch this is."""
+        """This series' label along each batch dimension."""
         return self.whole.labels_at(self.index)
 
     @property
@@ -203,76 +219,81 @@ class SeriesView(Generic[S]):
 
     @property
     def quantity(self) -> str:
-        """What was measured, with the labels that were selected on the way."""
-        return self._called(selected_name(self.whole.data))
+        """The name of the measured quantity, with any labels by which the data were selected."""
+        return self._quantity_with(selected_name(self.whole.data))
 
     @property
     def subject(self) -> str:
-        """What to call this very series."""
-        return self._called(selected_name(self.whole.data), self.name)
+        """The name of this series in a sentence: the quantity, with the series' labels added."""
+        return self._quantity_with(selected_name(self.whole.data), self.name)
 
-    def _called(self, *labels: str) -> str:
-        name, own = self.whole.data.attrs["long_name"], ", ".join(filter(None, labels))
-        if name == "value":
-            return own or "the series"
-        return f"{name} ({own})" if own else name
+    def _quantity_with(self, *labels: str) -> str:
+        long_name = self.whole.data.attrs["long_name"]
+        label_text = ", ".join(filter(None, labels))
+        if long_name == "value":
+            return label_text or "the series"
+        return f"{long_name} ({label_text})" if label_text else long_name
 
     def unit(self, series: int | None = None) -> str:
-        own = self.record.coords.get("unit")
-        if own is not None and (series is not None or not np.ndim(own)):
-            return str(own[series] if np.ndim(own) else own)
+        """Return the unit of the data, or of the group member with the index `series`."""
+        units = self.record.coords.get("unit")
+        if units is not None and (series is not None or not np.ndim(units)):
+            return str(units[series] if np.ndim(units) else units)
         return unit_of(self.whole.data)
 
     def member(self, series: int) -> str:
-        """What to call one series of a group."""
+        """Return the name of the group member with the index `series`."""
         return series_name(self.whole.data, {"series": self.record.coords["series"][series]})
 
     def date(self, index: int) -> str | float:
-        """A sample's time for a table: its date as text, or its number."""
+        """Return a sample's time for a table: as text if it is a date, and else as a number."""
         return self.axis.label(index) if self.axis.dated else self.axis.times[index].item()
 
     @cached_property
-    def pace(self) -> Axis:
+    def original_axis(self) -> Axis:
+        """An axis with the data's original time step. It is `axis` unless series were aligned."""
         return original_axis(self.record)
 
     def duration(self, samples: float) -> str:
-        return self.pace.duration(samples)
+        """Return a number of samples as a length of time, such as "3 months"."""
+        return self.original_axis.duration(samples)
 
     def place(self, times: Array) -> Array:
+        """Return the sample indices of these times."""
         if self.axis.dated and len(times) and times.dtype.kind != "M":
             return np.searchsorted(self.axis.seconds, calendars.to_seconds(times))
         return np.searchsorted(self.axis.times, times)
 
     @cached_property
     def pairs(self) -> Array:
-        place = {label: index for index, label in enumerate(self.record.coords["series"])}
-        return np.array(
-            [[place[a], place[b]] for a, b in zip(self["first"], self["second"], strict=True)]
-        )
+        """The indices of the two group members of each compared pair, with shape (pairs, 2)."""
+        index_of = {label: index for index, label in enumerate(self.record.coords["series"])}
+        pairs = zip(self["first"], self["second"], strict=True)
+        return np.array([[index_of[first], index_of[second]] for first, second in pairs])
 
     @cached_property
     def spans(self) -> Array:
-        """The first and last sample of each interval, from 0, within the series' own span."""
+        """Each interval's first and last index, clipped to `span`, with shape (2, intervals)."""
         if "centre" in self:
-            ends = [self["centre"] + k * self["half_width"] - 1 for k in (-1, 1)]
+            ends = [self["centre"] + sign * self["half_width"] - 1 for sign in (-1, 1)]
         else:
             ends = [self.place(self[name]) for name in ("start", "end")]
         return np.clip(ends, *self.span)
 
     def events(self, members: Sequence[int] | None = None) -> list[PlacedEvent]:
-        """The events in the record that concern this series, or these members of a group."""
+        """Return the known events within the record for this series, or for these group members."""
         names = np.atleast_1d(self.record.coords.get("series", ""))
         dates = self.record.coords.get("date")
+        members = range(len(names)) if members is None else members
         placed = []
-        for event, concerned in self.whole.events:
-            dim, label = concerned or ("series", None)
+        for event, target in self.whole.events:
+            dim, label = target or ("series", None)
             if dim != "series" and self.labels.get(dim, self.record.coords.get(dim)) != label:
                 continue
-            among = range(len(names)) if members is None else members
-            chosen = [k for k in among if dim != "series" or label in (None, names[k])]
+            affected = [k for k in members if dim != "series" or label in (None, names[k])]
             if dates is not None and not isinstance(event.date, int | float):
-                own = dates.reshape(len(dates), -1)
-                placed += [events.on_dates(event, own[:, k], names[k]) for k in chosen]
-            elif chosen or concerned is None:
+                member_dates = dates.reshape(len(dates), -1)
+                placed += [events.on_dates(event, member_dates[:, k], names[k]) for k in affected]
+            elif affected or target is None:
                 placed.append(events.on_axis(event, self.axis))
         return [event for event in placed if event]

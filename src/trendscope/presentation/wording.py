@@ -1,4 +1,4 @@
-"""What each method must be able to say about a result, and the phrases that they share."""
+"""The text that each method supplies for its results, and the phrases that methods share."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -14,13 +14,15 @@ Row = dict[str, Any]
 
 
 class Statement(NamedTuple):
-    """What is said of one series or group. The dates of its findings belong in the table."""
+    """The sentences about one series or group. The dates of its findings belong in the table.
+
+    `size` gives the size of the strongest finding or, without one, the change for which the test
+    has 80% power. `meaning` explains how to interpret the findings, and appears once in a batch.
+    """
 
     verdict: str
-    #: How large the strongest finding is, or else how large a change would have been found.
     size: str = ""
     details: Sequence[str] = ()
-    #: How to read the findings. In a batch it is said once.
     meaning: str = ""
 
     def lines(self) -> list[str]:
@@ -28,16 +30,20 @@ class Statement(NamedTuple):
 
 
 class Wording(NamedTuple):
+    """The text that a method supplies for the report.
+
+    `columns` are the columns of findings.csv, and `findings` returns its rows for one series.
+    `paragraph` returns text for the methods section of a paper, with the settings that were used.
+    `table` is an optional extra table: its file name, its heading, and its rows for one series.
+    """
+
     title: str
-    #: The columns of findings.csv, and its rows for one series.
     columns: tuple[str, ...]
     findings: Callable[[SeriesView], list[Row]]
     statement: Callable[[SeriesView, list[Row]], Statement]
-    #: For a paper's methods section, with the settings that were used.
     paragraph: Callable[[SeriesView], str]
     assumptions: tuple[str, ...]
     references: tuple[str, ...] = ()
-    #: A further table: its file's name, its heading, and its rows for one series.
     table: tuple[str, str, Callable[[SeriesView], list[Row]]] | None = None
 
 
@@ -49,51 +55,54 @@ def no_findings(view: SeriesView) -> list[Row]:
 
 
 def as_rows(columns: Mapping[str, Array]) -> list[Row]:
-    cells = zip(*(own.tolist() for own in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in cells]
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.6g}%"
-
-
-def confidence(view: SeriesView) -> str:
-    return percent(1 - view.settings.alpha)
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.6g}%"
 
 
 def all_at_once(view: SeriesView) -> str:
-    one = "of one group's" if view.whole.method.joint else "of one series'"
-    whose = "these" if len(view.whole) == 1 else one
+    """Return the sentence which says that the findings hold simultaneously."""
+    in_batch = "of one group's" if view.whole.method.joint else "of one series'"
+    whose = "these" if len(view.whole) == 1 else in_batch
     return f"With {level_confidence(view)} confidence, all {whose} findings hold at once."
 
 
 def level_confidence(view: SeriesView) -> str:
-    """That of one series' own interval, which `across` raises."""
+    """Return one series' confidence level as a percentage, after any correction by `across`."""
     return f"{100 * (1 - view.get('alpha_per_series', view.settings.alpha)):.4g}%"
 
 
 def amount(value: float, unit: str = "", sign: str = "") -> str:
+    """Format a value with its unit, to three significant digits or, from 1000, as an integer.
+
+    With `sign="+"`, positive values get a plus sign.
+    """
     digits = f"{value:{sign},.0f}" if 1000 <= abs(value) < 1e12 else f"{value:{sign}.3g}"
     return f"{digits.replace('-', '−', 1) if value < 0 else digits} {unit}".strip()
 
 
 def rounded(value: float, unit: str = "") -> str:
-    """To two digits, for what is known no better."""
+    """Format a rough estimate with its unit, to two significant digits."""
     return amount(float(f"{value:.2g}"), unit)
 
 
-def joined(parts: Sequence[str], most: int = 4, noun: str = "more") -> str:
-    """As in "a, b and c"."""
-    if len(parts) > most + 1:
-        parts = [*parts[:most], f"{len(parts) - most:,} {noun}"]
+def joined(parts: Sequence[str], limit: int = 4, noun: str = "more") -> str:
+    """Join as "a, b and c". A long list is cut after `limit` parts, as in "a, b and 5 more"."""
+    if len(parts) > limit + 1:
+        parts = [*parts[:limit], f"{len(parts) - limit:,} {noun}"]
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def times(count: int) -> str:
+    """Return "once", "twice", "3 times" and so on."""
     return {1: "once", 2: "twice"}.get(count, f"{count:,} times")
 
 
 def p_text(view: SeriesView, p_value: float) -> str:
+    """Format a p-value. It is given as an upper bound if the statistic exceeds every null draw."""
     if np.isnan(p_value):
         return "no p-value"
     if "draws" in view and beats_every_draw(p_value, view["draws"]):
@@ -102,83 +111,94 @@ def p_text(view: SeriesView, p_value: float) -> str:
 
 
 def knows_dates(view: SeriesView) -> bool:
-    """A result that was stored without its data may have no time axis at all."""
+    """Return whether there is a time axis, which a result stored without its data may lack."""
     return len(view.axis) > 1
 
 
 def during(view: SeriesView) -> str:
+    """Return " between A and B" for the observed period, or "" if there is no time axis."""
     first, last = map(view.axis.label, view.span)
     if view.axis.dated and int(last[:4]) - int(first[:4]) >= 10:
         first, last = first[:4], last[:4]
-    elif view.pace is not view.axis:
+    elif view.original_axis is not view.axis:
         first = f"{step_noun(view)}s {first}"
     return f" between {first} and {last}" if knows_dates(view) else ""
 
 
 def period(view: SeriesView, first: int, last: int) -> str:
+    """Return "A to B" for two sample indices, or for aligned series, say, "days 3 to 9"."""
     text = f"{view.axis.label(first)} to {view.axis.label(last)}"
-    return text if view.pace is view.axis else f"{step_noun(view)}s {text}"
+    return text if view.original_axis is view.axis else f"{step_noun(view)}s {text}"
 
 
 def step_noun(view: SeriesView) -> str:
+    """Return the name of one time step, such as "day", or "step" if it has none."""
     count, _, noun = view.duration(1).partition(" ")
     return noun if count == "1" else "step"
 
 
 def per_time(view: SeriesView) -> str:
-    unit = "year" if view.axis.dated or not knows_dates(view) else "unit of time"
-    return f"{view.unit()} per {unit}{' or unit of time' * (not knows_dates(view))}".strip()
+    """Return the unit of a slope, such as "K per year"."""
+    time_unit = "year" if view.axis.dated else "unit of time"
+    if not knows_dates(view):
+        time_unit = "year or unit of time"
+    return f"{view.unit()} per {time_unit}".strip()
 
 
-def nothing_found(view: SeriesView, what: str) -> str:
-    close = (
+def nothing_found(view: SeriesView, change: str) -> str:
+    """Return the verdict of a test that is not significant. `change` names what it looked for."""
+    borderline = (
         "critical_low" in view
         and view["critical_low"] <= view["statistic"] <= view["critical_high"]
         and "guaranteed" not in view
     )
-    return (
-        f"No {what} was found{during(view)} ({p_text(view, view['p_value'])})."
-        + " The result is borderline: more draws could change it." * bool(close)
-    )
+    p_value = p_text(view, view["p_value"])
+    text = f"No {change} was found{during(view)} ({p_value})."
+    return f"{text} The result is borderline: more draws could change it." if borderline else text
 
 
 def would_be_found(size: float, change: str, unit: str = "") -> str:
-    """`change` has {} where the size goes."""
+    """Return the sentence on the size for which the test has 80% power, or "" if it is unknown.
+
+    `change` describes the change, with {} in place of its size.
+    """
     if np.isnan(size):
         return ""
     if np.isinf(size):
         return "There are too few data for any change to be found reliably."
-    return (
-        f"{change.replace('{}', rounded(size, unit), 1)} would have been found four times in five."
-    )
+    change = change.replace("{}", rounded(size, unit), 1)
+    return f"{change} would have been found four times in five."
 
 
-class Stretch(NamedTuple):
-    """Findings of one direction that overlap, taken together."""
+class MergedInterval(NamedTuple):
+    """The union of overlapping intervals, of which `n_disjoint` have no sample in common."""
 
     first: int
     last: int
-    separate: int  # how many of them have no sample in common
+    n_disjoint: int
 
 
-def stretches(spans: Iterable[tuple[int, int]]) -> list[Stretch]:
-    found: list[Stretch] = []
-    taken_to = -1
+def stretches(spans: Iterable[tuple[int, int]]) -> list[MergedInterval]:
+    """Merge overlapping intervals, each given by its first and last index, in order of time."""
+    merged: list[MergedInterval] = []
+    last_counted = -1  # the end of the latest interval that was counted as disjoint
     for first, last in sorted(spans):
-        if found and first <= found[-1].last:
-            start, end, separate = found.pop()
-            found.append(Stretch(start, max(end, last), separate + (first > taken_to)))
+        is_disjoint = first > last_counted
+        if merged and first <= merged[-1].last:
+            start, end, n_disjoint = merged.pop()
+            merged.append(MergedInterval(start, max(end, last), n_disjoint + is_disjoint))
         else:
-            found.append(Stretch(first, last, 1))
-        taken_to = last if first > taken_to else taken_to
-    return found
+            merged.append(MergedInterval(first, last, 1))
+        if is_disjoint:
+            last_counted = last
+    return merged
 
 
 def at_some_time(view: SeriesView, rows: Sequence[Row]) -> str:
-    """When these findings hold, in words that cannot be read as "throughout"."""
+    """Return the periods of these findings, in words that cannot be read as "throughout"."""
     parts = [
-        f"{'at times' if separate > 1 else 'at some time'} in {period(view, first, last)}"
-        for first, last, separate in stretches(row["_span"] for row in rows)
+        f"{'at times' if n_disjoint > 1 else 'at some time'} in {period(view, first, last)}"
+        for first, last, n_disjoint in stretches(row["_span"] for row in rows)
     ]
     return joined(parts, 3, "more periods")
 
@@ -186,6 +206,7 @@ def at_some_time(view: SeriesView, rows: Sequence[Row]) -> str:
 def events_within(
     view: SeriesView, first: int, last: int, members: Sequence[int] | None = None
 ) -> str:
+    """Return the labels of the known events that overlap an interval, joined by semicolons."""
     if not view.whole.events:
         return ""
     return "; ".join(
@@ -194,22 +215,20 @@ def events_within(
 
 
 def remarks(rows: Sequence[Row]) -> str:
-    """What goes after a finding: whether it is borderline, and the events that fall in it."""
+    """Return the notes that follow findings: whether all are borderline, and coinciding events."""
     events = dict.fromkeys(event for row in rows for event in row["events"].split("; ") if event)
-    borderline = (
-        " Borderline: other draws might not find it."
-        if all(row.get("borderline") for row in rows)
-        else ""
-    )
-    return borderline + (f" Known events that coincide: {'; '.join(events)}." if events else "")
+    borderline = all(row.get("borderline") for row in rows)
+    text = " Borderline: other draws might not find it." if borderline else ""
+    return f"{text} Known events that coincide: {'; '.join(events)}." if events else text
 
 
 def simulation(view: SeriesView) -> str:
-    early = bool(view["draws"] != view.settings.draws) and isinstance(
-        view.settings, WithBatchOptions
-    )
+    """Return the start of the sentence on how the critical value was simulated."""
+    stopping_rule = ""
+    if view["draws"] != view.settings.draws and isinstance(view.settings, WithBatchOptions):
+        stopping_rule = ", and doubled only while the verdict was in doubt"
     return (
         f"The critical value at level {view.get('alpha_per_series', view.settings.alpha):.3g}, "
         f"{view['critical_value']:.3f}, came from {view['draws']:,.0f} draws (seed "
-        f"{view.settings.seed}{', and doubled only while the verdict was in doubt' * early})"
+        f"{view.settings.seed}{stopping_rule})"
     )

@@ -1,7 +1,8 @@
-"""What is said of a whole result: its findings, its sentences and its cautions."""
+"""The findings, sentences and warnings of a result, for one series or a batch."""
 
 from collections import Counter
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,121 +14,124 @@ from trendscope.presentation.wording import Row, Statement
 from trendscope.runner.results.compact import typical_series
 from trendscope.runner.results.dataset import warnings_of
 
-ACROSS = {
+_CORRECTIONS = {
     "fdr": "The false discovery rate over the series is held at {alpha} (Benjamini-Hochberg).",
     "bonferroni": "The chance of a false finding in any series is at most {alpha} (Bonferroni).",
 }
-_FEW = 6  # series, which each get their own sentences
+_MAX_SERIES_DESCRIBED = 6  # of a larger batch, only the three most significant get sentences
 
 
 class Narrative:
     def __init__(self, results: ResultView) -> None:
-        self.results, self.wording = results, wording_of(results.method.name)
+        self.results = results
+        self.wording = wording_of(results.method.name)
         self.columns = [*results.mapped, *self.wording.columns]
 
-    def found(self, view: SeriesView) -> list[Row]:
-        """The findings of one series. Those of a large batch would not fit in memory together."""
+    def findings_of(self, view: SeriesView) -> list[Row]:
+        """Return one series' findings. They are not cached: a large batch has too many."""
         return self.wording.findings(view) if view["status"] == "ok" else []
+
+    def _statement_of(self, view: SeriesView) -> Statement:
+        return self.wording.statement(view, self.findings_of(view))
 
     @cached_property
     def error_rate_warnings(self) -> list[str]:
         return warnings_of(self.results.result, "error_rate_warnings")
 
     @cached_property
-    def remarks(self) -> list[str]:
+    def other_warnings(self) -> list[str]:
+        """The warnings that do not concern the error rate, and one for each event not shown."""
         results = self.results
-        lines = [
-            line
-            for line in warnings_of(results.result, "warnings")
-            if line not in self.error_rate_warnings
-        ]
+        warnings = warnings_of(results.result, "warnings")
+        lines = [line for line in warnings if line not in self.error_rate_warnings]
         if not results.events or not w.knows_dates(results[0]):
             return lines
-        placed = {event.label for view in results for event in view.events()}
-        return lines + [
-            f"The event '{event.label}' lies outside the record"
-            f"{f' or its series {event.series} is not among these' * (event.series is not None)}, "
-            "and is not shown."
-            for event, _ in results.events
-            if not any(label.startswith(event.label) for label in placed)
-        ]
+        shown_labels = {event.label for view in results for event in view.events()}
+        for event, _ in results.events:
+            if not any(label.startswith(event.label) for label in shown_labels):
+                reason = "lies outside the record"
+                if event.series is not None:
+                    reason += f" or its series {event.series} is not among these"
+                lines.append(f"The event '{event.label}' {reason}, and is not shown.")
+        return lines
 
     @cached_property
     def statement(self) -> Statement:
+        """The sentences on the result. A batch gets a count, then its most significant series."""
         results = self.results
+        untested = self._untested_sentences()
         if not results.tested.any():
-            return Statement(self._untested()[0])
-        if len(results) == 1 and results.in_full[0]:
-            return self.wording.statement(results[0], self.found(results[0]))
-        if len(results) > 1 and not results.in_full.any():
-            return Statement(self._count(), "", self._untested(), self._error_rate())
-        tested, lead = np.count_nonzero(results.tested), results.detailed(1)[0]
-        said = {
-            view.index: self.wording.statement(view, self.found(view))
-            for view in results.detailed(_FEW if tested <= _FEW else 3)
-        }
-        size = said[lead.index].size
-        details = [
-            " ".join(
-                filter(
-                    None,
-                    [own.verdict, *own.details]
-                    if self.found(results[k])
-                    else own._replace(meaning="").lines(),
-                )
-            )
-            for k, own in said.items()
-        ]
-        meanings = dict.fromkeys([self._error_rate(), *(own.meaning for own in said.values())])
-        return Statement(
-            self._count(),
-            f"{lead.name}: {size}" if size and self.found(lead) else self._sensitivity(),
-            details + self._untested(),
-            " ".join(filter(None, meanings)),
-        )
+            return Statement(untested[0])
+        if len(results) == 1 and results.stored_in_full[0]:
+            return self._statement_of(results[0])
+        if len(results) > 1 and not results.stored_in_full.any():
+            return Statement(self._batch_verdict(), "", untested, self._error_rate_sentence())
+        strongest = results.series_to_show(1)[0]
+        few = np.count_nonzero(results.tested) <= _MAX_SERIES_DESCRIBED
+        views = results.series_to_show(_MAX_SERIES_DESCRIBED if few else 3)
+        statements = {view.index: self._statement_of(view) for view in views}
+        details = []
+        meanings = [self._error_rate_sentence()]
+        for view in views:
+            verdict, size, sentences, meaning = statements[view.index]
+            power = "" if self.findings_of(view) else size
+            details.append(" ".join(filter(None, [verdict, power, *sentences])))
+            meanings.append(meaning)
+        size = statements[strongest.index].size
+        has_size = size and self.findings_of(strongest)
+        size = f"{strongest.name}: {size}" if has_size else self._typical_power_sentence()
+        meaning = " ".join(filter(None, dict.fromkeys(meanings)))
+        return Statement(self._batch_verdict(), size, details + untested, meaning)
 
-    def _count(self) -> str:
+    def _batch_verdict(self) -> str:
+        """Return the sentence that counts the significant, tested and untested series."""
+        n_tested = np.count_nonzero(self.results.tested)
+        n_untested = len(self.results) - n_tested
+        if "reject" not in self.results:
+            untested = f", and {n_untested:,} could not be" if n_untested else ""
+            return f"{n_tested:,} series {'was' if n_tested == 1 else 'were'} analysed{untested}."
+        n_rejected = np.count_nonzero(self.results.per_series("reject") == 1)
+        count = f"{n_rejected:,}" if n_rejected else "None"
+        verb = "have" if n_rejected > 1 else "has"
+        untested = f", and {n_untested:,} could not be tested" if n_untested else ""
+        return f"{count} of {n_tested:,} series {verb} a finding{untested}."
+
+    def _typical_power_sentence(self) -> str:
+        """For a batch without findings, return the size detectable in its median series, or ""."""
         results = self.results
-        tested = np.count_nonzero(results.tested)
-        untested = f", and {len(results) - tested:,} could not be" * (not results.tested.all())
-        if "reject" not in results:
-            return f"{tested:,} series {'was' if tested == 1 else 'were'} analysed{untested}."
-        rejected = np.count_nonzero(results.column("reject") == 1)
-        return (
-            f"{rejected or 'None':{',' if rejected else ''}} of {tested:,} series "
-            f"{'have' if rejected > 1 else 'has'} a finding{untested and untested + ' tested'}."
-        )
-
-    def _sensitivity(self) -> str:
-        """For a batch without a finding: what would have been found in a typical series."""
-        results = self.results
-        if "detectable" not in results.singles:
+        if "detectable" not in results.scalar_names:
             return ""
-        view = results[typical_series(results.tested, results.column("detectable"))]
-        if not results.in_full[view.index]:
+        view = results[typical_series(results.tested, results.per_series("detectable"))]
+        if not results.stored_in_full[view.index]:
             return ""
-        size = self.wording.statement(view, self.found(view)).size
-        return size and f"{view.name}, a typical series: {size}"
+        size = self._statement_of(view).size
+        return f"{view.name}, a typical series: {size}" if size else ""
 
-    def _error_rate(self) -> str:
+    def _error_rate_sentence(self) -> str:
+        """Return the sentence on multiple testing across the series, or "" if there is no test."""
         if "reject" not in self.results:
             return ""
-        settings, tested = self.results.settings, np.count_nonzero(self.results.tested)
-        chance = (
-            f"Each series was tested at {w.percent(1 - settings.alpha)} confidence on its own, so "
-            f"about {w.rounded(settings.alpha * tested)} would have a finding by chance."
+        alpha = self.results.settings.alpha
+        n_tested = np.count_nonzero(self.results.tested)
+        uncorrected = (
+            f"Each series was tested at {w.percent(1 - alpha)} confidence on its own, so "
+            f"about {w.rounded(alpha * n_tested)} would have a finding by chance."
         )
-        return ACROSS.get(getattr(settings, "across", ""), chance).format(
-            alpha=w.percent(settings.alpha)
-        )
+        return correction_sentence(self.results.settings) or uncorrected
 
-    def _untested(self) -> list[str]:
-        results, lines = self.results, []
-        status = results.column("status")
-        for reason, count in Counter(status[~results.tested]).most_common(3):
-            first = results[list(status).index(reason)].subject
-            more = f" and {count_noun(count - 1, 'more series', 'more series')}" * (count > 1)
-            lines.append(
-                f"{first}{more} could not be tested, which does not mean no change. {reason}"
-            )
+    def _untested_sentences(self) -> list[str]:
+        """Return a sentence for each of the three commonest reasons why series were not tested."""
+        status = self.results.per_series("status")
+        lines = []
+        for reason, count in Counter(status[~self.results.tested]).most_common(3):
+            which = self.results[list(status).index(reason)].subject
+            if count > 1:
+                which += f" and {count_noun(count - 1, 'more series', 'more series')}"
+            lines.append(f"{which} could not be tested, which does not mean no change. {reason}")
         return lines
+
+
+def correction_sentence(settings: Any) -> str:
+    """Return the sentence on the correction for multiple testing, or "" if there was none."""
+    template = _CORRECTIONS.get(getattr(settings, "across", ""))
+    return template.format(alpha=w.percent(settings.alpha)) if template else ""

@@ -20,7 +20,7 @@ class Failure(NamedTuple):
 
 
 def render(folders: Mapping[str, Path | Failure]) -> str:
-    """The page for these analyses and studies, each a folder with its summary and figures."""
+    """Return the report's HTML, from the folder or the failure of each analysis and study."""
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -29,32 +29,40 @@ def render(folders: Mapping[str, Path | Failure]) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        cell=_cell,
+        cell=_format_cell,
         first_sentence=lambda text: re.split(r"(?<=\.) ", text)[0],
-        code=_code,
+        code=_format_code,
         pretty=lambda x: json.dumps(x, indent=2, ensure_ascii=False),
     )
-    sections = [_section(name, own) for name, own in folders.items() if isinstance(own, Path)]
-    failed = [own for own in folders.values() if isinstance(own, Failure)]
+    sections = [
+        _load_section(name, path) for name, path in folders.items() if isinstance(path, Path)
+    ]
+    failed = [failure for failure in folders.values() if isinstance(failure, Failure)]
     return environment.get_template("report.html").render(
         sections=sections, failed=failed, version=trendscope.__version__
     )
 
 
-def _section(name: str, folder: Path) -> dict[str, Any]:
-    figures = [
-        figure
-        | {"data": base64.b64encode((folder / "figures" / figure["file"]).read_bytes()).decode()}
-        for figure in load_json(folder / "figures" / "captions.json")
-    ]
-    summary, glance = load_json(folder / "summary.json"), folder / "figures" / "glance.svg"
-    picture = base64.b64encode(glance.read_bytes()).decode() if glance.exists() else None
-    shown = {"findings": _for_reading(summary["findings"])} if "findings" in summary else {}
-    return summary | shown | {"name": name, "figures": figures, "glance": picture}
+def _load_section(name: str, folder: Path) -> dict[str, Any]:
+    """Return the template's variables for one folder: its summary, and its images in base64."""
+    figures = load_json(folder / "figures" / "captions.json")
+    for figure in figures:
+        png = folder / "figures" / figure["file"]
+        figure["data"] = base64.b64encode(png.read_bytes()).decode()
+    summary = load_json(folder / "summary.json")
+    if "findings" in summary:
+        summary["findings"] = _drop_uninformative_columns(summary["findings"])
+    svg = folder / "figures" / "glance.svg"
+    thumbnail = base64.b64encode(svg.read_bytes()).decode() if svg.exists() else None
+    return summary | {"name": name, "figures": figures, "glance": thumbnail}
 
 
-def _for_reading(table: dict[str, Any]) -> dict[str, Any]:
-    """The findings less the columns that tell a reader nothing. findings.csv has them all."""
+def _drop_uninformative_columns(table: dict[str, Any]) -> dict[str, Any]:
+    """Return the findings without the columns that tell a reader nothing.
+
+    These are the corrected statistic, flags that are false in every row, and columns that repeat
+    `start` or `end`. findings.csv has them all.
+    """
     columns = dict(zip(table["columns"], zip(*table["rows"], strict=True), strict=True))
     kept = {
         name: cells
@@ -66,7 +74,8 @@ def _for_reading(table: dict[str, Any]) -> dict[str, Any]:
     return table | {"columns": list(kept), "rows": list(zip(*kept.values(), strict=True))}
 
 
-def _cell(value: Any, exact: bool) -> str:
+def _format_cell(value: Any, exact: bool) -> str:
+    """Return the text of a table cell. Numbers are rounded for reading, unless `exact`."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float) and exact:
@@ -76,8 +85,8 @@ def _cell(value: Any, exact: bool) -> str:
     return "" if value is None else str(value)
 
 
-def _code(text: str) -> Markup:
-    """Escaped text, with what stands between backticks set as code."""
+def _format_code(text: str) -> Markup:
+    """Return escaped HTML, with text between backticks as code, and p-values kept on one line."""
     text = re.sub(r"\(p ([=≤<]) ", "(p\xa0\\1\xa0", text)
     parts = text.split("`")
     if len(parts) % 2 == 0:

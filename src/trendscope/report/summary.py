@@ -1,4 +1,4 @@
-"""summary.json and the tables: all that is said about one analysis."""
+"""The summary.json and the CSV tables of one analysis."""
 
 import json
 from collections.abc import Iterator
@@ -12,11 +12,10 @@ import trendscope
 from trendscope.core.arrays import notes_of
 from trendscope.core.errors import comma_list, count_noun
 from trendscope.core.files.storage import FORMAT_VERSION
-from trendscope.presentation import wording as w
 from trendscope.presentation.views import ResultView, SeriesView
 from trendscope.presentation.wording import Row
-from trendscope.report.narrative import ACROSS, Narrative
-from trendscope.report.tables import plain, save_table, save_values, save_wide
+from trendscope.report.narrative import Narrative, correction_sentence
+from trendscope.report.tables import json_value, save_table, save_values, save_wide
 from trendscope.runner.results import compact
 
 _HEADLINE = ("statistic", "critical_value", "p_value", "reject")
@@ -31,149 +30,147 @@ _IN_OVERVIEW = (
     "findings",
     "status",
 )
-_LEFT_OUT = {"warnings", *compact.VARIABLES}
-_TIMES = ("start", "end", "date", "earliest", "latest")
-_SHOWN_FINDINGS, _SHOWN_SERIES = 100, 2000
+_OMITTED_SCALARS = {"warnings", *compact.VARIABLES}
+_TIME_COLUMNS = ("start", "end", "date", "earliest", "latest")
+_MAX_FINDINGS, _MAX_SERIES = 100, 2000  # rows in the report. The CSV files have them all
 
 
 def summarise(results: ResultView, findings_path: Path, tables: Path) -> dict[str, Any]:
-    """Write the analysis's tables, and return its summary."""
-    account, found = Narrative(results), _Findings()
-    wording = account.wording
-    save_table(findings_path, account.columns, found.rows(account))
-    columns = list(_overview(results[0], found))
-    save_table(tables / "overview.csv", columns, (_overview(view, found) for view in results))
+    """Write the analysis's tables, and return the contents of its summary.json."""
+    narrative = Narrative(results)
+    wording = narrative.wording
+    tally = _FindingsTally()
+    save_table(findings_path, narrative.columns, tally.stream_rows(narrative))
+    columns = list(_overview_row(results[0], tally))
+    save_table(tables / "overview.csv", columns, (_overview_row(view, tally) for view in results))
     save_values(tables / "values.csv", results)
     save_wide(tables, results, ("homogenised", "adjustment_error"))
 
-    lead, attrs = results.detailed(1)[0], results.result.attrs
-    untested = np.count_nonzero(~results.tested)
-    paragraph = wording.paragraph(lead)
+    strongest = results.series_to_show(1)[0]
+    attrs = results.result.attrs
+    status = "ok"
+    if n_untested := np.count_nonzero(~results.tested):
+        status = f"{n_untested:,} of {len(results):,} series could not be tested"
+    paragraph = wording.paragraph(strongest)
+    software = f"Computations used trendscope {trendscope.__version__}."
+    assumptions = list(wording.assumptions)
+    if results.events:
+        assumptions.append("Events are listed by date alone. No cause is claimed.")
     summary = {
         "format_version": FORMAT_VERSION,
         "method": results.method.name,
         **dict.fromkeys(_HEADLINE),
-        **{name: value for name, value in _scalars(lead).items() if name != "status"},
-        "status": f"{untested:,} of {len(results):,} series could not be tested"
-        if untested
-        else "ok",
+        **{name: value for name, value in _scalars(strongest).items() if name != "status"},
+        "status": status,
         "series": len(results),
         "title": results.title,
         "method_title": wording.title,
-        "verdict": account.statement.verdict,
-        "size": account.statement.size,
-        "sentences": account.statement.lines(),
-        "warnings": account.error_rate_warnings + account.remarks,
-        "error_rate_warnings": account.error_rate_warnings,
-        "paragraph": (
-            f"{_data_text(lead)} {paragraph} Computations used trendscope {trendscope.__version__}."
-        ),
-        "assumptions": [
-            *wording.assumptions,
-            *["Events are listed by date alone. No cause is claimed."] * bool(results.events),
-        ],
+        "verdict": narrative.statement.verdict,
+        "size": narrative.statement.size,
+        "sentences": narrative.statement.lines(),
+        "warnings": narrative.error_rate_warnings + narrative.other_warnings,
+        "error_rate_warnings": narrative.error_rate_warnings,
+        "paragraph": f"{_describe_data(strongest)} {paragraph} {software}",
+        "assumptions": assumptions,
         "references": [
             text
             for text in wording.references
             if text.split(",")[0] in paragraph or len(wording.references) == 1
         ],
         "notes": notes_of(results.result),
-        "findings": _excerpt(account.columns, found.first, sum(found.counts), results.mapped),
+        "findings": _excerpt(narrative.columns, tally.head, sum(tally.counts), results.mapped),
         **{key: json.loads(attrs[key]) for key in ("settings", "provenance") if key in attrs},
     }
     if wording.table:
         name, heading, rows_of = wording.table
-        if more := [
-            view.labels | row for view in results if view["status"] == "ok" for row in rows_of(view)
-        ]:
-            save_table(tables / f"{name}.csv", list(more[0]), more)
-            excerpt = _excerpt(list(more[0]), more[:_SHOWN_FINDINGS], len(more), results.mapped)
+        tested = (view for view in results if view["status"] == "ok")
+        if rows := [view.labels | row for view in tested for row in rows_of(view)]:
+            save_table(tables / f"{name}.csv", list(rows[0]), rows)
+            excerpt = _excerpt(list(rows[0]), rows[:_MAX_FINDINGS], len(rows), results.mapped)
             summary["table"] = excerpt | {"heading": heading, "file": f"tables/{name}.csv"}
     if len(results) > 1:
         shown = [name for name in columns if name in (*results.mapped, *_IN_OVERVIEW)]
         order = np.arange(len(results))
-        if len(results) > _SHOWN_FINDINGS and "p_value" in results:
-            order = results.column("p_value").argsort(kind="stable")
-        rows = [_overview(results[index], found) for index in order[:_SHOWN_SERIES]]
+        if len(results) > _MAX_FINDINGS and "p_value" in results:
+            order = results.per_series("p_value").argsort(kind="stable")
+        rows = [_overview_row(results[index], tally) for index in order[:_MAX_SERIES]]
         summary["overview"] = _excerpt(shown, rows, len(results), results.mapped)
     return summary
 
 
 @dataclass
-class _Findings:
-    """What is left of the findings once they are written."""
+class _FindingsTally:
+    """The number of findings of each series and the first rows, noted while they are written."""
 
-    counts: list[int] = field(default_factory=list)  # for each series
-    first: list[Row] = field(default_factory=list)
+    counts: list[int] = field(default_factory=list)
+    head: list[Row] = field(default_factory=list)
 
-    def rows(self, account: Narrative) -> Iterator[Row]:
-        for view in account.results:
-            own = [view.labels | row for row in account.found(view)]
-            self.counts.append(len(own))
-            self.first += own[: _SHOWN_FINDINGS - len(self.first)]
-            yield from own
+    def stream_rows(self, narrative: Narrative) -> Iterator[Row]:
+        for view in narrative.results:
+            rows = [view.labels | row for row in narrative.findings_of(view)]
+            self.counts.append(len(rows))
+            self.head += rows[: _MAX_FINDINGS - len(self.head)]
+            yield from rows
 
 
-def _overview(view: SeriesView, found: _Findings) -> Row:
-    count = found.counts[view.index] if view["status"] == "ok" else None
-    places = {name: view.record.coords[name][()] for name in view.whole.places}
-    return view.labels | places | _scalars(view) | {"findings": count}
+def _overview_row(view: SeriesView, tally: _FindingsTally) -> Row:
+    count = tally.counts[view.index] if view["status"] == "ok" else None
+    location = {name: view.record.coords[name][()] for name in view.whole.location_names}
+    return view.labels | location | _scalars(view) | {"findings": count}
 
 
 def _scalars(view: SeriesView) -> Row:
-    whole, declared = view.whole, view.whole.method.variables
-    row = {name: plain(view[name]) for name in whole.singles if name not in _LEFT_OUT}
+    """Return a series' scalar variables as JSON values, with times as text."""
+    variables = view.whole.method.variables
+    names = [name for name in view.whole.scalar_names if name not in _OMITTED_SCALARS]
+    row = {name: json_value(view[name]) for name in names}
     for name, value in row.items():
-        if value is not None and name in declared and declared[name].kind == "time":
+        if value is not None and name in variables and variables[name].kind == "time":
             row[name] = view.axis.label(view.place(np.array([view[name]]))[0])
-    return row | {
-        name: bool(row[name]) for name in ("reject", "guaranteed") if row.get(name) is not None
-    }
+        elif value is not None and name in ("reject", "guaranteed"):
+            row[name] = bool(value)
+    return row
 
 
-def _excerpt(columns: list[str], rows: list[Row], count: int, mapped: list[str]) -> dict[str, Any]:
-    """Some `rows`, of so many in all."""
+def _excerpt(columns: list[str], rows: list[Row], count: int, dims: list[str]) -> dict[str, Any]:
+    """Return some `rows` of a table that has `count` rows, without the columns that are empty."""
     shown = [name for name in columns if any(row.get(name) not in (None, "") for row in rows)]
     return {
         "count": count,
         "columns": shown,
-        "labels": [name for name in shown if name in (*mapped, *_TIMES)],  # never rounded
-        "rows": [[plain(row.get(name)) for name in shown] for row in rows],
+        "labels": [name for name in shown if name in (*dims, *_TIME_COLUMNS)],  # never rounded
+        "rows": [[json_value(row.get(name)) for name in shown] for row in rows],
     }
 
 
-def _data_text(view: SeriesView) -> str:
-    """The opening of the methods paragraph: what was analysed."""
-    many = len(view.whole) > 1
+def _describe_data(view: SeriesView) -> str:
+    """Return the opening of the methods paragraph: the data, and how they were prepared."""
+    is_batch = len(view.whole) > 1
     step = " at uneven times"
     if view.axis.is_even:
-        step = f" at steps of {view.axis.step}" * view.axis.dated
-    prepared = [
-        text
-        for text in notes_of(view.whole.result)
-        if text.startswith(("We ", "Each series starts"))
+        step = f" at steps of {view.axis.step}" if view.axis.dated else ""
+    sentences = [
+        f"The data were {view.quantity}: {count_noun(len(view.axis), 'sample')}{step}, "
+        f"{view.axis.label(0)} to {view.axis.label(-1)}, with {view.whole.missing_fraction:.1%} "
+        "missing."
     ]
-    batch = (
-        f" Each of {len(view.whole):,} series was analysed on its own; the figures here are those "
-        f"of {view.name}."
-    )
-    across = ACROSS.get(getattr(view.settings, "across", ""), "")
-    return " ".join(
-        [
-            f"The data were {view.quantity}: {count_noun(len(view.axis), 'sample')}{step}, "
-            f"{view.axis.label(0)} to {view.axis.label(-1)}, with {view.whole.missing:.1%} "
-            f"missing.{batch * many}",
-            *_full_names(view),
-            *prepared,
-            *([across.format(alpha=w.percent(view.settings.alpha))] if across and many else []),
-        ]
-    )
+    if is_batch:
+        sentences.append(
+            f"Each of {len(view.whole):,} series was analysed on its own; the figures here are "
+            f"those of {view.name}."
+        )
+    sentences += _country_sentences(view)
+    notes = notes_of(view.whole.result)
+    sentences += [note for note in notes if note.startswith(("We ", "Each series starts"))]
+    if is_batch and (correction := correction_sentence(view.settings)):
+        sentences.append(correction)
+    return " ".join(sentences)
 
 
-def _full_names(view: SeriesView) -> list[str]:
-    """Series go by their labels. Where a file also gives their countries, those are said once."""
-    labels, countries = (
-        np.atleast_1d(view.record.coords.get(k, "")) for k in ("series", "country")
-    )
-    named = [f"{a} is {b}" for a, b in zip(labels, countries, strict=False) if b and a != b]
-    return [f"{comma_list(named)}."] if named else []
+def _country_sentences(view: SeriesView) -> list[str]:
+    """Return a sentence that gives the country of each series' label, if the data have them."""
+    labels = np.atleast_1d(view.record.coords.get("series", ""))
+    countries = np.atleast_1d(view.record.coords.get("country", ""))
+    pairs = zip(labels, countries, strict=False)
+    clauses = [f"{label} is {country}" for label, country in pairs if country and label != country]
+    return [f"{comma_list(clauses)}."] if clauses else []
