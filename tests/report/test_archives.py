@@ -1,4 +1,4 @@
-"""What is said of stations that go by their ids, and of grids that were masked or cut."""
+"""The findings and sentences for stations labelled by id, and for masked or subsetted grids."""
 
 import json
 
@@ -22,11 +22,11 @@ def test_stations_go_by_their_ids_and_keep_their_own_events(labelled, rng, tmp_p
     events = [{"date": 1981, "label": "relocation", "series": "012"}]
     result = ts.homogeneity_test(y, draws=99)
     result.attrs["provenance"] = json.dumps({"settings": {"events": events}})
-    found = ts.findings(result).set_index("station")["events"].fillna("")
-    assert found.to_dict() == {"007": "", "012": "relocation", "090": ""}
+    events_by_station = ts.findings(result).set_index("station")["events"].fillna("")
+    assert events_by_station.to_dict() == {"007": "", "012": "relocation", "090": ""}
     if labelled:
         alone = [ts.findings(result.sel(station=k))["events"].item() for k in ids]
-        assert [own == "relocation" for own in alone] == [False, True, False]
+        assert [label == "relocation" for label in alone] == [False, True, False]
     summarise(open_result(result), tmp_path / "findings.csv", tmp_path)
     overview = pd.read_csv(tmp_path / "overview.csv", dtype={"station": str})
     assert overview.set_index("station")["lat"].to_dict() == {"007": 1.5, "012": 2, "090": 3}

@@ -24,7 +24,7 @@ def test_a_region_across_greenwich_in_any_order(grid):
     mesh = slopes.findobj(QuadMesh)[-1]
     assert_allclose(mesh.get_array().filled(np.nan), 10 * result["slope"])
     assert_allclose(mesh.get_coordinates()[0, :, 0], np.arange(-14, 35, 8), atol=1e-6)
-    marked = result["reject"].to_series().loc[lambda own: own == 1].index
+    marked = result["reject"].to_series().loc[lambda reject: reject == 1].index
     assert_allclose(slopes.lines[0].get_xydata(), [(lon, lat) for lat, lon in marked], atol=1e-6)
     assert (times.findobj(QuadMesh)[-1].get_array().mask == (result["reject"] != 1)).all()
 
@@ -32,10 +32,10 @@ def test_a_region_across_greenwich_in_any_order(grid):
 def test_stations_are_points_at_their_places(grid):
     stations = grid.stack(series=["lat", "lon"]).reset_index("series")
     result = ts.rank_test(stations)
-    found = result.isel(series=result["reject"] == 1)
+    significant = result.isel(series=result["reject"] == 1)
     points = ts.plot(result).axes[0].findobj(PathCollection)[-1]
-    assert_allclose(points.get_offsets(), np.c_[found["lon"], found["lat"]], atol=1e-6)
-    assert_allclose(points.get_array(), 10 * found["slope"])
+    assert_allclose(points.get_offsets(), np.c_[significant["lon"], significant["lat"]], atol=1e-6)
+    assert_allclose(points.get_array(), 10 * significant["slope"])
 
 
 def test_the_worlds_projection_keeps_areas():

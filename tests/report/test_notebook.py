@@ -37,9 +37,9 @@ def test_a_series_that_starts_late_has_no_finding_from_before(late, method):
 
 def test_the_shared_late_start(shared):
     for method in (partial(ts.trend_test, sigma=0.3), ts.rank_test):
-        found = ts.findings(method(ts.read(shared / "cases/late_start.csv")))
-        assert (found.loc[found["series"] == "short", "start"] >= "1990").all()
-        assert len(found)
+        table = ts.findings(method(ts.read(shared / "cases/late_start.csv")))
+        assert (table.loc[table["series"] == "short", "start"] >= "1990").all()
+        assert len(table)
 
 
 def test_overlapping_intervals_are_merged():
@@ -61,9 +61,9 @@ def test_a_gap_between_curves_is_never_said_to_last_and_series_keep_one_name(rng
 
 
 def test_a_batch_counts_in_the_singular_and_names_what_was_not_tested(late):
-    said = ts.summary(ts.rank_test(late.assign(short=np.nan)))
-    assert "1 of 1 series has a finding, and 1 could not be tested." in said
-    assert "short could not be tested, which does not mean no change" in said
+    text = ts.summary(ts.rank_test(late.assign(short=np.nan)))
+    assert "1 of 1 series has a finding, and 1 could not be tested." in text
+    assert "short could not be tested, which does not mean no change" in text
 
 
 def test_no_finding_comes_with_the_size_that_would_have_been_found():
@@ -82,11 +82,8 @@ def test_panels_have_letters_and_the_title_is_the_users(late):
         "(b)",
         "(c)",
     ]
-    assert [ts.plot(result, "long", title=own).get_suptitle() for own in (True, "$x$", False)] == [
-        "long",
-        "$x$",
-        "",
-    ]
+    titles = [ts.plot(result, "long", title=title).get_suptitle() for title in (True, "$x$", False)]
+    assert titles == ["long", "$x$", ""]
     assert ts.plot(result)._repr_png_().startswith(b"\x89PNG")
 
 
@@ -116,10 +113,8 @@ def test_an_event_is_marked_only_on_its_own_series(rng):
         return [bool(figure.labels.get(ax)) for ax in figure.axes]
 
     assert marked("stability_test", ts.stability_test(table)) == [False, True]
-    assert [marked("rank_test", ts.rank_test(table).sel(series=own))[0] for own in "ab"] == [
-        False,
-        True,
-    ]
+    is_marked = [marked("rank_test", ts.rank_test(table).sel(series=name))[0] for name in "ab"]
+    assert is_marked == [False, True]
 
 
 @pytest.mark.parametrize(

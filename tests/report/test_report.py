@@ -84,8 +84,8 @@ def test_the_page_fits_sorts_asks_for_nothing_and_keeps_names_as_text(report, tm
         0,
     )
     assert all(address.startswith(("#", "data:")) for address in seen["addresses"])
-    glance, *figures = seen["images"]
-    assert 100 < glance < 300
+    thumbnail, *figures = seen["images"]
+    assert 100 < thumbnail < 300
     assert len(figures) == 2
     assert min(figures) > 1000
     assert sorted(seen["names"]) == sorted(NAMES)
@@ -99,7 +99,7 @@ def test_the_page_prints(report, tmp_path):
 
 def test_the_page_opens_with_a_row_that_says_it_all(report):
     opening = unescape(report.read_text(encoding="utf-8").partition("<section")[0])
-    said = summary_of(report.parents[1], "a")
+    summary = summary_of(report.parents[1], "a")
     assert opening.count("<li>") == opening.count("image/svg+xml") == 1
-    assert said["verdict"] in opening
-    assert said["size"] in opening
+    assert summary["verdict"] in opening
+    assert summary["size"] in opening

@@ -15,7 +15,7 @@ def test_the_shares_add_up_to_the_files_of_one_process(rng, tmp_path):
     for folder, share, of in [("one", 0, 1), ("two", 1, 2), ("two", 0, 2)]:
         save_share(str(file), str(tmp_path / folder), 2, True, share, of)
     one, two = (
-        {own.name: own.read_bytes() for own in (tmp_path / folder).iterdir()}
+        {path.name: path.read_bytes() for path in (tmp_path / folder).iterdir()}
         for folder in ("one", "two")
     )
     assert sum(name.endswith(".pdf") for name in one) >= 2
