@@ -39,8 +39,8 @@ def long_memory(rng, length, runs, d):
 
 
 def at_most(result, rate):
-    found, runs = int(result["reject"].sum()), result["reject"].size
-    return found <= stats.binom.ppf(0.999, runs, rate)
+    rejections, runs = int(result["reject"].sum()), result["reject"].size
+    return rejections <= stats.binom.ppf(0.999, runs, rate)
 
 
 def test_the_evidence_is_the_normal_likelihood_with_the_scale_integrated_out(rng):
@@ -62,18 +62,16 @@ def test_a_long_record_gives_the_variance_of_a_contrast(rng):
     y = ar_noise(rng, 20_000, 0.6, -0.2)
     weights = np.zeros(len(y))
     weights[9000:9040] = np.repeat([-1, 1], 20)
-    own = weights[9000:9040]
-    true = own @ toeplitz(arma_acovf([1, -0.6, 0.2], [1], 40)) @ own
+    contrast = weights[9000:9040]
+    true = contrast @ toeplitz(arma_acovf([1, -0.6, 0.2], [1], 40)) @ contrast
     spectrum = spectrum_of(fit_noise(y, numbered(y)))
     assert binned_squared_cosines(weights) @ spectrum.mean == pytest.approx(true, rel=0.1)
 
 
 def test_draws_have_the_tails_that_the_posterior_states(rng):
     y = ar_noise(rng, 60, 0.5)
-    source, weights = (
-        NoiseGenerator.on(numbered(y), fit_noise(y, numbered(y))),
-        np.arange(60) - 29.5,
-    )
+    source = NoiseGenerator.on(numbered(y), fit_noise(y, numbered(y)))
+    weights = np.arange(60) - 29.5
     sizes = np.abs(weights @ source.draw(rng, 20_000))
     stated = source.spectrum.p_value(source.shares(weights), np.quantile(sizes, [0.95]))
     assert stated.item() == pytest.approx(0.05, abs=0.01)
@@ -89,16 +87,16 @@ def test_long_memory_is_told_from_short(rng):
 
 def test_filled_gaps_keep_the_values_and_the_correlation(rng):
     y = with_gaps(rng, ar_noise(rng, 3000, 0.7), 0.4)
-    whole = impute_gaps(y)
-    np.testing.assert_allclose(whole[~np.isnan(y)], y[~np.isnan(y)])
-    assert np.corrcoef(whole[1:], whole[:-1])[0, 1] == pytest.approx(0.7, abs=0.05)
+    imputed = impute_gaps(y)
+    np.testing.assert_allclose(imputed[~np.isnan(y)], y[~np.isnan(y)])
+    assert np.corrcoef(imputed[1:], imputed[:-1])[0, 1] == pytest.approx(0.7, abs=0.05)
 
 
 def test_a_spread_that_follows_the_season_is_measured(rng):
     spread = 1 + 0.5 * np.cos(2 * np.pi * np.arange(12) / 12)
     y = dated(rng.normal(size=12_000) * np.tile(spread, 1000))
-    found = fit_noise(y.to_numpy(), Axis(y.index.to_numpy())).spread
-    np.testing.assert_allclose(found, spread / np.sqrt(np.mean(spread**2)), atol=0.15)
+    estimated = fit_noise(y.to_numpy(), Axis(y.index.to_numpy())).spread
+    np.testing.assert_allclose(estimated, spread / np.sqrt(np.mean(spread**2)), atol=0.15)
 
 
 def test_the_bins_hold_every_cosine_once():
@@ -198,10 +196,8 @@ def test_naming_a_published_option_gives_the_published_rule(rng):
 
 def test_findings_that_need_a_short_memory_are_named(rng):
     batch = ts.trend_test(long_memory(rng, 100, 40, 0.45), draws=512)
-    with_short_memory_draws = np.flatnonzero(
-        ~batch["reject"] & (batch["p_value_if_short_memory"] <= 0.05)
-    )
-    assert "memory is short" in ts.summary(batch.isel(series=with_short_memory_draws[0]))
+    only_if_short = np.flatnonzero(~batch["reject"] & (batch["p_value_if_short_memory"] <= 0.05))
+    assert "memory is short" in ts.summary(batch.isel(series=only_if_short[0]))
 
 
 def test_tests_that_assume_less_name_the_option_that_holds(rng):
@@ -229,8 +225,8 @@ def test_serial_counts_hold_their_level_with_weekdays_of_their_own(rng):
     week = np.array([np.roll([1, 1, 1, 1.3, 1.2, 0.3, 0.2], k) for k in range(3)]).T
     counts = np.tile(week, (20, 1))[..., None] * (2000 + 150 * ar_noise(rng, (140, 3, 100), 0.5))
     data = xr.DataArray(counts.round(), dims=("time", "series", "run"))
-    found = ts.compare_counts(data, dependence="serial", draws=256)["reject"].sum()
-    assert plausible_count(found, 100, 0.05)
+    rejections = ts.compare_counts(data, dependence="serial", draws=256)["reject"].sum()
+    assert plausible_count(rejections, 100, 0.05)
     data[60:90, 0] *= 1.5
     assert ts.compare_counts(data[..., :10], dependence="serial", draws=256)["reject"].mean() > 0.5
 

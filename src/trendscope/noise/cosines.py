@@ -1,5 +1,8 @@
-"""A series as cosines: c_k at the frequency pi k / n. For stationary noise they are nearly
-independent normals, with the spectrum as their variance. Neighbouring k are pooled in bins."""
+"""The discrete cosine transform of a series, and the frequency bins that pool its coefficients.
+
+The coefficient c_k, or "cosine" for short, belongs to the frequency pi k / T. For stationary noise
+the c_k are nearly independent normals, and the spectrum is their variance.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,19 +12,21 @@ from scipy import fft
 
 from trendscope.core.types import Array
 
-#: Only the slowest cosines are modelled. Faster ones are so many that they speak for themselves,
-#: and they would otherwise decide the fit, which is needed where the cosines are few.
-MODELLED = 256
+#: Only this many of the slowest cosines are modelled. Faster ones are numerous enough to measure
+#: their variance directly, and would dominate a fit that is needed for the few slow ones.
+MAX_MODELLED = 256
 
 
 class Bins(NamedTuple):
-    first: Array  # the lowest k of each
-    size: Array
-    modelled: int  # how many of the bins
+    """Groups of neighbouring k, from the slowest to the fastest."""
+
+    first: Array  # the lowest k in each bin
+    size: Array  # the number of cosines in each bin
+    n_modelled: int  # the number of bins that the parametric spectrum covers
 
     @property
     def centre(self) -> Array:
-        """The mean k. The level, k = 0, stands for all that is slower than the record."""
+        """The mean k of each bin. k = 0 is put at 1/8, for all periods longer than the record."""
         return np.maximum(self.first + (self.size - 1) / 2, 1 / 8)
 
     def means(self, by_cosine: Array) -> Array:
@@ -31,22 +36,24 @@ class Bins(NamedTuple):
         return np.add.reduceat(by_cosine, self.first, axis=-1)
 
     def spread(self, by_bin: Array) -> Array:
+        """Repeat the value of each bin for every cosine in it."""
         return np.repeat(by_bin, self.size, axis=-1)
 
 
-@lru_cache(maxsize=2048)  # late starts make many lengths
+@lru_cache(maxsize=2048)  # the series of a batch may start at many different times
 def bins_for(length: int) -> Bins:
-    """Single cosines at first, then up to four, and beyond the modelled ones a fifth of k."""
-    edges, band = [0], min(length, MODELLED)
-    while edges[-1] < band:
-        edges.append(min(band, edges[-1] + min(max(edges[-1] // 8, 1), 4)))
-    modelled = len(edges) - 1
+    """Return the bins: 1 to 4 cosines wide where they are modelled, and k / 5 wide beyond."""
+    modelled_end = min(length, MAX_MODELLED)
+    edges = [0]
+    while edges[-1] < modelled_end:
+        edges.append(min(modelled_end, edges[-1] + min(max(edges[-1] // 8, 1), 4)))
+    n_modelled = len(edges) - 1
     while edges[-1] < length:
-        following = edges[-1] + edges[-1] // 5
-        edges.append(following if following < length - 20 else length)
-    if len(edges) - 1 > modelled and edges[-1] - edges[-2] < 20:  # too few to stand alone
+        next_edge = edges[-1] + edges[-1] // 5
+        edges.append(next_edge if next_edge < length - 20 else length)
+    if len(edges) - 1 > n_modelled and edges[-1] - edges[-2] < 20:  # merge a small last bin
         del edges[-2]
-    return Bins(np.array(edges[:-1]), np.diff(edges), modelled)
+    return Bins(np.array(edges[:-1]), np.diff(edges), n_modelled)
 
 
 def to_cosines(y: Array) -> Array:
@@ -58,16 +65,19 @@ def from_cosines(c: Array, overwrite: bool = False) -> Array:
 
 
 def remove_line(y: Array) -> Array:
-    """Each column less its least-squares line."""
+    """Subtract the least-squares line from each column."""
     time = np.arange(len(y)) - (len(y) - 1) / 2
     return y - y.mean(axis=0) - np.multiply.outer(time, time @ y / (time @ time))
 
 
 def autocovariance(spectrum: Array) -> Array:
-    """Of the stationary noise with this variance for each cosine, at as many lags."""
+    """Return the autocovariance, at lags 0 to T - 1, of noise with this variance for each c_k."""
     return fft.irfft(np.append(spectrum, spectrum[-1]))[: len(spectrum)]
 
 
 def binned_squared_cosines(weights: Array) -> Array:
-    """Each column's squared cosines by bin. Its variance is their product with the spectrum."""
+    """Return the spectral window of each column of weights: its squared cosines, summed by bin.
+
+    The variance of the weighted sum is the inner product of this window with the spectrum.
+    """
     return bins_for(len(weights)).sums(to_cosines(weights).T ** 2)

@@ -1,4 +1,4 @@
-"""Turning innovations into autoregressive noise, for many draws at once."""
+"""Turn innovations into autoregressive noise, for many draws at once."""
 
 import numpy as np
 
@@ -9,17 +9,17 @@ from trendscope.noise.autoregression import AR
 
 @kernel
 def run_filter(noise: Array, coefficients: Array) -> None:
-    """In place: x(t) = e(t) + sum_j a_j x(t - j), down each column."""
+    """Apply x(t) = e(t) + sum_j a_j x(t - j) down each column, in place."""
     for t in range(1, len(noise)):
-        now = noise[t]
+        current = noise[t]
         for lag in range(1, min(t, len(coefficients)) + 1):
-            before, a = noise[t - lag], coefficients[lag - 1]
-            for draw in range(len(now)):
-                now[draw] += a * before[draw]
+            lagged, a = noise[t - lag], coefficients[lag - 1]
+            for draw in range(len(current)):
+                current[draw] += a * lagged[draw]
 
 
 def gaussian_noise(rng: np.random.Generator, coefficients: Array, length: int, draws: int) -> Array:
-    """Stationary noise with unit innovations: a column for each draw."""
+    """Simulate stationary AR noise with innovations of variance 1, over (time, draw)."""
     burn_in = AR(coefficients, 1).memory(1e-3)
     noise = rng.standard_normal((burn_in + length, draws), np.float32).astype(float)
     run_filter(noise, coefficients)

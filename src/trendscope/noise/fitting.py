@@ -1,4 +1,9 @@
-"""From a record to its `Noise`: gaps are filled from the model, and steps are kept out of it."""
+"""Fit the noise model to a series. Gaps are imputed, and steps are removed before the fit.
+
+Throughout, `cosines` are the coefficients c_k of the detrended series, `variance` is the variance
+of each c_k, and `power` is the mean of c_k^2 in each frequency bin. `weight` is the degrees of
+freedom of one coefficient, and `floor` is a small power added to every bin to keep it positive.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,132 +14,150 @@ from scipy import fft
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.noise import prior
-from trendscope.noise.cosines import MODELLED, bins_for, from_cosines, remove_line, to_cosines
+from trendscope.noise.cosines import MAX_MODELLED, bins_for, from_cosines, remove_line, to_cosines
 from trendscope.noise.seasonal_spread import equalise_spread, monthly_spread
 from trendscope.noise.spectrum import NoiseFit
 from trendscope.preparation.smoothing import interpolate_gaps
 
-_ROUNDING = 1e-9  # of the data's range: a curve without noise is taken to have this much
-_MOST_STEPS = 30
-_SHORTEST_LEVEL = 6  # samples, and 1% of the record. Anything briefer is a burst of the noise
-_HOPELESS = 6  # in log evidence. Steps hide each other, so the search goes on past a poor one
-_HEAVY_TAILS = 1.0  # excess kurtosis
-#: The log odds against a step, beside the price of its date. Any lower, and a staircase of small
-#: steps explains long memory away. A test that looks for a step expects the first.
-_PRICE, _EXPECTED_PRICE = 4.0, 1.0
+NOISE_FLOOR = 1e-9  # the noise assumed for a noiseless curve, as a fraction of the data's range
+MAX_STEPS = 30
+MIN_SEGMENT = 6  # samples, or 1% of the record if that is more. A briefer excursion is noise
+MAX_EVIDENCE_DROP = 6  # steps mask each other, so the search goes on this far below the best
+HEAVY_TAIL_KURTOSIS = 1.0  # the excess kurtosis above which the null resamples the innovations
+#: The prior log odds against a step, on top of the penalty for its date. With a lower value, a
+#: staircase of small steps would explain long memory away.
+STEP_PENALTY = 4.0
+EXPECTED_STEP_PENALTY = 1.0  # for the first step, in a test that is looking for one
 
 
-def fit_noise(
-    y: Array, axis: Axis, *, keep_innovations: bool = False, expect_step: bool = False
-) -> NoiseFit:
-    """The innovations are kept where their tails are heavy, or on request."""
-    held = np.flatnonzero(~np.isnan(y))
-    start, length = int(held[0]), int(held[-1] - held[0] + 1)
-    spread = monthly_spread(y, axis)
-    own = equalise_spread(y, axis, spread)[start : start + length]
-    weight, floor = len(held) / length, (_ROUNDING * np.ptp(y[held])) ** 2
-    cosines = to_cosines(remove_line(impute_gaps(own, floor)))
-    readings = _readings(cosines, weight, floor, _EXPECTED_PRICE if expect_step else _PRICE)
-    best = _best(readings)
-    power, log_priors = (
-        np.array([own.power for own in readings]),
-        np.array([own.log_prior for own in readings]),
-    )
-    innovations = _shocks(best.cosines, best.variance, held - start)
-    kept = innovations.round(3) if keep_innovations or _is_heavy(innovations) else None
-    return NoiseFit(start, length, power, log_priors, weight, spread=spread, innovations=kept)
+class StepModel(NamedTuple):
+    """The series as noise plus steps at the given dates. The arrays have those steps removed."""
 
-
-def fit_pooled(columns: Array, independent: float) -> NoiseFit:
-    """One spectrum for columns that share their gaps, and count as so many independent series."""
-    held = np.flatnonzero(~np.isnan(columns[:, 0]))
-    own, floor = columns[held[0] : held[-1] + 1], (_ROUNDING * np.ptp(columns[held])) ** 2
-    cosines = to_cosines(remove_line(np.column_stack([impute_gaps(y, floor) for y in own.T])))
-    # A step of one series against the rest shows in every column, however faintly.
-    best = [_best(_readings(own, len(held) / len(cosines), floor, _PRICE)) for own in cosines.T]
-    dates = sorted({date for reading in best for date in reading.dates})
-    cosines = np.column_stack(
-        [_less_steps(own, dates, r.variance) for own, r in zip(cosines.T, best, strict=True)]
-    )
-    power = _power(np.sqrt((cosines**2).sum(axis=1) / independent), floor)
-    weight = independent * len(held) / len(own)
-    variance = _likeliest(power, len(own), weight)[1]
-    innovations = _shocks(cosines, variance[:, None], held - held[0]).ravel()
-    kept = innovations.round(3) if _is_heavy(innovations) else None
-    return NoiseFit(int(held[0]), len(own), power[None], np.zeros(1), weight, innovations=kept)
-
-
-def _power(cosines: Array, floor: float) -> Array:
-    return bins_for(len(cosines)).means(cosines**2) + floor
-
-
-def _likeliest(power: Array, length: int, weight: float) -> tuple[float, Array]:
-    """The log evidence, and each cosine's variance under the likeliest spectrum with its trend."""
-    log_posterior, scale = prior.evidence(power, length, weight)
-    table, bins = prior.table_for(length), bins_for(length)
-    best = k0, shape = np.unravel_index(log_posterior.argmax(), log_posterior.shape)
-    modelled = scale[best] * (table.noise[shape] + table.trend[k0, shape] * table.falling)
-    modelled[: prior.TESTED] = modelled[prior.TESTED]
-    total = log_posterior[best] + np.log(np.exp(log_posterior - log_posterior[best]).sum())
-    return total, bins.spread(np.r_[modelled, power[bins.modelled :]])
-
-
-def impute_gaps(y: Array, floor: float = 0.0) -> Array:
-    """`y` with its gaps drawn from the model, given the rest (stochastic EM). It starts from the
-    spectrum of the values closed up, which is right for fast noise."""
-    gaps, index = np.isnan(y), np.arange(len(y))
-    if not gaps.any():
-        return y
-    line = np.polyval(np.polyfit(index[~gaps], y[~gaps], 1), index)
-    x, closed = interpolate_gaps(y - line), (y - line)[~gaps]
-    variance = _likeliest(_power(to_cosines(closed), floor), len(closed), 1)[1]
-    variance, rng = np.pad(variance, (0, gaps.sum()), "edge"), np.random.default_rng(0)
-    for round_ in range(2 + int(10 * gaps.mean())):
-        if round_:
-            variance = _likeliest(
-                _power(to_cosines(remove_line(x)), floor), len(x), 1 - gaps.mean()
-            )[1]
-        x = _redrawn(x, gaps, variance, rng)
-    return x + line
-
-
-def _redrawn(x: Array, gaps: Array, variance: Array, rng: np.random.Generator) -> Array:
-    """The gaps' law is normal, with the part of the precision matrix that concerns them."""
-    from scipy.sparse.linalg import LinearOperator, cg
-
-    def times(spectrum: Array) -> LinearOperator:
-        def product(values: Array) -> Array:
-            whole = np.zeros(len(x))
-            whole[gaps] = values
-            return from_cosines(to_cosines(whole) * spectrum)[gaps]
-
-        return LinearOperator((gaps.sum(),) * 2, product, dtype=float)
-
-    misfit = rng.standard_normal(len(x)) / np.sqrt(variance) - to_cosines(x) / variance
-    x = x.copy()
-    x[gaps] += cg(times(1 / variance), from_cosines(misfit)[gaps], rtol=1e-2, maxiter=100)[0]
-    return x
-
-
-class _Reading(NamedTuple):
-    evidence: float
-    log_prior: float  # all of the evidence that the modelled cosines do not give
+    log_evidence: float
+    log_prior: float  # the step penalties, plus the likelihood gained on the unmodelled cosines
     power: Array
     cosines: Array
     variance: Array
     dates: tuple[int, ...]
 
 
-def _best(readings: list[_Reading]) -> _Reading:
-    return max(readings, key=lambda reading: reading.evidence)
+def fit_noise(
+    y: Array, axis: Axis, *, keep_innovations: bool = False, expect_step: bool = False
+) -> NoiseFit:
+    """Fit the noise model to one series, from its first observed value to its last.
+
+    The innovations are stored if their tails are heavy, or if `keep_innovations` is set.
+    `expect_step` lowers the penalty for the first step.
+    """
+    observed = np.flatnonzero(~np.isnan(y))
+    start, length = int(observed[0]), int(observed[-1] - observed[0] + 1)
+    spread = monthly_spread(y, axis)
+    equalised = equalise_spread(y, axis, spread)[start : start + length]
+    weight = len(observed) / length
+    floor = (NOISE_FLOOR * np.ptp(y[observed])) ** 2
+    cosines = to_cosines(remove_line(impute_gaps(equalised, floor)))
+    first_penalty = EXPECTED_STEP_PENALTY if expect_step else STEP_PENALTY
+    step_models = _search_steps(cosines, weight, floor, first_penalty)
+    power = np.array([model.power for model in step_models])
+    log_priors = np.array([model.log_prior for model in step_models])
+    best = _most_probable(step_models)
+    innovations = _innovations(best.cosines, best.variance, observed - start)
+    stored = innovations.round(3) if keep_innovations or _has_heavy_tails(innovations) else None
+    return NoiseFit(start, length, power, log_priors, weight, spread=spread, innovations=stored)
+
+
+def fit_pooled(columns: Array, n_independent: float) -> NoiseFit:
+    """Fit one spectrum to columns that share their gaps and count as `n_independent` series."""
+    observed = np.flatnonzero(~np.isnan(columns[:, 0]))
+    start, length = int(observed[0]), int(observed[-1] - observed[0] + 1)
+    floor = (NOISE_FLOOR * np.ptp(columns[observed])) ** 2
+    imputed = np.column_stack([impute_gaps(y, floor) for y in columns[start : start + length].T])
+    cosines = to_cosines(remove_line(imputed))
+    coverage = len(observed) / length
+    models = [_most_probable(_search_steps(c, coverage, floor, STEP_PENALTY)) for c in cosines.T]
+    # A step in one series relative to the others shows in every column, however faintly.
+    dates = sorted({date for model in models for date in model.dates})
+    pairs = zip(cosines.T, models, strict=True)
+    cosines = np.column_stack([_remove_steps(c, dates, model.variance) for c, model in pairs])
+    power = _binned_power(np.sqrt((cosines**2).sum(axis=1) / n_independent), floor)
+    weight = n_independent * len(observed) / length
+    _, variance = _fit_spectrum(power, length, weight)
+    innovations = _innovations(cosines, variance[:, None], observed - start).ravel()
+    stored = innovations.round(3) if _has_heavy_tails(innovations) else None
+    return NoiseFit(start, length, power[None], np.zeros(1), weight, innovations=stored)
+
+
+def _binned_power(cosines: Array, floor: float) -> Array:
+    return bins_for(len(cosines)).means(cosines**2) + floor
+
+
+def _fit_spectrum(power: Array, length: int, weight: float) -> tuple[float, Array]:
+    """Return the log evidence, and each cosine's variance at the posterior mode.
+
+    The evidence is summed over all spectra. The variance includes the smooth trend's term.
+    """
+    log_posterior, sigma2 = prior.evidence(power, length, weight)
+    table, bins = prior.table_for(length), bins_for(length)
+    mode = k0, shape = np.unravel_index(log_posterior.argmax(), log_posterior.shape)
+    modelled = sigma2[mode] * (table.noise[shape] + table.trend[k0, shape] * table.trend_decay)
+    modelled[: prior.LINE_BINS] = modelled[prior.LINE_BINS]
+    log_evidence = log_posterior[mode] + np.log(np.exp(log_posterior - log_posterior[mode]).sum())
+    return log_evidence, bins.spread(np.r_[modelled, power[bins.n_modelled :]])
+
+
+def impute_gaps(y: Array, floor: float = 0.0) -> Array:
+    """Return `y` with its gaps drawn from the model, given the observed values (stochastic EM).
+
+    The first iteration uses the spectrum of the series with its gaps closed up, which is right for
+    noise with little autocorrelation. Each later one refits the spectrum to the imputed series.
+    """
+    gaps, index = np.isnan(y), np.arange(len(y))
+    if not gaps.any():
+        return y
+    line = np.polyval(np.polyfit(index[~gaps], y[~gaps], 1), index)
+    closed_up = (y - line)[~gaps]
+    _, variance = _fit_spectrum(_binned_power(to_cosines(closed_up), floor), len(closed_up), 1)
+    variance = np.pad(variance, (0, gaps.sum()), "edge")
+    rng = np.random.default_rng(0)
+    x = _redraw_gaps(interpolate_gaps(y - line), gaps, variance, rng)
+    for _ in range(1 + int(10 * gaps.mean())):
+        power = _binned_power(to_cosines(remove_line(x)), floor)
+        _, variance = _fit_spectrum(power, len(x), 1 - gaps.mean())
+        x = _redraw_gaps(x, gaps, variance, rng)
+    return x + line
+
+
+def _redraw_gaps(x: Array, gaps: Array, variance: Array, rng: np.random.Generator) -> Array:
+    """Return `x` with its gaps drawn from their normal distribution given the other values.
+
+    Their precision matrix is the block of the series' precision matrix that belongs to the gaps.
+    The linear system in it is solved by conjugate gradients, without forming the matrix.
+    """
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    def multiply_by_precision(gap_values: Array) -> Array:
+        series = np.zeros(len(x))
+        series[gaps] = gap_values
+        return from_cosines(to_cosines(series) * (1 / variance))[gaps]
+
+    precision = LinearOperator((gaps.sum(), gaps.sum()), multiply_by_precision, dtype=float)
+    right_side = rng.standard_normal(len(x)) / np.sqrt(variance) - to_cosines(x) / variance
+    x = x.copy()
+    x[gaps] += cg(precision, from_cosines(right_side)[gaps], rtol=1e-2, maxiter=100)[0]
+    return x
+
+
+def _most_probable(models: list[StepModel]) -> StepModel:
+    return max(models, key=lambda model: model.log_evidence)
 
 
 def _precision(variance: Array) -> Array:
-    return np.r_[np.zeros(prior.TESTED), 1 / variance[prior.TESTED :]]
+    """Return 1 / variance, with 0 for the cosines of the level and the line."""
+    return np.r_[np.zeros(prior.LINE_BINS), 1 / variance[prior.LINE_BINS :]]
 
 
-def _less_steps(cosines: Array, dates: Sequence[int], variance: Array) -> Array:
-    """Less steps from these dates, fitted by generalised least squares."""
+def _remove_steps(cosines: Array, dates: Sequence[int], variance: Array) -> Array:
+    """Return the residuals of a generalised least-squares fit of steps at these dates."""
     if not dates:
         return cosines
     steps = to_cosines(remove_line(1.0 * (np.arange(len(cosines))[:, None] >= dates)))
@@ -142,58 +165,61 @@ def _less_steps(cosines: Array, dates: Sequence[int], variance: Array) -> Array:
     return cosines - steps @ np.linalg.lstsq(weighted @ steps, weighted @ cosines)[0]
 
 
-def _readings(cosines: Array, weight: float, floor: float, first_price: float) -> list[_Reading]:
-    """The record with no step taken out, with one, and so on, as far as they are likely.
+def _search_steps(
+    cosines: Array, weight: float, floor: float, first_penalty: float
+) -> list[StepModel]:
+    """Add steps by forward selection. Return the model with none, and every plausible other one.
 
-    A step passes for long memory, and long memory for steps. So neither is chosen: the posterior
-    averages over them. Each step pays for its date and its size, and
-    gains what it explains of the cosines that are not modelled.
+    A step can be mistaken for long memory, and long memory for steps. So no model is selected: the
+    posterior averages over them. Each step is penalised for its date and its size, and is credited
+    with what it explains of the fast cosines, which the evidence of the spectrum leaves out.
     """
-    length, rest, log_prior = len(cosines), cosines, 0.0
-    dates, found = list[int](), list[_Reading]()
-    shortest = max(_SHORTEST_LEVEL, length // 100)
-    free = np.minimum(np.arange(length), length - np.arange(length)) >= shortest
+    length = len(cosines)
+    residuals, log_prior = cosines, 0.0
+    dates, models = list[int](), list[StepModel]()
+    min_segment = max(MIN_SEGMENT, length // 100)
+    allowed = np.minimum(np.arange(length), length - np.arange(length)) >= min_segment
     while True:
-        power = _power(rest, floor)
-        total, variance = _likeliest(power, length, weight)
-        found.append(_Reading(total + log_prior, log_prior, power, rest, variance, tuple(dates)))
-        best = _best(found)
-        if (
-            found[-1].evidence < best.evidence - _HOPELESS
-            or not free.any()
-            or len(found) > min(_MOST_STEPS, length * weight / 10)
-        ):
-            return [
-                own for own in found if own.evidence > best.evidence - _HOPELESS or own is found[0]
-            ]
+        power = _binned_power(residuals, floor)
+        log_evidence, variance = _fit_spectrum(power, length, weight)
+        log_evidence += log_prior
+        models.append(StepModel(log_evidence, log_prior, power, residuals, variance, tuple(dates)))
+        cutoff = _most_probable(models).log_evidence - MAX_EVIDENCE_DROP
+        too_many = len(models) > min(MAX_STEPS, length * weight / 10)
+        if log_evidence < cutoff or too_many or not allowed.any():
+            return [models[0], *(model for model in models[1:] if model.log_evidence > cutoff)]
+        penalty = STEP_PENALTY if dates else first_penalty
         precision = _precision(variance)
-        date = int((_step_gains(rest, precision) * free).argmax())
+        date = int((_step_gains(residuals, precision) * allowed).argmax())
         dates.append(date)
-        before, rest = rest, _less_steps(cosines, dates, variance)
-        log_prior -= np.log(min(length, MODELLED)) + (_PRICE if len(found) > 1 else first_price)
-        log_prior += weight / 2 * ((before**2 - rest**2) * precision)[MODELLED:].sum()
-        free[max(date - shortest + 1, 0) : date + shortest] = False
+        previous, residuals = residuals, _remove_steps(cosines, dates, variance)
+        log_prior -= np.log(min(length, MAX_MODELLED)) + penalty
+        log_prior += weight / 2 * ((previous**2 - residuals**2) * precision)[MAX_MODELLED:].sum()
+        allowed[max(date - min_segment + 1, 0) : date + min_segment] = False
 
 
 def _step_gains(cosines: Array, precision: Array) -> Array:
-    """What a step from each date explains, by generalised least squares.
+    """Return, for each date, the generalised sum of squares that a step there would explain.
 
-    A step at t has c_k ~ sin(w t) / sin(w / 2).
+    That is score^2 / information. A step at t has c_k proportional to sin(w t) / sin(w / 2), so
+    one Fourier transform gives the information for all dates.
     """
     length = len(cosines)
-    pull = from_cosines(cosines * precision).cumsum()[:-1]
+    score = from_cosines(cosines * precision).cumsum()[:-1]
     terms = np.r_[0, precision[1:] / np.sin(np.pi * np.arange(1, length) / (2 * length)) ** 2]
     information = terms.sum() - fft.fft(terms).real[1:]
-    return np.r_[0, pull**2 / information]
+    return np.r_[0, score**2 / information]
 
 
-def _shocks(cosines: Array, variance: Array, held: Array) -> Array:
+def _innovations(cosines: Array, variance: Array, observed: Array) -> Array:
+    """Return the whitened series at the observed times, with mean 0 and variance 1."""
     whitened = cosines / np.sqrt(variance)
-    whitened[: prior.TESTED] = 0
-    innovations = from_cosines(whitened)[held]
+    whitened[: prior.LINE_BINS] = 0
+    innovations = from_cosines(whitened)[observed]
     return (innovations - innovations.mean()) / max(innovations.std(), 1e-300)
 
 
-def _is_heavy(innovations: Array) -> bool:
-    excess = np.mean(innovations**4) - 3
-    return bool(excess > max(_HEAVY_TAILS, 2 * np.sqrt(24 / len(innovations))))
+def _has_heavy_tails(innovations: Array) -> bool:
+    """Whether the excess kurtosis is above both the threshold and two of its standard errors."""
+    excess_kurtosis = np.mean(innovations**4) - 3
+    return bool(excess_kurtosis > max(HEAVY_TAIL_KURTOSIS, 2 * np.sqrt(24 / len(innovations))))

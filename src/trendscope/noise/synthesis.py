@@ -1,4 +1,4 @@
-"""Drawing noise from the model: first a spectrum from its posterior, then a series from that."""
+"""Simulate noise: draw a spectrum from the posterior, and then a series with that spectrum."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,20 +14,21 @@ from trendscope.noise.cosines import binned_squared_cosines, bins_for, from_cosi
 from trendscope.noise.seasonal_spread import spread_by_sample
 from trendscope.noise.spectrum import NoiseFit, SpectrumPosterior, spectrum_of
 
-#: Every contrast sums hundreds of the cosines beyond these, so random signs do as well as normals.
-_NORMAL_COSINES = 4096
+#: Cosines beyond this many get random signs, not normals: every contrast sums hundreds of them.
+MAX_NORMAL_COSINES = 4096
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseGenerator:
-    """The noise of one series, on its whole axis."""
+    """Simulates the noise of one series, on its whole time axis."""
 
     noise: NoiseFit
-    spread: Array  # for each sample
+    spread: Array  # the relative standard deviation of each sample
     short_memory: bool = False
 
     @classmethod
     def on(cls, axis: Axis, noise: NoiseFit, short_memory: bool = False) -> "NoiseGenerator":
+        """Return the generator for a fit, with its seasonal spread laid out on `axis`."""
         return cls(noise, spread_by_sample(noise.spread, axis), short_memory)
 
     @cached_property
@@ -35,72 +36,81 @@ class NoiseGenerator:
         return spectrum_of(self.noise, self.short_memory)
 
     @cached_property
-    def size(self) -> int:
-        """A length that transforms quickly, of which the series is the start."""
+    def fft_length(self) -> int:
+        """A length with a fast transform. Series are simulated at this length, and then cut."""
         return fft.next_fast_len(self.noise.length)
 
     @cached_property
     def _bin_of_cosine(self) -> Array:
-        k = np.rint(np.arange(self.size) * self.noise.length / self.size)
+        k = np.rint(np.arange(self.fft_length) * self.noise.length / self.fft_length)
         return np.searchsorted(bins_for(self.noise.length).first, k, "right") - 1
 
     def white(self, rng: np.random.Generator, draws: int) -> Array:
-        """The cosines of white noise with the record's own tails, a column for each draw."""
+        """Draw the cosines of white noise, over (cosine, draw).
+
+        The noise is resampled from the record's innovations if the fit stored them.
+        """
         if (innovations := self.noise.innovations) is not None:
-            picks = rng.integers(len(innovations), size=(self.size, draws), dtype=np.int32)
-            return to_cosines(innovations.astype(np.float32)[picks])
-        cosines = np.empty((self.size, draws), np.float32)
-        rng.standard_normal(dtype=np.float32, out=cosines[:_NORMAL_COSINES])
-        if len(rest := cosines[_NORMAL_COSINES:]):
-            bits = np.unpackbits(
-                np.frombuffer(rng.bytes(rest.size // 8 + 1), np.uint8), count=rest.size
-            )
-            rest[:] = (2 * bits.view(np.int8) - 1).reshape(rest.shape)
+            indices = rng.integers(len(innovations), size=(self.fft_length, draws), dtype=np.int32)
+            return to_cosines(innovations.astype(np.float32)[indices])
+        cosines = np.empty((self.fft_length, draws), np.float32)
+        rng.standard_normal(dtype=np.float32, out=cosines[:MAX_NORMAL_COSINES])
+        if len(fast := cosines[MAX_NORMAL_COSINES:]):
+            random_bytes = np.frombuffer(rng.bytes(fast.size // 8 + 1), np.uint8)
+            bits = np.unpackbits(random_bytes, count=fast.size)
+            fast[:] = (2 * bits.view(np.int8) - 1).reshape(fast.shape)
         return cosines
 
     def coloured(self, rng: np.random.Generator, white: Array, quantiles: Array) -> Array:
-        """Series over (time, draw), which are 0 outside the record's span."""
+        """Give the `white` cosines the spectra at these `quantiles` of the posterior.
+
+        Returns series over (time, draw), which are 0 outside the record's span.
+        """
         noise = self.noise
-        deviation = np.sqrt(self.spectrum.sample(rng, quantiles).T).astype(np.float32, order="C")
-        cosines = deviation[self._bin_of_cosine]
+        sd = np.sqrt(self.spectrum.sample(rng, quantiles).T).astype(np.float32, order="C")
+        cosines = sd[self._bin_of_cosine]
         cosines *= white
         series = from_cosines(cosines, overwrite=True)[: noise.length]
         if noise.length < len(self.spread):
-            own, series = series, np.zeros((len(self.spread), white.shape[1]), np.float32)
-            series[noise.start : noise.start + noise.length] = own
+            padded = np.zeros((len(self.spread), white.shape[1]), np.float32)
+            padded[noise.start : noise.start + noise.length] = series
+            series = padded
         if noise.spread is not None:
             series *= self.spread[:, None].astype(np.float32)
         return series
 
     def shares(self, weights: Array) -> Array:
-        """Of a contrast with these weights on the whole axis."""
-        return binned_squared_cosines(
-            (weights * self.spread)[self.noise.start :][: self.noise.length]
-        )
+        """Return the spectral window of the contrast with these weights on the whole axis."""
+        span = slice(self.noise.start, self.noise.start + self.noise.length)
+        return binned_squared_cosines((weights * self.spread)[span])
 
     def draw(self, rng: np.random.Generator, draws: int) -> Array:
+        """Simulate noise over (time, draw). Each draw has a spectrum of its own."""
         return self.coloured(rng, self.white(rng, draws), rng.random(draws))
 
 
 def draw_together(sources: Sequence[NoiseGenerator], rng: np.random.Generator, draws: int) -> Array:
-    """Series that share their gaps and some of their noise, over (time, series, draw).
+    """Simulate correlated series that have the same gaps, over (time, series, draw).
 
-    Their innovations are resampled time by time, and so keep their correlation and their tails.
-    As far as they correlate, the doubt about their spectra is one doubt too.
+    Their innovations are resampled at the same times, which keeps their correlation and their
+    tails. The errors in their estimated spectra are correlated too, so the posterior quantiles come
+    from a Gaussian copula with the squared correlations of the innovations.
     """
     innovations = np.array([source.noise.innovations for source in sources], np.float32)
-    picks = rng.integers(innovations.shape[1], size=(sources[0].size, draws))
-    values, vectors = np.linalg.eigh(correlation_of(sources) ** 2)
-    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-    quantiles, seed = ndtr(root @ rng.standard_normal((len(sources), draws))), rng.integers(2**62)
+    indices = rng.integers(innovations.shape[1], size=(sources[0].fft_length, draws))
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation_of(sources) ** 2)
+    root = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0)) @ eigenvectors.T
+    quantiles = ndtr(root @ rng.standard_normal((len(sources), draws)))
+    seed = rng.integers(2**62)
     series = [
-        source.coloured(np.random.default_rng(seed), to_cosines(own[picks]), at)
-        for source, own, at in zip(sources, innovations, quantiles, strict=True)
+        source.coloured(np.random.default_rng(seed), to_cosines(row[indices]), quantile)
+        for source, row, quantile in zip(sources, innovations, quantiles, strict=True)
     ]
     return np.stack(series, axis=1)
 
 
 def correlation_of(sources: Sequence[NoiseGenerator]) -> Array:
+    """Return the correlation matrix of the series' innovations."""
     innovations = np.array([source.noise.innovations for source in sources])
     correlation = np.clip(innovations @ innovations.T / innovations.shape[1], -1, 1)
     np.fill_diagonal(correlation, 1)
