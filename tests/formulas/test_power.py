@@ -42,12 +42,12 @@ def test_the_detectable_change_is_found_about_four_times_in_five(
     rng, method, options, series, coefficient, change
 ):
     def noise(runs):
-        own = ar_noise(rng, (200, runs, max(series, 1)), coefficient)
-        return own + 2 * rng.normal(size=(200, runs, 1)) * (method == "homogenise_network")
+        independent = ar_noise(rng, (200, runs, max(series, 1)), coefficient)
+        return independent + 2 * rng.normal(size=(200, runs, 1)) * (method == "homogenise_network")
 
     def test(values):
-        more = {} if method == "rank_test" else {"draws": 500}
-        return getattr(ts, method)(batch(values if series else values[..., 0]), **options, **more)
+        draws = {} if method == "rank_test" else {"draws": 500}
+        return getattr(ts, method)(batch(values if series else values[..., 0]), **options, **draws)
 
     size, changed = test(noise(20)).detectable.median().item(), noise(RUNS)
     changed[..., 0] += size * change(200)[:, None]

@@ -1,1 +1,1 @@
-"""Formulas on plain arrays that several families of methods, or the checks, share."""
+"""Formulas on plain arrays that are shared by several methods or by the residual checks."""

@@ -1,4 +1,4 @@
-"""The two rules for the degree of a polynomial trend."""
+"""Two rules for choosing the degree of a polynomial trend."""
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -10,46 +10,48 @@ from trendscope.noise.autoregression import best_fit
 from trendscope.simulation.inference import normal_p_value
 
 
-def _residuals(y: Array, highest: int) -> list[Array]:
-    """What the polynomials of degree 0 to `highest` leave, up to the first that leaves nothing."""
+def _residuals_by_degree(y: Array, max_degree: int) -> list[Array]:
+    """Return the residuals of the fits of degree 0 to `max_degree`, or up to an exact fit."""
     observed = ~np.isnan(y)
-    highest = min(highest, observed.sum() // 3)
+    max_degree = min(max_degree, observed.sum() // 3)
     times = np.flatnonzero(observed)
-    basis = np.linalg.qr(legvander(2 * (times - times[0]) / np.ptp(times) - 1, highest))[0]
-    rest, found = y[observed], []
+    basis = np.linalg.qr(legvander(2 * (times - times[0]) / np.ptp(times) - 1, max_degree))[0]
+    residuals = y[observed]
+    by_degree = []
     for column in basis.T:
-        rest = rest - column * (column @ rest)
-        found.append(y.copy())
-        found[-1][observed] = rest
-        if rest.std() <= 1e-10 * np.nanstd(y):
-            found[-1] *= 0
+        residuals = residuals - column * (column @ residuals)
+        by_degree.append(y.copy())
+        by_degree[-1][observed] = residuals
+        if residuals.std() <= 1e-10 * np.nanstd(y):
+            by_degree[-1] *= 0
             break
-    return found
+    return by_degree
 
 
-def by_information(y: Array, highest: int) -> int:
-    """The degree with the smallest BIC, each degree's residuals having an AR model of their own."""
-    n, scores = count_observed(y), []
-    for degree, rest in enumerate(_residuals(y, highest)):
-        model = best_fit(rest, min(5, n // 20), price=np.log(n))
+def by_information(y: Array, max_degree: int) -> int:
+    """Return the degree with the smallest BIC. Each degree's residuals get a separate AR model."""
+    n = count_observed(y)
+    scores = []
+    for degree, residuals in enumerate(_residuals_by_degree(y, max_degree)):
+        model = best_fit(residuals, min(5, n // 20), price=np.log(n))
         if model.variance <= 0:
             return degree
-        # The last term is the price of a trend's parameters against persistent noise, which a
-        # polynomial can imitate: without it, higher degrees win by flattening the residuals.
+        bic = n * np.log(model.variance) + (degree + model.order) * np.log(n)
+        # A polynomial can imitate persistent noise, so its parameters get a further penalty.
+        # Without it, higher degrees would win by flattening the residuals.
         persistence = np.log(max(1, model.long_run_variance / model.variance))
-        scores.append(
-            n * np.log(model.variance)
-            + (degree + model.order) * np.log(n)
-            + degree * persistence / 2
-        )
+        scores.append(bic + degree * persistence / 2)
     return int(np.argmin(scores))
 
 
-def by_rank_test(y: Array, highest: int, alpha: float) -> int:
-    """The first degree whose residuals have no monotone trend. It is blind to a symmetric bend."""
-    residuals = _residuals(y, highest)
-    for degree, rest in enumerate(residuals):
-        s, variance, _ = kendall(rest[~np.isnan(rest)])
+def by_rank_test(y: Array, max_degree: int, alpha: float) -> int:
+    """Return the lowest degree whose residuals have no significant Mann-Kendall trend.
+
+    That test is for a monotone trend, so this rule cannot detect a symmetric bend.
+    """
+    by_degree = _residuals_by_degree(y, max_degree)
+    for degree, residuals in enumerate(by_degree):
+        s, variance, _ = kendall(residuals[~np.isnan(residuals)])
         if not variance or normal_p_value(s / np.sqrt(variance)) > alpha:
             return degree
-    return len(residuals) - 1
+    return len(by_degree) - 1

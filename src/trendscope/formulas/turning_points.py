@@ -1,4 +1,4 @@
-"""Counting peaks and troughs."""
+"""The turning-point statistic: the number of peaks and troughs in a series."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ FEWEST_VALUES = 8
 
 
 class TurningPoints(NamedTuple):
-    found: int
+    found: int  # the number of turning points
     expected: float
     sd: float
 
@@ -21,7 +21,10 @@ class TurningPoints(NamedTuple):
 
 
 def turning_points(y: Array) -> TurningPoints:
-    """Gaps are skipped: under the hypothesis, any subset of the values is in random order too."""
+    """Return the number of turning points, with its null mean and standard deviation.
+
+    Gaps are skipped: under the null hypothesis, any subset of the values is in random order too.
+    """
     values = y[~np.isnan(y)]
     values = values[np.r_[True, np.diff(values) != 0]]  # a run of equal values counts once
     n = len(values)
