@@ -56,7 +56,7 @@ def test_a_reference_is_cut_with_the_data(grid, rng, all_is_large):
 def test_counts_are_summed_only_if_every_block_holds_whole_numbers(rng):
     counts = simulated_grid(rng, 1200, rows=2).round().isel(lat=0).fillna(280).rename(lon="series")
     for data in (counts, counts + [0, 0, 0, 0.5]):
-        whole, lazy = (ts.prepare(own, resample="year") for own in (data, data.chunk(series=1)))
+        whole, lazy = (ts.prepare(array, resample="year") for array in (data, data.chunk(series=1)))
         assert ts.compare_counts(lazy, draws=99)["total"].equals(
             ts.compare_counts(whole, draws=99)["total"]
         )

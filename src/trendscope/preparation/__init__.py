@@ -1,1 +1,1 @@
-"""From what was read to what is tested: selection, resampling, alignment and season."""
+"""Prepare data for a test: selection, resampling, alignment and season."""

@@ -1,4 +1,4 @@
-"""Epidemic curves, each started on the day it reached the same number of cases."""
+"""Align epidemic curves, so that each starts on the day it reached a given number of cases."""
 
 import numpy as np
 import xarray as xr
@@ -9,7 +9,10 @@ from trendscope.core.time.axis import Axis
 
 
 def align(data: xr.DataArray, total: float) -> xr.DataArray:
-    """Day 1 is the first on which the running sum reaches `total`. All are cut to the shortest."""
+    """Start each series where its cumulative sum reaches `total`, and cut all to the shortest.
+
+    Times are numbered from 1, and the original dates are kept in the coordinate `date`.
+    """
     if data.dims == ("time",):
         return align(data.expand_dims("series", axis=1), total).isel(series=0)
     if data.dims != ("time", "series"):
@@ -18,16 +21,14 @@ def align(data: xr.DataArray, total: float) -> xr.DataArray:
             "Use `select` to keep one of each."
         )
     values, names = data.values, data["series"].values
-    running = np.nancumsum(values, axis=0)
-    if (never := running.max(axis=0) < total).any():
-        short = [
-            f"{name} ({top:,.0f})" for name, top in zip(names, running.max(axis=0), strict=True)
-        ]
+    cumulative = np.nancumsum(values, axis=0)
+    reached = cumulative.max(axis=0)
+    if too_low := [f"{names[k]} ({reached[k]:,.0f})" for k in np.flatnonzero(reached < total)]:
         raise InputError(
-            f"These series never reach a total of {total:g}: {comma_list(np.array(short)[never])}. "
+            f"These series never reach a total of {total:g}: {comma_list(too_low)}. "
             "Lower `align_at`, or leave them out with `select`."
         )
-    first = (running >= total).argmax(axis=0)
+    first = (cumulative >= total).argmax(axis=0)
     lengths = len(values) - (~np.isnan(values))[::-1].argmax(axis=0) - first
     days = np.arange(lengths.min())
     rows = first + days[:, None]

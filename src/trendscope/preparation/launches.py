@@ -1,4 +1,4 @@
-"""Soundings, put on the grid of the two standard launch hours."""
+"""Put data on a regular time axis, and soundings on that of the launch hours 00 and 12 UTC."""
 
 from typing import Literal
 
@@ -11,14 +11,14 @@ from trendscope.core.time import calendars
 from trendscope.core.time.axis import Axis, UnevenTimes
 from trendscope.core.time.calendars import DAY
 from trendscope.core.time.regular import place_on_axis, regular, require_fillable_axis
-from trendscope.preparation.jitter import without_jitter
+from trendscope.preparation.jitter import remove_jitter
 
 Launches = Literal["both", "apart", "00", "12", 0, 12]
 TOLERANCE_HOURS = 3.0
 
 
 def on_launch_grid(data: xr.DataArray, launches: Launches, tolerance: float) -> xr.DataArray:
-    """One sample for 00 and 12 UTC: the nearest sounding that has a value, within the tolerance."""
+    """Give each launch time the nearest sounding that has a value, within `tolerance` hours."""
     axis = Axis(data["time"].values)
     if not axis.dated:
         raise InputError("`launches` needs dates with hours, and there are none. Remove it.")
@@ -32,22 +32,22 @@ def on_launch_grid(data: xr.DataArray, launches: Launches, tolerance: float) -> 
             f"{comma_list(np.unique(axis.fields.second // 3600), 24)}. Change `launches` or "
             "`launch_tolerance`."
         )
-    width = data.size // len(axis)
-    require_fillable_axis(axis, slot, width)
+    n_series = data.size // len(axis)
+    require_fillable_axis(axis, slot, n_series)
     rows = np.flatnonzero(wanted)[np.argsort(distance[wanted], kind="stable")]
-    slots, first, which = np.unique(slot[rows], return_index=True, return_inverse=True)
-    values = data.values.reshape(len(axis), width).astype(float)
+    slots, first, slot_of_row = np.unique(slot[rows], return_index=True, return_inverse=True)
+    values = data.values.reshape(len(axis), n_series).astype(float)
     merged = values[rows[first]]
     for repeat in np.setdiff1d(np.arange(len(rows)), first):
-        kept = merged[which[repeat]]
-        np.copyto(kept, values[rows[repeat]], where=np.isnan(kept))
+        nearest = merged[slot_of_row[repeat]]
+        np.copyto(nearest, values[rows[repeat]], where=np.isnan(nearest))
     data = data.isel(time=rows[first]).copy(data=merged.reshape(-1, *data.shape[1:]))
 
     start, stop = slots[0], slots[-1] + 1
     if launches == "apart":
         start, stop = start - start % 2, stop + stop % 2
-    every = np.arange(start, stop)
-    times = calendars.from_seconds(every * (DAY // 2), calendars.calendar_of(axis.times))
+    seconds = np.arange(start, stop) * (DAY // 2)
+    times = calendars.from_seconds(seconds, calendars.calendar_of(axis.times))
     data = place_on_axis(data, slots - start, times)
     if launches == "apart":
         hours = [data[k::2].assign_coords(time=times[::2], hour=12 * k) for k in (0, 1)]
@@ -63,11 +63,14 @@ def on_launch_grid(data: xr.DataArray, launches: Launches, tolerance: float) -> 
 
 
 def on_grid(data: xr.DataArray, or_as_it_is: bool = False) -> xr.DataArray:
-    """Any data on a regular axis, as nearly every method needs them."""
+    """Return the data on a regular time axis, which nearly every method needs.
+
+    Uneven times are an error, unless the caller allows them. They then pass unchanged.
+    """
     if data.attrs.get("sampling") == "soundings":
         return on_launch_grid(data, "both", TOLERANCE_HOURS)
     try:
-        return regular(without_jitter(data))
+        return regular(remove_jitter(data))
     except UnevenTimes:
         if or_as_it_is:
             return data

@@ -1,6 +1,5 @@
 """The periods that data are resampled to: which one each time falls in, and where each begins."""
 
-import re
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -24,11 +23,11 @@ _STEPS = {
     "season": Step("month", 3),
     "year": Step("month", 12),
 }
-_MONDAY = 4 * DAY  # day 0 was a Thursday
-_INITIALS = "JFMAMJJASOND"
+_MONDAY = 4 * DAY  # the first Monday, in seconds: day 0 was a Thursday
+_MONTH_INITIALS = "JFMAMJJASOND"
 
 
-def _step_of(to: str | float) -> Step:
+def _parse_step(to: str | float) -> Step:
     if not isinstance(to, str):
         return Step("index", to)
     amount, name = (1, to) if to in _STEPS else parse_duration(to)
@@ -37,38 +36,35 @@ def _step_of(to: str | float) -> Step:
     return Step(_STEPS[name].unit, int(amount * _STEPS[name].size))
 
 
-def _named(to: str) -> str:
+def _check_period(to: str) -> str:
     if to not in _STEPS and not to[:1].isdigit():
         raise ValueError(f"it should be one of {', '.join(_STEPS)}, or a length such as '6 hours'")
-    _step_of(to)
+    _parse_step(to)
     return to
 
 
-def _run_of_months(letters: str) -> list[int]:
-    starts = [
-        found.start()
-        for found in re.finditer(f"(?={re.escape(letters.upper())})", 2 * _INITIALS)
-        if found.start() < 12
-    ]
-    if len(starts) != 1 or len(letters) > 12:
+def _parse_season(initials: str) -> list[int]:
+    """Return the month numbers for a season's initials: [12, 1, 2] for "DJF"."""
+    starts = [k for k in range(12) if (2 * _MONTH_INITIALS).startswith(initials.upper(), k)]
+    if len(starts) != 1 or len(initials) > 12:
         raise ValueError(
             "give a season's initials, as in DJF, or the months' numbers, as in [6, 7]"
         )
-    return [(starts[0] + k) % 12 + 1 for k in range(len(letters))]
+    return [(starts[0] + k) % 12 + 1 for k in range(len(initials))]
 
 
-Period = Annotated[str, AfterValidator(_named)] | PositiveFloat
+Period = Annotated[str, AfterValidator(_check_period)] | PositiveFloat
 Month = Annotated[int, Field(ge=1, le=12)]
 Months = (
     Month
     | Annotated[list[Month], Field(min_length=1)]
-    | Annotated[str, AfterValidator(_run_of_months)]
+    | Annotated[str, AfterValidator(_parse_season)]
 )
 Aggregate = Literal["mean", "sum", "max", "min", "count"]
 
 
-def first_of(months: list[int]) -> int:
-    """The month to start years in, so that a season across New Year stays together."""
+def year_start_for(months: list[int]) -> int:
+    """Return the month to start years in, so that a season across New Year stays together."""
     if not {12, 1} <= set(months) or len(set(months)) == 12:
         return 1
     return next(month for month in range(12, 0, -1) if month - 1 not in months)
@@ -76,13 +72,15 @@ def first_of(months: list[int]) -> int:
 
 @dataclass(frozen=True)
 class Periods:
+    """The division of `axis` into periods of length `to`, numbered from a fixed origin."""
+
     axis: Axis
     to: str | float
     year_start: int | None
 
     @property
     def step(self) -> Step:
-        step = _step_of(self.to)
+        step = _parse_step(self.to)
         if self.axis.dated and step.unit == "index":
             raise InputError("The times are dates, so `resample` needs a unit, as in '10 days'.")
         if not self.axis.dated and step.unit != "index":
@@ -93,25 +91,26 @@ class Periods:
 
     @property
     def name(self) -> str:
-        return (
-            self.to if isinstance(self.to, str) and self.to in _STEPS else f"period of {self.step}"
-        )
+        return str(self.to) if self.to in _STEPS else f"period of {self.step}"
 
     @property
     def _origin(self) -> int:
+        """Where period 0 starts, in the unit of the step."""
         if self.step.unit == "month":
             return (self.year_start or (12 if self.to == "season" else 1)) - 1
         return _MONDAY if self.step.unit == "second" and self.step.size % (7 * DAY) == 0 else 0
 
     def numbers(self) -> Array:
+        """Return the number of the period that each time falls in."""
         counts = self.axis.counts(self.step.unit) - self._origin
         if self.step.unit == "index":
             return np.floor(counts / self.step.size + 1e-9).astype(np.int64)
         return counts // self.step.size
 
     def starts(self, numbers: Array) -> Array:
+        """Return the time at which each of these periods starts."""
         counts = numbers * self.step.size + self._origin
         if self.step.unit == "index":
             return counts
-        make = calendars.month_starts if self.step.unit == "month" else calendars.from_seconds
-        return make(counts, calendars.calendar_of(self.axis.times))
+        to_times = calendars.month_starts if self.step.unit == "month" else calendars.from_seconds
+        return to_times(counts, calendars.calendar_of(self.axis.times))

@@ -1,4 +1,4 @@
-"""A reference series, lined up with the data it is to be compared with."""
+"""Align a reference series with the data that it is to be compared with."""
 
 import numpy as np
 import xarray as xr
@@ -28,15 +28,16 @@ def align_reference(data: xr.DataArray, given: Data, tally: Tally | None = None)
     reference = on_grid(reference)
     if extra := set(reference.dims) - set(data.dims):
         raise InputError(f"The reference has several series, by {comma_list(extra)}. Select one.")
-    for aspect, own, other in zip(
-        ("time step", "calendar", "unit"), _kind(data), _kind(reference), strict=True
-    ):
-        if own and other and own != other:
+    of_reference = _describe(reference)
+    for aspect, ours in _describe(data).items():
+        theirs = of_reference[aspect]
+        if ours and theirs and ours != theirs:
             raise InputError(
-                f"The {aspect} is {own} in the data and {other} in the reference. Make them alike."
+                f"The {aspect} is {ours} in the data and {theirs} in the reference. "
+                "Make them alike."
             )
-    frame = _by_period(data)
-    values = _by_period(reference).reindex_like(frame).variable.set_dims(frame.sizes).data
+    target = _label_by_period(data)
+    values = _label_by_period(reference).reindex_like(target).variable.set_dims(target.sizes).data
     if in_memory(data):
         (tally or Tally()).require(
             np.count_nonzero(~np.isnan(np.asarray(values) - data.values)),
@@ -46,14 +47,16 @@ def align_reference(data: xr.DataArray, given: Data, tally: Tally | None = None)
     return xr.DataArray(values, dims=data.dims).rename(selected_name(reference) or str(name))
 
 
-def _kind(data: xr.DataArray) -> tuple[str, str, str]:
+def _describe(data: xr.DataArray) -> dict[str, str]:
+    """Return the properties in which the data and their reference must agree."""
     axis = Axis(data["time"].values)
     calendar = (calendars.calendar_of(axis.times) or "standard") if axis.dated else "absent"
-    return str(axis.step), calendar, unit_of(data).replace("deg", "°").replace(" ", "")
+    unit = unit_of(data).replace("deg", "°").replace(" ", "")
+    return {"time step": str(axis.step), "calendar": calendar, "unit": unit}
 
 
-def _by_period(data: xr.DataArray) -> xr.DataArray:
-    """Stamped so that the 00 and 12 UTC launches of a day, or two stamps of a month, meet."""
+def _label_by_period(data: xr.DataArray) -> xr.DataArray:
+    """Label samples by their period, so that different stamps of one day or month match."""
     axis = Axis(data["time"].values)
     if axis.step.unit == "second" and axis.step.size == calendars.DAY:
         return data.assign_coords(time=axis.seconds // calendars.DAY)

@@ -1,4 +1,4 @@
-"""The seasonal cycle: what is left, phase by phase, once a moving average is taken out."""
+"""Estimate the seasonal cycle from the residuals about a moving average of one period."""
 
 from functools import cached_property, lru_cache
 
@@ -11,11 +11,15 @@ from trendscope.core.time.calendars import DAY
 from trendscope.core.types import Array
 from trendscope.preparation.smoothing import centred_mean, interpolate_gaps
 
-_FEWEST_HARMONICS, _MOST_HARMONICS = 3, 12
+MIN_HARMONICS, MAX_HARMONICS = 3, 12
 
 
 class Season:
-    """The seasons of one time axis. Without a `period`, the dates decide what they are."""
+    """The seasonal model for one time axis. Without a `period`, it follows from the dates.
+
+    The cycle is a mean for each phase of the period. An annual cycle in data that are not monthly
+    is instead fitted `by_calendar`: as harmonics of the year, plus a mean for each time of day.
+    """
 
     def __init__(self, axis: Axis, period: int | str | None = None) -> None:
         self.axis = axis
@@ -28,9 +32,8 @@ class Season:
         if period is None and self.per_day > 1 and len(axis) < 2 * year:
             self.period = self.per_day
         # A year is no whole number of days or weeks, so counting samples would drift.
-        self.by_calendar = (
-            by_seconds and year >= 12 and self.period in (year, 365 * self.per_day * (year >= 365))
-        )
+        is_annual = self.period == year or (year >= 365 and self.period == 365 * self.per_day)
+        self.by_calendar = by_seconds and year >= 12 and is_annual
         if self.period < 2:
             raise InputError(
                 f"With a step of {axis.step} the season has fewer than 2 samples, so there is "
@@ -46,16 +49,15 @@ class Season:
 
     @property
     def parameters(self) -> int:
-        return 2 * _FEWEST_HARMONICS + self.per_day - 1 if self.by_calendar else self.period - 1
+        """The smallest number of free parameters in the cycle."""
+        return 2 * MIN_HARMONICS + self.per_day - 1 if self.by_calendar else self.period - 1
 
     def of(self, y: Array) -> Array:
-        """The cycle in `y`, centred on zero."""
+        """Return the seasonal cycle of `y` at every sample, centred on zero."""
         observed = np.flatnonzero(~np.isnan(y))
         span = observed[-1] - observed[0] + 1 if len(observed) else 0
-        if (
-            span < 2 * self.period - 2 * self.by_calendar * self.per_day
-            or len(observed) < 2 * self.parameters
-        ):
+        shortest_cycle = self.period - self.per_day if self.by_calendar else self.period
+        if span < 2 * shortest_cycle or len(observed) < 2 * self.parameters:
             raise InputError(
                 f"Deseasonalising needs two whole cycles ({2 * self.period} samples), and the "
                 f"record spans {span} with {len(observed)} values. Use a longer period, or do not "
@@ -67,69 +69,73 @@ class Season:
             trend = centred_mean(y - cycle, self.period, cover=0.2)
             if np.isnan(trend).all():
                 trend = np.full(len(y), np.nanmean(y - cycle))
-            cycle = (
-                self._by_date(y - interpolate_gaps(trend))
-                if self.by_calendar
-                else self._by_phase(y, trend)
-            )
+            if self.by_calendar:
+                cycle = self._fit_by_calendar(y - interpolate_gaps(trend))
+            else:
+                cycle = self._fit_by_phase(y, trend)
         return cycle
 
-    def _by_phase(self, y: Array, trend: Array) -> Array:
+    def _fit_by_phase(self, y: Array, trend: Array) -> Array:
         phase = np.arange(len(y)) % self.period
-        means = _means(y - trend, phase)[0]
+        means = _group_means(y - trend, phase)[0]
         # A phase seen only at the ends of the record has no moving average of its own.
-        means = np.where(np.isnan(means), _means(y - interpolate_gaps(trend), phase)[0], means)
+        means = np.where(
+            np.isnan(means), _group_means(y - interpolate_gaps(trend), phase)[0], means
+        )
         return np.nan_to_num(means - np.nanmean(means))[phase]
 
     @cached_property
     def _days(self) -> tuple[Array, Array, Array]:
         """Each sample's day, the middle sample of each day, and the day's annual harmonics."""
         day = np.unique(self.axis.seconds // DAY, return_inverse=True)[1]
-        middle = _means(np.arange(len(day), dtype=float), day)[0]
-        angle = 2 * np.pi * _means(calendars.year_fraction(self.axis.times), day)[0]
-        most = min(_MOST_HARMONICS, self.period // self.per_day // 4)
-        waves = [wave(k * angle) for k in range(1, most + 1) for wave in (np.cos, np.sin)]
+        middle = _group_means(np.arange(len(day), dtype=float), day)[0]
+        angle = 2 * np.pi * _group_means(calendars.year_fraction(self.axis.times), day)[0]
+        n_harmonics = min(MAX_HARMONICS, self.period // self.per_day // 4)
+        waves = [wave(k * angle) for k in range(1, n_harmonics + 1) for wave in (np.cos, np.sin)]
         return day, middle, np.column_stack([np.ones(len(angle)), *waves])
 
-    def _by_date(self, rest: Array) -> Array:
-        """f1(day of year) + f2(hour), each fitted in turn to what the other leaves."""
-        day, middle, waves = self._days
-        part_of_year = np.floor(np.arctan2(waves[:, 2], waves[:, 1]) * 20)  # about three days
-        hour = np.arange(len(rest)) % self.per_day
-        annual = daily = np.zeros(len(rest))
+    def _fit_by_calendar(self, detrended: Array) -> Array:
+        """Return f1(day of year) + f2(time of day), fitted by backfitting."""
+        day, middle, basis = self._days
+        part_of_year = np.floor(np.arctan2(basis[:, 2], basis[:, 1]) * 20)  # about three days
+        index = np.arange(len(detrended))
+        hour = index % self.per_day
+        annual = daily = np.zeros(len(detrended))
         for _ in range(3 if self.per_day > 1 else 1):
-            hourly = _means(rest - annual, hour)[0]
+            hourly = _group_means(detrended - annual, hour)[0]
             daily = np.nan_to_num(hourly - np.nanmean(hourly))[hour]
-            smooth = _harmonic_fit(waves, *_means(rest - daily, day))
-            # In a season that is never observed the harmonics are free, and must not set the level.
-            typical = smooth[np.isin(part_of_year, part_of_year[day[~np.isnan(rest)]])]
-            centre = typical.mean() if len(typical) < len(smooth) else 0
-            annual = np.interp(
-                np.arange(len(rest)), middle, np.clip(smooth, typical.min(), typical.max()) - centre
-            )
+            smooth = _fit_harmonics(basis, *_group_means(detrended - daily, day))
+            # In a season that is never observed the harmonics are arbitrary, so they are clipped
+            # to the range of the observed seasons, which also set the level.
+            in_season = smooth[np.isin(part_of_year, part_of_year[day[~np.isnan(detrended)]])]
+            centre = in_season.mean() if len(in_season) < len(smooth) else 0
+            clipped = np.clip(smooth, in_season.min(), in_season.max())
+            annual = np.interp(index, middle, clipped - centre)
         return annual + daily
 
 
-def _means(values: Array, group: Array) -> tuple[Array, Array]:
+def _group_means(values: Array, group: Array) -> tuple[Array, Array]:
+    """Return the mean and the number of the observed values in each group."""
     count = np.bincount(group, ~np.isnan(values))
     return np.bincount(group, np.nan_to_num(values)) / np.where(count, count, np.nan), count
 
 
-def _harmonic_fit(waves: Array, means: Array, counts: Array) -> Array:
-    """Smooth across days with as many harmonics as BIC wants, allowing for autocorrelation.
+def _fit_harmonics(basis: Array, means: Array, counts: Array) -> Array:
+    """Fit harmonics to daily means, choosing their number by BIC adjusted for autocorrelation.
 
-    A mean for every single day would also remove noise, and later tests would think it smaller.
+    A mean for every single day would also remove noise, which later tests would then underestimate.
     """
     y = np.nan_to_num(means)
-    gram, cross = (waves.T * counts) @ waves, (waves.T * counts) @ y
-    sizes = range(2 * _FEWEST_HARMONICS + 1, waves.shape[1] + 1, 2)
+    gram, cross = (basis.T * counts) @ basis, (basis.T * counts) @ y
+    sizes = range(2 * MIN_HARMONICS + 1, basis.shape[1] + 1, 2)
     fits = [np.linalg.lstsq(gram[:k, :k], cross[:k], rcond=1e-10)[0] for k in sizes]
-    rest = (y - waves[:, : len(fits[-1])] @ fits[-1]) * np.sqrt(counts)
+    residuals = (y - basis[:, : len(fits[-1])] @ fits[-1]) * np.sqrt(counts)
+    rss = residuals @ residuals
     days = np.count_nonzero(counts)
-    persistence = np.clip(rest[1:] @ rest[:-1] / max(rest @ rest, 1e-300), 0, 0.98)
-    price = np.log(days) * (rest @ rest) / days * (1 + persistence) / (1 - persistence)
-    best = max(fits, key=lambda fit: fit @ cross[: len(fit)] - price * len(fit))
-    return waves[:, 1 : len(best)] @ best[1:]
+    lag1 = np.clip(residuals[1:] @ residuals[:-1] / max(rss, 1e-300), 0, 0.98)
+    penalty = np.log(days) * rss / days * (1 + lag1) / (1 - lag1)
+    best = max(fits, key=lambda fit: fit @ cross[: len(fit)] - penalty * len(fit))
+    return basis[:, 1 : len(best)] @ best[1:]
 
 
 #: The series of a batch share their axis, and so the work done on its dates.

@@ -1,4 +1,4 @@
-"""Choosing a period and some of the series."""
+"""Select a period of time and some of the series."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,8 @@ from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 
 
-def period(data: xr.DataArray, start: object, end: object) -> xr.DataArray:
+def select_period(data: xr.DataArray, start: object, end: object) -> xr.DataArray:
+    """Keep the times from `start` to `end`, both included."""
     if start is None and end is None:
         return data
     axis = Axis(data["time"].values)
@@ -36,26 +37,27 @@ def select(data: xr.DataArray, labels: Mapping[str, object]) -> xr.DataArray:
         if not isinstance(wanted, list):
             data = data.isel({dim: find_label(data, dim, wanted)})
             continue
-        places = [find_label(data, dim, label) for label in wanted]
-        if len(set(places)) < len(places) or not places:
-            raise InputError(
-                f"Name each {dim} once, and at least one, not: [{comma_list(wanted)}]."
-            )
-        data = data.isel({dim: places})
+        positions = [find_label(data, dim, label) for label in wanted]
+        if len(set(positions)) < len(positions) or not positions:
+            given = comma_list(wanted)
+            raise InputError(f"Name each {dim} once, and at least one, not: [{given}].")
+        data = data.isel({dim: positions})
     return data
 
 
-def without_empty_ends(data: xr.DataArray) -> xr.DataArray:
-    """Drop the times before and after the record, which other series had brought along."""
-    return data.isel(time=extent_of(held_times(data)))
+def trim_empty_ends(data: xr.DataArray) -> xr.DataArray:
+    """Drop the times before the first value and after the last, which selection can leave."""
+    return data.isel(time=extent_of(observed_times(data)))
 
 
-def held_times(data: xr.DataArray) -> Array:
+def observed_times(data: xr.DataArray) -> Array:
+    """Return a mask of the times at which any series has a value."""
     return np.any(data.notnull().values.reshape(data.sizes["time"], -1), axis=1)
 
 
-def extent_of(held: Array) -> slice:
-    if not held.any():
+def extent_of(observed: Array) -> slice:
+    """Return the slice from the first observed time to the last."""
+    if not observed.any():
         raise InputError("Every selected value is missing. Change the selection or the period.")
-    first, last = np.flatnonzero(held)[[0, -1]].tolist()
+    first, last = np.flatnonzero(observed)[[0, -1]].tolist()
     return slice(first, last + 1)

@@ -1,7 +1,7 @@
 """The steps of `prepare` that work on values, in three stages.
 
-Each treats a block of series as it would the whole array. Between two of them the empty ends of
-the record may be dropped, which takes all series to know.
+The stages are `load`, `coarsen` and `finish`. Each treats a block of series as it would the whole
+array. Between two stages the empty ends of the record may be trimmed, which depends on all series.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from trendscope.core.errors import InputError
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array, Data
 from trendscope.preparation import alignment, derived, periods, resampling, selection
-from trendscope.preparation.jitter import without_jitter
+from trendscope.preparation.jitter import remove_jitter
 from trendscope.preparation.launches import on_grid
 from trendscope.preparation.reference import align_reference
 from trendscope.preparation.season import Season
@@ -24,31 +24,35 @@ from trendscope.preparation.smoothing import polynomial
 from trendscope.preparation.tally import Tally
 
 
-def loaded(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.DataArray:
+def load(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.DataArray:
+    """Read the values into memory, and apply `difference`."""
     limits.require_loadable(data.size)
     data = data.astype(float).load()
     if not steps.difference:
         return data
-    # Before the period is cut, whose first value would else be a total.
-    return selection.period(derived.differenced(data, tally), steps.start, steps.end)
+    # Difference before selecting the period, or its first value would be a cumulative total.
+    return selection.select_period(derived.to_increments(data, tally), steps.start, steps.end)
 
 
-def coarsened(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.DataArray:
+def coarsen(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.DataArray:
+    """Apply `months` and `resample`."""
     if steps.resample:
-        data = without_jitter(data)
+        data = remove_jitter(data)
     if steps.months:
-        data = derived.in_months(data, steps.months)
-    return _resampled(data, steps, tally) if steps.resample else data
+        data = derived.keep_months(data, steps.months)
+    return _resample(data, steps, tally) if steps.resample else data
 
 
-def gridded(data: xr.DataArray, steps: SimpleNamespace) -> xr.DataArray:
+def regularise(data: xr.DataArray, steps: SimpleNamespace) -> xr.DataArray:
+    """Put the data on a regular time axis. Uneven times pass if no later step needs one."""
     return on_grid(data, or_as_it_is=not (steps.align_at or steps.deseasonalise or steps.detrend))
 
 
-def finished(
+def finish(
     data: xr.DataArray, steps: SimpleNamespace, reference: Data, tally: Tally
 ) -> xr.DataArray:
-    data = gridded(data, steps)
+    """Regularise the time axis, and apply `reference`, `align_at`, `deseasonalise`, `detrend`."""
+    data = regularise(data, steps)
     if reference is not None:
         aligned = align_reference(data, reference, tally)
         data = data.assign_coords(reference=aligned.variable).assign_attrs(reference=aligned.name)
@@ -57,74 +61,64 @@ def finished(
     if steps.deseasonalise:
         period = None if steps.deseasonalise is True else steps.deseasonalise
         season = Season(Axis(data["time"].values), period)
-        data = with_notes(_without(data, season.of, tally), f"We removed {season}.")
+        data = with_notes(_subtract(data, season.of, tally), f"We removed {season}.")
     if degree := int(steps.detrend):
-        data = _without(
+        data = _subtract(
             data, lambda y: polynomial(y, degree)(np.arange(len(y))) - np.nanmean(y), tally
         )
         data = with_notes(data, f"We removed a polynomial trend of degree {degree}.")
     return data
 
 
-def _resampled(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.DataArray:
-    how, first = steps.aggregate, steps.year_start
+def _resample(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.DataArray:
+    how, year_start = steps.aggregate, steps.year_start
     if how == "count":
         data = derived.exceedances(data, steps.above, steps.below)
         data = data.drop_vars("packing_step", errors="ignore")
     elif how is None and (steps.difference or steps.align_at or derived.are_counts(data)):
         how = "sum"
-    if steps.months and not first and periods.first_of(steps.months) > 1:
-        first = periods.first_of(steps.months)
-    if first and steps.resample == "year":
-        data = with_notes(
-            data, f"We let each year begin in month {first}, and dated it by its start."
-        )
-    own = periods.Periods(Axis(data["time"].values), steps.resample, first)
-    return resampling.resample(
-        data.drop_vars("samples", errors="ignore"),
-        own,
-        how,
-        steps.completeness,
-        steps.months,
-        tally,
-    )
+    if steps.months and not year_start and periods.year_start_for(steps.months) > 1:
+        year_start = periods.year_start_for(steps.months)
+    if year_start and steps.resample == "year":
+        note = f"We let each year begin in month {year_start}, and dated it by its start."
+        data = with_notes(data, note)
+    target = periods.Periods(Axis(data["time"].values), steps.resample, year_start)
+    data = data.drop_vars("samples", errors="ignore")
+    return resampling.resample(data, target, how, steps.completeness, steps.months, tally)
 
 
-def _without(data: xr.DataArray, part: Callable[[Array], Array], tally: Tally) -> xr.DataArray:
-    """Subtract `part` of each series, and keep it in the coordinate `removed`.
+def _subtract(data: xr.DataArray, fit: Callable[[Array], Array], tally: Tally) -> xr.DataArray:
+    """Subtract the component that `fit` returns for each series, and keep it in `removed`.
 
-    In a batch, a series that has no such part becomes NaN, with the reason in `status`.
+    In a batch, a series for which the fit fails becomes NaN, with the reason in `status`.
     """
     columns = data.values.reshape(len(data), -1)
     removed, from_reference = np.full((2, *columns.shape), np.nan)
     status = np.full(columns.shape[1], "ok", object)
     if "status" in data.coords:
         status[:] = data["status"].values.ravel()
-    reference = (
-        data["reference"].values.reshape(columns.shape) if "reference" in data.coords else None
-    )
+    reference = None
+    if "reference" in data.coords:
+        reference = data["reference"].values.reshape(columns.shape)
     for index in np.flatnonzero(status == "ok"):
         y = columns[:, index]
         try:
             if np.isinf(y).any():
                 raise InputError("Some values are infinite. Correct them, or make them missing.")
-            removed[:, index] = part(y)
+            removed[:, index] = fit(y)
             if reference is not None:
                 # Estimated on the difference, where the weather that both share cannot blur it.
-                from_reference[:, index] = removed[:, index] - part(y - reference[:, index])
+                from_reference[:, index] = removed[:, index] - fit(y - reference[:, index])
         except InputError as error:
-            removed[:, index], status[index] = np.nan, str(error)
+            removed[:, index] = np.nan
+            status[index] = str(error)
     tally.require(np.count_nonzero(status == "ok"), status[0])
     removed = removed.reshape(data.shape)
-    coords: dict = {
-        "removed": (data.dims, removed + data.coords.get("removed", xr.DataArray(0)).values)
-    }
+    removed_earlier = data["removed"].values if "removed" in data.coords else 0
+    coords: dict = {"removed": (data.dims, removed + removed_earlier)}
     if reference is not None:
         coords["reference"] = (data.dims, (reference - from_reference).reshape(data.shape))
-    if (status != "ok").any() or tally.of_block:
+    if (status != "ok").any() or tally.for_block:
         coords["status"] = (data.dims[1:], status.astype(str).reshape(data.shape[1:]))
-    return (
-        data.copy(data=data.values - removed)
-        .assign_coords(coords)
-        .drop_vars("samples", errors="ignore")
-    )
+    residuals = data.copy(data=data.values - removed)
+    return residuals.assign_coords(coords).drop_vars("samples", errors="ignore")

@@ -1,4 +1,4 @@
-"""`prepare`: the steps between a file and a test, in their fixed order."""
+"""`prepare`: the steps between reading data and testing them, in their fixed order."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,12 +23,12 @@ from trendscope.core.options import (
 )
 from trendscope.core.types import Data
 from trendscope.preparation import periods, selection, stages
-from trendscope.preparation.in_blocks import prepared_in_blocks
+from trendscope.preparation.in_blocks import prepare_in_blocks
 from trendscope.preparation.launches import TOLERANCE_HOURS, Launches, on_launch_grid
 from trendscope.preparation.tally import Tally
 from trendscope.readers.frames import as_data
 
-#: The steps that put a series on its time axis, and that a reference goes through on its own.
+#: The steps that decide a series' time axis. A reference goes through them separately.
 GRIDDING = [
     "launches",
     "launch_tolerance",
@@ -66,90 +66,156 @@ def prepare(
     deseasonalise: bool | Length = False,
     detrend: bool | Degree = False,
 ) -> xr.DataArray:
-    """Get data ready for a test, as the config's `prepare` does. The steps run in this order.
+    """Select, resample, deseasonalise or detrend data before a test.
 
-    launches: which soundings to keep: 00 and 12 UTC as one series ("both", the default for
-        soundings), along a dimension `hour` ("apart"), or one of them.
-    launch_tolerance: how many hours a sounding may lie from 00 or 12 UTC.
-    select: labels by dimension, as in {"series": ["DEU", "Italy"]} or {"level": 500}.
-    difference: true to turn running totals into what was added at each time.
-    start, end: the period. Both count whole: an end of 2017 is that year's last day.
-    months: keep only these, as numbers or as a season's initials, such as "DJF".
-    resample: "minute", "hour", "day", "week" (from Monday), "month", "season" (DJF, MAM, ...),
-        "year", a length such as "6 hours", or a number where the times are numbers. Each period is
-        dated by its start.
-    year_start: the month in which years begin, such as 10 for water years. By default January, or
-        where `months` run across New Year, the first of them.
-    aggregate: "mean", "sum", "max", "min" or "count". By default the sum for counts, and otherwise
-        the mean. Counts are known by their unit or name, `difference`, `align_at` or the test.
-    above, below: for "count", the thresholds that a value must lie beyond.
-    completeness: the share of its samples that a period needs. By default all of them for sums
-        and for periods of at most 12 samples, and otherwise 0.8. With uneven times, it is a share
-        of the median number.
-    align_at: start each series where its running total reaches this, and number days from 1.
-    reference: a series to test against with `snht`. It goes through the same steps but `select`.
-    deseasonalise: true to take the season from the dates, or its period.
-    detrend: true to remove a straight line, or a polynomial's degree.
+    This does what the `prepare` section of a config does. The steps run in the order of the
+    arguments below, and each is skipped unless it is asked for.
+
+    Parameters
+    ----------
+    data : xarray.DataArray, pandas.Series, pandas.DataFrame or array_like
+        One series or many. A DataArray needs a dimension `time`. Anything else has time along its
+        first axis.
+    launches : {"both", "apart", "00", "12"}, optional
+        Which soundings to keep: 00 and 12 UTC as one series ("both", the default for soundings),
+        both along a dimension `hour` ("apart"), or only one of the two hours.
+    launch_tolerance : float, default 3.0
+        How many hours a sounding may lie from 00 or 12 UTC.
+    select : dict, optional
+        The labels to keep, by dimension, as in {"series": ["DEU", "Italy"]} or {"level": 500}.
+    difference : bool, default False
+        Whether to turn cumulative totals into the increment at each time.
+    start : str, int or float, optional
+        The start of the period to keep. It is included: 2001 means that year's first day.
+    end : str, int or float, optional
+        The end of the period to keep. It is included: 2017 means that year's last day.
+    months : int, list of int or str, optional
+        The calendar months to keep, as numbers or as a season's initials, such as "DJF".
+    resample : str or float, optional
+        The period to aggregate to: "minute", "hour", "day", "week" (from Monday), "month", "season"
+        (DJF, MAM, ...), "year", a length such as "6 hours", or a number where the times are
+        numbers. Each period is dated by its start.
+    year_start : int, optional
+        The month in which years begin, such as 10 for water years. By default it is January, or
+        the first of `months` if they run across New Year.
+    aggregate : {"mean", "sum", "max", "min", "count"}, optional
+        How to combine the samples of a period. By default counts are summed, and other data are
+        averaged. Counts are recognised by their unit or name, by `difference` or `align_at`, or by
+        the test that is run on them.
+    above : float, optional
+        For "count", the threshold that a value must lie above.
+    below : float, optional
+        For "count", the threshold that a value must lie below.
+    completeness : float, optional
+        The fraction of its samples that a period needs in order not to be a gap. By default it is
+        1 for sums and for periods of at most 12 samples, and otherwise 0.8. With uneven times, it
+        is a fraction of the median number of samples in a period.
+    align_at : float, optional
+        Start each series where its cumulative total reaches this value, and number days from 1.
+    reference : xarray.DataArray, pandas.Series or array_like, optional
+        A series to test against with `snht`. It goes through the same steps, except `select`.
+    deseasonalise : bool, int or str, default False
+        True to remove the seasonal cycle that the dates imply, or the period of the cycle to
+        remove, in samples or as a duration.
+    detrend : bool or int, default False
+        True to remove a straight line, or the degree of the polynomial to remove. The mean is kept.
+
+    Returns
+    -------
+    xarray.DataArray
+        The prepared data, with `time` first. The attribute `notes` says what was done. Depending on
+        the steps, it has the coordinates `removed` (the season and trend that were subtracted),
+        `reference`, `date` (the original dates of aligned series) and `status` (why a series of a
+        batch could not be deseasonalised or detrended).
+
+    Examples
+    --------
+    Winter means of four years of simulated daily temperatures. Each winter is dated by its
+    December, and the incomplete ones at the ends are gaps.
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import trendscope as ts
+    >>> days = pd.date_range("2000-01-01", "2003-12-31")
+    >>> cycle = 10 - 8 * np.cos(2 * np.pi * days.dayofyear / 365.25)
+    >>> noise = np.random.default_rng(0).normal(scale=0.5, size=len(days))
+    >>> daily = pd.Series(cycle + noise, days)
+    >>> winters = ts.prepare(daily, months="DJF", resample="year").dropna("time")
+    >>> winters["time"].dt.strftime("%Y-%m").values.tolist()
+    ['2000-12', '2001-12', '2002-12']
+
+    Monthly means without their seasonal cycle keep the overall level.
+
+    >>> monthly = ts.prepare(daily, resample="month", deseasonalise=True)
+    >>> monthly.sizes["time"], round(float(monthly.mean()))
+    (48, 10)
+
+    References
+    ----------
+    .. [1] The trendscope documentation, docs/methods.md, section "Trend and season".
     """
     steps = checked_steps({name: value for name, value in locals().items() if name != "data"})
     if not isinstance(reference, np.ndarray | list | None):
-        reference = stages.gridded(
-            _coarse(_chosen(as_data(reference), steps, None), steps, None), steps
-        )
+        reference = _select(as_data(reference), steps, select=None)
+        reference = stages.regularise(_load_and_coarsen(reference, steps, select=None), steps)
     return run_steps(data, steps, BlockStream(), reference)
 
 
 def run_steps(
     data: Data, steps: SimpleNamespace, stream: BlockStream, reference: Data = None
 ) -> xr.DataArray:
-    """Prepare the data. The reference has already been through the GRIDDING steps.
+    """Prepare the data. The reference has already been put on its time axis.
 
     The blocks of a large array go through `stream`.
     """
-    array = _chosen(as_data(data), steps, steps.select)
+    array = _select(as_data(data), steps, steps.select)
     if reference is not None and steps.align_at:
         raise InputError(
             "Aligned series have no common dates for a reference. Drop one of the two."
         )
-    in_step = (
-        isinstance(reference, np.ndarray | list) and np.ndim(reference) > 1
-    )  # it has no labels
-    if (is_large(array) or is_chunked(array)) and not (steps.align_at or in_step):
-        works = (
-            steps.resample or steps.deseasonalise or steps.detrend
-        )  # else blocks are only copied
-        stream = stream if works else replace(stream, run=one_by_one)
-        return prepared_in_blocks(array, steps, reference, stream)
-    return stages.finished(_coarse(array, steps, steps.select), steps, reference, Tally())
+    # A reference of several series without labels cannot be cut into blocks.
+    unlabelled = isinstance(reference, np.ndarray | list) and np.ndim(reference) > 1
+    if (is_large(array) or is_chunked(array)) and not (steps.align_at or unlabelled):
+        if not (steps.resample or steps.deseasonalise or steps.detrend):
+            stream = replace(stream, run=one_by_one)  # blocks are only copied, so use no workers
+        return prepare_in_blocks(array, steps, reference, stream)
+    return stages.finish(_load_and_coarsen(array, steps, steps.select), steps, reference, Tally())
 
 
 def checked_steps(given: Mapping[str, Any], where: str = "") -> SimpleNamespace:
+    """Validate the arguments of `prepare`, and return them with their defaults filled in.
+
+    `where` is their place in the config, for error messages.
+    """
     steps = SimpleNamespace(**checked_arguments(prepare, given, where))
     del steps.reference  # It is data, and not a setting.
-    place = f"`{where}`: " if where else ""
+    prefix = f"`{where}`: " if where else ""
     if (steps.aggregate == "count") != (steps.above is not None or steps.below is not None):
         raise InputError(
-            f"{place}`aggregate: count` and a threshold, `above` or `below`, go together."
+            f"{prefix}`aggregate: count` and a threshold, `above` or `below`, go together."
         )
     if not steps.resample and (steps.year_start or steps.aggregate in ("max", "min", "count")):
         raise InputError(
-            f"{place}`aggregate` and `year_start` need `resample`, as in `resample: year`."
+            f"{prefix}`aggregate` and `year_start` need `resample`, as in `resample: year`."
         )
     steps.months = [steps.months] if isinstance(steps.months, int) else steps.months
     return steps
 
 
-def _chosen(data: xr.DataArray, steps: SimpleNamespace, select: dict | None) -> xr.DataArray:
-    """The steps that need no values, but for soundings."""
-    asked = steps.launches is not None and "hour" not in data.coords
-    if asked or data.attrs.get("sampling") == "soundings":
+def _select(data: xr.DataArray, steps: SimpleNamespace, select: dict | None) -> xr.DataArray:
+    """Select launches, series and period. Only soundings have their values loaded for this."""
+    wants_launches = steps.launches is not None and "hour" not in data.coords
+    if wants_launches or data.attrs.get("sampling") == "soundings":
         launches: Launches = "both" if steps.launches is None else steps.launches
         data = on_launch_grid(data, launches, steps.launch_tolerance)
     data = selection.select(data, select or {})
-    return data if steps.difference else selection.period(data, steps.start, steps.end)
+    return data if steps.difference else selection.select_period(data, steps.start, steps.end)
 
 
-def _coarse(data: xr.DataArray, steps: SimpleNamespace, select: dict | None) -> xr.DataArray:
-    data = stages.loaded(data, steps, Tally())
-    data = stages.coarsened(selection.without_empty_ends(data) if select else data, steps, Tally())
-    return selection.without_empty_ends(data) if steps.months else data
+def _load_and_coarsen(
+    data: xr.DataArray, steps: SimpleNamespace, select: dict | None
+) -> xr.DataArray:
+    """Run the first two stages on a whole array, and trim the empty ends that they leave."""
+    data = stages.load(data, steps, Tally())
+    data = stages.coarsen(selection.trim_empty_ends(data) if select else data, steps, Tally())
+    return selection.trim_empty_ends(data) if steps.months else data

@@ -1,4 +1,4 @@
-"""What a step counts over all series. Of a large array, that is known only after the last block."""
+"""Counts over all series, such as of incomplete periods, that decide a note or an error."""
 
 import json
 from collections.abc import Iterable
@@ -13,42 +13,51 @@ from trendscope.core.errors import InputError
 class _Count(NamedTuple):
     number: int
     if_none: str
-    if_any: str | None  # a note with {} for the count. Without it, `if_none` is an error
+    if_any: str | None  # a note with {} for the count. If None, `if_none` is an error message
+
+    def text(self) -> str:
+        if self.number and self.if_any:
+            return self.if_any.replace("{}", f"{self.number:,}")
+        return self.if_none
 
 
 class Tally:
-    """For a whole array, it acts at once."""
+    """The counts made while preparing an array, or one block of it.
 
-    def __init__(self, of_block: bool = False) -> None:
-        self.of_block = of_block
+    For a whole array, errors are raised and notes are written at once. For a block the totals are
+    not yet known, so the counts are only recorded, and `merge_notes` adds them up at the end.
+    """
+
+    def __init__(self, for_block: bool = False) -> None:
+        self.for_block = for_block
         self.counts: list[_Count] = []
 
     def require(self, count: SupportsInt, otherwise: str) -> None:
-        """That something is left in some series."""
+        """Raise the error `otherwise` if the count over all series is 0."""
         self.counts.append(_Count(int(count), otherwise, None))
-        if not (count or self.of_block):
+        if not (count or self.for_block):
             raise InputError(otherwise)
 
     def note(
         self, data: xr.DataArray, count: SupportsInt, if_none: str, if_any: str
     ) -> xr.DataArray:
-        self.counts.append(own := _Count(int(count), if_none, if_any))
-        return with_notes(data, if_none if self.of_block else _text(own))
+        """Add the note `if_any` to the data, or `if_none` if the count over all series is 0."""
+        self.counts.append(_Count(int(count), if_none, if_any))
+        return with_notes(data, if_none if self.for_block else self.counts[-1].text())
 
     def __str__(self) -> str:
         return json.dumps(self.counts)
 
 
-def _text(own: _Count) -> str:
-    return own.if_any.replace("{}", f"{own.number:,}") if own.number and own.if_any else own.if_none
+def merge_notes(notes: list[str], tallies: Iterable[str]) -> list[str]:
+    """Return the `notes` of one block, rewritten with the counts summed over all blocks.
 
-
-def settled(notes: list[str], tallies: Iterable[str]) -> list[str]:
-    """The notes of a block, as they are for the whole. All blocks took the same steps."""
+    Every block went through the same steps, so their `tallies` list the same counts in one order.
+    """
     texts = {}
     for counts in zip(*map(json.loads, tallies), strict=True):
-        total = _Count(sum(own[0] for own in counts), *counts[0][1:])
+        total = _Count(sum(number for number, _, _ in counts), *counts[0][1:])
         if total.if_any is None and not total.number:
             raise InputError(total.if_none)
-        texts[total.if_none] = _text(total)
+        texts[total.if_none] = total.text()
     return [texts.get(text, text) for text in notes]
