@@ -1,4 +1,4 @@
-"""The labelled arrays at the public edge: making them, annotating them, finding labels in them."""
+"""Labelled arrays: converting the user's data to them, annotating them, and finding labels."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -16,8 +16,8 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 def as_array(data: Data) -> xr.DataArray:
-    """A DataArray with time first and in order. Without times, samples are numbered from 1."""
-    array = _labelled(data)
+    """Return a DataArray with time first and sorted. Without times, samples are numbered from 1."""
+    array = _to_data_array(data)
     if "time" not in array.dims:
         raise InputError(
             f"There is no dimension `time`, only: {comma_list(array.dims) or 'none'}. "
@@ -41,7 +41,8 @@ def as_array(data: Data) -> xr.DataArray:
     return array if array.indexes["time"].is_monotonic_increasing else array.sortby("time")
 
 
-def _labelled(data: Data) -> xr.DataArray:
+def _to_data_array(data: Data) -> xr.DataArray:
+    """Wrap a pandas object or an array, whose first dimension is taken to be time."""
     if isinstance(data, xr.DataArray):
         return data
     if isinstance(data, xr.Dataset):
@@ -57,20 +58,21 @@ def _labelled(data: Data) -> xr.DataArray:
         coords["series"] = [str(column) for column in data.columns]
         return xr.DataArray(values, coords, ("time", "series"))
     try:
-        masked = np.ma.isMaskedArray(data)
-        values = data.astype(float).filled(np.nan) if masked else np.asarray(data)
+        is_masked = np.ma.isMaskedArray(data)
+        values = data.astype(float).filled(np.nan) if is_masked else np.asarray(data)
     except ValueError:
         raise InputError("The rows differ in length. Pad the short ones with NaN.") from None
-    dims = {1: ["time"], 2: ["time", "series"], 3: ["time", "replicate", "series"]}
-    if values.ndim not in dims:
+    dims_by_rank = {1: ["time"], 2: ["time", "series"], 3: ["time", "replicate", "series"]}
+    if values.ndim not in dims_by_rank:
         raise InputError(
             "Give a DataArray, a pandas object, or an array of 1 to 3 dimensions with time first. "
             "To load a file, call trendscope.read."
         )
-    return xr.DataArray(values, dims=dims[values.ndim])
+    return xr.DataArray(values, dims=dims_by_rank[values.ndim])
 
 
 def times_of(index: pd.Index) -> Array:
+    """Return an index as dates without a time zone, or as numbers. Durations become seconds."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     elif index.inferred_type in ("date", "datetime", "string"):
@@ -80,8 +82,8 @@ def times_of(index: pd.Index) -> Array:
             index = pd.Index([None])
     if isinstance(index, pd.DatetimeIndex) and index.tz:
         # Local midnights are whole days apart even where summer time makes one 23 hours.
-        daily = (index == index.normalize()).all()
-        index = index.tz_localize(None) if daily else index.tz_convert(None)
+        is_daily = (index == index.normalize()).all()
+        index = index.tz_localize(None) if is_daily else index.tz_convert(None)
     times = index.to_numpy()
     if times.dtype.kind == "m":
         times = times / np.timedelta64(1, "s")
@@ -100,7 +102,7 @@ def notes_of(data: xr.DataArray | xr.Dataset) -> list[str]:
 
 
 def unit_of(data: xr.DataArray) -> str:
-    """The unit of all the values, or "" where it is unknown or differs by series."""
+    """Return the unit of all the values, or "" if it is unknown or differs by series."""
     if "unit" in data.coords:
         units = set(data["unit"].values.ravel().tolist())
         return str(units.pop()) if len(units) == 1 else ""
@@ -112,16 +114,12 @@ def label_text(value: object) -> str:
 
 
 def series_name(data: xr.DataArray, labels: Mapping[Any, object]) -> str:
-    """What to call one series of `data`: "Oxford", or "500 hPa, hour 12"."""
+    """Return the name of the series with these labels, such as "Oxford" or "500 hPa, hour 12"."""
     names = []
     for dim, value in labels.items():
         unit = data.coords.variables[dim].attrs.get("units") if dim in data.coords else None
-        if (
-            dim in ("series", "file", "variable") and not isinstance(value, int | np.integer)
-        ) or unit in (
-            "hPa",
-            "Pa",
-        ):
+        is_number = isinstance(value, int | np.integer)
+        if unit in ("hPa", "Pa") or (dim in ("series", "file", "variable") and not is_number):
             names.append(f"{label_text(value)} {unit or ''}".strip())
         else:
             names.append(f"{dim} {label_text(value)}")
@@ -129,17 +127,17 @@ def series_name(data: xr.DataArray, labels: Mapping[Any, object]) -> str:
 
 
 def selected_name(data: xr.DataArray) -> str:
-    """The labels that were selected on the way to `data`."""
-    dims = [
-        dim
-        for dim in ("file", "series", "level", "hour")
-        if dim in data.coords and not data[dim].dims
-    ]
-    return series_name(data, {dim: data[dim].item() for dim in dims})
+    """Return the name given by the scalar coordinates that a selection has left on `data`."""
+    dims = [dim for dim in ("file", "series", "level", "hour") if dim in data.coords]
+    return series_name(data, {dim: data[dim].item() for dim in dims if not data[dim].dims})
 
 
 def find_label(data: xr.DataArray, dim: str, label: object) -> int:
-    """The position of a label along `dim`. Names beside the labels, such as a country's, count."""
+    """Return the position of a label along `dim`.
+
+    Text coordinates along `dim`, such as the names of countries, are searched too. An exact match
+    is preferred to one that ignores case and spacing.
+    """
     labels = data[dim].values
     if isinstance(label, bool):
         raise InputError(f"The {dim} label was read as {label}. Put it in quotes, as in 'NO'.")
@@ -148,22 +146,22 @@ def find_label(data: xr.DataArray, dim: str, label: object) -> int:
         distance = np.abs(labels - number)
         if distance.min() <= 1e-6 * abs(number):
             return int(distance.argmin())
-    spellings = [data[dim]] + [
+    searched = [data[dim]] + [
         coord
         for name, coord in data.coords.items()
         if coord.dims == (dim,) and coord.dtype.kind in "OUT" and name not in (dim, "unit")
     ]
-    for plain in (str, _folded):
-        for coord in spellings:
-            found = [i for i, known in enumerate(coord.values) if plain(known) == plain(label)]
-            if len(found) == 1:
-                return found[0]
-    known = [label_text(value) for coord in spellings for value in coord.values]
+    for form in (str, _normalise_label):
+        for coord in searched:
+            matches = [i for i, name in enumerate(coord.values) if form(name) == form(label)]
+            if len(matches) == 1:
+                return matches[0]
+    known = [label_text(value) for coord in searched for value in coord.values]
     if labels.dtype.kind in "iuf":
         raise InputError(f"There is no {dim} {label}. Choose from: {comma_list(known, 40)}.")
-    quote = " Put labels made of digits in quotes." if isinstance(label, int) else ""
-    raise InputError(f"There is no {dim} '{label}'. {suggestion(label, known)}{quote}")
+    hint = " Put labels made of digits in quotes." if isinstance(label, int) else ""
+    raise InputError(f"There is no {dim} '{label}'. {suggestion(label, known)}{hint}")
 
 
-def _folded(label: object) -> str:
+def _normalise_label(label: object) -> str:
     return " ".join(str(label).replace("_", " ").split()).casefold()

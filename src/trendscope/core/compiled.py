@@ -1,4 +1,4 @@
-"""How kernels are compiled."""
+"""The decorator that compiles numerical kernels with Numba."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,5 +17,5 @@ def kernel(function: Function) -> Function:
     compile_ = partial(numba.njit, nogil=True, error_model="numpy")
     try:
         return cast(Function, compile_(cache=True)(function))
-    except RuntimeError:  # no folder can be written, as in a container: each job compiles its own
+    except RuntimeError:  # No cache folder is writable, as in a container, so each job compiles.
         return cast(Function, compile_()(function))

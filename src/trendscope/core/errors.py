@@ -13,18 +13,19 @@ class ErrorRateWarning(UserWarning):
 
 
 def count_noun(count: int, noun: str, plural: str = "") -> str:
+    """Return a count with its noun, such as "1 year" or "1,200 years"."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def comma_list(items: Iterable[object], most: int = 20) -> str:
-    """Items separated by commas, cut short when there are many."""
+def comma_list(items: Iterable[object], max_items: int = 20) -> str:
+    """Join the items with commas. Any beyond `max_items` are only counted."""
     names = [str(item) for item in items]
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+    omitted = f" and {len(names) - max_items} more" if len(names) > max_items else ""
+    return ", ".join(names[:max_items]) + omitted
 
 
 def suggestion(given: object, known: Iterable[object]) -> str:
-    """The nearest known name, if one is near, and what there is to choose from."""
+    """Return sentences that suggest the closest known name, if any is close, and list them all."""
     names = {str(name).casefold(): str(name) for name in known}
     close = get_close_matches(str(given).casefold(), names, n=1)
     guess = f"Did you mean '{names[close[0]]}'? " if close else ""

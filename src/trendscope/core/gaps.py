@@ -1,4 +1,4 @@
-"""Counting around gaps."""
+"""Small helpers for series with missing values."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ def count_observed(values: Array) -> int:
 
 
 def pad_ends(y: Array, width: int, value: float = 0) -> Array:
-    """With so many of `value` at both ends. For short series `np.pad` takes ten times as long."""
-    whole = np.full(len(y) + 2 * width, value, y.dtype)
-    whole[width : width + len(y)] = y
-    return whole
+    """Add `width` copies of `value` at each end. `np.pad` is ten times slower on short series."""
+    padded = np.full(len(y) + 2 * width, value, y.dtype)
+    padded[width : width + len(y)] = y
+    return padded

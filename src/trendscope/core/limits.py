@@ -1,9 +1,9 @@
-"""Sizes past which input is refused before memory is taken. docs/formats.md states them."""
+"""Size limits, which are checked before memory is allocated. docs/formats.md states them."""
 
 from trendscope.core.errors import InputError
 
-TABLE_BYTES = 500_000_000  # a table is held whole, as text
-STREAM_BYTES = 20_000_000_000  # soundings are streamed, and packed netCDF is unpacked first
+TABLE_BYTES = 500_000_000  # A whole table is kept in memory as text.
+STREAM_BYTES = 20_000_000_000  # Soundings are streamed, and packed netCDF is unpacked first.
 TIME_STEPS = 5_000_000
 VALUES = 500_000_000
 GRID_POINTS = 20_000_000
@@ -16,20 +16,16 @@ def require_within(amount: int, limit: int, what: str, remedy: str) -> None:
         raise InputError(f"{what}: {amount:,}, and the limit is {limit:,}. {remedy}")
 
 
-def require_loadable(values: int) -> None:
-    require_within(
-        values,
-        VALUES,
-        "Too many values to hold at once",
-        "Select fewer series or a shorter period.",
-    )
+def require_loadable(size: int) -> None:
+    remedy = "Select fewer series or a shorter period."
+    require_within(size, VALUES, "Too many values to hold at once", remedy)
 
 
-def require_dense(values: int, filled: int) -> None:
-    """A small file must not stand for a vast array of gaps."""
-    require_loadable(values)
-    if values > 20_000_000 and values > 1000 * filled:
+def require_dense(size: int, observed: int) -> None:
+    """Refuse a very large array in which fewer than one value in a thousand is observed."""
+    require_loadable(size)
+    if size > 20_000_000 and size > 1000 * observed:
         raise InputError(
-            f"Its {filled:,} values would be spread over {values:,} places, nearly all of them "
+            f"Its {observed:,} values would be spread over {size:,} places, nearly all of them "
             "gaps. Look for a mistyped time, or a column that is no label."
         )

@@ -1,4 +1,4 @@
-"""Checking settings. A function's signature is the one statement of what it accepts."""
+"""Validation of settings. A function's signature alone defines the values that it accepts."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -29,25 +29,25 @@ class StrictModel(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
-def _number(value: object) -> object:
+def _refuse_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("a number is needed")
     return value
 
 
-def _duration(text: str) -> str:
+def _check_duration(text: str) -> str:
     parse_duration(text)
     return text
 
 
-def _moment(value: object) -> object:
+def _check_time_point(value: object) -> object:
     if isinstance(value, int | float):
-        return _number(value)
+        return _refuse_boolean(value)
     date_bounds(value)
     return str(value)
 
 
-_NUMBER = BeforeValidator(_number)
+_NUMBER = BeforeValidator(_refuse_boolean)
 Alpha = Annotated[float, Field(gt=0, lt=1), _NUMBER]
 Proportion = Annotated[float, Field(ge=0, le=1), _NUMBER]
 PositiveFloat = Annotated[float, Field(gt=0), _NUMBER]
@@ -56,8 +56,8 @@ PositiveInt = Annotated[int, Field(ge=1), _NUMBER]
 Degree = Annotated[int, Field(ge=0, le=20), _NUMBER]
 Draws = Annotated[int, Field(ge=1, le=100_000_000), _NUMBER]
 #: A number of samples, or a duration such as "1 year".
-Length = PositiveInt | Annotated[str, AfterValidator(_duration)]
-TimePoint = Annotated[int | float | str, BeforeValidator(_moment)]
+Length = PositiveInt | Annotated[str, AfterValidator(_check_duration)]
+TimePoint = Annotated[int | float | str, BeforeValidator(_check_time_point)]
 #: An array in a fit, which passes between jobs as JSON.
 JsonArray = Annotated[Array, PlainValidator(np.asarray), PlainSerializer(np.ndarray.tolist)]
 Label = str | bool | int | float
@@ -65,8 +65,8 @@ Across = Literal["none", "fdr", "bonferroni"]
 
 
 @cache
-def model_of(function: Callable[..., Any]) -> type[StrictModel]:
-    """A model of every argument of `function` after the data."""
+def _arguments_model(function: Callable[..., Any]) -> type[StrictModel]:
+    """Return a pydantic model with a field for each argument of `function` after the data."""
     hints = get_type_hints(function, include_extras=True)
     fields: dict[str, Any] = {
         p.name: (hints[p.name], ... if p.default is p.empty else p.default)
@@ -78,17 +78,23 @@ def model_of(function: Callable[..., Any]) -> type[StrictModel]:
 def checked_arguments(
     function: Callable[..., Any], given: Mapping[str, Any], where: str = ""
 ) -> dict[str, Any]:
-    """All the arguments of `function` after the data, checked and with defaults filled in."""
-    return dict(validated(model_of(function), {k: _plain(v) for k, v in given.items()}, where))
+    """Return all the arguments of `function` after the data, validated and with defaults."""
+    arguments = {name: _to_builtin(value) for name, value in given.items()}
+    return dict(validated(_arguments_model(function), arguments, where))
 
 
-def _plain(value: Any) -> Any:
+def _to_builtin(value: Any) -> Any:
+    """Convert a NumPy scalar to a Python one, and a time difference to a duration in text."""
     if isinstance(value, np.timedelta64) or hasattr(value, "total_seconds"):
         return f"{value / np.timedelta64(1, 'm'):f} minutes"
     return value.item() if isinstance(value, np.number | np.bool_) else value
 
 
 def validated(model: type[Model], given: object, where: str = "") -> Model:
+    """Return `given` as an instance of `model`, or raise an InputError that explains its faults.
+
+    `where` is the path of these settings in the config. It precedes each key in the message.
+    """
     try:
         return model.model_validate(given)
     except ValidationError as error:
@@ -96,38 +102,41 @@ def validated(model: type[Model], given: object, where: str = "") -> Model:
 
 
 def _explain(model: type[BaseModel], given: object, error: ValidationError, where: str) -> str:
-    """One line for each faulty key, however many branches of a union refused it."""
-    faults: dict[tuple[str, ...], list[Any]] = {}
+    """Return one line for each faulty key, however many branches of a union refused it."""
+    faults_by_path: dict[tuple[str, ...], list[Any]] = {}
     for fault in error.errors():
-        faults.setdefault(_path(given, fault), []).append(fault)
-    unknown = {p[:-1] for p, found in faults.items() if found[0]["type"] == "extra_forbidden"}
+        faults_by_path.setdefault(_key_path(given, fault), []).append(fault)
+    kinds = {path: faults[0]["type"] for path, faults in faults_by_path.items()}
+    with_unknown_key = {path[:-1] for path, kind in kinds.items() if kind == "extra_forbidden"}
     lines = []
-    for path, found in faults.items():
-        if any(len(other) > len(path) and other[: len(path)] == path for other in faults):
-            continue
+    for path, faults in faults_by_path.items():
+        if any(len(other) > len(path) and other[: len(path)] == path for other in kinds):
+            continue  # A fault further down is more specific.
         name = ".".join(filter(None, [where, *path])) or "The settings"
-        if found[0]["type"] == "extra_forbidden":
-            lines.append(f"Unknown key `{name}`. {suggestion(path[-1], _keys(model, path[:-1]))}")
-        elif found[0]["type"] != "missing":
-            lines.append(f"`{name}` cannot be {found[0]['input']!r:.60}: {_wanted(found)}.")
-        elif path[:-1] not in unknown:  # else it is most likely the key that was mistyped
+        if kinds[path] == "extra_forbidden":
+            hint = suggestion(path[-1], _valid_keys(model, path[:-1]))
+            lines.append(f"Unknown key `{name}`. {hint}")
+        elif kinds[path] != "missing":
+            lines.append(f"`{name}` cannot be {faults[0]['input']!r:.60}: {_expected(faults)}.")
+        elif path[:-1] not in with_unknown_key:  # An unknown key is probably this one, mistyped.
             lines.append(f"`{name}` is missing. Add it.")
     return "\n".join(lines)
 
 
-def _wanted(faults: list[Any]) -> str:
-    own = [str(fault["ctx"]["error"]) for fault in faults if fault["type"] == "value_error"]
-    wanted = own[:1] or [
+def _expected(faults: list[Any]) -> str:
+    """Say what the value should be. A message from one of our validators replaces pydantic's."""
+    custom = [str(fault["ctx"]["error"]) for fault in faults if fault["type"] == "value_error"]
+    messages = custom[:1] or [
         "it should be keys with their values"
         if fault["type"] in ("model_type", "dict_type")
         else fault["msg"].split(", unable")[0].replace("Input should", "it should")
         for fault in faults
     ]
-    return ", or ".join(dict.fromkeys(wanted)).rstrip(".")
+    return ", or ".join(dict.fromkeys(messages)).rstrip(".")
 
 
-def _path(given: Any, fault: Any) -> tuple[str, ...]:
-    """Where the fault lies in the user's own keys, without the names of union branches."""
+def _key_path(given: Any, fault: Any) -> tuple[str, ...]:
+    """Return the user's keys that lead to the fault, without pydantic's names of union branches."""
     path = []
     for part in fault["loc"]:
         if (isinstance(given, Mapping) and part in given) or (
@@ -138,17 +147,19 @@ def _path(given: Any, fault: Any) -> tuple[str, ...]:
     return (*path, str(fault["loc"][-1])) if fault["type"] == "missing" else tuple(path)
 
 
-def _keys(model: type[BaseModel], path: tuple[str, ...]) -> list[str]:
+def _valid_keys(model: type[BaseModel], path: tuple[str, ...]) -> list[str]:
+    """Return the keys that are allowed at `path` within `model`."""
     parts = iter(path)
     for part in parts:
         annotation = model.model_fields[part].annotation
         if getattr(annotation, "__origin__", None) in (dict, list):
-            next(parts, None)
-        model = _model_within(annotation) or model
+            next(parts, None)  # Skip the entry's name or index, which is not a field.
+        model = _nested_model(annotation) or model
     return list(model.model_fields)
 
 
-def _model_within(annotation: Any) -> type[BaseModel] | None:
+def _nested_model(annotation: Any) -> type[BaseModel] | None:
+    """Return the first model that a type annotation contains, at any depth."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
-    return next(filter(None, map(_model_within, get_args(annotation))), None)
+    return next(filter(None, map(_nested_model, get_args(annotation))), None)

@@ -141,7 +141,7 @@ class Batch(Generic[S, F]):
                     self.nulls[name.removeprefix(NULL)] = draws
             collector.add(index, arrays, reload)
             if not reload:
-                for specs in collector.forms.values():
+                for specs in collector.specs.values():
                     require_room(self.count, next(iter(specs.values())))
 
         jobs = self._outcome_jobs(stages, dict(enumerate(self.tiling.blocks)), draw_counts)

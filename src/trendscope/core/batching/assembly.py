@@ -1,6 +1,7 @@
-"""What is worked out for one block, and the whole arrays that the blocks make up.
+"""Joining the arrays that are computed for each block of series into arrays for all series.
 
-A block's arrays have their own dimensions first, and then those of the block.
+In a block's array, the variable's dimensions (such as time) come first, and those that index the
+series come last.
 """
 
 import uuid
@@ -21,153 +22,168 @@ Reload = Callable[[str], Array]
 
 
 class ArraySpec(NamedTuple):
-    """One series' share of an array."""
+    """The shape and type of a variable for one series."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
 
     def with_gaps(self) -> "ArraySpec":
-        """The form that can also say "missing", by NaN or by an empty text."""
-        text = self.dtype.kind in "UO"
-        return ArraySpec(self.shape, np.dtype(object) if text else np.result_type(self.dtype, "f4"))
+        """Return the spec with a type that can mark missing values, by NaN or an empty string."""
+        is_text = self.dtype.kind in "UO"
+        dtype = np.dtype(object) if is_text else np.result_type(self.dtype, "f4")
+        return ArraySpec(self.shape, dtype)
 
 
-def common_spec(forms: list[ArraySpec | None]) -> ArraySpec:
-    """One that holds them all. None stands for an array that is absent."""
-    known = [form for form in forms if form]
-    shapes = {form.shape for form in known}
+def common_spec(specs: list[ArraySpec | None]) -> ArraySpec:
+    """Return a spec that can hold arrays of all these specs. None stands for an absent array."""
+    present = [spec for spec in specs if spec]
+    shapes = {spec.shape for spec in present}
     shape = tuple(max(sizes) for sizes in zip(*shapes, strict=True))
-    form = ArraySpec(shape, np.result_type(*{form.dtype for form in known}))
-    whole = len(known) == len(forms) and len(shapes) == 1 and form.dtype.kind not in "UO"
-    return form if whole else form.with_gaps()
+    common = ArraySpec(shape, np.result_type(*{spec.dtype for spec in present}))
+    needs_padding = len(present) < len(specs) or len(shapes) > 1
+    return common.with_gaps() if needs_padding or common.dtype.kind in "UO" else common
 
 
-def pad_to_spec(values: Array | None, form: ArraySpec, series: tuple[int, ...]) -> Array:
-    shape = (*form.shape, *series)
+def pad_to_spec(values: Array | None, spec: ArraySpec, series_shape: tuple[int, ...]) -> Array:
+    """Return the values in the spec's shape and type, padded with NaN or empty strings."""
+    shape = (*spec.shape, *series_shape)
     if values is not None and values.shape == shape:
-        return values.astype(form.dtype, copy=False)
-    whole = np.full(shape, "" if form.dtype == object else np.nan, form.dtype)
+        return values.astype(spec.dtype, copy=False)
+    padded = np.full(shape, "" if spec.dtype == object else np.nan, spec.dtype)
     if values is not None:
-        place: Any = (*map(slice, values.shape), ...)
-        whole[place] = values
-    return whole
+        corner: Any = (*map(slice, values.shape), ...)
+        padded[corner] = values
+    return padded
 
 
 class BlockCollector:
-    """Collects blocks in any order. Of a saved block, only single values stay in memory."""
+    """Collects blocks in any order. Of a block on disk, only per-series scalars stay in memory."""
 
     def __init__(self, tiling: Tiling) -> None:
         self.tiling = tiling
-        self.forms: dict[str, dict[int, ArraySpec]] = {}
-        self.held: dict[int, BlockArrays] = {}
-        self.saved: dict[int, Reload] = {}
+        self.specs: dict[str, dict[int, ArraySpec]] = {}
+        self.loaded: dict[int, BlockArrays] = {}
+        self.reloaders: dict[int, Reload] = {}
 
-    def add(self, index: int, part: BlockArrays, reload: Reload | None) -> None:
-        self.held[index] = {}
-        for name, values in part.items():
-            form = ArraySpec(values.shape[: values.ndim - len(self.tiling.chunks)], values.dtype)
-            self.forms.setdefault(name, {})[index] = form
-            if reload and form.shape:
-                self.saved[index] = reload
+    def add(self, index: int, arrays: BlockArrays, reload: Reload | None) -> None:
+        self.loaded[index] = {}
+        for name, values in arrays.items():
+            spec = ArraySpec(values.shape[: values.ndim - len(self.tiling.chunks)], values.dtype)
+            self.specs.setdefault(name, {})[index] = spec
+            if reload and spec.shape:
+                self.reloaders[index] = reload
             else:
-                self.held[index][name] = values.astype(object) if form.dtype.kind == "U" else values
+                is_text = spec.dtype.kind == "U"
+                self.loaded[index][name] = values.astype(object) if is_text else values
 
     def arrays(self) -> dict[str, Any]:
-        """NumPy arrays, or dask arrays over the saved blocks."""
-        return {name: self._array(name, forms) for name, forms in self.forms.items()}
+        """Return the joined arrays. Those that were left on disk are dask arrays."""
+        return {name: self._join(name, specs) for name, specs in self.specs.items()}
 
-    def _array(self, name: str, forms: dict[int, ArraySpec]) -> Any:
+    def _join(self, name: str, specs: dict[int, ArraySpec]) -> Any:
         blocks = self.tiling.blocks
-        form = common_spec([forms.get(index) for index in range(len(blocks))])
-        if self.saved and form.shape:
-            tasks = [
-                (partial(_reloaded, self.saved[k] if k in forms else None, name, form, shape),)
-                for k, shape in enumerate(map(shape_of, blocks))
-            ]
-            return _from_tasks(tasks, form, self.tiling)
-        whole = np.empty((*form.shape, *self.tiling.shape), form.dtype)
+        spec = common_spec([specs.get(index) for index in range(len(blocks))])
+        if self.reloaders and spec.shape:
+            tasks = []
+            for index, block in enumerate(blocks):
+                reload = self.reloaders[index] if index in specs else None
+                tasks.append((partial(_reload_padded, reload, name, spec, shape_of(block)),))
+            return _dask_array(tasks, spec, self.tiling)
+        joined = np.empty((*spec.shape, *self.tiling.shape), spec.dtype)
         for index, block in enumerate(blocks):
-            values = self.held[index].pop(name, None)
-            whole[block_index(block)] = pad_to_spec(values, form, shape_of(block))
-        return whole
+            values = self.loaded[index].pop(name, None)
+            joined[block_index(block)] = pad_to_spec(values, spec, shape_of(block))
+        return joined
 
 
-def _reloaded(reload: Reload | None, name: str, form: ArraySpec, series: tuple[int, ...]) -> Array:
-    return pad_to_spec(reload(name) if reload else None, form, series)
+def _reload_padded(
+    reload: Reload | None, name: str, spec: ArraySpec, shape: tuple[int, ...]
+) -> Array:
+    return pad_to_spec(reload(name) if reload else None, spec, shape)
 
 
-def _from_tasks(tasks: list[tuple], form: ArraySpec, tiling: Tiling, after: Any = None) -> Any:
-    from dask.array import Array as Chunked
+def _dask_array(tasks: list[tuple], spec: ArraySpec, tiling: Tiling, source: Any = None) -> Any:
+    """Return a dask array with one task for each block. The tasks may use the array `source`."""
+    from dask.array import Array as DaskArray
     from dask.highlevelgraph import HighLevelGraph
 
-    name, own = f"block-{uuid.uuid4().hex}", [0] * len(form.shape)
-    keys = [(name, *own, *place) for place in np.ndindex(tiling.grid)]
+    name = f"block-{uuid.uuid4().hex}"
+    leading = [0] * len(spec.shape)  # The variable's own dimensions have a single chunk each.
+    keys = [(name, *leading, *position) for position in np.ndindex(tiling.grid)]
     layer: dict = dict(zip(keys, tasks, strict=True))
-    graph = HighLevelGraph.from_collections(name, layer, [] if after is None else [after])
-    chunks = (*((size,) for size in form.shape), *tiling.chunks.values())
-    return Chunked(graph, name, chunks, meta=np.empty([0] * len(chunks), form.dtype))
+    graph = HighLevelGraph.from_collections(name, layer, [] if source is None else [source])
+    chunks = (*((size,) for size in spec.shape), *tiling.chunks.values())
+    return DaskArray(graph, name, chunks, meta=np.empty([0] * len(chunks), spec.dtype))
 
 
 def map_blocks_lazily(
     work: Callable[[xr.DataArray, dict[Hashable, slice]], BlockArrays],
     data: xr.DataArray,
     tiling: Tiling,
-    forms: Mapping[str, ArraySpec],
+    specs: Mapping[str, ArraySpec],
 ) -> dict[str, Any]:
-    """Dask arrays of what `work` makes of each block of a chunked array. Nothing is computed."""
+    """Return dask arrays of what `work` gives for each block of `data`. Nothing is computed yet."""
     import dask.array as da
 
     chunks: dict[Hashable, Any] = {"time": -1, **tiling.chunks}
-    chunked: dict[Hashable, xr.Variable] = {
-        name: own.variable for name, own in data.coords.items() if own.chunks
-    } | {None: data.variable}
-    frame = data.drop_vars([name for name in chunked if name is not None])
-    frame = frame.copy(deep=False, data=np.broadcast_to(np.nan, data.shape))
+    lazy = {name: coord.variable for name, coord in data.coords.items() if coord.chunks}
+    frame = data.drop_vars(list(lazy)).copy(deep=False, data=np.broadcast_to(np.nan, data.shape))
     arguments: list[Any] = []
     for dim, sizes in tiling.chunks.items():
         arguments += [da.arange(sum(sizes), chunks=(sizes,)), (dim,)]
-    for own in chunked.values():
-        arguments += [own.chunk({dim: chunks[dim] for dim in own.dims}).data, own.dims]
-    dims = {name: (own.dims, own.attrs) for name, own in chunked.items()}
-    parts = da.blockwise(
-        partial(_of_pieces, work, frame, dims),
+    for variable in (*lazy.values(), data.variable):
+        rechunked = variable.chunk({dim: chunks[dim] for dim in variable.dims})
+        arguments += [rechunked.data, variable.dims]
+    coord_metadata = {name: (coord.dims, coord.attrs) for name, coord in lazy.items()}
+    outputs = da.blockwise(
+        partial(_run_on_chunks, work, frame, coord_metadata),
         tuple(tiling.chunks),
         *arguments,
         name=f"trendscope-{uuid.uuid4().hex}",
         concatenate=True,
         meta=np.empty([0] * len(tiling.chunks), object),
     )
-    places = list(zip(np.ndindex(tiling.grid), map(shape_of, tiling.blocks), strict=True))
-    return {
-        name: _from_tasks(
-            [(partial(_taken, name, form, shape), (parts.name, *k)) for k, shape in places],
-            form,
-            tiling,
-            parts,
-        )
-        for name, form in forms.items()
+    keys = [(outputs.name, *position) for position in np.ndindex(tiling.grid)]
+    arrays = {}
+    for name, spec in specs.items():
+        getters = [partial(_extract_padded, name, spec, shape_of(block)) for block in tiling.blocks]
+        arrays[name] = _dask_array(list(zip(getters, keys, strict=True)), spec, tiling, outputs)
+    return arrays
+
+
+def _run_on_chunks(work: Callable, frame: xr.DataArray, metadata: dict, *chunks: Array) -> Any:
+    """Rebuild one block's DataArray from the NumPy arrays that dask passes, and run `work` on it.
+
+    `frame` has the coordinates that are in memory, and placeholder values. `metadata` has the
+    dimensions and attributes of each lazy coordinate. `chunks` are the block's indices along each
+    dimension but time, then its lazy coordinates, and last its values.
+    """
+    indices = chunks[: frame.ndim - 1]
+    *coord_chunks, values = chunks[frame.ndim - 1 :]
+    block = {dim: slice(k[0], k[-1] + 1) for dim, k in zip(frame.dims[1:], indices, strict=True)}
+    coords = {
+        name: (dims, chunk, attrs)
+        for (name, (dims, attrs)), chunk in zip(metadata.items(), coord_chunks, strict=True)
     }
+    return work(frame.isel(block).copy(deep=False, data=values).assign_coords(coords), block)
 
 
-def _of_pieces(work: Callable, frame: xr.DataArray, dims: dict, *pieces: Array) -> BlockArrays:
-    places, arrays = pieces[: frame.ndim - 1], pieces[frame.ndim - 1 :]
-    block = {dim: slice(k[0], k[-1] + 1) for dim, k in zip(frame.dims[1:], places, strict=True)}
-    given = {name: (own[0], v, own[1]) for (name, own), v in zip(dims.items(), arrays, strict=True)}
-    data = frame.isel(block).copy(deep=False, data=given.pop(None)[1])
-    return work(data.assign_coords(given), block)
-
-
-def _taken(name: str, form: ArraySpec, series: tuple[int, ...], part: BlockArrays) -> Array:
-    return pad_to_spec(part.get(name), form, series)
+def _extract_padded(
+    name: str, spec: ArraySpec, shape: tuple[int, ...], arrays: BlockArrays
+) -> Array:
+    return pad_to_spec(arrays.get(name), spec, shape)
 
 
 def template_series(data: xr.DataArray) -> xr.DataArray:
-    """A simulated series in the place of the first, which shows what a block will give."""
-    one = data.isel({dim: slice(1) for dim in data.dims[1:]})
+    """Return white noise with the first series' labels.
+
+    Analysing it shows the shapes and types of a block's arrays, without reading any data.
+    """
+    first = data.isel({dim: slice(1) for dim in data.dims[1:]})
     blanks = {
-        name: own.copy(data=np.zeros(own.shape, own.dtype)).variable
-        for name, own in one.coords.items()
-        if own.chunks or ("time" in own.dims and own.ndim > 1 and not in_memory(data))
+        name: coord.copy(data=np.zeros(coord.shape, coord.dtype)).variable
+        for name, coord in first.coords.items()
+        if coord.chunks or ("time" in coord.dims and coord.ndim > 1 and not in_memory(data))
     }
-    one = one.assign_coords(blanks).drop_vars(["status", "reference"], errors="ignore")
-    return one.copy(deep=False, data=np.random.default_rng(0).standard_normal(one.shape))
+    first = first.assign_coords(blanks).drop_vars(["status", "reference"], errors="ignore")
+    return first.copy(deep=False, data=np.random.default_rng(0).standard_normal(first.shape))

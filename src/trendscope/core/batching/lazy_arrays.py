@@ -1,7 +1,7 @@
-"""Large arrays that stay in their files while they are masked, turned and joined.
+"""Large arrays that stay in their files while they are masked, transposed and joined.
 
-xarray would load them for that. dask would not, but it fixes the chunks, and an archive is read
-by time and analysed by series. Here any selection is passed on to the file.
+xarray would load them for these operations. dask would not, but it fixes the chunks, whereas an
+archive is read by time and analysed by series. Here any selection is passed on to the file.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -17,13 +17,15 @@ from trendscope.core.batching import tiling
 from trendscope.core.batching.tiling import FILE_CHUNKS
 from trendscope.core.types import Array
 
-#: Given a slice or positions for each dimension, the values there.
+#: Takes a slice or positions for each dimension, and returns the values there.
 Fetch = Callable[[dict[Hashable, Any]], Array]
 
 
-class _Fetched(BackendArray):
+class _FetchedArray(BackendArray):
     def __init__(self, sizes: Mapping[Hashable, int], dtype: np.dtype, fetch: Fetch) -> None:
-        self.dims, self.shape, self.dtype = list(sizes), tuple(sizes.values()), dtype
+        self.dims = list(sizes)
+        self.shape = tuple(sizes.values())
+        self.dtype = dtype
         self.fetch = fetch
 
     def __getitem__(self, key: Any) -> Array:
@@ -32,20 +34,19 @@ class _Fetched(BackendArray):
         )
 
     def _values(self, key: tuple) -> Array:
-        single = [isinstance(own, int | np.integer) for own in key]
-        places = [slice(own, own + 1) if one else own for own, one in zip(key, single, strict=True)]
-        values = self.fetch(dict(zip(self.dims, places, strict=True)))
-        return values.astype(self.dtype, copy=False).squeeze(tuple(np.flatnonzero(single)))
+        scalar_axes = tuple(axis for axis, k in enumerate(key) if isinstance(k, int | np.integer))
+        indexers = [slice(k, k + 1) if axis in scalar_axes else k for axis, k in enumerate(key)]
+        values = self.fetch(dict(zip(self.dims, indexers, strict=True)))
+        return values.astype(self.dtype, copy=False).squeeze(scalar_axes)
 
 
 def lazy_variable(
     sizes: Mapping[Hashable, int], dtype: Any, fetch: Fetch, like: xr.DataArray
 ) -> xr.Variable:
-    """A variable that is fetched as far as it is used, with the attributes and grain of `like`."""
-    values = indexing.LazilyIndexedArray(_Fetched(sizes, np.dtype(dtype), fetch))
-    return xr.Variable(
-        list(sizes), values, like.attrs, {FILE_CHUNKS: like.encoding.get(FILE_CHUNKS, {})}
-    )
+    """Return a variable that is read on demand, with the attributes and file chunks of `like`."""
+    values = indexing.LazilyIndexedArray(_FetchedArray(sizes, np.dtype(dtype), fetch))
+    encoding = {FILE_CHUNKS: like.encoding.get(FILE_CHUNKS, {})}
+    return xr.Variable(list(sizes), values, like.attrs, encoding)
 
 
 def stays_in_file(data: xr.DataArray) -> bool:
@@ -64,43 +65,52 @@ def in_memory(data: xr.DataArray) -> bool:
 
 
 def with_values(data: xr.DataArray, values: xr.Variable, coords: Any = None) -> xr.DataArray:
-    found = xr.DataArray(values, data.coords if coords is None else coords, name=data.name)
-    found.attrs, found.encoding = dict(values.attrs), dict(values.encoding)
-    return found
+    """Return `values` as a DataArray with the name of `data`, and by default its coordinates."""
+    array = xr.DataArray(values, data.coords if coords is None else coords, name=data.name)
+    array.attrs = dict(values.attrs)
+    array.encoding = dict(values.encoding)
+    return array
 
 
 def time_first(data: xr.DataArray) -> xr.DataArray:
-    turned = data.transpose("time", ...)
-    if turned.dims == data.dims or not stays_in_file(data):
-        return turned
-    fetch = partial(_turned, data.variable)
-    return with_values(turned, lazy_variable(turned.sizes, data.dtype, fetch, data))
+    """Transpose the array so that time is first, without loading one that stays in its file."""
+    transposed = data.transpose("time", ...)
+    if transposed.dims == data.dims or not stays_in_file(data):
+        return transposed
+    fetch = partial(_fetch_transposed, data.variable)
+    return with_values(transposed, lazy_variable(transposed.sizes, data.dtype, fetch, data))
 
 
-def _turned(variable: xr.Variable, places: dict[Hashable, Any]) -> Array:
-    return variable.isel(places).load().transpose(*places).values
+def _fetch_transposed(variable: xr.Variable, indexers: dict[Hashable, Any]) -> Array:
+    return variable.isel(indexers).load().transpose(*indexers).values
 
 
 def place_lazily(
     parts: Sequence[xr.DataArray], positions: Sequence[Array], length: int
 ) -> xr.Variable:
-    """Each part's samples at its `positions` on one axis, with NaN elsewhere. Time is first."""
+    """Return a lazy variable with each part's samples at its `positions`, and NaN elsewhere.
+
+    Time is the first dimension, and has this `length`.
+    """
     source, row = np.full((2, length), -1)
-    for number, own in enumerate(positions):
-        source[own], row[own] = number, np.arange(len(own))
+    for number, part_positions in enumerate(positions):
+        source[part_positions] = number
+        row[part_positions] = np.arange(len(part_positions))
     dtype = np.result_type(np.float32, *(part.dtype for part in parts))
-    fetch = partial(_placed, [part.variable for part in parts], source, row, dtype)
+    fetch = partial(_fetch_placed, [part.variable for part in parts], source, row, dtype)
     return lazy_variable({**parts[0].sizes, "time": length}, dtype, fetch, parts[0])
 
 
-def _placed(
-    parts: list[xr.Variable], source: Array, row: Array, dtype: np.dtype, places: dict
+def _fetch_placed(
+    parts: list[xr.Variable], source: Array, row: Array, dtype: np.dtype, indexers: dict
 ) -> Array:
-    source, row = source[places["time"]], row[places["time"]]
-    shape = parts[0].isel(places | {"time": 0}).shape
+    """Read a selection. Time t comes from row `row[t]` of part `source[t]`, or is a gap at -1."""
+    source = source[indexers["time"]]
+    row = row[indexers["time"]]
+    shape = parts[0].isel(indexers | {"time": 0}).shape
     values = np.full((len(row), *shape), np.nan, dtype)
     for number in np.unique(source[source >= 0]):
         rows = row[source == number]
-        run = slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
-        values[source == number] = parts[number].isel(places | {"time": run}).values
+        times = slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
+        values[source == number] = parts[number].isel(indexers | {"time": times}).values
     return values

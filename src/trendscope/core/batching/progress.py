@@ -8,16 +8,18 @@ from typing import Self
 
 from tqdm import tqdm
 
-_EVERY = 30  # seconds between two lines, where there is no terminal
+_LOG_INTERVAL = 30  # seconds between two lines, where there is no terminal
 
 
 class Progress:
-    """A bar on a terminal. Elsewhere, as in a batch job's output, a line now and then."""
+    """A progress bar on a terminal. Elsewhere, as in a batch job's output, an occasional line."""
 
-    def __init__(self, doing: str, total: int, name: str) -> None:
-        self.doing, self.total, self.name = f"{name}: {doing}" if name else doing, total, name
-        self.done = self.worked = 0
-        self.started = self.told = monotonic()
+    def __init__(self, action: str, total: int, name: str) -> None:
+        self.prefix = f"{name}: {action}" if name else action
+        self.total = total
+        self.name = name
+        self.done = self.computed = 0  # Only `done` includes the series of an earlier run.
+        self.started = self.last_logged = monotonic()
         layout = "{percentage:3.0f}% {bar:24} {desc}"
         self.bar = tqdm(total=total, bar_format=layout, delay=2, leave=False, disable=None)
 
@@ -28,27 +30,29 @@ class Progress:
         self.bar.close()
 
     def skip(self, series: int) -> None:
-        """Count what an earlier run finished, which says nothing of the pace."""
+        """Count series that an earlier run finished. They do not enter the estimate of speed."""
         self.done += series
-        if not self.worked:
+        if not self.computed:
             self.started = monotonic()
 
     def advance(self, series: int) -> None:
-        self.done, self.worked, now = self.done + series, self.worked + series, monotonic()
-        left = (now - self.started) / self.worked * (self.total - self.done)
-        text = f"{self.doing} {self.done:,} of {self.total:,} series, about {_roughly(left)} left"
+        self.done += series
+        self.computed += series
+        now = monotonic()
+        left = _format_duration((now - self.started) / self.computed * (self.total - self.done))
+        text = f"{self.prefix} {self.done:,} of {self.total:,} series, about {left} left"
         if not self.bar.disable:
             self.bar.set_description_str(text, refresh=False)
             self.bar.update(self.done - self.bar.n)
-        if self.name and now - self.told >= _EVERY:
-            self.told = now
+        if self.name and now - self.last_logged >= _LOG_INTERVAL:
+            self.last_logged = now
             logging.getLogger(__name__).info(text)
             if self.bar.disable:
-                with suppress(OSError):  # nobody may be listening any more
+                with suppress(OSError):  # The stream may have been closed by its reader.
                     print(text, file=sys.stderr, flush=True)
 
 
-def _roughly(seconds: float) -> str:
+def _format_duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

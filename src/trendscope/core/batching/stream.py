@@ -1,4 +1,4 @@
-"""Taking blocks through the workers, a few at a time, and keeping those that are finished."""
+"""Passing blocks to the workers a few at a time, and saving those that are finished."""
 
 import logging
 import zipfile
@@ -16,7 +16,7 @@ from trendscope.core.files.digest import digest_of
 from trendscope.core.files.storage import atomic_write
 from trendscope.core.types import Array
 
-#: Runs tasks, and hands over each one's position and result in the caller's thread.
+#: Runs tasks, and passes each one's index and result to a callback in the caller's thread.
 Run = Callable[[Iterable[Callable[[], Any]], Callable[[int, Any], None]], None]
 
 
@@ -27,9 +27,9 @@ def one_by_one(tasks: Iterable[Callable[[], Any]], receive: Callable[[int, Any],
 
 class BlockJob(NamedTuple):
     block: int
-    series: int  # how many it works on
+    series: int  # the number of series in the block
     work: Callable[[], BlockArrays]
-    identity: object  # all that its outcome depends on
+    identity: object  # everything that its result depends on
 
 
 @dataclass
@@ -37,18 +37,22 @@ class BlockStream:
     run: Run = one_by_one
     #: Where finished blocks are kept, under a digest of their content, settings and code.
     folder: Path | None = None
-    #: The name under which progress is told where there is no terminal. Without one, it is not.
+    #: The prefix of the lines that log progress. If it is empty, none are written.
     name: str = ""
     used: set[Path] = field(default_factory=set)
 
     def through(
         self,
-        doing: str,
+        action: str,
         jobs: Iterable[BlockJob],
         series: int,
         receive: Callable[[int, BlockArrays, Reload | None], None],
     ) -> None:
-        """Give each job's block and outcome to `receive`. Jobs are made as workers need them."""
+        """Run the jobs, and pass each one's block index and arrays to `receive`.
+
+        Jobs are taken from `jobs` only as workers need them, and a block that is already saved is
+        loaded instead. `action` and the total number of `series` are for the progress report.
+        """
         started: list[tuple[int, int, Path | None]] = []
         resumed = 0
 
@@ -56,48 +60,53 @@ class BlockStream:
             nonlocal resumed
             for job in jobs:
                 path = self._path(job)
-                if path and (part := _saved(path)) is not None:
-                    receive(job.block, part, partial(_member, path))
+                if path and (arrays := _load_block(path)) is not None:
+                    receive(job.block, arrays, partial(_load_array, path))
                     progress.skip(job.series)
                     resumed += 1
                 else:
                     started.append((job.block, job.series, path))
                     yield job.work
 
-        def finished(index: int, part: BlockArrays) -> None:
+        def finished(index: int, arrays: BlockArrays) -> None:
             block, count, path = started[index]
             if path:
-                _save(path, part)
-            receive(block, part, partial(_member, path) if path else None)
+                _save_block(path, arrays)
+            receive(block, arrays, partial(_load_array, path) if path else None)
             progress.advance(count)
 
-        with Progress(doing, series, self.name) as progress:
+        with Progress(action, series, self.name) as progress:
             self.run(tasks(), finished)
         logging.getLogger(__name__).info(
-            "%s: %d blocks were saved already, and %d were run", doing, resumed, len(started)
+            "%s: %d blocks were saved already, and %d were run", action, resumed, len(started)
         )
 
     def _path(self, job: BlockJob) -> Path | None:
         if self.folder is None:
             return None
-        self.used.add(path := self.folder / f"{digest_of(job.identity)}.npz")
+        path = self.folder / f"{digest_of(job.identity)}.npz"
+        self.used.add(path)
         return path
 
     def discard(self, keep_used: bool) -> None:
-        """Once the outcome is saved. Those that were not used are of earlier data or settings."""
+        """Delete saved blocks, once the complete result is stored.
+
+        With `keep_used`, only those go that this run did not use. They belong to earlier data or
+        settings.
+        """
         for path in self.folder.glob("*") if self.folder else ():
             if not (keep_used and path in self.used):
                 path.unlink()
 
 
-def _save(path: Path, part: BlockArrays) -> None:
-    plain: dict = {name: v.astype(str) if v.dtype == object else v for name, v in part.items()}
-    with atomic_write(path) as partial_file:
-        np.savez(partial_file, **plain)
+def _save_block(path: Path, arrays: BlockArrays) -> None:
+    storable: dict = {name: v.astype(str) if v.dtype == object else v for name, v in arrays.items()}
+    with atomic_write(path) as temporary:
+        np.savez(temporary, **storable)
 
 
-def _saved(path: Path) -> BlockArrays | None:
-    """The block, or None if it is absent or damaged."""
+def _load_block(path: Path) -> BlockArrays | None:
+    """Return a saved block's arrays, or None if the file is absent or damaged."""
     try:
         with path.open("rb") as stream, np.load(stream) as archive:
             return dict(archive)
@@ -105,6 +114,6 @@ def _saved(path: Path) -> BlockArrays | None:
         return None
 
 
-def _member(path: Path, name: str) -> Array:
+def _load_array(path: Path, name: str) -> Array:
     with np.load(path) as archive:
         return archive[name]

@@ -10,18 +10,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-#: A block's place along each dimension but time.
+#: A block's slice of each dimension but time.
 Block = dict[Hashable, slice]
-#: An array with more values is not loaded whole, where it can be helped.
+#: An array with more values than this is not loaded all at once, if that can be avoided.
 LARGE = 4_000_000
 BLOCK_VALUES = 1_000_000
-_PIECE_VALUES = 8_000_000
+_PIECE_VALUES = 8_000_000  # the number of values that are copied from a file at once
 #: The key of `encoding` under which xarray gives the shape of a file's own chunks.
 FILE_CHUNKS = "preferred_chunks"
 
 
 @dataclass(frozen=True)
 class Tiling:
+    """A division of the series into blocks. `chunks` has their sizes along each dimension."""
+
     chunks: Mapping[Hashable, tuple[int, ...]]
 
     @cached_property
@@ -30,7 +32,7 @@ class Tiling:
             [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
             for sizes in self.chunks.values()
         ]
-        return [dict(zip(self.chunks, own, strict=True)) for own in product(*slices)]
+        return [dict(zip(self.chunks, block, strict=True)) for block in product(*slices)]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -38,21 +40,21 @@ class Tiling:
 
     @property
     def grid(self) -> tuple[int, ...]:
-        """How many blocks lie along each dimension."""
+        """The number of blocks along each dimension."""
         return tuple(map(len, self.chunks.values()))
 
     def single_series(self, index: int) -> Block:
         """Return the block that holds only the series with this flat index."""
-        places = np.unravel_index(index, self.shape) if self.shape else ()
-        return {dim: slice(k, k + 1) for dim, k in zip(self.chunks, places, strict=True)}
+        position = np.unravel_index(index, self.shape) if self.shape else ()
+        return {dim: slice(k, k + 1) for dim, k in zip(self.chunks, position, strict=True)}
 
 
 def shape_of(block: Block) -> tuple[int, ...]:
-    return tuple(own.stop - own.start for own in block.values())
+    return tuple(span.stop - span.start for span in block.values())
 
 
 def block_index(block: Block) -> Any:
-    """The block's index in an array whose last dimensions are those of the series."""
+    """Return the block's index into an array whose last dimensions are those of the series."""
     return (..., *block.values())
 
 
@@ -60,33 +62,36 @@ def count_series(data: xr.DataArray) -> int:
     return data.size // data.sizes["time"]
 
 
-def split_chunks(chunks: Mapping[Hashable, tuple[int, ...]], most: int) -> Tiling:
-    """These chunks, split evenly until none has more than `most` places.
+def split_chunks(chunks: Mapping[Hashable, tuple[int, ...]], max_series: int) -> Tiling:
+    """Split these chunks evenly, until no block has more than `max_series` series.
 
-    The last dimensions stay whole the longest. So the blocks of a single chunk are runs of
-    series that follow each other.
+    The last dimensions are the last to be split, so each block of a single chunk is a run of
+    consecutive series.
     """
-    found: dict[Hashable, tuple[int, ...]] = {}
+    split: dict[Hashable, tuple[int, ...]] = {}
     for dim in reversed(list(chunks)):
-        counts = [(size, math.ceil(size / max(most, 1))) for size in chunks[dim]]
-        found[dim] = tuple((size + k) // n for size, n in counts for k in reversed(range(n)))
-        most //= max(chunks[dim])
-    return Tiling({dim: found[dim] for dim in chunks})
+        counts = [(size, math.ceil(size / max(max_series, 1))) for size in chunks[dim]]
+        split[dim] = tuple((size + k) // n for size, n in counts for k in reversed(range(n)))
+        max_series //= max(chunks[dim])
+    return Tiling({dim: split[dim] for dim in chunks})
 
 
-def tiling_of(data: xr.DataArray, most: int = BLOCK_VALUES) -> Tiling:
-    """Blocks of at most so many series, which lie within the chunks that `data` may have."""
+def tiling_of(data: xr.DataArray, max_series: int = BLOCK_VALUES) -> Tiling:
+    """Return blocks of at most `max_series` series, each within one dask chunk if there are any."""
     chunks = data.variable.chunksizes
     return split_chunks(
         {dim: chunks.get(dim, (size,)) for dim, size in data.sizes.items() if dim != "time"},
-        min(most, BLOCK_VALUES // data.sizes["time"]),
+        min(max_series, BLOCK_VALUES // data.sizes["time"]),
     )
 
 
 def copy_chunks(data: xr.DataArray) -> dict[Hashable, int]:
-    """The shape in which to copy a file's array: whole chunks of its own, each unpacked once."""
-    grain = data.encoding.get(FILE_CHUNKS) or {**data.sizes, "time": 1}
-    piece = {dim: min(size, grain.get(dim, 1)) for dim, size in data.sizes.items()}
+    """Return the chunk sizes in which to copy an array out of its file.
+
+    They are multiples of the file's own chunks, so that each of those is decompressed only once.
+    """
+    file_chunks = data.encoding.get(FILE_CHUNKS) or {**data.sizes, "time": 1}
+    piece = {dim: min(size, file_chunks.get(dim, 1)) for dim, size in data.sizes.items()}
     for dim in ("time", *reversed(data.dims[1:])):
         growth = max(1, _PIECE_VALUES // math.prod(piece.values()))
         piece[dim] = min(data.sizes[dim], piece[dim] * growth)
@@ -94,8 +99,8 @@ def copy_chunks(data: xr.DataArray) -> dict[Hashable, int]:
 
 
 def is_chunked(data: xr.DataArray) -> bool:
-    """Whether dask holds its series in several chunks, so that its owner expects laziness."""
-    return any(len(own) > 1 for dim, own in data.variable.chunksizes.items() if dim != "time")
+    """Whether dask holds the series in several chunks, so that the caller expects a lazy result."""
+    return any(len(sizes) > 1 for dim, sizes in data.variable.chunksizes.items() if dim != "time")
 
 
 def is_large(data: xr.DataArray) -> bool:

@@ -4,7 +4,10 @@ import re
 import unicodedata
 
 
-def safe_name(text: str, most: int = 60) -> str:
-    """Plain letters, digits and dashes only, so that no name can leave its folder or be a flag."""
-    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-    return re.sub(r"[^A-Za-z0-9]+", "-", plain)[:most].strip("-")
+def safe_name(text: str, max_length: int = 60) -> str:
+    """Keep only ASCII letters, digits and dashes.
+
+    The name can then neither point outside its folder nor be taken for a command-line flag.
+    """
+    ascii_text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return re.sub(r"[^A-Za-z0-9]+", "-", ascii_text)[:max_length].strip("-")

@@ -1,4 +1,4 @@
-"""Locks that end with their holder, also on cluster file systems that have no flock."""
+"""Locks that are released when their process ends, and heartbeats for where flock is missing."""
 
 import os
 import threading
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-HEARTBEAT_SECONDS = 1.0  # seconds
+HEARTBEAT_SECONDS = 1.0
 
 
 class LockHeld(Exception):
@@ -17,9 +17,9 @@ class LockHeld(Exception):
 
 @contextmanager
 def file_lock(path: Path) -> Iterator[bool]:
-    """Take the lock, or raise `Held`. Yields false where the file system cannot lock.
+    """Take the lock, or raise `LockHeld`. Yield False if the file system does not support locks.
 
-    There is no marker file in its place, for that would outlive a holder on another node.
+    There is no fallback to a marker file, because that would outlive a holder on another node.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a") as stream:
@@ -36,7 +36,10 @@ def file_lock(path: Path) -> Iterator[bool]:
 
 
 def read_heartbeat(path: Path) -> str | None:
-    """What a heartbeat's file holds just now. Clocks are not compared, for nodes' may differ."""
+    """Return the content of a heartbeat file, or None if it cannot be read.
+
+    Contents are compared, and not times, because the clocks of a cluster's nodes may differ.
+    """
     try:
         return path.read_text()
     except OSError:
@@ -44,22 +47,25 @@ def read_heartbeat(path: Path) -> str | None:
 
 
 def is_beating(path: Path, beats: int = 5) -> bool:
-    first = read_heartbeat(path)
-    for _ in range(0 if first is None else 4 * beats):
+    """Return whether the file is rewritten within this many beats, so that its writer is alive."""
+    initial = read_heartbeat(path)
+    if initial is None:
+        return False
+    for _ in range(4 * beats):
         time.sleep(HEARTBEAT_SECONDS / 4)
-        if (now := read_heartbeat(path)) != first:
-            return now is not None
+        if (current := read_heartbeat(path)) != initial:
+            return current is not None
     return False
 
 
 @contextmanager
 def heartbeat(path: Path) -> Iterator[None]:
-    """Show others that this process lives, by changing a file."""
+    """Show other processes that this one is alive, by rewriting a file at regular intervals."""
     stop = threading.Event()
 
     def beat() -> None:
         while True:
-            with suppress(OSError):  # a full disk is reported by whatever cannot be saved
+            with suppress(OSError):  # A full disk is reported when an output cannot be saved.
                 path.write_text(f"{os.getpid()} {uuid.uuid4().hex}")
             if stop.wait(HEARTBEAT_SECONDS):
                 return

@@ -34,13 +34,16 @@ def file_sha256(path: str | Path) -> str:
 
 
 def is_presentation(path: Path) -> bool:
-    """Whether a file only draws or words results, so that no number depends on it."""
+    """Return whether a file only makes figures or text, so that no number depends on it."""
     return path.stem.endswith(("figures", "words")) or path.suffix != ".py"
 
 
 @cache
 def source_digest(*folders: str, numbers_only: bool = False) -> str:
-    """A digest of the library's files in these folders."""
+    """Return a hash of the source files in these folders.
+
+    With `numbers_only`, files that only make figures or text are left out.
+    """
     root = Path(trendscope.__file__).parent
     digest = hashlib.sha256()
     for folder in folders:
@@ -52,27 +55,28 @@ def source_digest(*folders: str, numbers_only: bool = False) -> str:
 
 
 def layers_to(last: str) -> tuple[str, ...]:
+    """Return the library's folders up to and including `last`."""
     return LAYERS[: LAYERS.index(last) + 1]
 
 
 def statistics_digest(family: str) -> str:
-    """A digest of all the code that the numbers of one family of methods can depend on."""
-    own = source_digest(*layers_to("runner"), f"methods/{family}", numbers_only=True)
-    return f"{own} {random_streams()}"
+    """Return a hash of all the code that the numbers of one family of methods can depend on."""
+    code_digest = source_digest(*layers_to("runner"), f"methods/{family}", numbers_only=True)
+    return f"{code_digest} {random_streams()}"
 
 
 def random_streams() -> str:
-    """What the random numbers depend on besides their seed: NumPy may change them."""
+    """Return NumPy's version, because the random numbers from a seed may change with it."""
     import numpy
 
     return f"numpy {numpy.__version__}"
 
 
 def canonical_json(settings: object) -> str:
-    """One spelling for one set of settings, whatever the order of their keys."""
+    """Return JSON that is the same for equal settings, whatever the order of their keys."""
     return json.dumps(settings, sort_keys=True)
 
 
 def versions() -> dict[str, str]:
-    own = {"trendscope": trendscope.__version__, "python": platform.python_version()}
-    return own | {name: version(name) for name in _PACKAGES}
+    main = {"trendscope": trendscope.__version__, "python": platform.python_version()}
+    return main | {name: version(name) for name in _PACKAGES}

@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and reading the project's own files back."""
+"""Writing files atomically, and reading the project's own files back."""
 
 import json
 import os
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trendscope.core.errors import InputError
-from trendscope.core.files.cf_layout import chunked_encoding, for_cf, restore_time_dimension
+from trendscope.core.files.cf_layout import chunked_encoding, restore_time_dimension, to_cf_layout
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,15 +20,15 @@ FORMAT_VERSION = 1
 
 @contextmanager
 def atomic_write(path: str | Path) -> Iterator[Path]:
-    """A name to write under. It becomes `path` only once all of it is on disk."""
+    """Yield a temporary path to write to. It is renamed to `path` once all of it is on disk."""
     path = Path(path)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial{path.suffix}")
+    temporary = path.with_name(f".{uuid.uuid4().hex}.partial{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        with partial.open("rb+") as written:
+        yield temporary
+        with temporary.open("rb+") as written:
             os.fsync(written.fileno())
-        partial.replace(path)
+        temporary.replace(path)
     except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         raise InputError(
@@ -37,13 +37,13 @@ def atomic_write(path: str | Path) -> Iterator[Path]:
             "permissions, then run again: finished work is kept."
         ) from error
     finally:
-        if partial.exists():
-            partial.unlink()
+        if temporary.exists():
+            temporary.unlink()
 
 
 def save_text(path: str | Path, text: str) -> None:
-    with atomic_write(path) as partial:
-        partial.write_text(text, encoding="utf-8", newline="\n")
+    with atomic_write(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
 def save_json(path: str | Path, content: Any) -> None:
@@ -55,34 +55,38 @@ def load_json(path: str | Path) -> Any:
 
 
 def save_dataset(path: str | Path, dataset: "xr.Dataset") -> None:
-    """What dask holds is written chunk by chunk."""
+    """Write a Dataset as netCDF, with the format's version. Dask arrays go chunk by chunk."""
     import dask
 
     stamped = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
-    stamped, layout = for_cf(stamped) if "Conventions" in stamped.attrs else (stamped, {})
+    layout: dict[str, Any] = {}
+    if "Conventions" in stamped.attrs:
+        stamped, layout = to_cf_layout(stamped)
     encoding = layout.pop("encoding", {})
     for name, variable in stamped.variables.items():
         if variable.chunks:
             encoding[name] = encoding.get(name, {}) | chunked_encoding(variable)
-    with atomic_write(path) as partial, dask.config.set(scheduler="synchronous"):
-        _small_chunk_cache()
-        stamped.to_netcdf(partial, engine="netcdf4", encoding=encoding, **layout)
+    with atomic_write(path) as temporary, dask.config.set(scheduler="synchronous"):
+        _shrink_chunk_cache()
+        stamped.to_netcdf(temporary, engine="netcdf4", encoding=encoding, **layout)
 
 
-def _small_chunk_cache() -> None:
-    """Chunks are read and written whole, and by default each variable would keep 64 MB of them."""
+def _shrink_chunk_cache() -> None:
+    """Cut netCDF's cache from 64 MB to 4 MB per variable. Chunks are read and written whole."""
     import netCDF4
 
     netCDF4.set_chunk_cache(2**22)
 
 
 def open_dataset(path: str | Path) -> "xr.Dataset":
-    """A stored dataset, opened lazily, with dates in seconds so that 1659 fits."""
+    """Open a stored Dataset lazily. Dates are in seconds, so that years as early as 1659 fit."""
     import xarray as xr
 
-    _small_chunk_cache()
-    dates = xr.coders.CFDatetimeCoder(time_unit="s")
-    dataset = xr.open_dataset(path, engine="netcdf4", decode_times=dates, decode_timedelta=False)
+    _shrink_chunk_cache()
+    date_coder = xr.coders.CFDatetimeCoder(time_unit="s")
+    dataset = xr.open_dataset(
+        path, engine="netcdf4", decode_times=date_coder, decode_timedelta=False
+    )
     if dataset.attrs.get("format_version", 0) > FORMAT_VERSION:
         dataset.close()
         raise InputError(f"{path} was written by a newer trendscope. Upgrade to open it.")
@@ -95,7 +99,7 @@ def load_dataset(path: str | Path) -> "xr.Dataset":
 
 
 def save_array(path: str | Path, data: "xr.DataArray") -> None:
-    """Store an array under a fixed name, for its own may be any text."""
+    """Store an array as the variable `values`, because its own name may be any text."""
     from trendscope.core.batching.lazy_arrays import stays_in_file
     from trendscope.core.batching.tiling import copy_chunks
 

@@ -1,4 +1,4 @@
-"""A time axis: its step, the names of its samples, and the places of dates on it."""
+"""A time axis: its step, the labels of its samples, and the positions of dates on it."""
 
 import re
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from trendscope.core.time import calendars
 from trendscope.core.time.calendars import DAY
 from trendscope.core.types import Array
 
-_MOMENT = re.compile(r"(\d{1,4})(?:-(\d\d?)(?:-(\d\d?)(?:[ T](\d\d?)(?::(\d\d)(?::(\d\d))?)?)?)?)?")
+_DATE = re.compile(r"(\d{1,4})(?:-(\d\d?)(?:-(\d\d?)(?:[ T](\d\d?)(?::(\d\d)(?::(\d\d))?)?)?)?)?")
 _DURATION = re.compile(
     r"(\d+(?:\.\d+)?) *(y|year|month|w|week|d|day|h|hour|min|minute|s|second)s?", re.I
 )
@@ -21,11 +21,13 @@ Unit = Literal["month", "second", "microsecond", "index"]
 
 
 class UnevenTimes(InputError):
-    """The times follow no one step."""
+    """The times do not lie on a regular grid."""
 
 
 @dataclass(frozen=True)
 class Step:
+    """The spacing of a regular axis. Its unit is "index" where the times are not dates."""
+
     unit: Unit
     size: float
 
@@ -40,22 +42,23 @@ class Step:
         return f"{count} {name}{'s' if count > 1 else ''}"
 
 
-def date_bounds(moment: object) -> tuple[int, int]:
-    """The first and last second of "2017", "2017-06" or a full date, as yyyymmddhhmmss."""
-    match = _MOMENT.fullmatch(str(moment).strip())
+def date_bounds(date: object) -> tuple[int, int]:
+    """Return the first and last second of "2017", "2017-06" or a full date, as yyyymmddhhmmss."""
+    match = _DATE.fullmatch(str(date).strip())
     parts = [int(part) for part in match.groups() if part] if match else []
-    lowest, highest = [0, 1, 1, 0, 0, 0], [9999, 12, 31, 23, 59, 59]
+    lowest = [0, 1, 1, 0, 0, 0]
+    highest = [9999, 12, 31, 23, 59, 59]
     if not parts or any(not a <= p <= b for a, p, b in zip(lowest, parts, highest, strict=False)):
-        raise InputError(f"'{moment}' is not a date. Write 2017, 2017-06 or 2017-06-30.")
+        raise InputError(f"'{date}' is not a date. Write 2017, 2017-06 or 2017-06-30.")
     low, high = (
-        int("".join(f"{part:02d}" for part in parts + rest[len(parts) :]))
-        for rest in (lowest, highest)
+        int("".join(f"{part:02d}" for part in parts + defaults[len(parts) :]))
+        for defaults in (lowest, highest)
     )
     return low, high
 
 
 class Axis:
-    """Times in rising order: dates on any calendar, or plain numbers."""
+    """Times in increasing order: dates on any calendar, or plain numbers."""
 
     def __init__(self, times: Array) -> None:
         self.times = times
@@ -75,11 +78,12 @@ class Axis:
 
     @cached_property
     def months(self) -> Array:
+        """Each time's month, counted from January of the year 0."""
         return 12 * self.fields.year + self.fields.month - 1
 
     @cached_property
     def monthly(self) -> bool:
-        """Whether each time stands for a month or more, wherever in it the stamp is put."""
+        """Whether each time stands for a month or more, on whichever day it is dated."""
         if len(self) < 2:
             return False
         spacing = np.diff(self.seconds)
@@ -89,7 +93,7 @@ class Axis:
         return not four_weekly
 
     def counts(self, unit: str) -> Array:
-        """The times as numbers, in the unit of a step."""
+        """Return the times as numbers in `unit`, which is the unit of a `Step`."""
         if unit == "index":
             return self.times.astype(float)
         if unit == "microsecond":
@@ -97,8 +101,8 @@ class Axis:
         return self.months if unit == "month" else self.seconds
 
     @cached_property
-    def _is_fine(self) -> bool:
-        """Whether it takes fractions of a second to tell the times apart, or to space them."""
+    def _is_subsecond(self) -> bool:
+        """Whether the times are typically under 10 s apart, and not by whole seconds."""
         if self.times.dtype.kind != "M" or len(self) < 2:
             return False
         spacing = np.diff(self.counts("microsecond"))
@@ -106,6 +110,7 @@ class Axis:
 
     @cached_property
     def is_even(self) -> bool:
+        """Whether the times lie on a regular grid, which may have gaps."""
         try:
             return bool(self.step)
         except UnevenTimes:
@@ -113,8 +118,12 @@ class Axis:
 
     @cached_property
     def step(self) -> Step:
-        unit: Unit = "index" if not self.dated else "month" if self.monthly else "second"
-        unit = "microsecond" if self._is_fine else unit
+        """The step of the grid on which the times lie. If there is none, UnevenTimes is raised."""
+        unit: Unit = "index"
+        if self._is_subsecond:
+            unit = "microsecond"
+        elif self.dated:
+            unit = "month" if self.monthly else "second"
         counts = self.counts(unit)
         if len(self) < 2:
             return Step(unit, DAY if self.dated else 1)
@@ -123,76 +132,71 @@ class Axis:
             raise UnevenTimes(
                 "Some times are the same to the second. Use `prepare: {resample: minute}`."
             )
-        _, group, often = np.unique(
-            np.round(spacing / spacing.min(), 2), return_inverse=True, return_counts=True
-        )
+        relative = np.round(spacing / spacing.min(), 2)
+        _, group, frequency = np.unique(relative, return_inverse=True, return_counts=True)
         # The smallest spacing is the step unless it is rare: then it comes from a stray time.
-        usual = 0 if often[0] >= 0.1 * len(spacing) else often.argmax()
-        size = spacing[group == usual].mean() if unit == "index" else spacing[group == usual].min()
-        if unit == "index":
-            size = np.ptp(counts) / np.rint(spacing / size).sum()
-        off = np.abs(spacing / size - np.rint(spacing / size)) > (0.05 if unit == "index" else 1e-9)
-        if off.any() or np.rint(spacing.min() / size) < 1:
+        usual = 0 if frequency[0] >= 0.1 * len(spacing) else frequency.argmax()
+        if unit == "index":  # Numbers may be rounded, so the step is averaged over the whole axis.
+            size = np.ptp(counts) / np.rint(spacing / spacing[group == usual].mean()).sum()
+        else:
+            size = spacing[group == usual].min()
+        tolerance = 0.05 if unit == "index" else 1e-9
+        off_grid = np.abs(spacing / size - np.rint(spacing / size)) > tolerance
+        if off_grid.any() or np.rint(spacing.min() / size) < 1:
             raise UnevenTimes(
-                f"The times are unevenly spaced: {self.label(int(off.argmax()) + 1)} does not fit "
-                f"the usual step of {Step(unit, size)}. Correct it, or put the series on a grid "
-                f"with `prepare: {{resample: {self._coarse_enough(spacing, unit)}}}`. `rank_test` "
-                "takes the times as they are."
+                f"The times are unevenly spaced: {self.label(int(off_grid.argmax()) + 1)} does not "
+                f"fit the usual step of {Step(unit, size)}. Correct it, or put the series on a "
+                f"grid with `prepare: {{resample: {self._suggest_period(spacing, unit)}}}`. "
+                "`rank_test` takes the times as they are."
             )
         return Step(unit, size)
 
-    def _coarse_enough(self, spacing: Array, unit: Unit) -> str:
-        """A period to resample to, of which most would hold a value."""
+    def _suggest_period(self, spacing: Array, unit: Unit) -> str:
+        """Return a period to resample to that is long enough for most periods to have a value."""
         usual = float(np.quantile(spacing, 0.75))
         if unit == "index":
             return np.format_float_positional(usual, 1, fractional=False, trim="-")
         usual *= {"month": 31 * DAY, "second": 1, "microsecond": 1e-6}[unit]
-        sizes = {
-            "1 second": 1,
-            "minute": 60,
-            "hour": 3600,
-            "day": DAY,
-            "week": 7 * DAY,
-            "month": 31 * DAY,
-        }
+        sizes = {"1 second": 1, "minute": 60, "hour": 3600}
+        sizes |= {"day": DAY, "week": 7 * DAY, "month": 31 * DAY}
         return next((name for name, size in sizes.items() if size >= 0.9 * usual), "year")
 
     @cached_property
     def positions(self) -> Array:
-        """Each time's place on the regular axis that starts at the first, from 0."""
+        """Each time's index on the regular grid that starts at the first time."""
         counts = self.counts(self.step.unit)
         return np.r_[0, np.cumsum(np.rint(np.diff(counts) / self.step.size))].astype(np.int64)
 
     @cached_property
     def per_year(self) -> float | None:
-        """Samples in a year, or None where the times are not dates."""
+        """The number of samples in a year, or None if the times are not dates."""
         if not self.dated:
             return None
         if not self.is_even:
             return (len(self) - 1) / self.exactly_elapsed[-1]
         year = calendars.year_length(self.times) * DAY
-        return {"month": 12, "second": year, "microsecond": 1e6 * year}[
-            self.step.unit
-        ] / self.step.size
+        units_per_year = {"month": 12, "second": year, "microsecond": 1e6 * year}
+        return units_per_year[self.step.unit] / self.step.size
 
     @cached_property
     def elapsed(self) -> Array:
-        """Time since the first sample: in years where dated, else in the axis's own numbers."""
+        """Time since the first sample, in equal steps: in years for dates, else as numbered."""
         return self.positions * (1 / self.per_year if self.per_year else self.step.size)
 
     @cached_property
     def exactly_elapsed(self) -> Array:
-        """The same by the times as they are, where those are more than stamps of even periods."""
+        """Like `elapsed`, but from the actual times, unless those only label regular periods."""
         if self.is_even and (self.step.unit != "month" or np.ptp(self.fields.day) <= 3):
             return self.elapsed
         if not self.dated:
             return self.times - float(self.times[0])
-        counts, size = (self.counts("microsecond"), 1e-6) if self._is_fine else (self.seconds, 1)
-        return (counts - counts[0]) * size / (calendars.year_length(self.times) * DAY)
+        counts = self.counts("microsecond" if self._is_subsecond else "second")
+        unit_seconds = 1e-6 if self._is_subsecond else 1
+        return (counts - counts[0]) * unit_seconds / (calendars.year_length(self.times) * DAY)
 
     @cached_property
     def numbers(self) -> Array:
-        """Dates as years with their fraction, and other times as they are."""
+        """Dates as decimal years, and other times as they are."""
         if not self.dated:
             return self.times.astype(float)
         if self.monthly:  # so that they are the same on every calendar
@@ -201,7 +205,8 @@ class Axis:
 
     @cached_property
     def _label_length(self) -> int:
-        if self._is_fine:
+        """How many characters of "yyyy-mm-dd hh:mm:ss.ffffff" the labels need."""
+        if self._is_subsecond:
             return 26 if np.any(self.counts("microsecond") % 1000) else 23
         if self.monthly and np.ptp(self.fields.day) <= 3:
             return 7 if np.any(np.diff(self.months) % 12) else 4
@@ -210,28 +215,27 @@ class Axis:
         return 19 if np.any(self.fields.second % 60) else 16
 
     def label(self, index: int) -> str:
-        """A sample's date, as precisely as the step calls for."""
+        """Return a sample's time as text, with the precision that the step calls for."""
         if index not in self._labels:
-            self._labels[index] = self._label(index)
+            self._labels[index] = self._format_label(index)
         return self._labels[index]
 
-    def _label(self, index: int) -> str:
+    def _format_label(self, index: int) -> str:
         if not self.dated:
             return f"{self.times[index]:.10g}"
         year, month, day, second = (int(field[index]) for field in self.fields)
         clock = f"{second // 3600:02d}:{second // 60 % 60:02d}:{second % 60:02d}"
-        if self._is_fine:
-            clock += (
-                f".{int(self.times[index].astype('datetime64[us]').astype(np.int64)) % 10**6:06d}"
-            )
+        if self._is_subsecond:
+            microseconds = int(self.times[index].astype("datetime64[us]").astype(np.int64))
+            clock += f".{microseconds % 10**6:06d}"
         return f"{year:04d}-{month:02d}-{day:02d} {clock}"[: self._label_length]
 
     def labels(self, indices: Array) -> Array:
-        distinct, which = np.unique(np.asarray(indices, np.int64), return_inverse=True)
-        return np.array([self.label(index) for index in distinct], dtype=object)[which]
+        distinct, inverse = np.unique(np.asarray(indices, np.int64), return_inverse=True)
+        return np.array([self.label(index) for index in distinct], dtype=object)[inverse]
 
     def between(self, start: object = None, end: object = None) -> slice:
-        """The samples from `start` to `end`. Both count whole: an end of 2017 is its last day."""
+        """Return the samples from `start` to `end`, inclusive. An end of 2017 includes all 2017."""
         if self.dated:
             year, month, day, second = self.fields
             clock = second // 3600 * 10**4 + second // 60 % 60 * 100 + second % 60
@@ -251,7 +255,7 @@ class Axis:
         return slice(int(np.searchsorted(keys, low)), int(np.searchsorted(keys, high, "right")))
 
     def samples(self, length: int | str) -> int:
-        """A length in samples, given as such or as a duration like "2 years"."""
+        """Return a length in samples, given as a number of them or a duration like "2 years"."""
         if not isinstance(length, str):
             return length
         amount, unit = parse_duration(length)
@@ -262,17 +266,18 @@ class Axis:
         return round(amount * seconds / year * self.per_year - 1e-6)
 
     def duration(self, samples: float) -> str:
-        """So many samples as a length of time, in the largest unit that counts them well."""
+        """Return a number of samples as a duration in words.
+
+        The unit is the largest in which the amount is at least 10, or nearly a whole number.
+        """
         if self.per_year is None:
             return count_noun(round(samples), "sample")
-        years, year = samples / self.per_year, calendars.year_length(self.times) * DAY
-        amounts = {"year": years, "month": 12 * years} | {
-            unit: years * year / size for unit, size in _SECONDS.items()
-        }
-        if (
-            not self.is_even or self.step.size % _SECONDS["week"]
-        ):  # seven days are a week only in weekly data
-            del amounts["week"]
+        years = samples / self.per_year
+        year = calendars.year_length(self.times) * DAY
+        amounts = {"year": years, "month": 12 * years}
+        amounts |= {unit: years * year / size for unit, size in _SECONDS.items()}
+        if not self.is_even or self.step.size % _SECONDS["week"]:
+            del amounts["week"]  # Seven days are called a week only in weekly data.
         for unit, amount in amounts.items():
             if amount >= 10 or (amount > 0.9 and abs(amount - round(amount)) < 0.012 * amount):
                 return count_noun(round(amount), unit)
@@ -280,6 +285,7 @@ class Axis:
 
 
 def parse_duration(text: str) -> tuple[float, str]:
+    """Return the amount and the full name of the unit, such as (90.0, "day") for "90 d"."""
     if not (match := _DURATION.fullmatch(text.strip())):
         raise InputError(
             f"'{text}' is not a length of time. Write a number of samples, "

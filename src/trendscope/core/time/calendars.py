@@ -24,16 +24,17 @@ def is_dated(times: Array) -> bool:
 
 
 def calendar_of(times: Array) -> str | None:
-    """The model calendar, or None for NumPy's own dates."""
+    """Return the name of the cftime calendar, or None for NumPy's dates."""
     return None if times.dtype.kind == "M" else times[0].calendar
 
 
 def year_length(times: Array) -> float:
-    """The mean year of this calendar, in days."""
+    """Return the mean length of a year on this calendar, in days."""
     return _YEAR_DAYS.get(calendar_of(times) or "", 365.2425)
 
 
 def to_seconds(times: Array) -> Array:
+    """Return the dates as whole seconds since 1970-01-01."""
     if calendar := calendar_of(times):
         return np.rint(cftime.date2num(times, _EPOCH, calendar)).astype(np.int64)
     return times.astype("datetime64[s]").astype(np.int64)
@@ -46,31 +47,29 @@ def from_seconds(seconds: Array, calendar: str | None) -> Array:
 
 
 def month_starts(months: Array, calendar: str | None = None) -> Array:
-    """The first day of each month, given as 12 * year + (month - 1)."""
+    """Return the first day of each month. Months are given as 12 * year + (month - 1)."""
     if calendar:
-        return np.array(
-            [cftime.datetime(m // 12, m % 12 + 1, 1, calendar=calendar) for m in months]
-        )
-    return (
-        (np.asarray(months, np.int64) - 12 * 1970).astype("datetime64[M]").astype("datetime64[s]")
-    )
+        starts = [cftime.datetime(m // 12, m % 12 + 1, 1, calendar=calendar) for m in months]
+        return np.array(starts)
+    since_1970 = np.asarray(months, np.int64) - 12 * 1970
+    return since_1970.astype("datetime64[M]").astype("datetime64[s]")
 
 
 def fields(times: Array) -> Fields:
+    """Split dates into their year, month, day, and second of the day."""
     second = to_seconds(times) % DAY
     if calendar_of(times):
         year, month, day = np.array([(t.year, t.month, t.day) for t in times]).T
         return Fields(year, month, day, second)
     months = times.astype("datetime64[M]")
-    count = months.astype(np.int64)
+    since_1970 = months.astype(np.int64)
     day = (times.astype("datetime64[D]") - months).astype(np.int64) + 1
-    return Fields(count // 12 + 1970, count % 12 + 1, day, second)
+    return Fields(since_1970 // 12 + 1970, since_1970 % 12 + 1, day, second)
 
 
 def year_fraction(times: Array) -> Array:
-    """How far each time is through its own year, so that leap days cause no drift."""
-    years, which = np.unique(fields(times).year, return_inverse=True)
-    first, following = (
-        to_seconds(month_starts(12 * (years + k), calendar_of(times)))[which] for k in (0, 1)
-    )
-    return (to_seconds(times) - first) / (following - first)
+    """Return how far each time is through its own year, so that leap days cause no drift."""
+    years, inverse = np.unique(fields(times).year, return_inverse=True)
+    start = to_seconds(month_starts(12 * years, calendar_of(times)))[inverse]
+    end = to_seconds(month_starts(12 * (years + 1), calendar_of(times)))[inverse]
+    return (to_seconds(times) - start) / (end - start)

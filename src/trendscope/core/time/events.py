@@ -18,26 +18,29 @@ class Event(StrictModel):
 
 
 class PlacedEvent(NamedTuple):
+    """An event's label, and the indices of the first and last sample that it overlaps."""
+
     label: str
     first: int
     last: int
 
 
 def on_axis(event: Event, axis: Axis) -> PlacedEvent | None:
-    """The samples that the event touches, or None if it lies outside the record."""
+    """Return the samples that the event overlaps, or None if it lies outside the record."""
     span = axis.between(event.date, event.date if event.end is None else event.end)
     if span.start < span.stop:
         return PlacedEvent(event.label, span.start, span.stop - 1)
-    # It falls between two stamps, as a day does in monthly data, and belongs to the earlier.
-    within = 0 < span.start < len(axis) or (
-        span.start and str(event.date).startswith(axis.label(-1))
-    )
-    return PlacedEvent(event.label, span.start - 1, span.start - 1) if within else None
+    # It falls between two samples, as a day does in monthly data, and belongs to the earlier.
+    in_last_period = span.start > 0 and str(event.date).startswith(axis.label(-1))
+    if 0 < span.start < len(axis) or in_last_period:
+        return PlacedEvent(event.label, span.start - 1, span.start - 1)
+    return None
 
 
 def on_dates(event: Event, dates: Array, name: str) -> PlacedEvent | None:
-    """The same for an aligned series, which has dates of its own."""
+    """Like `on_axis`, for an aligned series, which keeps its dates apart from the common axis."""
     spans = np.array([date_bounds(date) for date in dates])
-    low, high = date_bounds(event.date)[0], date_bounds(event.end or event.date)[1]
+    low = date_bounds(event.date)[0]
+    high = date_bounds(event.end or event.date)[1]
     touched = np.flatnonzero((spans[:, 1] >= low) & (spans[:, 0] <= high))
     return PlacedEvent(f"{event.label} ({name})", touched[0], touched[-1]) if len(touched) else None

@@ -1,4 +1,4 @@
-"""The regular time axis: absent times become gaps, and a series is never closed up over them."""
+"""Putting series on a regular time axis. Absent times become NaN, and are never skipped."""
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from trendscope.core.types import Array
 
 
 def regular(data: xr.DataArray) -> xr.DataArray:
-    """`data` with a sample at every step between its first and last time."""
+    """Return `data` with a sample at every step between its first and last time."""
     axis = Axis(data["time"].values)
     repeated = data.indexes["time"].duplicated()
     if repeated.any():
@@ -23,17 +23,17 @@ def regular(data: xr.DataArray) -> xr.DataArray:
     length = int(axis.positions[-1]) + 1
     if length == len(axis):
         return data
-    width = data.size // len(axis) if in_memory(data) else 1
-    require_fillable_axis(axis, axis.positions, width)
-    limits.require_dense(length * width, len(axis) * width)
+    series_count = data.size // len(axis) if in_memory(data) else 1
+    require_fillable_axis(axis, axis.positions, series_count)
+    limits.require_dense(length * series_count, len(axis) * series_count)
     return place_on_axis(data, axis.positions, every_time(axis, length))
 
 
-def require_fillable_axis(axis: Axis, positions: Array, width: int) -> None:
-    """Stop before filling an axis that is too long, or that one stray date has stretched."""
+def require_fillable_axis(axis: Axis, positions: Array, series_count: int) -> None:
+    """Refuse a regular axis that would be too long, or that one stray date has stretched."""
     length = int(positions[-1] - positions[0]) + 1
     if length <= 100_000:
-        return limits.require_loadable(length * width)
+        return limits.require_loadable(length * series_count)
     widest = int(np.diff(positions).argmax())
     gap = int(positions[widest + 1] - positions[widest])
     where = f"between {axis.label(widest)} and {axis.label(widest + 1)}"
@@ -48,43 +48,43 @@ def require_fillable_axis(axis: Axis, positions: Array, width: int) -> None:
         "Too many steps on the time axis",
         f"The longest gap is {where}. Correct a mistyped date there, or use a coarser step.",
     )
-    return limits.require_loadable(length * width)
+    return limits.require_loadable(length * series_count)
 
 
 def place_on_axis(data: xr.DataArray, positions: Array, times: Array) -> xr.DataArray:
     """Put the samples of `data` at `positions` on a new axis, with NaN elsewhere."""
-    numbered, every = data.assign_coords(time=positions), np.arange(len(times))
+    numbered = data.assign_coords(time=positions)
+    grid = np.arange(len(times))
     if stays_in_file(data):
-        coords = numbered.coords.to_dataset().reindex(time=every).assign_coords(time=times).coords
+        coords = numbered.coords.to_dataset().reindex(time=grid).assign_coords(time=times).coords
         return with_values(data, place_lazily([data], [positions], len(times)), coords)
-    return numbered.reindex(time=every).assign_coords(time=times)
+    return numbered.reindex(time=grid).assign_coords(time=times)
 
 
 def every_time(axis: Axis, length: int) -> Array:
+    """Return the `length` times of the regular axis. Those that `axis` has are kept exactly."""
     counts = axis.counts(axis.step.unit)[0] + np.arange(length) * axis.step.size
     if not axis.dated:
-        times = (counts if axis.times.dtype.kind == "f" else np.rint(counts)).astype(
-            axis.times.dtype
-        )
+        times = counts if axis.times.dtype.kind == "f" else np.rint(counts)
     elif axis.step.unit == "microsecond":
-        times = counts.astype("datetime64[us]").astype(axis.times.dtype)
+        times = counts.astype("datetime64[us]")
     else:
         calendar = calendars.calendar_of(axis.times)
-        seconds = counts.astype(np.int64)
-        if axis.step.unit == "month":
+        counts = counts.astype(np.int64)
+        if axis.step.unit == "month":  # Convert to seconds, on a day that every month has.
             offset = (min(axis.fields.day[0], 28) - 1) * calendars.DAY + axis.fields.second[0]
-            seconds = calendars.to_seconds(calendars.month_starts(seconds, calendar)) + offset
-        times = calendars.from_seconds(seconds, calendar).astype(axis.times.dtype)
+            counts = calendars.to_seconds(calendars.month_starts(counts, calendar)) + offset
+        times = calendars.from_seconds(counts, calendar)
+    times = times.astype(axis.times.dtype)
     times[axis.positions] = axis.times
     return times
 
 
 def stamped_at_start(data: xr.DataArray) -> xr.DataArray:
-    """Months and years dated at their first day, so that two providers' records line up."""
+    """Date monthly and yearly values at their first day, so that two providers' records align."""
     axis = Axis(data["time"].values)
     if axis.step.unit != "month":
         return data
     months = axis.months // 12 * 12 if axis.step.size % 12 == 0 else axis.months
-    return data.assign_coords(
-        time=calendars.month_starts(months, calendars.calendar_of(axis.times))
-    )
+    starts = calendars.month_starts(months, calendars.calendar_of(axis.times))
+    return data.assign_coords(time=starts)
