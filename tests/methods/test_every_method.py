@@ -37,8 +37,8 @@ HOSTILE = ["<script>", "=1+1", "$x^$", "../a b", "Zürich", "NA"]
 
 def analyse(name, data, **options):
     method = method_named(name)
-    own = {"window": 24} if name in ("snht", "moving_average") else {}
-    return run(method, data, own | ({"draws": 300} if method.null else {}) | options)
+    defaults = {"window": 24} if name in ("snht", "moving_average") else {}
+    return run(method, data, defaults | ({"draws": 300} if method.null else {}) | options)
 
 
 @pytest.fixture
@@ -63,9 +63,9 @@ def test_any_container_gives_the_same_numbers_and_writes_as_it_is(name, table, t
     for variable, values in result.data_vars.items():
         if values.dtype.kind in "fb":
             assert_allclose(model[variable], values, err_msg=variable)
-    for own in (result, model, analyse(name, table.values, **options)):
-        own.to_netcdf(tmp_path / "result.nc")
-        assert load_dataset(tmp_path / "result.nc").equals(own)
+    for written in (result, model, analyse(name, table.values, **options)):
+        written.to_netcdf(tmp_path / "result.nc")
+        assert load_dataset(tmp_path / "result.nc").equals(written)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -122,14 +122,14 @@ def test_every_method_is_drawn_and_described_with_its_names_as_text(name, table,
     save_drawings(tmp_path / "figures", drawings(results, 1), results.title)
     save_glance(tmp_path / "figures" / "glance.svg", results)
     assert {"method", "statistic", "critical_value", "p_value", "reject", "status"} <= set(summary)
-    said = json.dumps(summary, allow_nan=False)
+    as_json = json.dumps(summary, allow_nan=False)
     assert (
         "nan"
         not in " ".join([*summary["sentences"], summary["paragraph"]])
         .replace("Epanech", "")
         .split()
     )
-    assert "Long ago' lies outside" in said
+    assert "Long ago' lies outside" in as_json
     pictures = list((tmp_path / "figures").glob("*.png"))
     assert pictures
     assert all(path.with_suffix(".pdf").exists() for path in pictures)
@@ -160,7 +160,9 @@ def test_series_with_the_same_gaps_share_one_null(rng, monkeypatch):
 @pytest.mark.parametrize(("across", "theirs"), [("fdr", "fdr_bh"), ("bonferroni", "bonferroni")])
 def test_the_error_rate_across_series(rng, across, theirs):
     y = rng.normal(size=(120, 60)) + np.linspace(0, 1, 120)[:, None] * np.linspace(0, 4, 60)
-    single, result = (ts.trend_test(y, noise="published", across=own) for own in ("none", across))
+    single, result = (
+        ts.trend_test(y, noise="published", across=option) for option in ("none", across)
+    )
     rejected, adjusted, *_ = multipletests(single.p_value, 0.05, theirs)
     assert 0 < rejected.sum() < single.reject.sum()
     assert_allclose(result.p_value_across, adjusted)
@@ -223,16 +225,16 @@ def test_settings_have_a_field_for_each_argument_and_fits_pass_through_their_fil
 @pytest.mark.parametrize("name", NAMES)
 def test_a_result_speaks_as_the_report_does_fresh_or_opened(name, table, tmp_path):
     result = analyse(name, table)
-    said = summarise(open_result(result), tmp_path / "findings.csv", tmp_path)
+    summary = summarise(open_result(result), tmp_path / "findings.csv", tmp_path)
     result.to_netcdf(tmp_path / "result.nc")
     in_file = pd.read_csv(tmp_path / "findings.csv", keep_default_na=False)
     with xr.open_dataset(tmp_path / "result.nc") as stored:
-        for own in (result, stored):
-            assert set(said["sentences"]) <= set(ts.summary(own).splitlines())
-            found = ts.findings(own)
-            assert (list(found), len(found)) == (list(in_file), len(in_file))
-            assert_allclose(found.get("p_value", []), in_file.get("p_value", []))
-            assert ts.plot(own).axes
+        for dataset in (result, stored):
+            assert set(summary["sentences"]) <= set(ts.summary(dataset).splitlines())
+            findings = ts.findings(dataset)
+            assert (list(findings), len(findings)) == (list(in_file), len(in_file))
+            assert_allclose(findings.get("p_value", []), in_file.get("p_value", []))
+            assert ts.plot(dataset).axes
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -258,7 +260,7 @@ def test_no_text_of_a_figure_is_printed_over_another(name, table):
 
 def is_printed(text):
     """Matplotlib keeps labels for ticks beyond the limits too, and does not draw them."""
-    for axis in (own for ax in text.figure.axes for own in (ax.xaxis, ax.yaxis)):
+    for axis in (xy_axis for ax in text.figure.axes for xy_axis in (ax.xaxis, ax.yaxis)):
         low, high = sorted(axis.get_view_interval())
         shown = len(axis.get_majorticklocs())
         for k, tick in enumerate(axis.majorTicks):

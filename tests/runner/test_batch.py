@@ -28,8 +28,8 @@ def grid(rng):
 
 def settings_of(name, **options):
     method = method_named(name)
-    own = {"window": 12} if name == "moving_average" else {"draws": 300} if method.null else {}
-    return method.settings(own | options)
+    defaults = {"window": 12} if name == "moving_average" else {"draws": 300} if method.null else {}
+    return method.settings(defaults | options)
 
 
 def analyse(name, data, **options):
@@ -37,7 +37,7 @@ def analyse(name, data, **options):
 
 
 def through_files(name, data, folder, **options):
-    """As the workflow does it. Also gives the number of blocks that were not saved already."""
+    """Analyse as the workflow does. Return the result and the number of blocks that were run."""
     ran = []
     stream = BlockStream(folder=folder / "blocks")
     stream.run = lambda tasks, receive: [
@@ -58,13 +58,13 @@ def test_blocks_change_no_number_in_memory_in_files_or_lazily(name, grid, all_is
     assert len(seen) == chunked.data.npartitions
     xr.testing.assert_equal(lazy, together)
 
-    said, found = ts.summary(together), ts.findings(together)
+    summary, findings = ts.summary(together), ts.findings(together)
     all_is_large()
     xr.testing.assert_identical(analyse(name, grid), together)
     xr.testing.assert_equal(through_files(name, grid, tmp_path)[0], together)
     with open_dataset(tmp_path / "result.nc") as stored:
-        assert ts.summary(stored) == said
-        pd.testing.assert_frame_equal(ts.findings(stored), found)
+        assert ts.summary(stored) == summary
+        pd.testing.assert_frame_equal(ts.findings(stored), findings)
 
 
 @pytest.mark.parametrize("calendar", ["360_day", "early", "numbers"])
@@ -79,7 +79,7 @@ def test_dates_of_any_kind_are_written_block_by_block(calendar, grid, all_is_lar
     xr.testing.assert_equal(through_files("snht", grid, tmp_path)[0], together)
 
 
-@pytest.mark.parametrize("given", ["pooled", "own", "unlabelled"])
+@pytest.mark.parametrize("given", ["pooled", "per_series", "unlabelled"])
 def test_a_control_and_a_reference_follow_their_series_into_blocks(given, grid, rng, all_is_large):
     control = simulated_grid(rng, 160).fillna(280) * np.arange(1, 5)
     options = {
@@ -158,20 +158,20 @@ def test_a_level_across_blocks_is_that_of_the_whole(name, grid, all_is_large):
 def test_a_result_of_findings_alone_says_what_the_whole_one_does(name, rng, tmp_path):
     grid = ts.prepare(simulated_grid(rng, rows=4, columns=5), deseasonalise=True)
     grid[40:, 1] += 6
-    whole, small = analyse(name, grid), analyse(name, grid.chunk(lon=2), keep="findings")
-    assert "observations" not in small and small["p_value"].equals(whole["p_value"])
-    assert "shown_p_value_if_short_memory" in small
-    assert all(len(own.dims) == 2 for own in small.values() if "lat" in own.dims)
-    assert len(found := ts.findings(whole)) >= 5
-    for own in (small, through_files(name, grid, tmp_path, keep="findings")[0]):
-        pd.testing.assert_frame_equal(ts.findings(own), found)
-        assert ts.summary(own) == ts.summary(whole) and ts.plot(own).axes
+    full, compact = analyse(name, grid), analyse(name, grid.chunk(lon=2), keep="findings")
+    assert "observations" not in compact and compact["p_value"].equals(full["p_value"])
+    assert "shown_p_value_if_short_memory" in compact
+    assert all(len(variable.dims) == 2 for variable in compact.values() if "lat" in variable.dims)
+    assert len(findings := ts.findings(full)) >= 5
+    for result in (compact, through_files(name, grid, tmp_path, keep="findings")[0]):
+        pd.testing.assert_frame_equal(ts.findings(result), findings)
+        assert ts.summary(result) == ts.summary(full) and ts.plot(result).axes
     row = {"lat": [1], "lon": [4, 0]}
-    pd.testing.assert_frame_equal(ts.findings(small.isel(row)), ts.findings(whole.isel(row)))
-    hidden = ((small["shown_as"] < 0) & (small["status"] == "ok")).argmax(["lat", "lon"])
+    pd.testing.assert_frame_equal(ts.findings(compact.isel(row)), ts.findings(full.isel(row)))
+    hidden = ((compact["shown_as"] < 0) & (compact["status"] == "ok")).argmax(["lat", "lon"])
     for show in (ts.plot, ts.summary):
         with pytest.raises(ts.InputError, match="test them again on their own"):
-            show(small.isel(hidden))
+            show(compact.isel(hidden))
 
 
 def test_only_a_result_past_the_limit_keeps_less(grid, monkeypatch):

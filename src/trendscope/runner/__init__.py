@@ -1,1 +1,1 @@
-"""Taking any method through its stages, with its checks and its result. It knows no method."""
+"""Runs any method through its stages, and builds its result. Nothing here names a method."""

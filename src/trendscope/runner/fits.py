@@ -19,14 +19,14 @@ class Untested:
 
 
 def _adapter(method: Method[S, F]) -> TypeAdapter[F]:
+    """Return the converter to and from JSON for the annotated return type of the method's `fit`."""
     return TypeAdapter(get_type_hints(method.fit)["return"])
 
 
 def save_fits(path: str | Path, method: Method[S, F], fits: Sequence[F | Untested]) -> None:
     dump = _adapter(method).dump_python
-    save_json(
-        path, [vars(fit) if isinstance(fit, Untested) else {"fit": dump(fit)} for fit in fits]
-    )
+    rows = [vars(fit) if isinstance(fit, Untested) else {"fit": dump(fit)} for fit in fits]
+    save_json(path, rows)
 
 
 def load_fits(path: str | Path, method: Method[S, F]) -> list[F | Untested]:

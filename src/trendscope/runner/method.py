@@ -1,4 +1,9 @@
-"""What a method declares, so that one runner and one chain of rules can serve them all."""
+"""The interface between a statistical method and the runner.
+
+A method is a `Method`: a public function, and callbacks that each work on one `Record`. The runner
+does everything else: batches, simulation, warnings and the result's Dataset. For a small example,
+see methods/classical/turning_point_test.py.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -23,20 +28,20 @@ if TYPE_CHECKING:
 
     from trendscope.simulation.sampler import StoppingRule
 
-#: A method's settings, and what it estimates before the simulation. Both are dataclasses.
+#: S is a method's settings, and F is its fit: what it estimates before the simulation.
 S = TypeVar("S")
 F = TypeVar("F")
-#: A value for each of the method's variables.
+#: The values of the result's variables for one record, by name.
 Outcome = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Record:
-    """What one test sees: a series, or the group that a method takes together. Time is first."""
+    """The data of one test: a series, or a group of series that a method tests jointly."""
 
-    values: Array
+    values: Array  # over time and then the method's `joint` dimensions, with NaN for gaps
     axis: Axis
-    coords: Mapping[str, Array] = field(default_factory=dict)
+    coords: Mapping[str, Array] = field(default_factory=dict)  # its coordinates other than time
     #: The values of each side input that was given, as `SideInput.split` describes them.
     side_inputs: Mapping[str, Array] = field(default_factory=dict)
     unit: str = ""
@@ -53,68 +58,116 @@ class Record:
 
     @property
     def minus_reference(self) -> Array:
+        """The values less the reference series, if one was given."""
         return self.values - self.coords.get("reference", 0)
 
     @property
     def observed(self) -> Array:
-        """The times at which nothing is missing."""
+        """A mask of the times at which no value is missing."""
         return ~np.any(np.isnan(self.values).reshape(len(self.values), -1), axis=1)
 
     @property
     def span(self) -> slice:
-        """From the first time that has a value to the last."""
-        held = np.flatnonzero(~np.isnan(self.values).reshape(len(self.values), -1).all(axis=1))
-        return slice(int(held[0]), int(held[-1]) + 1) if len(held) else slice(0, len(self.values))
+        """The slice from the first time with any value to the last. It is all times if none has."""
+        all_missing = np.isnan(self.values).reshape(len(self.values), -1).all(axis=1)
+        rows = np.flatnonzero(~all_missing)
+        return slice(int(rows[0]), int(rows[-1]) + 1) if len(rows) else slice(0, len(self.values))
 
 
 class PendingVerdict(NamedTuple):
-    """A test that is done but for its level, which may depend on the other series of a batch."""
+    """A test that lacks only its significance level, which may depend on the other series."""
 
     p_value: float
-    at_level: Callable[[float], Outcome]
-    #: What the draws are held against, where they may stop early.
+    at_level: Callable[[float], Outcome]  # takes the significance level and completes the test
+    #: The observed statistic. Early stopping counts the null draws that reach it.
     statistic: float = np.nan
 
 
 class FindingsTable(NamedTuple):
-    """What a result keeps of a series, in the place of its variables along one long dimension."""
+    """A table of findings. With `keep="findings"` it replaces the long variables."""
 
-    variables: Mapping[str, Variable]
-    #: For each of them, a value for each finding.
+    variables: Mapping[str, Variable]  # the table's columns
+    #: Takes the record, the settings and the full outcome, and returns an array for each column.
     of: Callable[[Record, Any, Outcome], Outcome]
 
 
 @dataclass(frozen=True, eq=False)
 class Method(Generic[S, F]):
-    #: The public function. Its signature is the one statement of the options' ranges and defaults.
+    """What the runner needs to know about a method. The first five fields are required.
+
+    The runner calls `resolve` and `validate` on the settings, and `arrange` on the whole array.
+    Then, for each record, it calls `fit`, simulates from `null`, and calls `decide` and `check`. If
+    `fit`, `decide` or `check` raises an InputError, its message becomes that series' `status`, and
+    the other series go on.
+
+    Attributes
+    ----------
+    function
+        The public function, whose first argument is the data. Its signature alone defines the
+        types, ranges and defaults of the options.
+    settings_type
+        A frozen dataclass with a field for each option. It inherits from the classes in
+        runner/settings.py for the options that the runner acts on, such as `alpha` and `draws`.
+    variables
+        Every variable that `decide` may return, by name.
+    fit
+        `fit(record, settings)` estimates what is needed before the simulation, such as the noise
+        model. It returns a dataclass, and must annotate that type, because the workflow uses it to
+        store the fit as JSON. Use `no_fit` if there is nothing to estimate.
+    decide
+        `decide(record, settings, fit, draws)` returns the values of the variables. `draws` is the
+        simulated null distribution, or None if there is none. A test with the option `across`
+        returns a `PendingVerdict` instead.
+    null
+        `null(record, settings, fit)` returns the recipe for simulating the statistic under the
+        null hypothesis, or None if this record needs no simulation.
+    stopping
+        For a sequential Monte Carlo test, `stopping(settings, fit)` returns the rule that says when
+        there are enough draws, or None to make them all.
+    joint
+        The dimensions besides time that one test takes together, such as ("series",) for a
+        comparison. The test is repeated along all other dimensions.
+    arrange
+        `arrange(data, settings)` returns the array to analyse, for instance with a `joint`
+        dimension that the data lacked.
+    coords
+        `coords(record, settings)` returns the result's extra coordinates, as {name: (dimension,
+        values)}. They must be the same for every record.
+    check
+        `check(record, settings, fit, outcome)` checks the method's assumptions on the residuals,
+        and returns the warnings.
+    resolve
+        `resolve(settings)` fills in the defaults that depend on other options.
+    validate
+        `validate(settings)` raises an InputError if options conflict. No data have been read yet.
+    looks_for
+        For a test, the shape of the change under the alternative hypothesis, as a function of time
+        from 0 to 1, such as `ramp` or `step`. The simulation studies measure the power against it.
+    findings
+        For a test with the option `keep`, the table that a compact result stores.
+    longest
+        `longest(settings)` returns the maximum size of each dimension whose size depends on the
+        fit, such as `lag`. A lazy result is padded to these sizes, since no fit is known yet.
+    takes_uneven_times
+        Whether the method accepts times that do not lie on a regular grid.
+    """
+
     function: Callable[..., Any]
     settings_type: type[S]
     variables: Mapping[str, Variable]
     fit: Callable[[Record, S], F]
-    #: Takes the null's draws last. A test that has `across` returns a `Pending`.
     decide: Callable[[Record, S, F, Any], Outcome | PendingVerdict]
     null: Callable[[Record, S, F], Null | None] | None = None
-    #: For a sequential test, when it has drawn enough.
     stopping: Callable[[S, F], "StoppingRule | None"] | None = None
-    #: The dimensions besides time that one test takes together. It is mapped over any others.
     joint: tuple[str, ...] = ()
-    #: Changes the whole array first, for instance to give it a dimension that it lacks.
     arrange: Callable[["xr.DataArray", S], "xr.DataArray"] | None = None
-    #: Coordinates that are the same for every series, as (dimension, values).
     coords: Callable[[Record, S], Mapping[str, tuple[str, Array]]] | None = None
-    #: Checks the residuals, once the decision is made.
     check: Callable[[Record, S, F, Outcome], Diagnostics] | None = None
-    #: Fills in the defaults that depend on other options.
     resolve: Callable[[S], S] | None = None
-    #: Refuses options that do not go together, before any data are read.
     validate: Callable[[S], None] | None = None
-    #: For a test, the change that it looks for, over time from 0 to 1. Studies measure its power.
     looks_for: Callable[[Array], Array] | None = None
-    #: For a test with `keep`.
     findings: FindingsTable | None = None
-    #: The most that dimensions can hold whose size follows the fit. A lazy result has that size.
     longest: Callable[[S], Mapping[str, int]] | None = None
-    #: Whether it can do without a regular axis.
     takes_uneven_times: bool = False
 
     @property
@@ -123,6 +176,7 @@ class Method(Generic[S, F]):
 
     @property
     def family(self) -> str:
+        """The name of the folder in methods/ that holds it, such as "classical"."""
         return self.function.__module__.split(".")[-2]
 
     @property
@@ -134,11 +188,12 @@ class Method(Generic[S, F]):
         return [side for name, side in SIDE_INPUTS.items() if name in self.option_names]
 
     def with_defaults(self, options: Mapping[str, Any], where: str = "") -> S:
-        """Settings whose options are each in range, though they may not go together."""
+        """Return settings in which each option is valid, without checking for conflicts."""
         settings = self.settings_type(**checked_arguments(self.function, options, where))
         return self.resolve(settings) if self.resolve else settings
 
     def settings(self, options: Mapping[str, Any], where: str = "") -> S:
+        """Return fully validated settings. `where` is their path in the config, for messages."""
         settings = self.with_defaults(options, where)
         if self.validate:
             self.validate(settings)
@@ -148,33 +203,36 @@ class Method(Generic[S, F]):
 
 
 def no_fit(record: Record, settings: object) -> None:
-    """For a method that estimates nothing before it decides."""
+    """Serve as the `fit` of a method that estimates nothing before it decides."""
 
 
 def ramp(time: Array) -> Array:
+    """Return a linear trend from 0 to 1, as an alternative hypothesis for `Method.looks_for`."""
     return time
 
 
 def step(time: Array) -> Array:
+    """Return a unit step in mid-record, as an alternative hypothesis for `Method.looks_for`."""
     return time >= 0.5
 
 
-def require_values(y: Array, fewest: int, what: str = "The series") -> Array:
-    """The values that are not missing, which must be enough and must vary."""
+def require_values(y: Array, minimum: int, subject: str = "The series") -> Array:
+    """Return the observed values. Raise an InputError if they are too few, or constant."""
     values = y[~np.isnan(y)]
-    if len(values) < fewest:
+    if len(values) < minimum:
         raise InputError(
-            f"{what} is too short: it has {len(values)} values, and this method needs at least "
-            f"{fewest}. Use a longer period or a finer step."
+            f"{subject} is too short: it has {len(values)} values, and this method needs at least "
+            f"{minimum}. Use a longer period or a finer step."
         )
     if np.ptp(values) <= 1e-13 * np.abs(values).max():
         raise InputError(
-            f"{what} is constant (every value is {values[0]:.6g}), so there is nothing to test. "
+            f"{subject} is constant (every value is {values[0]:.6g}), so there is nothing to test. "
             "Check the column and the selection."
         )
     return values
 
 
 def normal_verdict(z: float, alpha: float) -> Outcome:
-    """A two-sided normal test."""
-    return {"statistic": z, "p_value": normal_p_value(z), "reject": normal_p_value(z) <= alpha}
+    """Return the outcome of a two-sided z test."""
+    p_value = normal_p_value(z)
+    return {"statistic": z, "p_value": p_value, "reject": p_value <= alpha}

@@ -1,4 +1,7 @@
-"""What the tests that stand on the noise model share: its fit, its null and its variables."""
+"""What the tests that use the noise model share: its fit, its null and its result variables.
+
+See "The noise model" in docs/methods.md.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -20,17 +23,20 @@ from trendscope.runner.results.variables import Variable, ar_outcome
 from trendscope.simulation.null import SeriesNull, lanes_for, shard_size_for
 
 FEWEST_VALUES = 20
-#: The chance of long memory above which a test that assumes less says so. Its prior is one half.
+#: A test that assumes short memory warns if the posterior probability of long memory exceeds
+#: this. The prior probability is one half.
 LONG_MEMORY_THRESHOLD = 0.5
-_GRADED_EVERY = 4  # one draw in so many is made again under short memory
-_DRAWS = np.dtype([("draws", float), ("draws_if_short_memory", float)])
-_UNLIKE = 2.0  # a control's fast variance may differ from the record's by this factor
+_SHORT_MEMORY_EVERY = 4  # For every fourth draw, another is made under short memory.
+_DRAWS_DTYPE = np.dtype([("draws", float), ("draws_if_short_memory", float)])
+_MAX_VARIANCE_RATIO = 2.0  # between the high-frequency variances of a record and its control
 
 
 def fit_model(y: Array, record: Record, **options: bool) -> NoiseFit:
-    own = fit_noise(y, record.axis, **options)
-    own = own if record.control is None else with_control_spectrum(own, record.control)
-    return replace(own, with_short_memory_draws=False) if record.only_findings else own
+    """Fit the noise model to `y`. If the record has a control, the spectrum comes from that."""
+    noise = fit_noise(y, record.axis, **options)
+    if record.control is not None:
+        noise = with_control_spectrum(noise, record.control)
+    return replace(noise, with_short_memory_draws=False) if record.only_findings else noise
 
 
 def require_auto_with_control(noise: str | None, control: object) -> None:
@@ -42,10 +48,12 @@ def require_auto_with_control(noise: str | None, control: object) -> None:
 
 
 def control_warnings(y: Array, axis: Axis, noise: NoiseFit) -> list[str]:
+    """Return a warning if the record's high-frequency variance is far from its control's."""
     if not noise.from_control:
         return []
     ratio = high_frequency_power(fit_noise(y, axis)) / high_frequency_power(noise)
-    allowed = max(_UNLIKE, np.exp(3 * np.sqrt(4 / noise.length)))  # or three standard errors
+    standard_error = np.sqrt(4 / noise.length)  # of the ratio's logarithm
+    allowed = max(_MAX_VARIANCE_RATIO, np.exp(3 * standard_error))
     text = (
         f"From one sample to the next, the record has {ratio:.2g} times the variance of its "
         "control, so that is not its noise. Check the control's unit, step and season."
@@ -55,19 +63,22 @@ def control_warnings(y: Array, axis: Axis, noise: NoiseFit) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class ModelNull(SeriesNull):
-    """The test's own scan on noise from the posterior, so that the doubt about the noise is in
-    the critical value. Nothing is fitted again."""
+    """The null distribution of a test's statistic on noise drawn from the posterior.
 
-    observed: Array
-    sources: tuple[NoiseGenerator, ...]
+    Each draw takes its own spectrum, so the critical value includes the uncertainty about the
+    noise. The model is not refitted to the draws.
+    """
+
+    observed: Array  # a mask of the times that have values, so that the draws have the same gaps
+    sources: tuple[NoiseGenerator, ...]  # one for each series
 
     @abstractmethod
     def largest(self, rng: np.random.Generator, draws: int) -> Array:
-        """The statistic of so many draws."""
+        """Simulate `draws` noise records, and return the test's maximum statistic for each."""
 
     @property
     def with_short_memory_draws(self) -> bool:
-        """Whether it also draws under short memory, which it does not assume."""
+        """Whether extra draws are made under short memory, to show how much that would change."""
         source = self.sources[0]
         return source.noise.with_short_memory_draws and not (
             source.short_memory or source.noise.from_control
@@ -75,45 +86,54 @@ class ModelNull(SeriesNull):
 
     @cached_property
     def if_short_memory(self) -> Self:
-        return replace(self, sources=tuple(replace(own, short_memory=True) for own in self.sources))
+        """The same null, with the noise restricted to short memory (d = 0)."""
+        sources = tuple(replace(source, short_memory=True) for source in self.sources)
+        return replace(self, sources=sources)
 
     @property
     def shard_size(self) -> int:
         return min(512, shard_size_for(len(self.observed) * len(self.sources)))
 
     def some(self, rng: np.random.Generator, count: int) -> Array:
-        null, draws = cached_null(self), np.full(count, np.nan, _DRAWS)
-        draws["draws"] = null._in_lanes(rng, count)
+        """Return `count` draws. The field `draws_if_short_memory` is NaN where none was made."""
+        null = cached_null(self)
+        draws = np.full(count, np.nan, _DRAWS_DTYPE)
+        draws["draws"] = null._draw_statistics(rng, count)
         if self.with_short_memory_draws:
-            short = draws["draws_if_short_memory"][::_GRADED_EVERY]
-            short[:] = null.if_short_memory._in_lanes(rng, len(short))
+            short_memory = draws["draws_if_short_memory"][::_SHORT_MEMORY_EVERY]
+            short_memory[:] = null.if_short_memory._draw_statistics(rng, len(short_memory))
         return draws
 
-    def _in_lanes(self, rng: np.random.Generator, count: int) -> Array:
+    def _draw_statistics(self, rng: np.random.Generator, count: int) -> Array:
+        """Return `count` simulated statistics, computed in groups that fit the CPU's cache."""
         lanes = lanes_for(len(self.observed) * len(self.sources))
-        return np.concatenate(
-            [self.largest(rng, min(lanes, count - k)) for k in range(0, count, lanes)]
-        )
+        sizes = [min(lanes, count - start) for start in range(0, count, lanes)]
+        return np.concatenate([self.largest(rng, size) for size in sizes])
 
 
-Own = TypeVar("Own", bound=ModelNull)
+NullType = TypeVar("NullType", bound=ModelNull)
 
 
-def cached_null(null: Own) -> Own:
-    """An equal null that keeps what it has computed. A batch's own nulls stay small."""
-    return cast(Own, _kept(null))
+def cached_null(null: NullType) -> NullType:
+    """Return an equal null from a small cache, on which computed tables are kept for reuse.
+
+    The tables are not kept on `null` itself, so that the many nulls of a batch stay small.
+    """
+    return cast(NullType, _cached_copy(null))
 
 
 @lru_cache(maxsize=8)
-def _kept(null: ModelNull) -> ModelNull:
+def _cached_copy(null: ModelNull) -> ModelNull:
     return replace(null, sources=tuple(map(replace, null.sources)))
 
 
 def draws_if_short_memory(draws: Array) -> Array:
+    """Return the statistics that were simulated under short memory."""
     return draws["draws_if_short_memory"][~np.isnan(draws["draws_if_short_memory"])]
 
 
 def model_variables(*dims: str) -> dict[str, Variable]:
+    """Declare the variables that describe the noise model, with `dims` as further dimensions."""
     by_scale = {
         "noise_measured": "variance of the record's cosines of about this period, or the control's",
         "noise_fitted": "the noise's variance at this period: the posterior median",
@@ -130,32 +150,37 @@ def model_variables(*dims: str) -> dict[str, Variable]:
 
 @lru_cache(maxsize=4)
 def _scale_edges(length: int) -> Array:
-    """In cosines of the whole axis: single ones at first, then about two groups to an octave."""
+    """Return the edges of the frequency bands, as indices of the cosines of the whole axis.
+
+    The lowest bands hold one cosine each. After those there are about two bands per octave.
+    """
     return np.unique(np.geomspace(1, length, int(2 * np.log2(length)) + 2).round()).astype(int)
 
 
 def scale_coords(axis: Axis) -> dict[str, tuple[str, Array]]:
-    """The periods, in samples, at which the noise is described."""
+    """Return the coordinate `time_scale`: the period of each frequency band, in samples."""
     edges = _scale_edges(len(axis))
     return {"time_scale": ("time_scale", 4 * len(axis) / (edges[:-1] + edges[1:] - 1))}
 
 
 def noise_outcome(source: NoiseGenerator) -> Outcome:
-    noise, spectrum, bins = source.noise, source.spectrum, bins_for(source.noise.length)
+    """Return the variables that describe the noise: its spectrum by band, AR fit and memory."""
+    noise, spectrum = source.noise, source.spectrum
     measured = noise.power[0].copy()
-    measured[: 0 if noise.from_control else 2] = np.nan  # a line was taken out
-    curves = bins.spread(np.vstack([measured, spectrum.quantiles(np.array([0.5, 0.05, 0.95]))]))
-    edges = np.ceil(
-        _scale_edges(len(source.spread)) * noise.length / len(source.spread) - 0.5
-    ).astype(int)
-    means = [
-        curves[:, max(a, 1) : b].mean(axis=1) if b > max(a, 1) else np.full(4, np.nan)
-        for a, b in zip(edges[:-1], edges[1:], strict=True)
+    if not noise.from_control:
+        measured[:2] = np.nan  # The mean and a linear trend were removed.
+    quantiles = spectrum.quantiles(np.array([0.5, 0.05, 0.95]))
+    curves = bins_for(noise.length).spread(np.vstack([measured, quantiles]))
+    # The bands are defined on the whole axis, whose length may differ from that of the fit.
+    axis_length = len(source.spread)
+    edges = np.ceil(_scale_edges(axis_length) * noise.length / axis_length - 0.5).astype(int)
+    band_means = [
+        curves[:, start:stop].mean(axis=1) if stop > start else np.full(4, np.nan)
+        for start, stop in zip(np.maximum(edges[:-1], 1), edges[1:], strict=True)
     ]
     names = ("noise_measured", "noise_fitted", "noise_low", "noise_high")
-    slowest = {"lrv": curves[1, 1], "memory": spectrum.memory if not noise.from_control else np.nan}
-    return (
-        dict(zip(names, np.transpose(means), strict=True))
-        | ar_outcome(spectrum.autoregression())
-        | slowest
-    )
+    outcome: Outcome = dict(zip(names, np.transpose(band_means), strict=True))
+    outcome |= ar_outcome(spectrum.autoregression())
+    outcome["lrv"] = curves[1, 1]  # the posterior median at the lowest frequency
+    outcome["memory"] = np.nan if noise.from_control else spectrum.memory
+    return outcome

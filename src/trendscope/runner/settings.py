@@ -1,7 +1,7 @@
-"""What the runner needs to know of a method's settings.
+"""Base classes for the options that the runner itself acts on.
 
-Each method's `Settings` has a field for every argument of its function, and inherits those that
-the runner acts on.
+Each method's `Settings` has a field for every argument of its function after the data. It inherits
+the fields below, which tells the runner what the method supports.
 """
 
 from dataclasses import dataclass
@@ -26,14 +26,14 @@ class WithSimulation(WithAlpha):
 
 @dataclass(frozen=True, kw_only=True)
 class AcrossSeries(WithAlpha):
-    """A test whose level can be set from the p-values of a whole batch."""
+    """A test whose level can be adjusted for multiple testing over the series of a batch."""
 
     across: Across
 
 
 @dataclass(frozen=True, kw_only=True)
 class WithBatchOptions:
-    """A test that saves draws and space in a large batch. None leaves it to the batch's size."""
+    """A test that can save draws and space in a large batch. With None, its size decides."""
 
     early_stop: bool | None
     keep: Keep | None
@@ -41,6 +41,6 @@ class WithBatchOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class WithControl:
-    """A test that can take its noise from unforced runs."""
+    """A test that can estimate its noise from unforced control runs."""
 
     control: Data

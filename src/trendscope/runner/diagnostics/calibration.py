@@ -1,4 +1,4 @@
-"""A warning for data that lie where the calibration study found a test to be too liberal."""
+"""Warnings for data like those on which the calibration study found a test too liberal."""
 
 import csv
 import json
@@ -13,64 +13,76 @@ from trendscope.runner.diagnostics.residual_checks import HEAVY_TAILS
 from trendscope.runner.method import F, Method, Record, S
 
 TABLE = Path(__file__).with_name("calibration.csv")
-TOO_LIBERAL = 0.075  # at a level of 0.05
-#: The options that make a test another test, as far as its error rate goes.
-_VARIANTS = ("calibration", "noise", "robust", "dependence")
-_FOUND: dict[tuple, list[dict[str, Any]]] = {}
+TOO_LIBERAL = 0.075  # a false-alarm rate, at a nominal level of 0.05
+#: The options that change a test's error rate, so that each combination is looked up separately.
+_VARIANT_OPTIONS = ("calibration", "noise", "robust", "dependence")
+#: One cell of the study: the simulated conditions, and the rejection `rate` under them.
+Cell = dict[str, Any]
+_cells_by_variant: dict[tuple, list[Cell]] = {}
 
 
 @cache
-def _cells() -> list[dict[str, Any]]:
+def _null_cells() -> list[Cell]:
+    """Return the study's cells that have no change and no season, and white or AR(1) noise."""
     with TABLE.open(encoding="utf-8") as stream:
-        rows = list(csv.DictReader(stream))
-    plain = [
-        row
-        for row in rows
-        if not any(float(row[k]) for k in ("shift", "season", "ma", "ar2", "memory"))
-        and row["ar"] != "mixed"
-        and row["replicates"] == "1"
-    ]
-    return [row | {k: float(row[k]) for k in ("length", "ar", "gaps", "rate")} for row in plain]
+        return [
+            row | {key: float(row[key]) for key in ("length", "ar", "gaps", "rate")}
+            for row in csv.DictReader(stream)
+            if not any(float(row[key]) for key in ("shift", "season", "ma", "ar2", "memory"))
+            and row["ar"] != "mixed"
+            and row["replicates"] == "1"
+        ]
 
 
 def _variant(settings: object) -> tuple[object, ...]:
-    return tuple(getattr(settings, name, None) for name in _VARIANTS)
+    return tuple(getattr(settings, name, None) for name in _VARIANT_OPTIONS)
 
 
-def _measured(method: Method, variant: tuple[object, ...]) -> list[dict[str, Any]]:
-    if (method.name, variant) not in _FOUND:  # by name, for each block brings a copy of the method
-        _FOUND[method.name, variant] = [
+def _cells_for(method: Method, variant: tuple[object, ...]) -> list[Cell]:
+    key = (method.name, variant)  # The name is used, because each block has a copy of the method.
+    if key not in _cells_by_variant:
+        _cells_by_variant[key] = [
             cell
-            for cell in _cells()
+            for cell in _null_cells()
             if cell["method"] == method.name
             and _variant(method.with_defaults(json.loads(cell["options"]))) == variant
         ]
-    return _FOUND[method.name, variant]
+    return _cells_by_variant[key]
 
 
 def level_warnings(
-    method: Method[S, F], settings: S, record: Record, checked: Diagnostics
+    method: Method[S, F], settings: S, record: Record, diagnostics: Diagnostics
 ) -> list[str]:
-    assumed, correlation = checked.assumption, checked.correlation
-    if not assumed or np.isnan(correlation) or not (cells := _measured(method, _variant(settings))):
+    """Return a warning for each feature of the data that inflated the simulated false-alarm rate.
+
+    The features are autocorrelation, heavy tails and gaps. The rate for the residuals' lag-one
+    correlation is interpolated between the cells whose length is nearest to the record's.
+    """
+    assumption, correlation = diagnostics.assumption, diagnostics.correlation
+    if not assumption or np.isnan(correlation):
         return []
-    span = assumed.span or record.observed.sum()
-    length = min(
-        {cell["length"] for cell in cells if cell["ar"] < 0}, key=lambda n: abs(np.log(n / span))
-    )
-    usual = [c for c in cells if c["length"] == length and c["tails"] == "normal" and not c["gaps"]]
-    comparable, doubt, found = span < 4 * length, Assumption().remedy, []
-    is_plain = abs(correlation) > 2.5 / np.sqrt(record.observed.sum())
-    if (comparable or assumed.ignores_memory) and is_plain:
-        rate = np.interp(correlation, *np.transpose(sorted((c["ar"], c["rate"]) for c in usual)))
-        found.append((f"a lag-one correlation of {correlation:.2f}", rate, assumed.remedy))
-    if comparable and checked.kurtosis > HEAVY_TAILS:
-        found.append(("heavy tails", max(c["rate"] for c in cells if c["tails"] == "t3"), doubt))
-    if comparable and np.mean(~record.observed[record.span]) > 0.05:
-        found.append(("gaps", max(c["rate"] for c in cells if c["gaps"]), doubt))
+    if not (cells := _cells_for(method, _variant(settings))):
+        return []
+    length = assumption.span or record.observed.sum()
+    studied_lengths = {cell["length"] for cell in cells if cell["ar"] < 0}
+    nearest = min(studied_lengths, key=lambda n: abs(np.log(n / length)))
+    is_comparable = length < 4 * nearest
+    is_correlated = abs(correlation) > 2.5 / np.sqrt(record.observed.sum())  # 2.5 standard errors
+    risks = []
+    if is_correlated and (is_comparable or assumption.ignores_memory):
+        gaussian = [cell for cell in cells if cell["tails"] == "normal" and not cell["gaps"]]
+        curve = sorted((cell["ar"], cell["rate"]) for cell in gaussian if cell["length"] == nearest)
+        rate = np.interp(correlation, *np.transpose(curve))
+        risks.append((f"a lag-one correlation of {correlation:.2f}", rate, assumption.remedy))
+    if is_comparable and diagnostics.kurtosis > HEAVY_TAILS:
+        rate = max(cell["rate"] for cell in cells if cell["tails"] == "t3")
+        risks.append(("heavy tails", rate, Assumption().remedy))
+    if is_comparable and np.mean(~record.observed[record.span]) > 0.05:
+        rate = max(cell["rate"] for cell in cells if cell["gaps"])
+        risks.append(("gaps", rate, Assumption().remedy))
     return [
         f"On simulated data with {condition}, as here, this test raised a false alarm in about "
         f"{rate:.0%} of runs at a level of 5%. {advice}"
-        for condition, rate, advice in found
+        for condition, rate, advice in risks
         if rate > TOO_LIBERAL
     ]

@@ -1,4 +1,4 @@
-"""What the checks of a result found, and saying it once for a whole batch."""
+"""The warnings from the checks of a result, and merging similar ones over a batch."""
 
 import re
 from collections.abc import Iterable
@@ -7,27 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trendscope.core.errors import count_noun
-
 
 class Assumption(NamedTuple):
-    """What a test takes the noise to be, for looking up how it fared in the calibration study."""
+    """What a test assumes of the noise, for looking up its error rate in the calibration study."""
 
     remedy: str = "Trust only findings with p-values well below the level."
-    #: A longer record cures a poor estimate of the noise, but not a test that ignores its memory.
+    #: Whether the test ignores autocorrelation. Unlike a poor estimate, no long record cures that.
     ignores_memory: bool = False
-    #: The length of record that the noise's memory is to be set against, if not its own.
+    #: The record length to look up, if that is not the number of observed values.
     span: int | None = None
 
 
 @dataclass
 class Diagnostics:
-    error_rate_warnings: list[str] = field(
-        default_factory=list
-    )  # reasons why the error rate does not hold
-    remarks: list[str] = field(default_factory=list)  # what else a reader should know
-    correlation: float = np.nan  # of the residuals, at lag one
-    kurtosis: float = np.nan
+    #: Reasons why the stated error rate does not hold.
+    error_rate_warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # anything else that a reader should know
+    correlation: float = np.nan  # the residuals' lag-one autocorrelation
+    kurtosis: float = np.nan  # excess kurtosis
     assumption: Assumption | None = None
 
     def as_variables(self) -> dict[str, object]:
@@ -39,13 +36,14 @@ class Diagnostics:
 
 
 def merge_similar_warnings(texts: Iterable[str]) -> list[str]:
-    """Warnings that differ only in their series and figures become the first, and a count."""
-    kinds: dict[str, list[str]] = {}
+    """Of warnings that differ only in series and numbers, keep the first and count the others."""
+    groups: dict[str, list[str]] = {}
     for text in texts:
-        own_words = re.split(r": (?=[A-Z][a-z]* )", text)[-1]
-        kinds.setdefault("".join(filter(str.isalpha, own_words)), []).append(text)
-    return [
-        first
-        + f" The like holds for {count_noun(len(rest), 'more series', 'more series')}." * bool(rest)
-        for first, *rest in kinds.values()
-    ]
+        without_names = re.split(r": (?=[A-Z][a-z]* )", text)[-1]
+        groups.setdefault("".join(filter(str.isalpha, without_names)), []).append(text)
+    merged = []
+    for text, *similar in groups.values():
+        if similar:
+            text += f" The like holds for {len(similar):,} more series."
+        merged.append(text)
+    return merged

@@ -1,4 +1,4 @@
-"""Checks of an analysis's residuals. What they find is a warning, and changes no result."""
+"""Checks of an analysis's residuals. They give warnings, and never change a result."""
 
 from contextlib import suppress
 from typing import Any
@@ -19,7 +19,7 @@ from trendscope.runner.diagnostics.messages import Diagnostics
 from trendscope.runner.method import Record
 
 # Several checks run on every series, so each must be strict for a warning to mean something.
-_Z = 3.3
+_CRITICAL_Z = 3.3
 HEAVY_TAILS = 3.0  # excess kurtosis
 
 
@@ -34,130 +34,140 @@ def check_residuals(
     if_heavy: str = "Look for faulty values.",
     robust: bool = False,
 ) -> Diagnostics:
-    """Warnings about residuals that should follow `model`, with the remedies given.
+    """Check residuals for a season, autocorrelation, a trend, heavy tails and changing variance.
 
-    A check whose remedy is None is skipped: the method allows for that.
+    The residuals should follow `model`, or be white noise if there is none. Each `if_` argument is
+    the advice that ends the matching warning. If `if_correlated` or `if_trending` is None, that
+    check is skipped, because the method allows for it. So is the check of the tails if `robust`.
     """
     if count_observed(residuals) < 20 or not np.nanstd(residuals) > 0:
         return Diagnostics()
     residuals = residuals - np.nanmean(residuals)
-    fresh = model.innovations(residuals) if model else residuals
-    correlation, values = _lag_one(residuals), fresh[~np.isnan(fresh)]
+    innovations = model.innovations(residuals) if model else residuals
+    values = innovations[~np.isnan(innovations)]
     if len(values) < 20 or not values.std() > 0:
         return Diagnostics()
     kurtosis = np.mean((values - values.mean()) ** 4) / values.var() ** 2 - 3
-    found = Diagnostics(correlation=correlation, kurtosis=kurtosis)
+    diagnostics = Diagnostics(correlation=_lag_one_correlation(residuals), kurtosis=kurtosis)
     if share := _seasonal_share(residuals, axis):
-        found.error_rate_warnings.append(
+        diagnostics.error_rate_warnings.append(
             f"A seasonal cycle makes up {share:.0%} of the variation. {if_seasonal}"
         )
-    elif if_correlated and (left := _correlation_left(fresh)):
-        found.error_rate_warnings.append(
-            f"The residuals are not in random order ({left}). {if_correlated}"
+    elif if_correlated and (evidence := _describe_autocorrelation(innovations)):
+        diagnostics.error_rate_warnings.append(
+            f"The residuals are not in random order ({evidence}). {if_correlated}"
         )
     if if_trending and (degree := by_information(residuals, 3)):
         shape = "a drift" if degree == 1 else f"a curved trend (degree {degree})"
-        found.remarks.append(f"The residuals hold {shape}. {if_trending}")
+        diagnostics.remarks.append(f"The residuals hold {shape}. {if_trending}")
     if not robust and kurtosis > HEAVY_TAILS:
-        worst = axis.label(int(np.nanargmax(np.abs(fresh))))
-        found.remarks.append(
+        most_extreme = axis.label(int(np.nanargmax(np.abs(innovations))))
+        diagnostics.remarks.append(
             f"The noise has heavy tails (excess kurtosis {kurtosis:.1f}; most extreme at "
-            f"{worst}). {if_heavy}"
+            f"{most_extreme}). {if_heavy}"
         )
-    if ratio := _change_of_spread(values):
-        found.error_rate_warnings.append(
+    if ratio := _spread_ratio(values):
+        diagnostics.error_rate_warnings.append(
             f"The noise's standard deviation in the last third is {ratio:.2g} times that in the "
             "first. One level is assumed, so findings in the noisier part are less sure than "
             "stated."
         )
-    return found
+    return diagnostics
 
 
 def check_each_series(
     residuals: Array, record: Record, models: list[AR | None], **remedies: Any
 ) -> Diagnostics:
-    """The same for each column, with the warnings under the series' names."""
-    found = [
-        check_residuals(column, record.axis, model, **remedies)
-        for column, model in zip(residuals.T, models, strict=True)
-    ]
-    named = list(zip(record.coords["series"], found, strict=True))
-    measured = [(own.correlation, own.kurtosis) for own in found if not np.isnan(own.correlation)]
-    correlation, kurtosis = np.median(measured or [(np.nan, np.nan)], axis=0)
-    return Diagnostics(
-        [f"{name}: {line}" for name, own in named for line in own.error_rate_warnings],
-        [f"{name}: {line}" for name, own in named for line in own.remarks],
-        correlation,
-        kurtosis,
-    )
+    """Check each column, and return the warnings under the series' names.
+
+    The correlation and the kurtosis are the medians over the series.
+    """
+    combined = Diagnostics()
+    moments = []
+    for name, column, model in zip(record.coords["series"], residuals.T, models, strict=True):
+        checked = check_residuals(column, record.axis, model, **remedies)
+        combined.error_rate_warnings += [f"{name}: {line}" for line in checked.error_rate_warnings]
+        combined.remarks += [f"{name}: {line}" for line in checked.remarks]
+        if not np.isnan(checked.correlation):
+            moments.append((checked.correlation, checked.kurtosis))
+    combined.correlation, combined.kurtosis = np.median(moments or [(np.nan, np.nan)], axis=0)
+    return combined
 
 
 def without_smooth_trend(y: Array) -> Array:
+    """Return the residuals from a centred moving average over about a quarter of the record."""
     window = len(y) // 8 * 2 + 1
     return y - interpolate_gaps(centred_mean(y, window, "symmetric", cover=0))
 
 
 def check_around_smooth_trend(record: Record, model: AR | None) -> Diagnostics:
-    """The check for methods that assume AR noise around a smooth trend."""
+    """Check the residuals of a method that assumes AR noise around a smooth trend."""
     remedy = "Try a higher `order`." if model else "Make sure that `sigma` is the long-run value."
     residuals = without_smooth_trend(record.values)
-    found = check_residuals(residuals, record.axis, model, if_correlated=remedy)
-    if model:  # smoothing biases the residuals' own correlation
-        found.correlation = np.divide(*model.autocovariance(2)[::-1])
-        plain = max(fit_simple_ar(residuals).long_run_variance, 1e-300)
-        if (ratio := model.long_run_variance / plain) > 5:
-            found.remarks.append(
+    diagnostics = check_residuals(residuals, record.axis, model, if_correlated=remedy)
+    if model:  # Smoothing biases the residuals' correlation, so the model's is reported.
+        variance, covariance = model.autocovariance(2)
+        diagnostics.correlation = covariance / variance
+        residual_lrv = max(fit_simple_ar(residuals).long_run_variance, 1e-300)
+        if (ratio := model.long_run_variance / residual_lrv) > 5:
+            diagnostics.remarks.append(
                 f"The long-run variance is {ratio:.0f} times that around a smooth curve. A steep "
                 "trend inflates it, and real changes then go unfound: try `noise: auto`, or a "
-                "`q` of "
-                "10.",
+                "`q` of 10."
             )
-    return found
+    return diagnostics
 
 
 def fit_simple_ar(residuals: Array) -> AR:
-    """A sparing AR fit, for checking the residuals of a method that fits none of its own."""
+    """Fit an AR model of order at most 5 by BIC, for a method that fits none of its own."""
     n = count_observed(residuals)
     return best_fit(residuals - np.nanmean(residuals), min(5, n // 10), price=np.log(n))
 
 
-def _lag_one(x: Array) -> float:
+def _lag_one_correlation(x: Array) -> float:
     variance, covariance = sample_autocovariance(x - np.nanmean(x), 2)
     return float(covariance / variance) if variance else 0.0
 
 
-def _correlation_left(fresh: Array) -> str:
-    correlation = _lag_one(fresh)
+def _describe_autocorrelation(innovations: Array) -> str:
+    """Return the evidence for serial correlation as text, or "" if it is not significant."""
+    correlation = _lag_one_correlation(innovations)
     with suppress(InputError):
-        z = turning_points(fresh).z
-        plain = abs(correlation) * np.sqrt(count_observed(fresh))
-        if max(abs(z), plain) > _Z and abs(correlation) > 0.1:
-            return f"lag-one correlation {correlation:.2f}, turning-point z = {z:.1f}"
+        turning_z = turning_points(innovations).z
+        correlation_z = abs(correlation) * np.sqrt(count_observed(innovations))
+        if max(abs(turning_z), correlation_z) > _CRITICAL_Z and abs(correlation) > 0.1:
+            return f"lag-one correlation {correlation:.2f}, turning-point z = {turning_z:.1f}"
     return ""
 
 
 def _seasonal_share(x: Array, axis: Axis) -> float:
-    """The share of the variance in a seasonal cycle, or 0 if noise could well have made it."""
+    """Return the share of the variance in a seasonal cycle, or 0 if noise could explain it."""
     if not axis.per_year or axis.per_year < 2:
         return 0.0
     try:
         season = season_of(axis)
-        rest = x - season.of(x)
+        anomalies = x - season.of(x)
     except InputError:
         return 0.0
-    share, persistence = 1 - np.nanvar(rest) / np.nanvar(x), np.clip(_lag_one(rest), 0, 0.99)
-    inflation = (1 + persistence) / (1 - persistence) if season.by_calendar else 1
-    by_chance = season.parameters * inflation / count_observed(x)
-    return float(share) if share > min(0.02 + 3 * by_chance, 0.9) else 0.0
+    share = 1 - np.nanvar(anomalies) / np.nanvar(x)
+    rho = np.clip(_lag_one_correlation(anomalies), 0, 0.99)
+    inflation = (1 + rho) / (1 - rho) if season.by_calendar else 1
+    chance_share = season.parameters * inflation / count_observed(x)
+    return float(share) if share > min(0.02 + 3 * chance_share, 0.9) else 0.0
 
 
-def _change_of_spread(values: Array) -> float:
-    """The last third's scatter over the first's, if the rank test finds that it drifts."""
-    size, third = np.abs(values - np.median(values)), len(values) // 3
-    if np.median(size) <= 1e-9 * size.max():  # most values are tied, and have no spread to compare
+def _spread_ratio(values: Array) -> float:
+    """Return the mean absolute deviation in the last third, divided by that in the first.
+
+    It is 0 unless the ratio is far from 1, and the Mann-Kendall test finds a trend in the absolute
+    deviations.
+    """
+    deviations = np.abs(values - np.median(values))
+    third = len(values) // 3
+    if np.median(deviations) <= 1e-9 * deviations.max():  # Most values are tied.
         return 0.0
-    ratio = size[-third:].mean() / max(size[:third].mean(), 1e-6 * size.mean())
+    ratio = deviations[-third:].mean() / max(deviations[:third].mean(), 1e-6 * deviations.mean())
     if 0.75 < ratio < 1.33:
         return 0.0
-    s, variance, _ = kendall(size)
-    return float(ratio) if s**2 > _Z**2 * variance else 0.0
+    s, variance, _ = kendall(deviations)
+    return float(ratio) if s**2 > _CRITICAL_Z**2 * variance else 0.0

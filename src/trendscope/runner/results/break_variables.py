@@ -10,6 +10,7 @@ from trendscope.runner.results.variables import FIRST_SHOWN, Variable
 
 
 def break_variables(*dims: str) -> dict[str, Variable]:
+    """Declare the variables that describe breaks, over `dims`."""
     return {
         "is_break": Variable("whether this is the first sample of a new level", dims),
         "shift": Variable(
@@ -36,10 +37,15 @@ def break_variables(*dims: str) -> dict[str, Variable]:
 def break_outcome(
     level: Array, breaks: Sequence[int], **at_breaks: Sequence[object] | Array
 ) -> Outcome:
-    """The break variables of one series, from its levels and the values at each break."""
+    """Return the break variables of one series, each over time.
+
+    `level` is the fitted step function, and `breaks` has the index of the first sample of each new
+    level. Each keyword gives one variable's values at the breaks.
+    """
     index = np.arange(len(level))
     outcome = {name: np.full(len(level), np.nan) for name in ("shift_error", "break_p_value")}
-    outcome |= {"earliest": index.copy(), "latest": index.copy(), "borderline": index < 0}
+    outcome |= {"earliest": index.copy(), "latest": index.copy()}
+    outcome["borderline"] = np.zeros(len(level), bool)
     for name, values in at_breaks.items():
         outcome[name][list(breaks)] = values
     is_break = np.isin(index, breaks)
@@ -60,7 +66,9 @@ MAP_VARIABLES = {
 
 
 def map_outcome(record: Record, breaks: Outcome) -> Outcome:
-    shifts, dates = (own[breaks["is_break"]] for own in (breaks["shift"], record.axis.numbers))
+    """Return the largest shift and the date of the first break, or NaN if there is no break."""
+    shifts = breaks["shift"][breaks["is_break"]]
+    dates = record.axis.numbers[breaks["is_break"]]
     if not len(dates):
         return dict.fromkeys(MAP_VARIABLES, np.nan)
     return {"largest_shift": shifts[np.abs(shifts).argmax()], "first_shown": dates[0]}
@@ -77,18 +85,20 @@ COLUMNS = {
 }
 
 
-def _columns(record: Record, settings: object, outcome: Outcome) -> Outcome:
-    at = np.flatnonzero(outcome["is_break"])
-    return {"date": at} | {column: outcome[name][at] for column, name in COLUMNS.items()}
+def _break_table(record: Record, settings: object, outcome: Outcome) -> Outcome:
+    """Return the columns of the table of findings, with one row for each break."""
+    breaks = np.flatnonzero(outcome["is_break"])
+    return {"date": breaks} | {column: outcome[name][breaks] for column, name in COLUMNS.items()}
 
 
 FINDINGS = FindingsTable(
     {"date": Variable("first time of the new level", kind="time")}
     | {column: break_variables()[name] for column, name in COLUMNS.items()},
-    _columns,
+    _break_table,
 )
 
 
 def adjusted_outcome(record: Record, adjustment: Array) -> Outcome:
+    """Return the adjusted series, without and with any season or trend that was removed."""
     values = record.values + adjustment
     return {"adjusted": values, "homogenised": values + record.coords.get("removed", 0)}

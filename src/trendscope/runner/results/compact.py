@@ -1,6 +1,7 @@
-"""A result that keeps only each series' single values and findings, and a few series in full.
+"""The compact result: each series' scalars and findings, and all variables for a few series.
 
-A series points to its own rows, so that a selection of series stays right.
+Each series stores where its rows of the findings table are, so that the result stays consistent
+when series are selected from it.
 """
 
 from collections.abc import Mapping
@@ -22,7 +23,7 @@ from trendscope.runner.results.dataset import (
 from trendscope.runner.results.variables import FINDING, Variable
 from trendscope.runner.side_inputs.table import COORDINATE_INPUTS
 
-SHOWN = "shown_"
+SHOWN = "shown_"  # the prefix of the variables of the series that are kept in full
 MAX_SHOWN = 10  # series that are kept in full, besides a typical one
 VARIABLES = {
     "findings": Variable("number of findings"),
@@ -33,45 +34,40 @@ VARIABLES = {
 
 
 def clearest_first(tested: Array, p_values: Array, statistic: Array) -> Array:
-    order = np.flatnonzero(tested)
-    return order[np.lexsort((-np.abs(statistic[order]), p_values[order]))]
+    """Return the indices of the tested series by rising p-value, then by falling statistic."""
+    indices = np.flatnonzero(tested)
+    return indices[np.lexsort((-np.abs(statistic[indices]), p_values[indices]))]
 
 
 def typical_series(tested: Array, detectable: Array) -> int:
-    """The series of median sensitivity."""
-    order = np.flatnonzero(tested)
-    known = order[~np.isnan(detectable[order])]
-    order = known if len(known) else order
-    return int(order[np.argsort(detectable[order], kind="stable")[len(order) // 2]])
+    """Return the index of the tested series whose detectable change is the median."""
+    candidates = np.flatnonzero(tested)
+    if not np.isnan(detectable[candidates]).all():
+        candidates = candidates[~np.isnan(detectable[candidates])]
+    order = np.argsort(detectable[candidates], kind="stable")
+    return int(candidates[order[len(order) // 2]])
 
 
 def series_to_show(arrays: BlockArrays) -> list[int]:
+    """Return the series to keep in full: the most significant ones, and a typical one."""
     tested = arrays["status"].ravel() == "ok"
     order = clearest_first(tested, arrays["p_value"].ravel(), arrays["statistic"].ravel())
-    return list(
-        dict.fromkeys([*order[:MAX_SHOWN], typical_series(tested, arrays["detectable"].ravel())])
-    )
+    typical = typical_series(tested, arrays["detectable"].ravel())
+    return list(dict.fromkeys([*order[:MAX_SHOWN], typical]))
 
 
 def merge_findings(
     tiling: Tiling, arrays: BlockArrays, by_block: Mapping[int, BlockArrays]
 ) -> BlockArrays:
-    """The blocks' findings in the order of their series, however those were cut into blocks."""
+    """Join the blocks' tables of findings, in the order of the series whatever the tiling."""
     counts = np.nan_to_num(arrays["findings"]).astype(int)
-    numbers = np.arange(counts.size).reshape(counts.shape)
-    owners = np.concatenate(
-        [
-            np.repeat(numbers[own].ravel(), counts[own].ravel())
-            for own in map(block_index, tiling.blocks)
-        ]
-    )
-    order, parts = (
-        owners.argsort(kind="stable"),
-        [by_block[k] for k in sorted(by_block) if by_block[k]],
-    )
-    return {
-        name: np.concatenate([own.pop(name) for own in parts])[order] for name in list(parts[0])
-    }
+    series = np.arange(counts.size).reshape(counts.shape)
+    blocks = map(block_index, tiling.blocks)
+    series_of_row = [np.repeat(series[block].ravel(), counts[block].ravel()) for block in blocks]
+    order = np.concatenate(series_of_row).argsort(kind="stable")
+    tables = [by_block[index] for index in sorted(by_block) if by_block[index]]
+    names = list(tables[0])
+    return {name: np.concatenate([table.pop(name) for table in tables])[order] for name in names}
 
 
 def build_compact_result(
@@ -81,38 +77,40 @@ def build_compact_result(
     arrays: BlockArrays,
     table: BlockArrays,
     shown: Mapping[int, BlockArrays],
-    first: Record,
+    template: Record,
 ) -> xr.Dataset:
+    """Return the compact result.
+
+    `arrays` has each series' scalars, and `table` all the findings. `shown` has every variable of
+    the series that are kept in full, by their flat index. `template` is any record of the data.
+    """
     assert method.findings
-    declared, mapped = declared_variables(method) | VARIABLES, data.dims[1:]
+    declared = declared_variables(method) | VARIABLES
+    mapped = data.dims[1:]
     counts = np.nan_to_num(arrays["findings"]).astype(np.int32)
-    places = np.full(counts.shape, -1, np.int32)
-    places.flat[list(shown)] = range(len(shown))
-    arrays = arrays | {
-        "first_finding": counts.cumsum().reshape(counts.shape) - counts,
-        "shown_as": places,
-    }
+    first_finding = counts.cumsum().reshape(counts.shape) - counts
+    shown_as = np.full(counts.shape, -1, np.int32)
+    shown_as.flat[list(shown)] = range(len(shown))
+    arrays = arrays | {"first_finding": first_finding, "shown_as": shown_as}
     variables = {
-        name: as_variable(own, mapped, arrays[name], data)
-        for name, own in declared.items()
+        name: as_variable(variable, mapped, arrays[name], data)
+        for name, variable in declared.items()
         if name in arrays
     }
-    for name, own in method.findings.variables.items():
-        variables[FINDING + name] = as_variable(own, ("finding",), table[FINDING + name], data)
-    long = {name: own for name, own in declared.items() if name not in arrays} | {
-        "observations": observations_variable(data),
-        **{name: Variable(f"the {name}", ("time",), "data") for name in COORDINATE_INPUTS},
-    }
-    rows = [
-        {
-            name: own.reshape(own.shape[: own.ndim - len(mapped)])
-            for name, own in part.items()
-            if name in long
-        }
-        for part in shown.values()
+    for name, column in method.findings.variables.items():
+        variables[FINDING + name] = as_variable(column, ("finding",), table[FINDING + name], data)
+
+    shown_only = {name: variable for name, variable in declared.items() if name not in arrays}
+    shown_only["observations"] = observations_variable(data)
+    shown_only |= {name: Variable(f"the {name}", ("time",), "data") for name in COORDINATE_INPUTS}
+    # Each block holds one series, so its last dimensions have length 1 and are dropped.
+    series_axes = tuple(range(-len(mapped), 0))
+    outcomes = [
+        {name: values.squeeze(series_axes) for name, values in block.items() if name in shown_only}
+        for block in shown.values()
     ]
-    for name, values in stack_outcomes(rows, (len(rows),)).items():
-        variables[SHOWN + name] = as_variable(long[name], (*long[name].dims, "shown"), values, data)
-    return finish_result(
-        method, settings, data.drop_vars(COORDINATE_INPUTS, errors="ignore"), variables, first
-    )
+    for name, values in stack_outcomes(outcomes, (len(outcomes),)).items():
+        variable = shown_only[name]
+        variables[SHOWN + name] = as_variable(variable, (*variable.dims, "shown"), values, data)
+    data = data.drop_vars(COORDINATE_INPUTS, errors="ignore")
+    return finish_result(method, settings, data, variables, template)

@@ -6,7 +6,7 @@ import xarray as xr
 
 from trendscope.core.time import calendars
 
-_COORDINATES = {
+_LONG_NAMES = {
     "start": "time of the interval's first sample",
     "end": "time of the interval's last sample",
     "centre": "the interval's centre, in samples from 1",
@@ -19,11 +19,15 @@ _COORDINATES = {
 }
 #: UDUNITS would take C for coulombs, and F for farads.
 _DEGREES = re.compile(r"(?:º|° |deg(?:rees?)? ?)?([CF])")
-_COUNTS = re.compile(r"(case|death|count|patient|visit|admission|person|people)s?", re.I)
+_COUNT_UNITS = re.compile(r"(case|death|count|patient|visit|admission|person|people)s?", re.I)
+_REAL_CALENDARS = (None, "standard", "proleptic_gregorian", "julian")  # None is NumPy's.
 
 
 def unit_attributes(unit: str) -> dict[str, str]:
-    """`units` must be known to UDUNITS. Any other spelling is kept in `original_units`."""
+    """Return the attributes that state a unit.
+
+    CF requires `units` to be known to UDUNITS. Any other spelling is kept in `original_units`.
+    """
     from cf_units import Unit, suppress_errors
 
     if not unit:
@@ -36,26 +40,22 @@ def unit_attributes(unit: str) -> dict[str, str]:
                 return {"units": unit}
     except ValueError:
         pass
-    return {"original_units": unit} | ({"units": "1"} if _COUNTS.fullmatch(unit) else {})
+    return {"original_units": unit} | ({"units": "1"} if _COUNT_UNITS.fullmatch(unit) else {})
 
 
 def with_described_coordinates(result: xr.Dataset) -> xr.Dataset:
+    """Return the result with a long name and the other CF attributes on each coordinate."""
     result = result.copy()
     for name, coord in result.coords.items():
-        attrs = {k: v for k, v in coord.attrs.items() if k != "bounds"}  # which were not kept
+        attrs = {k: v for k, v in coord.attrs.items() if k != "bounds"}  # Bounds are not stored.
         if name == "time" and calendars.is_dated(coord.values):
             attrs |= {"standard_name": "time", "axis": "T"}
-            if calendars.calendar_of(coord.values) in (
-                None,
-                "standard",
-                "proleptic_gregorian",
-                "julian",
-            ):
+            if calendars.calendar_of(coord.values) in _REAL_CALENDARS:
                 attrs["units_metadata"] = "leap_seconds: none"
         elif name == "level" and attrs.get("units") in ("hPa", "Pa"):
             attrs |= {"standard_name": "air_pressure", "axis": "Z", "positive": "down"}
-        described = _COORDINATES.get(str(name), str(name).replace("_", " "))
-        result.variables[name].attrs = {"long_name": described} | attrs
+        long_name = _LONG_NAMES.get(str(name), str(name).replace("_", " "))
+        result.variables[name].attrs = {"long_name": long_name} | attrs
         if name in result.dims:
             result.variables[name].encoding["_FillValue"] = None
     return result

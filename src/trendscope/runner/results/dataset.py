@@ -22,7 +22,7 @@ from trendscope.runner.results.conventions import unit_attributes, with_describe
 from trendscope.runner.results.variables import Variable
 from trendscope.runner.side_inputs.table import SIDE_INPUTS
 
-_COMMON = {
+_COMMON_VARIABLES = {
     "status": Variable("ok, or why the series could not be tested"),
     "warnings": Variable("what the checks of the residuals found, one to a line"),
     "error_rate_warnings": Variable("those of them that put the error rate in doubt"),
@@ -34,25 +34,30 @@ _COMMON = {
 
 
 def declared_variables(method: Method[S, F]) -> dict[str, Variable]:
-    return {**method.variables, **_COMMON}
+    """Return the method's variables, and those that the runner adds to any result."""
+    return {**method.variables, **_COMMON_VARIABLES}
 
 
-def stack_outcomes(outcomes: Sequence[Outcome], series: tuple[int, ...]) -> BlockArrays:
-    """Each variable over its own dimensions and the series'. Where a series lacks a value it is
-    NaN, never 0 or false."""
-    part = {}
+def stack_outcomes(outcomes: Sequence[Outcome], series_shape: tuple[int, ...]) -> BlockArrays:
+    """Stack the outcomes into one array per variable, with `series_shape` as its last dimensions.
+
+    A value that a series lacks becomes NaN, never 0 or False.
+    """
+    stacked = {}
     for name in dict.fromkeys(name for outcome in outcomes for name in outcome):
-        arrays = [None if (v := own.get(name)) is None else np.asarray(v) for own in outcomes]
-        form = common_spec([None if a is None else ArraySpec(a.shape, a.dtype) for a in arrays])
-        require_room(len(outcomes), form)
-        values = np.stack([pad_to_spec(own, form, ()) for own in arrays], axis=-1)
-        part[name] = values.reshape((*form.shape, *series))
-    return part
+        values = [outcome.get(name) for outcome in outcomes]
+        arrays = [None if value is None else np.asarray(value) for value in values]
+        spec = common_spec([None if a is None else ArraySpec(a.shape, a.dtype) for a in arrays])
+        require_room(len(outcomes), spec)
+        padded = np.stack([pad_to_spec(array, spec, ()) for array in arrays], axis=-1)
+        stacked[name] = padded.reshape((*spec.shape, *series_shape))
+    return stacked
 
 
-def require_room(series: int, form: ArraySpec) -> None:
+def require_room(series_count: int, spec: ArraySpec) -> None:
+    """Refuse a variable that would be too large to keep in memory for this many series."""
     limits.require_within(
-        series * math.prod(form.shape),
+        series_count * math.prod(spec.shape),
         limits.RESULT_CELLS,
         "Too many values in the result to hold at once",
         "Select fewer series, chunk the array along them, or use the workflow.",
@@ -62,11 +67,11 @@ def require_room(series: int, form: ArraySpec) -> None:
 def as_variable(
     declared: Variable, dims: Sequence[Any], values: Any, data: xr.DataArray
 ) -> xr.Variable:
-    """`values` may be a dask array."""
+    """Return a declared variable with its attributes. `values` may be a dask array."""
     if declared.kind == "time":
-        values = _as_times(values, data["time"].values)
-    in_unit = unit_attributes(unit_of(data)) if declared.kind == "data" else {}
-    return xr.Variable(dims, values, {"long_name": declared.long_name} | in_unit)
+        values = _indices_to_times(values, data["time"].values)
+    units = unit_attributes(unit_of(data)) if declared.kind == "data" else {}
+    return xr.Variable(dims, values, {"long_name": declared.long_name} | units)
 
 
 def observations_variable(data: xr.DataArray) -> Variable:
@@ -74,19 +79,20 @@ def observations_variable(data: xr.DataArray) -> Variable:
 
 
 def build_result(
-    method: Method[S, F], settings: S, data: xr.DataArray, arrays: Mapping[str, Any], first: Record
+    method: Method[S, F], settings: S, data: xr.DataArray, arrays: Mapping[str, Any], record: Record
 ) -> xr.Dataset:
-    """`first` is any record of the data."""
-    mapped, declared = data.dims[1 + len(method.joint) :], declared_variables(method)
+    """Return the full result, from the stacked outcomes. `record` is any record of the data."""
+    mapped = data.dims[1 + len(method.joint) :]
+    declared = declared_variables(method)
     if undeclared := set(arrays) - set(declared):
         raise KeyError(f"{method.name} does not declare the variables {sorted(undeclared)}")
     variables = {
-        name: as_variable(own, (*own.dims, *mapped), arrays[name], data)
-        for name, own in declared.items()
+        name: as_variable(variable, (*variable.dims, *mapped), arrays[name], data)
+        for name, variable in declared.items()
         if name in arrays
     }
     variables["observations"] = as_variable(observations_variable(data), data.dims, data.data, data)
-    return finish_result(method, settings, data, variables, first)
+    return finish_result(method, settings, data, variables, record)
 
 
 def finish_result(
@@ -94,27 +100,24 @@ def finish_result(
     settings: S,
     data: xr.DataArray,
     variables: Mapping[str, xr.Variable],
-    first: Record,
+    record: Record,
 ) -> xr.Dataset:
-    """With the data's coordinates, and the attributes of a result."""
-    result = xr.Dataset(variables, method.coords(first, settings) if method.coords else {})
-    carried = {
+    """Return a Dataset of the variables, with the coordinates and the global attributes."""
+    result = xr.Dataset(variables, method.coords(record, settings) if method.coords else {})
+    coords: dict[Any, Any] = {
         name: coord.variable
         for name, coord in data.coords.items()
         if set(coord.dims) <= set(result.dims)
         and name not in (*result.variables, "removed", "samples")
     }
-    counted = {
-        dim: np.arange(1, result.sizes[dim] + 1) for dim in ("lag", "step") if dim in result.dims
-    }
-    result = with_described_coordinates(result.assign_coords(carried | counted).drop_encoding())
+    for dim in ("lag", "step"):
+        if dim in result.dims:
+            coords[dim] = np.arange(1, result.sizes[dim] + 1)
+    result = with_described_coordinates(result.assign_coords(coords).drop_encoding())
     options = {name: value for name, value in vars(settings).items() if name not in SIDE_INPUTS}
+    inherited = [key for key in ("notes", *SIDE_INPUTS, "station") if key in data.attrs]
     return result.assign_attrs(
-        {
-            key: str(data.attrs[key])
-            for key in ("notes", *SIDE_INPUTS, "station")
-            if key in data.attrs
-        },
+        {key: str(data.attrs[key]) for key in inherited},
         Conventions="CF-1.11",
         title=f"{method.name} of {data.name or 'the data'}",
         source=f"trendscope {trendscope.__version__}",
@@ -127,7 +130,7 @@ def finish_result(
 
 
 def warnings_of(result: xr.Dataset, variable: str) -> list[str]:
-    """The lines of a variable of warnings, under their series' names and each kind once."""
+    """Return the warnings in `variable`, each after its series' name, with similar ones merged."""
     if variable not in result:
         return []
     texts = result[variable].compute()
@@ -142,30 +145,26 @@ def warnings_of(result: xr.Dataset, variable: str) -> list[str]:
     )
 
 
-def _as_times(indices: Any, times: Array) -> Any:
+def _indices_to_times(indices: Any, times: Array) -> Any:
+    """Return the times at these sample indices, which may be a dask array. NaN stays missing."""
     if hasattr(indices, "map_blocks"):
-        numbers = times.dtype.kind in "iu" and indices.dtype.kind == "f"
-        own = times.astype(float) if numbers else times
-        return indices.map_blocks(
-            partial(_as_times, times=own), meta=own[:0].reshape([0] * indices.ndim)
-        )
-    unknown = np.isnan(indices)
-    found = times[np.where(unknown, 0, indices).astype(int)]
-    if not unknown.any() or times.dtype.kind == "O":  # model calendars have no missing date
-        return found
-    return np.where(
-        unknown, np.array("NaT", times.dtype) if times.dtype.kind == "M" else np.nan, found
-    )
+        if times.dtype.kind in "iu" and indices.dtype.kind == "f":
+            times = times.astype(float)  # Any block may need NaN, and all must have one type.
+        meta = times[:0].reshape([0] * indices.ndim)
+        return indices.map_blocks(partial(_indices_to_times, times=times), meta=meta)
+    is_missing = np.isnan(indices)
+    selected = times[np.where(is_missing, 0, indices).astype(int)]
+    if not is_missing.any() or times.dtype.kind == "O":  # Model calendars have no missing date.
+        return selected
+    missing_value = np.array("NaT", times.dtype) if times.dtype.kind == "M" else np.nan
+    return np.where(is_missing, missing_value, selected)
 
 
 def like_input(result: xr.Dataset, name: str, given: Data) -> xr.DataArray:
-    """One variable of a result, with the name, attributes and order of dimensions of the input."""
-    own = (
-        getattr(given, "name", None)
-        if getattr(given, "ndim", 0) == 1 or isinstance(given, xr.DataArray)
-        else None
-    )
-    array = result[name].rename(None if own is None else str(own))
+    """Return one variable of a result, with the input's name, attributes and dimension order."""
+    can_have_name = getattr(given, "ndim", 0) == 1 or isinstance(given, xr.DataArray)
+    input_name = getattr(given, "name", None) if can_have_name else None
+    array = result[name].rename(None if input_name is None else str(input_name))
     if result["status"].chunks or (result["status"] != "ok").any():
         array = array.assign_coords(status=result["status"])
     if not isinstance(given, xr.DataArray):

@@ -6,9 +6,11 @@ from trendscope.noise.autoregression import AR
 
 
 class Variable(NamedTuple):
+    """The declaration of one variable of a result."""
+
     long_name: str
-    dims: tuple[str, ...] = ()
-    #: "data" is in the data's unit; "time" is a sample's index, and becomes its time.
+    dims: tuple[str, ...] = ()  # for one record: the runner appends the dimensions of a batch
+    #: A "data" variable gets the data's unit. A "time" is a sample's index, converted to its time.
     kind: Literal["number", "data", "time"] = "number"
 
 
@@ -36,7 +38,8 @@ NOISE = {
 
 
 def interval_variables(*dims: str) -> dict[str, Variable]:
-    names = {
+    """Declare the variables that a multiscale test has for each interval."""
+    long_names = {
         "value": "standardised local statistic",
         "corrected": "its size, less the correction for scale",
         "tested": "whether the interval had enough observations",
@@ -45,11 +48,11 @@ def interval_variables(*dims: str) -> dict[str, Variable]:
         "interval_p_value": "p-value, adjusted for all the intervals searched",
         "borderline": "whether it lies within the critical value's Monte Carlo interval",
     }
-    return {name: Variable(text, dims) for name, text in names.items()}
+    return {name: Variable(text, dims) for name, text in long_names.items()}
 
 
 def ar_outcome(model: AR) -> dict[str, object]:
-    """The values of the NOISE variables."""
+    """Return the values of the `NOISE` variables for an autoregressive model."""
     return {
         "order": model.order,
         "ar": model.coefficients,
@@ -59,4 +62,5 @@ def ar_outcome(model: AR) -> dict[str, object]:
 
 
 def detectable_variable(change: str, *dims: str) -> dict[str, Variable]:
+    """Declare `detectable`: the size of `change` for which the test has 80% power."""
     return {"detectable": Variable(f"the {change} that would be found four times in five", dims)}
