@@ -131,6 +131,15 @@ def test_links_lead_somewhere():
             ], (page, anchor)
 
 
+def test_the_source_files_that_the_docs_name_exist():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    named = set(re.findall(r"`(\w+/[\w/]+\.py)`", text))
+    source = ROOT / "src" / "trendscope"
+    folders = [ROOT, source, source / "methods"]
+    assert len(named) > 10
+    assert not [name for name in named if not any((folder / name).exists() for folder in folders)]
+
+
 def test_the_rule_graph_is_snakemakes(tmp_path):
     dot = command(
         "--rulegraph",
