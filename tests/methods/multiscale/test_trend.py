@@ -9,12 +9,12 @@ from scipy.stats import ks_2samp
 import trendscope as ts
 from trendscope.methods.multiscale.grid import _grid
 from trendscope.methods.multiscale.nulls import ComparisonNull
-from trendscope.methods.multiscale.scan import largest, tiles_for
+from trendscope.methods.multiscale.scan import max_corrected, tiles_for
 from trendscope.simulation.sampler import Sampler
 from trendscope.simulation.workers import Threads
 
 
-def plain_weights(observed, centres, half_widths, derivative):
+def textbook_weights(observed, centres, half_widths, derivative):
     x = (np.arange(1, len(observed) + 1) - centres[:, None]) / half_widths[:, None]
     kernel = np.maximum(1 - x**2, 0) * observed
     s0, s1, s2 = ((kernel * x**power).sum(axis=1, keepdims=True) for power in range(3))
@@ -38,8 +38,8 @@ def test_the_published_analysis_of_central_england(shared):
     assert result.statistic == pytest.approx(3.136007, abs=1e-5)
     assert result.critical_value == pytest.approx(1.942, abs=0.011)  # three standard errors
     assert (result.direction >= 0).all()
-    found = result.isel(interval=result.minimal.values)
-    assert set(zip(found.start.dt.year.values, found.end.dt.year.values, strict=True)) == {
+    findings = result.isel(interval=result.minimal.values)
+    assert set(zip(findings.start.dt.year.values, findings.end.dt.year.values, strict=True)) == {
         (1673, 1743),
         (1838, 2008),
         (1863, 2013),
@@ -51,7 +51,7 @@ def test_values_are_the_plain_formula_with_gaps(rng, derivative):
     y = with_gaps(rng, rng.normal(size=230) + 4)
     result = ts.trend_test(y, sigma=2, derivative=derivative, draws=100)
     value = (
-        plain_weights(~np.isnan(y), result.centre.values, result.half_width.values, derivative)
+        textbook_weights(~np.isnan(y), result.centre.values, result.half_width.values, derivative)
         @ np.nan_to_num(y)
         / 2
     )
@@ -67,11 +67,13 @@ def test_the_fast_scan_is_the_plain_formula(rng, length, every, derivative):
     observed, grid = rng.random(length) > 0.1, _grid(length, None, None)[:, ::every]
     noise = (rng.normal(size=(length, 8)) * observed[:, None]).astype(np.float32)
     corrected = (
-        np.abs(plain_weights(observed, *grid, derivative) @ noise)
+        np.abs(textbook_weights(observed, *grid, derivative) @ noise)
         - correction(length, grid[1])[:, None]
     )
     assert_allclose(
-        largest(noise, tiles_for(observed, grid, derivative)), corrected.max(axis=0), atol=1e-6
+        max_corrected(noise, tiles_for(observed, grid, derivative)),
+        corrected.max(axis=0),
+        atol=1e-6,
     )
 
 
@@ -94,8 +96,8 @@ def test_minimal_findings_hold_no_other_of_their_direction(rng):
         (result.centre + result.half_width).values,
     )
     direction = result.direction.values * ((start >= 0) & (end <= 300))
-    holds = (start[:, None] <= start) & (end[:, None] >= end) & (direction[:, None] == direction)
-    assert_array_equal(result.minimal, (direction != 0) & (holds.sum(axis=1) == 1))
+    contains = (start[:, None] <= start) & (end[:, None] >= end) & (direction[:, None] == direction)
+    assert_array_equal(result.minimal, (direction != 0) & (contains.sum(axis=1) == 1))
     assert set(direction[result.minimal]) == {-1, 1}
     assert_array_equal(result.direction != 0, result.interval_p_value <= 0.05)
 
@@ -129,7 +131,7 @@ def test_compared_trends_are_the_plain_formula(rng):
         ts.compare_trends(y, noise="published", draws=100),
         ts.long_run_variance(y).lrv.values,
     )
-    sums = plain_weights(np.ones(150), result.centre.values, result.half_width.values, 0) @ (
+    sums = textbook_weights(np.ones(150), result.centre.values, result.half_width.values, 0) @ (
         y - y.mean(axis=0)
     )
     expected = [
@@ -142,15 +144,15 @@ def test_compared_trends_are_the_plain_formula(rng):
 def test_the_null_of_compared_trends_has_the_plain_law(rng, pairs):
     grid = _grid(100, None, None)
     z = rng.normal(size=(3000, 100, 4))
-    sums = plain_weights(np.ones(100), *grid, 0) @ (z - z.mean(axis=1, keepdims=True))
+    sums = textbook_weights(np.ones(100), *grid, 0) @ (z - z.mean(axis=1, keepdims=True))
     i, j = np.triu_indices(4, 1) if pairs is None else pairs.T
-    plain = (
+    expected = (
         np.abs(sums[..., i] - sums[..., j]).max(axis=2) / np.sqrt(2) - correction(100, grid[1])
     ).max(axis=1)
     (draws,) = Sampler(Threads(1)).draw(
         [ComparisonNull(np.ones(100, bool), grid, 0, 4, pairs)], 1, 3000
     )
-    assert ks_2samp(draws, plain).pvalue > 0.001
+    assert ks_2samp(draws, expected).pvalue > 0.001
 
 
 def test_clusters_gather_equal_trends(rng):

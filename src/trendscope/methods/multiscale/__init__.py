@@ -1,1 +1,1 @@
-"""Rises, falls and gaps between trends at every place and scale, and their long-run variance."""
+"""Multiscale tests for rises, falls and differences in trends, and the long-run variance."""

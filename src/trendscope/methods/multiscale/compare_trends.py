@@ -1,4 +1,4 @@
-"""Where do the trends of continuous series differ, and which series share one?"""
+"""The multiscale comparison of the trends of continuous series, and their clustering."""
 
 from dataclasses import dataclass
 
@@ -9,22 +9,17 @@ from trendscope.core.errors import InputError
 from trendscope.core.options import Alpha, Draws, NonNegativeInt, PositiveInt
 from trendscope.core.types import Array, Data
 from trendscope.methods.multiscale.comparison_decision import (
-    by_pair,
-    clusters,
-    differences,
-    under_the_model,
+    cluster_series,
+    decide_pairs,
+    decide_with_noise_model,
+    pair_contrasts,
 )
-from trendscope.methods.multiscale.grid import (
-    Centres,
-    HalfWidths,
-    grid_coords,
-    grid_for,
-)
+from trendscope.methods.multiscale.detectable_size import detectable_in_white_noise
+from trendscope.methods.multiscale.grid import Centres, HalfWidths, grid_coords, grid_for
 from trendscope.methods.multiscale.model_nulls import ModelComparisonNull
 from trendscope.methods.multiscale.nulls import ComparisonNull
-from trendscope.methods.multiscale.published import Sigma, fit_sigma
-from trendscope.methods.multiscale.sensitivity import detectable_in_white_noise
-from trendscope.methods.multiscale.settings import Multiscale, NoiseName, resolved
+from trendscope.methods.multiscale.published_sigma import SigmaFit, fit_sigma
+from trendscope.methods.multiscale.settings import MultiscaleSettings, NoiseName, resolve_noise
 from trendscope.methods.multiscale.weights import require_testable
 from trendscope.noise.autoregression import AR
 from trendscope.noise.long_run import FEWEST_VALUES, Criterion
@@ -38,9 +33,12 @@ from trendscope.runner.method import Method, Outcome, Record, ramp, require_valu
 from trendscope.runner.results.variables import Variable, detectable_variable
 from trendscope.simulation.inference import NullDistribution
 
+#: The published rule assumes independent series. Noise correlations beyond this are pointed out.
+_NOTABLE_CORRELATION = 0.3
+
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Multiscale):
+class Settings(MultiscaleSettings):
     pairs: groups.Pairs | None
 
 
@@ -60,38 +58,92 @@ def compare_trends(
     draws: Draws = 5000,
     seed: NonNegativeInt = 1,
 ) -> xr.Dataset:
-    """Where do trends differ, once each series' mean is removed? One error rate covers it all.
+    """Test where the trends of several series differ, once each series' mean is removed.
 
-    `direction` is 1 where the `first` of a pair lies above the `second`. Series with the same
-    `cluster` differ nowhere. Clusters need all the pairs. Unless the noise is "published", it may
-    be shared between the series, and the pairs' slopes over the whole record are tested too.
+    The family-wise error rate is controlled over all pairs and intervals together. Unless the
+    noise is "published", it may be correlated between the series, and each pair's slopes over the
+    whole record are compared too. Only the times at which every series has a value are used.
 
-    pairs: the pairs to compare, by label. By default, all.
-    noise, order, q, r_bar, adapt_q, half_widths, centres: as in `trend_test`.
-    control: unforced series. With the data's labels, each is its series' own. Otherwise they are
-        runs of the noise that each series has apart from the others.
-    alpha: the chance of any false finding.
-    draws, seed: the size and seed of the simulation.
+    Parameters
+    ----------
+    y : array_like, pandas.DataFrame or xarray.DataArray
+        Two or more series: a column for each, or the dimensions `time` and `series`.
+    pairs : list of tuple, optional
+        The pairs to compare, by label. By default, all. Clustering needs all the pairs.
+    noise : {"auto", "ar", "published"}, optional
+        The noise that is allowed for, as in `trend_test`.
+    control : array_like, pandas object or xarray.DataArray, optional
+        Unforced series. If they have the data's labels, each is the control of the series with its
+        label. Otherwise they are runs of the noise that a series does not share with the others.
+    order : int or str, optional
+        For the published rule: the AR order, or the criterion that selects it, as in `trend_test`.
+    q : int, optional
+        For the published rule: the lag of the pilot differences, as in `trend_test`.
+    r_bar : int, optional
+        For the published rule: the number of short differences, as in `trend_test`.
+    adapt_q : bool, optional
+        For the published rule: whether the estimator adapts, as in `trend_test`.
+    half_widths : list of int or str, optional
+        The half-widths of the intervals, in samples or as durations.
+    centres : list of int, int or str, optional
+        The sample numbers on which the intervals are centred, or their spacing.
+    alpha : float, default 0.05
+        The family-wise error rate: the probability of any false finding.
+    draws : int, default 5000
+        The number of Monte Carlo draws from the null distribution.
+    seed : int, default 1
+        The seed of the simulation.
+
+    Returns
+    -------
+    xarray.Dataset
+        `reject` and `p_value` give the overall test, and `pair_differs` and `pair_p_value` that of
+        each pair. `direction` is 1 in the intervals where the `first` of a pair lies above the
+        `second`, and -1 where it lies below. Series with the same `cluster` differ significantly
+        nowhere. Unless the noise is "published", `pair_slope` is the difference of a pair's slopes,
+        with the simultaneous confidence interval `pair_slope_low` to `pair_slope_high`.
+
+    Examples
+    --------
+    Of three simulated series, only the third has a trend.
+
+    >>> import numpy as np
+    >>> import trendscope as ts
+    >>> trends = np.outer(np.linspace(0, 1, 150), [0, 0, 5])
+    >>> y = trends + np.random.default_rng(1).normal(size=(150, 3))
+    >>> result = ts.compare_trends(y, draws=500)
+    >>> result.cluster.values.tolist()
+    [1, 1, 2]
+
+    References
+    ----------
+    .. [1] Khismatullina, M. and Vogt, M. (2020). Multiscale inference and long-run variance
+       estimation in non-parametric regression with time series errors. Journal of the Royal
+       Statistical Society B.
     """
     return run(METHOD, y, locals())
 
 
 @dataclass(frozen=True)
 class Fit:
-    """For each series, one or the other."""
+    """The noise of each series. The noise model fills `noises`, and the published rule `sigmas`."""
 
     noises: list[NoiseFit]
-    sigmas: list[Sigma]
+    sigmas: list[SigmaFit]
+
+    def ar_models(self) -> list[AR]:
+        """Return the AR model of each series under the published rule."""
+        return [fit.long_run.model for fit in self.sigmas if fit.long_run]
 
 
 def anomalies_of(record: Record) -> Array:
-    """Each series less its mean, at the times that all share."""
-    common = np.where(record.observed[:, None], record.values, np.nan)
-    return common - np.nanmean(common, axis=0)
+    """Return each series minus its mean, with NaN wherever any series has a gap."""
+    values = np.where(record.observed[:, None], record.values, np.nan)
+    return values - np.nanmean(values, axis=0)
 
 
-def _apart(values: Array) -> Array:
-    """Each series less the mean of all. Differences stay as they are, and shared noise goes."""
+def _minus_group_mean(values: Array) -> Array:
+    """Subtract the mean of all series at each time. Shared noise cancels, and differences stay."""
     return values - values.mean(axis=-1, keepdims=True)
 
 
@@ -100,119 +152,110 @@ def _fit(record: Record, settings: Settings) -> Fit:
     grid = grid_for(record.axis, settings)
     groups.require_room(groups.pairs_of(record, settings.pairs), grid.shape[1])
     require_testable(record.observed, grid, 0)
-    common, fit = np.where(record.observed[:, None], record.values, np.nan), Fit([], [])
-    apart = _apart(anomalies_of(record))
+    values = np.where(record.observed[:, None], record.values, np.nan)
+    departures = _minus_group_mean(anomalies_of(record))
+    fit = Fit([], [])
     for k, name in enumerate(record.coords["series"]):
         try:
-            require_values(common[:, k], FEWEST_VALUES)
+            require_values(values[:, k], FEWEST_VALUES)
             if settings.noise == "published":
-                fit.sigmas.append(fit_sigma(Record(common[:, k], record.axis), settings.estimator))
+                fit.sigmas.append(fit_sigma(Record(values[:, k], record.axis), settings.estimator))
                 continue
-            if np.nanstd(apart[:, k]) < 1e-9 * np.nanstd(common[:, k]):
+            if np.nanstd(departures[:, k]) < 1e-9 * np.nanstd(values[:, k]):
                 raise InputError(
                     "It is the mean of the other series, or a copy of them. Leave it out."
                 )
-            own = record.with_control(_control(record, k))
-            fit.noises.append(noise_model.fit_model(apart[:, k], own, keep_innovations=True))
+            controlled = record.with_control(_control_runs(record, k))
+            noise = noise_model.fit_model(departures[:, k], controlled, keep_innovations=True)
+            fit.noises.append(noise)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return fit
 
 
-def _control(record: Record, series: int) -> Array | None:
+def _control_runs(record: Record, series: int) -> Array | None:
+    """Return control runs for the departure of one series from the mean of all n series.
+
+    If the runs are not given by series, they stand for independent noise, whose departures have
+    1 - 1/n times its variance.
+    """
     if record.control is None:
         return None
     if record.control.ndim == 3:
-        return _apart(record.control)[..., series]
+        return _minus_group_mean(record.control)[..., series]
     return record.control * np.sqrt(1 - 1 / record.values.shape[1])
 
 
-def _model_null(record: Record, settings: Settings, fit: Fit) -> ModelComparisonNull:
-    sources = tuple(
-        NoiseGenerator.on(record.axis, own, settings.noise == "ar") for own in fit.noises
-    )
+def _null(record: Record, settings: Settings, fit: Fit) -> ModelComparisonNull | ComparisonNull:
     grid, pairs = grid_for(record.axis, settings), groups.pairs_of(record, settings.pairs)
+    if settings.noise == "published":
+        listed_pairs = pairs if settings.pairs else None
+        return ComparisonNull(record.observed, grid, 0, len(fit.sigmas), listed_pairs)
+    short_memory = settings.noise == "ar"
+    sources = tuple(NoiseGenerator.on(record.axis, noise, short_memory) for noise in fit.noises)
     return ModelComparisonNull(record.observed, sources, grid, pairs)
 
 
-def _published_null(record: Record, settings: Settings, fit: Fit) -> ComparisonNull:
-    pairs = groups.pairs_of(record, settings.pairs) if settings.pairs else None
-    return ComparisonNull(
-        record.observed, grid_for(record.axis, settings), 0, len(fit.sigmas), pairs
-    )
-
-
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
-    anomalies, grid = Record(anomalies_of(record), record.axis), grid_for(record.axis, settings)
-    pairs = groups.pairs_of(record, settings.pairs)
-    if fit.noises:
-        found = under_the_model(
-            anomalies, _model_null(record, settings, fit), draws, settings.alpha
-        )
+    anomalies = Record(anomalies_of(record), record.axis)
+    null = _null(record, settings, fit)
+    if isinstance(null, ModelComparisonNull):
+        outcome = decide_with_noise_model(anomalies, null, draws, settings.alpha)
     else:
-        law, sigma = (
-            NullDistribution(draws, settings.alpha),
-            np.array([own.sigma for own in fit.sigmas]),
-        )
-        deviation, models = (
-            np.hypot(*sigma[pairs.T]),
-            [own.long_run.model for own in fit.sigmas if own.long_run],
-        )
-        slope = detectable_in_white_noise(_published_null(record, settings, fit), law.critical)
-        found = by_pair(
-            anomalies, grid, differences(anomalies, grid, pairs) / deviation[:, None], law
-        ) | {
+        distribution = NullDistribution(draws, settings.alpha)
+        pairs = groups.pairs_of(record, settings.pairs)
+        sigma = np.array([series_fit.sigma for series_fit in fit.sigmas])
+        pair_sigma = np.hypot(*sigma[pairs.T])  # sqrt(lrv_i + lrv_j)
+        value = pair_contrasts(anomalies, null.grid, pairs) / pair_sigma[:, None]
+        detectable_slope = detectable_in_white_noise(null, distribution.critical)
+        outcome = decide_pairs(anomalies, null.grid, value, distribution) | {
             "sigma": sigma,
-            "lrv": np.array([model.long_run_variance for model in models]),
-            "order": np.array([model.order for model in models]),
-            "detectable": slope * deviation / record.axis.elapsed[1],
+            "lrv": np.array([model.long_run_variance for model in fit.ar_models()]),
+            "order": np.array([model.order for model in fit.ar_models()]),
+            "detectable": detectable_slope * pair_sigma / record.axis.elapsed[1],
         }
     if settings.pairs is None:
-        found["cluster"] = clusters(found["pair_statistic"], found["critical_value"])
-    return found
+        outcome["cluster"] = cluster_series(outcome["pair_statistic"], outcome["critical_value"])
+    return outcome
 
 
 def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
-    scales = noise_model.scale_coords(record.axis) if settings.whole_record else {}
+    scales = noise_model.scale_coords(record.axis) if settings.tests_whole_record else {}
     intervals = grid_coords(grid_for(record.axis, settings), record.axis.times)
     return groups.pair_coords(record, settings.pairs) | intervals | scales
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
-    anomalies = _apart(anomalies_of(record)) if fit.noises else anomalies_of(record)
-    residuals = np.column_stack(
-        [residual_checks.without_smooth_trend(column) for column in anomalies.T]
-    )
+    anomalies = _minus_group_mean(anomalies_of(record)) if fit.noises else anomalies_of(record)
+    residuals = np.column_stack([residual_checks.without_smooth_trend(y) for y in anomalies.T])
     if fit.noises:
-        found = residual_checks.check_each_series(
-            residuals, record, list(map(residual_checks.fit_simple_ar, residuals.T))
+        checks = residual_checks.check_each_series(
+            residuals, record, [residual_checks.fit_simple_ar(column) for column in residuals.T]
         )
         for name, y, noise in zip(record.coords["series"], anomalies.T, fit.noises, strict=True):
-            found.error_rate_warnings += [
-                f"{name}: {text}" for text in noise_model.control_warnings(y, record.axis, noise)
-            ]
-        found.remarks += groups.dropped_times(record)
-        return found
-    models: list[AR | None] = [own.long_run.model for own in fit.sigmas if own.long_run]
-    found = residual_checks.check_each_series(
-        residuals, record, models, if_correlated="Try a higher `order`."
+            for warning in noise_model.control_warnings(y, record.axis, noise):
+                checks.error_rate_warnings.append(f"{name}: {warning}")
+        checks.remarks += groups.dropped_times(record)
+        return checks
+    checks = residual_checks.check_each_series(
+        residuals, record, list(fit.ar_models()), if_correlated="Try a higher `order`."
     )
-    found.remarks += groups.dropped_times(record)
-    found.assumption = Assumption("Use `noise: auto`.")
+    checks.remarks += groups.dropped_times(record)
+    checks.assumption = Assumption("Use `noise: auto`.")
     i, j = groups.pairs_of(record, settings.pairs).T
-    together = np.corrcoef(np.diff(residuals[record.observed], axis=0).T)[i, j]
-    if np.median(together) > 0.3:
-        found.remarks.append(
-            f"The series share their noise (median correlation {np.median(together):.2f}). The "
+    correlation = np.corrcoef(np.diff(residuals[record.observed], axis=0).T)[i, j]
+    if np.median(correlation) > _NOTABLE_CORRELATION:
+        checks.remarks.append(
+            f"The series share their noise (median correlation {np.median(correlation):.2f}). The "
             "published rule assumes that they do not, and may miss real differences: use `noise: "
             "auto`."
         )
-    if together.min() < -0.3:
-        found.error_rate_warnings.append(
-            f"The noise of some pairs is opposed (correlation {together.min():.2f}), so their "
+    if correlation.min() < -_NOTABLE_CORRELATION:
+        checks.error_rate_warnings.append(
+            f"The noise of some pairs is opposed (correlation {correlation.min():.2f}), so their "
             "findings are less sure than stated."
         )
-    return found
+    return checks
 
 
 METHOD = Method(
@@ -240,13 +283,11 @@ METHOD = Method(
     },
     _fit,
     _decide,
-    lambda record, settings, fit: (_model_null if fit.noises else _published_null)(
-        record, settings, fit
-    ),
+    _null,
     joint=("series",),
     arrange=lambda data, settings: groups.as_group(data, 2),
     coords=_coords,
     check=_check,
-    resolve=resolved,
+    resolve=resolve_noise,
     looks_for=ramp,
 )

@@ -8,50 +8,44 @@ from trendscope.core.types import Array
 from trendscope.methods.multiscale.compare_trends import anomalies_of
 from trendscope.preparation.smoothing import kernel_mean
 from trendscope.presentation import noise_figures, pair_figures, timeline
-from trendscope.presentation.style import (
-    DOWN,
-    INK,
-    UP,
-    Drawing,
-    Figures,
-    legend,
-    line,
-    panels,
-)
+from trendscope.presentation.style import DOWN, INK, UP, Drawing, Figures, legend, line, panels
 from trendscope.presentation.views import SeriesView
 
 
-def _smooths(view: SeriesView) -> Array:
-    reach = max(2, len(view.axis) // 10)
-    return np.column_stack([kernel_mean(column, reach) for column in anomalies_of(view.record).T])
+def _smoothed_anomalies(view: SeriesView) -> Array:
+    """Return the kernel smooth of each demeaned series, with shape (time, series)."""
+    half_width = max(2, len(view.axis) // 10)
+    return np.column_stack([kernel_mean(y, half_width) for y in anomalies_of(view.record).T])
 
 
-def _pair(view: SeriesView, members: Sequence[int]) -> Drawing:
-    curves = {"Less each mean": anomalies_of(view.record), "Smoothed": _smooths(view)}
+def _draw_pair(view: SeriesView, members: Sequence[int]) -> Drawing:
+    curves = {"Less each mean": anomalies_of(view.record), "Smoothed": _smoothed_anomalies(view)}
     return pair_figures.one_pair(view, members, curves, view.unit())
 
 
-def _overall(view: SeriesView) -> Iterator[Drawing]:
+def _draw_overview(view: SeriesView) -> Iterator[Drawing]:
     if len(view.pairs) == 1:
-        yield _pair(view, view.pairs[0])
+        yield _draw_pair(view, view.pairs[0])
         yield from noise_figures.by_time_scale(view, [0])
         return
     if "cluster" in view:
-        yield _clusters(view, _smooths(view))
+        yield _draw_clusters(view, _smoothed_anomalies(view))
     yield from pair_figures.overviews(view)
-    (clearest,) = pair_figures.strongest(view, 1)
-    yield from noise_figures.by_time_scale(view, view.pairs[clearest].tolist())
+    (strongest_pair,) = pair_figures.strongest(view, 1)
+    yield from noise_figures.by_time_scale(view, view.pairs[strongest_pair].tolist())
 
 
-def _clusters(view: SeriesView, smooths: Array) -> Drawing:
+def _draw_clusters(view: SeriesView, smooths: Array) -> Drawing:
+    """Draw the smoothed series, with a panel for each of the first eight clusters."""
     labels = np.unique(view["cluster"])[:8]
     figure, axes = panels([max(1.4, 3 / len(labels))] * len(labels))
-    shades, dashes = (INK, UP, DOWN), ("-", "--", ":", "-.")
+    colours = (INK, UP, DOWN)
+    dashes = ("-", "--", ":", "-.")
     timeline.date_ticks(axes[-1], view.axis, view.span)
     for ax, cluster in zip(axes, labels, strict=True):
         members = np.flatnonzero(view["cluster"] == cluster).tolist()
         curves = {
-            view.member(k): line(ax, smooths[:, k], color=shades[n % 3], linestyle=dashes[n % 4])
+            view.member(k): line(ax, smooths[:, k], color=colours[n % 3], linestyle=dashes[n % 4])
             for n, k in enumerate(members)
         }
         if len(members) <= 12:
@@ -67,8 +61,8 @@ def _clusters(view: SeriesView, smooths: Array) -> Drawing:
 
 
 FIGURES = Figures(
-    _overall,
-    lambda ax, view: pair_figures.glance(ax, view, _smooths(view)),
+    _draw_overview,
+    lambda ax, view: pair_figures.glance(ax, view, _smoothed_anomalies(view)),
     pair_figures.pairs_to_show,
-    _pair,
+    _draw_pair,
 )

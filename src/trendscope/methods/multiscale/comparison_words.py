@@ -11,24 +11,26 @@ from trendscope.presentation.wording import Row, Statement, Wording
 
 
 def findings(view: SeriesView[Settings]) -> list[Row]:
+    """Return a row for each significant slope difference and each minimal interval, by pair."""
     anomalies = anomalies_of(view.record) if view.whole.has_data else None
 
-    def sizes(i: int, j: int, k: int) -> Row:
+    def mean_difference(i: int, j: int, interval: int) -> Row:
         if anomalies is None:
             return {"difference": np.nan}
-        within = anomalies[view.spans[0, k] : view.spans[1, k] + 1]
-        return {"difference": np.nanmean(within[:, i] - within[:, j])}
+        window = anomalies[view.spans[0, interval] : view.spans[1, interval] + 1]
+        return {"difference": np.nanmean(window[:, i] - window[:, j])}
 
-    return sorted([*_slopes(view), *pair_words.findings(view, sizes)], key=lambda row: row["_pair"])
+    rows = [*_slope_findings(view), *pair_words.findings(view, mean_difference)]
+    return sorted(rows, key=lambda row: row["_pair"])
 
 
-def _slopes(view: SeriesView[Settings]) -> list[Row]:
-    """The pairs whose slopes over the whole record differ."""
+def _slope_findings(view: SeriesView[Settings]) -> list[Row]:
+    """Return a row for each pair whose slopes over the whole record differ significantly."""
     if "pair_slope" not in view:
         return []
     first, last = np.flatnonzero(view.record.observed)[[0, -1]]
-    error = (view["pair_slope_high"] - view["pair_slope"]) / view["critical_value"]
-    z = np.abs(view["pair_slope"]) / error
+    standard_error = (view["pair_slope_high"] - view["pair_slope"]) / view["critical_value"]
+    z = np.abs(view["pair_slope"]) / standard_error
     return [
         {
             "first": view["first"][pair],
@@ -50,23 +52,26 @@ def _slopes(view: SeriesView[Settings]) -> list[Row]:
     ]
 
 
-def _graded(view: SeriesView[Settings]) -> list[str]:
+def _short_memory_claims(view: SeriesView[Settings]) -> list[str]:
+    """Return a sentence on any pairs that differ only if the noise has short memory."""
     if "pair_differs_if_short_memory" not in view:
         return []
-    further = (view["pair_differs_if_short_memory"] == 1) & (view["pair_differs"] == 0)
-    names = [" and ".join(map(view.member, pair)) for pair in view.pairs[further]]
+    additional = (view["pair_differs_if_short_memory"] == 1) & (view["pair_differs"] == 0)
+    names = [" and ".join(map(view.member, pair)) for pair in view.pairs[additional]]
     return [noise_words.if_short_memory(f"{comma_list(names, 4)} differ.")] if names else []
 
 
 def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     verdict = pair_words.verdict(view, "trends")
     if not view["reject"]:
-        drift = (
-            f"A steady drift of {{}} between {'a typical pair' if len(view.pairs) > 1 else 'them'}"
+        between = "a typical pair" if len(view.pairs) > 1 else "them"
+        detectable = np.median(view.get("detectable", np.nan))
+        size = w.would_be_found(
+            detectable, "A steady drift of {} between " + between, w.per_time(view)
         )
-        size = w.would_be_found(np.median(view.get("detectable", np.nan)), drift, w.per_time(view))
-        return Statement(verdict, size, _graded(view))
-    size, details = "", pair_words.details(view, rows) + _graded(view)
+        return Statement(verdict, size, _short_memory_claims(view))
+    size = ""
+    details = pair_words.details(view, rows) + _short_memory_claims(view)
     if rows and view.whole.has_data:
         row, higher, lower = pair_words.clearest(view, rows)
         gap = w.amount(abs(row["difference"]), row["unit"])
@@ -86,10 +91,13 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
 
 
 def paragraph(view: SeriesView[Settings]) -> str:
-    clusters = (
-        " Series were clustered by complete linkage on the pairs' statistics, cut at the "
-        "critical value."
-    )
+    """Return the paragraph for the methods section of a paper."""
+    clustering = ""
+    if "cluster" in view:
+        clustering = (
+            " Series were clustered by complete linkage on the pairs' statistics, cut at the "
+            "critical value."
+        )
     noise = (
         "Each series' long-run variance was estimated from differences, under AR errors of order "
         f"at most {view['order'].max():.0f}. {w.simulation(view)} of demeaned normal noise"
@@ -100,13 +108,13 @@ def paragraph(view: SeriesView[Settings]) -> str:
             f"{noise_words.model_text(view, 'What each series has apart from the mean of all')} "
             f"{w.simulation(view)} of such noise, with the series' innovations resampled together"
         )
-    shortest, longest = (view.duration(own(view["half_width"])) for own in (np.min, np.max))
+    shortest, longest = map(view.duration, (view["half_width"].min(), view["half_width"].max()))
     return (
         f"We compared the trends of {count_noun(len(view.pairs), 'pair')} of series, each less its "
         "mean, with a multiscale test after Khismatullina and Vogt (2020), using local linear "
         f"Epanechnikov weights on {len(view['centre']):,} intervals with half-widths from "
         f"{shortest} to {longest}. {noise}, and the statistic was {view['statistic']:.3f}."
-    ) + clusters * ("cluster" in view)
+    ) + clustering
 
 
 WORDING = Wording(

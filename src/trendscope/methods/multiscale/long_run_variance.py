@@ -1,4 +1,4 @@
-"""The long-run variance as an analysis of its own. The formulas are in noise/long_run.py."""
+"""The long-run variance as a separate analysis. The formulas are in noise/long_run.py."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,7 @@ from trendscope.core.types import Data
 from trendscope.noise.long_run import FEWEST_VALUES, HIGHEST_ORDER, Criterion, LongRun, fit_long_run
 from trendscope.runner.analysis import run
 from trendscope.runner.diagnostics import residual_checks
-from trendscope.runner.method import (
-    Method,
-    Outcome,
-    Record,
-    require_values,
-)
+from trendscope.runner.method import Method, Outcome, Record, require_values
 from trendscope.runner.results.variables import NOISE, Variable, ar_outcome
 
 VARIABLES = NOISE | {
@@ -40,27 +35,64 @@ def long_run_variance(
     *,
     adapt_q: bool = True,
 ) -> xr.Dataset:
-    """The long-run variance of autoregressive noise around an unknown smooth trend.
+    """Estimate the long-run variance of autoregressive noise around an unknown smooth trend.
 
-    order: the AR order, or the criterion that picks it. "auto" is "bic".
-    q: the lag of the differences in the pilot estimate. It must exceed the noise's memory.
-    r_bar: how many short differences the final estimate averages.
-    adapt_q: shrink `q` for a short series, grow it for a persistent one, and first take out
-        a trend or step so large that it would pass for noise.
+    The long-run variance is the sum of the noise's autocovariances at all lags. The AR model is
+    estimated from differences of the series, so the trend does not have to be estimated first.
+
+    Parameters
+    ----------
+    y : array_like, pandas object or xarray.DataArray
+        One series, or several. Time is the first axis or the dimension `time`, and NaN marks a gap.
+    order : int or str, default "auto"
+        The AR order, or the information criterion that selects it. "auto" is "bic".
+    q : int, default 25
+        The lag of the differences in the pilot estimate. It must exceed the noise's memory.
+    r_bar : int, default 10
+        The final estimate averages over the differences at lags 1 to `r_bar`.
+    adapt_q : bool, default True
+        Whether to shrink `q` for a short series, to increase it for a persistent one, and first to
+        remove a trend or step so large that it would be mistaken for noise. False gives the
+        published estimator unchanged.
+
+    Returns
+    -------
+    xarray.Dataset
+        `lrv` is the long-run variance, and `order` and `ar` are the order and coefficients of the
+        AR model. `q` and `r_bar` are the values used, and `detrended` says whether a trend or step
+        was removed first.
+
+    Examples
+    --------
+    Simulated white noise of variance 1 around a slow trend has a long-run variance of 1.
+
+    >>> import numpy as np
+    >>> import trendscope as ts
+    >>> y = np.linspace(0, 2, 2000) + np.random.default_rng(1).normal(size=2000)
+    >>> round(ts.long_run_variance(y).lrv.item())
+    1
+
+    References
+    ----------
+    .. [1] Khismatullina, M. and Vogt, M. (2020). Multiscale inference and long-run variance
+       estimation in non-parametric regression with time series errors. Journal of the Royal
+       Statistical Society B.
     """
     return run(METHOD, y, locals())
 
 
-def fit_noise(record: Record, settings: Settings) -> LongRun:
+def fit_ar_noise(record: Record, settings: Settings) -> LongRun:
     require_values(record.values, FEWEST_VALUES)
     return fit_long_run(record.values, settings.order, settings.q, settings.r_bar, settings.adapt_q)
 
 
-def longest(order: int | Criterion) -> dict[str, int]:
+def max_sizes(order: int | Criterion) -> dict[str, int]:
+    """Return the largest size that the result's dimension `lag` can have."""
     return {"lag": order if isinstance(order, int) else HIGHEST_ORDER}
 
 
-def described(fit: LongRun) -> Outcome:
+def describe_fit(fit: LongRun) -> Outcome:
+    """Return the result's variables that describe the fitted noise."""
     return ar_outcome(fit.model) | {"q": fit.q, "r_bar": fit.r_bar, "detrended": fit.detrended}
 
 
@@ -68,10 +100,10 @@ METHOD: Method[Settings, LongRun] = Method(
     long_run_variance,
     Settings,
     VARIABLES,
-    fit_noise,
-    lambda record, settings, fit, draws: described(fit),
+    fit_ar_noise,
+    lambda record, settings, fit, draws: describe_fit(fit),
     check=lambda record, settings, fit, outcome: residual_checks.check_around_smooth_trend(
         record, fit.model
     ),
-    longest=lambda settings: longest(settings.order),
+    longest=lambda settings: max_sizes(settings.order),
 )

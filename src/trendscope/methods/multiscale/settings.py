@@ -5,14 +5,14 @@ from typing import Literal, TypeVar
 
 from trendscope.core.errors import InputError, comma_list
 from trendscope.methods.multiscale import long_run_variance
-from trendscope.methods.multiscale.grid import Scales
+from trendscope.methods.multiscale.grid import GridSettings
 from trendscope.noise.long_run import Criterion
 from trendscope.runner.noise_model import require_auto_with_control
 from trendscope.runner.settings import WithControl, WithSimulation
 
 NoiseName = Literal["auto", "ar", "published"]
-#: The options that only the published rule has, with their defaults.
-_PUBLISHED = {
+#: The options that apply only to the published rule, with their defaults.
+_PUBLISHED_DEFAULTS = {
     "order": "auto",
     "q": 25,
     "r_bar": 10,
@@ -23,7 +23,9 @@ _PUBLISHED = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Multiscale(WithSimulation, WithControl, Scales):
+class MultiscaleSettings(WithSimulation, WithControl, GridSettings):
+    """The options that `trend_test` and `compare_trends` share."""
+
     noise: NoiseName | None
     order: int | Criterion | None
     q: int | None
@@ -31,29 +33,34 @@ class Multiscale(WithSimulation, WithControl, Scales):
     adapt_q: bool | None
 
     @property
-    def whole_record(self) -> bool:
+    def tests_whole_record(self) -> bool:
+        """Whether the whole record is one more contrast, as it is under the noise model."""
         return self.noise != "published"
 
     @property
     def estimator(self) -> long_run_variance.Settings:
+        """The options of the published estimator of the long-run variance."""
         return long_run_variance.Settings(
             **{name: getattr(self, name) for name in ("order", "q", "r_bar", "adapt_q")}
         )
 
 
-Own = TypeVar("Own", bound=Multiscale)
+S = TypeVar("S", bound=MultiscaleSettings)
 
 
-def resolved(settings: Own) -> Own:
-    """Naming an option of the published rule chooses that rule."""
-    own = {name: value for name, value in vars(settings).items() if name in _PUBLISHED}
-    named = [name for name, value in own.items() if value is not None]
-    noise = settings.noise or ("published" if named else "auto")
-    if noise != "published" and named:
+def resolve_noise(settings: S) -> S:
+    """Return the settings with `noise` chosen, and with that choice's defaults filled in.
+
+    Giving any option of the published rule selects that rule.
+    """
+    options = {name: value for name, value in vars(settings).items() if name in _PUBLISHED_DEFAULTS}
+    given = [name for name, value in options.items() if value is not None]
+    noise = settings.noise or ("published" if given else "auto")
+    if noise != "published" and given:
         raise InputError(
-            f"Only `noise: published` takes {comma_list(f'`{name}`' for name in named)}. "
+            f"Only `noise: published` takes {comma_list(f'`{name}`' for name in given)}. "
             "Remove one or the other."
         )
     require_auto_with_control(noise, settings.control)
-    defaults: dict = {name: _PUBLISHED[name] for name in own if name not in named}
-    return replace(settings, noise=noise, **defaults if noise == "published" else {})
+    defaults: dict = {name: _PUBLISHED_DEFAULTS[name] for name in options if name not in given}
+    return replace(settings, noise=noise, **(defaults if noise == "published" else {}))

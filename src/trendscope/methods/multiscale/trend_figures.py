@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from trendscope.methods.multiscale.grid import within
+from trendscope.methods.multiscale.grid import is_within
 from trendscope.methods.multiscale.trend_test import Settings
-from trendscope.methods.multiscale.trend_words import listed
+from trendscope.methods.multiscale.trend_words import grid_of, reported_intervals
 from trendscope.preparation.smoothing import kernel_mean
 from trendscope.presentation import batch_figures, interval_figures, noise_figures, timeline
 from trendscope.presentation.style import (
@@ -28,7 +28,7 @@ from trendscope.presentation.style import (
 )
 from trendscope.presentation.views import SeriesView
 
-#: Half-widths as shares of the record, with a shade, width and dash for each.
+#: Half-widths as shares of the record, with the colour, line width and line style of each.
 _SMOOTHS = {
     0.02: (GREY, 0.8, "-"),
     0.05: (DOWN, 1.1, "-"),
@@ -40,29 +40,25 @@ _SMOOTHS = {
 def _draw(view: SeriesView[Settings]) -> Iterator[Drawing]:
     names = ("rise", "fall") if view.settings.derivative else ("above 0", "below 0")
     figure, axes = panels([1.5, 1.5, 1.4, 1.6])
-    series, smooths, findings, scales = axes
-    legend(series, data_line(series, view, view.values, color=INK, linewidth=0.6))
+    data_ax, smooths_ax, findings_ax, scales_ax = axes
+    legend(data_ax, data_line(data_ax, view, view.values, color=INK, linewidth=0.6))
     if "slope" in view:
         time = np.where(view.record.observed, view.axis.elapsed, np.nan)
         fitted = np.nanmean(view.values) + view["slope"] * (view.axis.elapsed - np.nanmean(time))
         ends = list(view.span)
-        legend(series, {"whole-record slope": series.plot(ends, fitted[ends], color=UP)[0]})
-    series.set(title=timeline.subject(view), ylabel=view.unit())
+        legend(data_ax, {"whole-record slope": data_ax.plot(ends, fitted[ends], color=UP)[0]})
+    data_ax.set(title=timeline.subject(view), ylabel=view.unit())
     for share, (colour, width, dash) in _SMOOTHS.items():
-        reach = max(2, round(share * (np.ptp(view.span) + 1)))
-        curve = line(
-            smooths, kernel_mean(view.values, reach), color=colour, linewidth=width, linestyle=dash
-        )
-        legend(smooths, {view.duration(reach): curve})
-    smooths.set(title="Smoothed, by half-width", ylabel=view.unit())
-    direction = view["direction"] * within(
-        np.array([view["centre"], view["half_width"]]), len(view.axis), view.record.span
-    )
-    shown = listed(view)
-    interval_figures.findings_panel(
-        findings, view.spans, np.where(shown, view["direction"], direction), shown, names
-    )
-    _scale_map(scales, view, names)
+        half_width = max(2, round(share * (np.ptp(view.span) + 1)))
+        smooth = kernel_mean(view.values, half_width)
+        curve = line(smooths_ax, smooth, color=colour, linewidth=width, linestyle=dash)
+        legend(smooths_ax, {view.duration(half_width): curve})
+    smooths_ax.set(title="Smoothed, by half-width", ylabel=view.unit())
+    reported = reported_intervals(view)
+    inside = is_within(grid_of(view), len(view.axis), view.record.span)
+    direction = view["direction"] * (reported | inside)
+    interval_figures.findings_panel(findings_ax, view.spans, direction, reported, names)
+    _draw_scale_map(scales_ax, view, names)
     timeline.finish(axes, view)
     yield Drawing(
         "trend",
@@ -74,24 +70,19 @@ def _draw(view: SeriesView[Settings]) -> Iterator[Drawing]:
     yield from noise_figures.by_time_scale(view)
 
 
-def _scale_map(ax: Axes, view: SeriesView, names: tuple[str, str]) -> None:
-    """The direction over time and scale (SiZer)."""
-    widths, length = (
-        np.unique(view["half_width"][: -1 if view.settings.whole_record else None]),
-        len(view.axis),
-    )
-    edges = np.linspace(-0.5, length - 0.5, min(length, 1200) + 1)
-    outcome = np.where(view["tested"] == 1, view["direction"], np.nan)
+def _draw_scale_map(ax: Axes, view: SeriesView, names: tuple[str, str]) -> None:
+    """Draw the SiZer map: the direction of the interval at each centre and half-width."""
+    on_grid = slice(-1 if view.settings.tests_whole_record else None)
+    centres, half_widths = grid_of(view)[:, on_grid]
+    direction = np.where(view["tested"] == 1, view["direction"], np.nan)[on_grid]
+    widths = np.unique(half_widths)
+    edges = np.linspace(-0.5, len(view.axis) - 0.5, min(len(view.axis), 1200) + 1)
+    pixels = (edges[1:] + edges[:-1]) / 2
     rows = []
     for width in widths:
-        own = view["half_width"] == width
-        own[-1] &= not view.settings.whole_record
-        centres = view["centre"][own] - 1
-        rows.append(
-            outcome[own][
-                np.searchsorted((centres[1:] + centres[:-1]) / 2, (edges[1:] + edges[:-1]) / 2)
-            ]
-        )
+        positions = centres[half_widths == width] - 1
+        nearest = np.searchsorted((positions[1:] + positions[:-1]) / 2, pixels)
+        rows.append(direction[half_widths == width][nearest])
     ax.imshow(
         rows,
         ListedColormap([DOWN, PALE, UP]),
@@ -105,14 +96,16 @@ def _scale_map(ax: Axes, view: SeriesView, names: tuple[str, str]) -> None:
     ticks = np.unique(np.linspace(0, len(widths) - 1, 4).round().astype(int))
     ax.set_yticks(ticks, [view.duration(width) for width in widths[ticks]])
     ax.set(title="By time and scale", ylabel="half-width")
-    kinds = {names[0]: UP, names[1]: DOWN, "no finding": PALE}
-    shown = np.array(rows)[:, (edges[:-1] >= view.span[0]) & (edges[1:] <= view.span[1])]
-    legend(ax, swatches(kinds | ({"too few data": "white"} if np.isnan(shown).any() else {})))
+    colours = {names[0]: UP, names[1]: DOWN, "no finding": PALE}
+    visible = (edges[:-1] >= view.span[0]) & (edges[1:] <= view.span[1])
+    if np.isnan(np.array(rows)[:, visible]).any():
+        colours["too few data"] = "white"
+    legend(ax, swatches(colours))
 
 
-def _glance(ax: Axes, view: SeriesView[Settings]) -> None:
+def _draw_thumbnail(ax: Axes, view: SeriesView[Settings]) -> None:
     thumbnail(ax, view, view.values)
-    interval_figures.shade(ax, view.spans, view["direction"] * listed(view))
+    interval_figures.shade(ax, view.spans, view["direction"] * reported_intervals(view))
 
 
-FIGURES = Figures(_draw, _glance, batch=batch_figures.slopes)
+FIGURES = Figures(_draw, _draw_thumbnail, batch=batch_figures.slopes)

@@ -1,4 +1,4 @@
-"""The findings of the trend test on one series, as numbers."""
+"""The table of the trend test's findings for one series."""
 
 from typing import Any
 
@@ -19,69 +19,85 @@ VARIABLES = {
 }
 
 
-def _spans(record: Record, grid: Array) -> Array:
+def _sample_spans(record: Record, grid: Array) -> Array:
+    """Return each interval's first and last index as two rows, clipped to the span of the data."""
     span = record.span
     return np.clip([grid[0] - grid[1] - 1, grid[0] + grid[1] - 1], span.start, span.stop - 1)
 
 
-def listed(record: Record, grid: Array, direction: Array, minimal: Array) -> Array:
-    """The minimal intervals. A direction that shows only at the data's edge has its shortest."""
-    chosen = minimal == 1
+def is_reported(record: Record, grid: Array, direction: Array, minimal: Array) -> Array:
+    """Return a mask of the intervals that are reported as findings.
+
+    These are the minimal intervals. A direction that is significant only in intervals that cross
+    the edge of the data has no minimal interval, so its shortest one is reported.
+    """
+    reported = minimal == 1
     for sign in (-1, 1):
-        own = np.flatnonzero(direction == sign)
-        if len(own) and not chosen[own].any():
-            chosen[own[np.ptp(_spans(record, grid[:, own]), axis=0).argmin()]] = True
-    return chosen
+        significant = np.flatnonzero(direction == sign)
+        if len(significant) and not reported[significant].any():
+            lengths = np.ptp(_sample_spans(record, grid[:, significant]), axis=0)
+            reported[significant[lengths.argmin()]] = True
+    return reported
 
 
-def _within_data(record: Record, spans: Array) -> Array:
-    """Less any gaps at their ends."""
-    held = np.flatnonzero(record.observed)
-    if not len(held):  # a result that was stored without its data
+def _trim_gaps(record: Record, spans: Array) -> Array:
+    """Shrink each span so that it starts and ends on an observed sample."""
+    observed = np.flatnonzero(record.observed)
+    if not len(observed):  # a result that was stored without its data
         return spans
-    return held[[np.searchsorted(held, spans[0]), np.searchsorted(held, spans[1], "right") - 1]]
+    first = np.searchsorted(observed, spans[0])
+    last = np.searchsorted(observed, spans[1], "right") - 1
+    return observed[[first, last]]
 
 
 def first_shown(record: Record, grid: Array, direction: Array, minimal: Array) -> float:
-    """By this time a change had happened."""
+    """Return the earliest end of a reported interval, by which time a change had happened."""
     if not direction.any():
         return np.nan
-    spans = _spans(record, grid[:, listed(record, grid, direction, minimal)])
-    return record.axis.numbers[_within_data(record, spans)[1].min()]
+    spans = _sample_spans(record, grid[:, is_reported(record, grid, direction, minimal)])
+    return record.axis.numbers[_trim_gaps(record, spans)[1].min()]
 
 
-def columns(
-    record: Record, grid: Array, found: Any, derivative: int, whole_record: bool
+def tabulate(
+    record: Record, grid: Array, outcome: Any, derivative: int, has_whole_record: bool
 ) -> Outcome:
-    """In order of time. `found` has the series' variables."""
-    chosen = np.flatnonzero(listed(record, grid, found["direction"], found["minimal"]))
-    spans = _spans(record, grid[:, chosen])
+    """Return the columns of `VARIABLES`, with a row for each finding, in order of time.
+
+    `outcome` gives the series' result variables by name. `has_whole_record` says whether the
+    grid's last interval is the whole record.
+    """
+    reported = np.flatnonzero(is_reported(record, grid, outcome["direction"], outcome["minimal"]))
+    spans = _sample_spans(record, grid[:, reported])
     order = np.lexsort(spans[::-1])
-    chosen, spans = chosen[order], spans[:, order]
-    estimates = np.full(len(chosen), np.nan)
-    for row, k in enumerate(chosen if record.observed.any() else ()):
-        if whole_record and k == grid.shape[1] - 1:
-            estimates[row] = found["slope"] if derivative else np.nanmean(record.values)
+    reported, spans = reported[order], spans[:, order]
+    estimates = np.full(len(reported), np.nan)
+    for row, interval in enumerate(reported if record.observed.any() else ()):
+        if has_whole_record and interval == grid.shape[1] - 1:
+            estimates[row] = outcome["slope"] if derivative else np.nanmean(record.values)
         else:
-            estimates[row] = _estimate(record, grid[:, k], spans[:, row], derivative)
-    start, end = _within_data(record, spans)
+            estimates[row] = _local_linear_fit(record, grid[:, interval], spans[:, row], derivative)
+    start, end = _trim_gaps(record, spans)
     return {
-        "direction": found["direction"][chosen].astype(np.int8),
+        "direction": outcome["direction"][reported].astype(np.int8),
         "start": start,
         "end": end,
         "estimate": estimates,
-        "corrected": found["corrected"][chosen],
-        "p_value": found["interval_p_value"][chosen],
-        "borderline": found["borderline"][chosen] == 1,
+        "corrected": outcome["corrected"][reported],
+        "p_value": outcome["interval_p_value"][reported],
+        "borderline": outcome["borderline"][reported] == 1,
     }
 
 
-def _estimate(record: Record, point: Array, span: Array, derivative: int) -> float:
-    """The slope or level of the local line that the statistic measures, and so of the same sign."""
-    (centre, half_width), (first, last) = point.tolist(), span.tolist()
-    y = record.values[first : last + 1]
-    held = np.flatnonzero(~np.isnan(y))
-    t, y = held + (first - centre + 1.0), y[held]
+def _local_linear_fit(record: Record, interval: Array, span: Array, derivative: int) -> float:
+    """Return the slope, or the level at the centre, of the kernel-weighted least-squares line.
+
+    The interval's statistic measures the same line, so the two have the same sign.
+    """
+    centre, half_width = interval.tolist()
+    first, last = span.tolist()
+    window = record.values[first : last + 1]
+    observed = np.flatnonzero(~np.isnan(window))
+    t, y = observed + (first - centre + 1.0), window[observed]
     weights = 1 - (t / half_width) ** 2
     total = weights.sum()
     mean_t, mean_y = weights @ t / total, weights @ y / total

@@ -9,6 +9,7 @@ from trendscope.core.errors import InputError
 from trendscope.core.options import Across, Alpha, Draws, NonNegativeInt, PositiveFloat, PositiveInt
 from trendscope.core.types import Array, Data
 from trendscope.methods.multiscale import long_run_variance, trend_findings
+from trendscope.methods.multiscale.detectable_size import detectable_in_white_noise
 from trendscope.methods.multiscale.grid import (
     Centres,
     HalfWidths,
@@ -17,11 +18,10 @@ from trendscope.methods.multiscale.grid import (
     with_whole_record,
 )
 from trendscope.methods.multiscale.model_nulls import ModelTrendNull
-from trendscope.methods.multiscale.nulls import BootstrapNull, TrendNull, unbiased
-from trendscope.methods.multiscale.published import Sigma, fit_sigma
-from trendscope.methods.multiscale.sensitivity import detectable_in_white_noise
-from trendscope.methods.multiscale.settings import Multiscale, NoiseName, resolved
-from trendscope.methods.multiscale.trend_decision import Scan, under_the_model
+from trendscope.methods.multiscale.nulls import BootstrapNull, TrendNull, bias_corrected_ar
+from trendscope.methods.multiscale.published_sigma import SigmaFit, fit_sigma
+from trendscope.methods.multiscale.settings import MultiscaleSettings, NoiseName, resolve_noise
+from trendscope.methods.multiscale.trend_decision import Scan, decide_with_noise_model
 from trendscope.methods.multiscale.weights import require_testable, weighted_sums
 from trendscope.noise.autoregression import AR
 from trendscope.noise.long_run import FEWEST_VALUES, Criterion
@@ -53,7 +53,7 @@ from trendscope.simulation.null import Null
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Multiscale, AcrossSeries, WithBatchOptions):
+class Settings(MultiscaleSettings, AcrossSeries, WithBatchOptions):
     sigma: float | None
     derivative: Literal[0, 1]
     calibration: Literal["gaussian", "bootstrap"] | None
@@ -80,30 +80,86 @@ def trend_test(
     early_stop: bool | None = None,
     keep: Keep | None = None,
 ) -> xr.Dataset:
-    """Where does the trend rise or fall? Tests many intervals at once, with one error rate.
+    """Test where the trend of a series rises or falls, on many intervals at once.
 
-    With probability 1 - alpha, every interval with a `direction` holds a rise (1) or a fall (-1)
-    somewhere. The findings are those `inside` the record; the `minimal` ones hold no other. Unless
-    the noise is "published", the last interval is the whole record, with its `slope`.
+    The family-wise error rate is controlled over all intervals. With probability 1 - `alpha`, the
+    trend rises somewhere in every interval whose `direction` is 1, and falls somewhere in every
+    interval whose `direction` is -1. The findings are the significant intervals that lie `inside`
+    the record. Unless the noise is "published", the last interval is the whole record.
 
-    derivative: 1 asks whether the trend rises or falls, 0 whether it lies above or below zero.
-    noise: "auto" allows for short or long memory, as the data say; "ar" for short memory only;
-        "published" is the paper's rule. The default is "auto", or "published" if one of the next
-        six options is given.
-    order, q, r_bar, adapt_q: for the published rule, as in `long_run_variance`.
-    sigma: for the published rule, the square root of the long-run variance, if it is known.
-    calibration: for the published rule, "gaussian", or "bootstrap" to draw from the fitted noise
-        and estimate sigma in each draw.
-    control: unforced series with the same step and unit, from which the noise is taken.
-    half_widths: the scales to test, in samples or as durations.
-    centres: the sample numbers to centre intervals on, or their spacing.
-    alpha: the chance of any false finding.
-    across: for many series, also control the error rate over all of them.
-    draws, seed: the size and seed of the simulation.
-    early_stop: whether each series draws only until its verdict is plain, with `draws` the most.
+    Parameters
+    ----------
+    y : array_like, pandas object or xarray.DataArray
+        One series, or several. Time is the first axis or the dimension `time`, and NaN marks a gap.
+    order : int or str, optional
+        For the published rule: the AR order, or the criterion that selects it, as in
+        `long_run_variance`.
+    sigma : float, optional
+        For the published rule: the square root of the long-run variance, if it is known.
+    derivative : {0, 1}, default 1
+        1 tests whether the trend rises or falls, and 0 whether it lies above or below zero.
+    noise : {"auto", "ar", "published"}, optional
+        "auto" allows for short or long memory, as the data indicate. "ar" allows for short memory
+        only. "published" is the rule of the paper. The default is "auto", or "published" if any
+        of `order`, `sigma`, `calibration`, `q`, `r_bar` and `adapt_q` is given.
+    control : array_like, pandas object or xarray.DataArray, optional
+        Unforced series with the same time step and unit, from which the noise is estimated.
+    calibration : {"gaussian", "bootstrap"}, optional
+        For the published rule: "gaussian", the default, simulates independent normal noise.
+        "bootstrap" simulates the fitted noise, and estimates sigma again in each draw.
+    q : int, optional
+        For the published rule: the lag of the pilot differences, as in `long_run_variance`.
+    r_bar : int, optional
+        For the published rule: the number of short differences, as in `long_run_variance`.
+    adapt_q : bool, optional
+        For the published rule: whether the estimator adapts, as in `long_run_variance`.
+    half_widths : list of int or str, optional
+        The half-widths of the intervals, in samples or as durations.
+    centres : list of int, int or str, optional
+        The sample numbers on which the intervals are centred, or their spacing.
+    alpha : float, default 0.05
+        The family-wise error rate: the probability of any false finding.
+    across : {"none", "fdr", "bonferroni"}, default "none"
+        For many series, how to control the error rate over all of them as well.
+    draws : int, default 5000
+        The number of Monte Carlo draws from the null distribution.
+    seed : int, default 1
+        The seed of the simulation.
+    early_stop : bool, optional
+        Whether each series stops drawing once its verdict is clear, with `draws` as the maximum.
         By default it does in a batch of more than 200 series, under the noise model.
-    keep: "all" variables, or only each series' single values and "findings". By default all,
-        unless one variable would have more than 200 million values.
+    keep : {"all", "findings"}, optional
+        Whether to keep "all" variables, or only each series' single values and "findings". The
+        default is all, unless one variable would have more than 200 million values.
+
+    Returns
+    -------
+    xarray.Dataset
+        `reject`, `p_value`, `statistic` and `critical_value` give the overall test. Each interval
+        has a `start`, an `end` and a `direction`, and `minimal` marks the findings that contain no
+        other. `detectable` is the slope at which the test has 80% power. Unless the noise is
+        "published", `slope` is the whole record's least-squares slope, with the simultaneous
+        confidence interval `slope_low` to `slope_high`.
+
+    Examples
+    --------
+    A simulated series that is level at first and then rises has a significant rise, and no fall.
+
+    >>> import numpy as np
+    >>> import trendscope as ts
+    >>> trend = np.maximum(np.arange(200) - 100, 0) / 20
+    >>> y = trend + np.random.default_rng(1).normal(size=200)
+    >>> result = ts.trend_test(y, draws=500)
+    >>> bool(result.reject)
+    True
+    >>> bool((result.direction == 1).any()), bool((result.direction == -1).any())
+    (True, False)
+
+    References
+    ----------
+    .. [1] Khismatullina, M. and Vogt, M. (2020). Multiscale inference and long-run variance
+       estimation in non-parametric regression with time series errors. Journal of the Royal
+       Statistical Society B.
     """
     return run(METHOD, y, locals())
 
@@ -113,81 +169,81 @@ def _validate(settings: Settings) -> None:
         raise InputError("The bootstrap estimates sigma itself. Remove `sigma` or `calibration`.")
 
 
-def _fit(record: Record, settings: Settings) -> NoiseFit | Sigma:
+def _fit(record: Record, settings: Settings) -> NoiseFit | SigmaFit:
+    """Fit the noise model, or under the published rule estimate sigma unless it is given."""
     require_values(record.values, FEWEST_VALUES)
     require_testable(record.observed, grid_for(record.axis, settings), settings.derivative)
     if settings.noise != "published":
         return noise_model.fit_model(record.values, record)
     if settings.sigma:
-        return Sigma(settings.sigma)
+        return SigmaFit(settings.sigma)
     return fit_sigma(record, settings.estimator, for_gaps=settings.calibration == "gaussian")
 
 
 def _model_null(record: Record, settings: Settings, fit: NoiseFit) -> ModelTrendNull:
     source = NoiseGenerator.on(record.axis, fit, short_memory=settings.noise == "ar")
-    return ModelTrendNull(
-        record.observed, (source,), grid_for(record.axis, settings), settings.derivative
-    )
+    grid = grid_for(record.axis, settings)
+    return ModelTrendNull(record.observed, (source,), grid, settings.derivative)
 
 
-def _null(record: Record, settings: Settings, fit: NoiseFit | Sigma) -> Null:
+def _null(record: Record, settings: Settings, fit: NoiseFit | SigmaFit) -> Null:
     if isinstance(fit, NoiseFit):
         return _model_null(record, settings, fit)
-    scan = record.observed, grid_for(record.axis, settings), settings.derivative
-    if settings.calibration == "gaussian" or not (own := fit.long_run):
-        return TrendNull(*scan)
-    ar = unbiased(own.model.coefficients, record.observed, own.q, own.r_bar)
-    return BootstrapNull(*scan, ar, settings.estimator.order, own.q, own.r_bar)
+    design = record.observed, grid_for(record.axis, settings), settings.derivative
+    if settings.calibration == "gaussian" or not fit.long_run:
+        return TrendNull(*design)
+    q, r_bar = fit.long_run.q, fit.long_run.r_bar
+    ar = bias_corrected_ar(fit.long_run.model.coefficients, record.observed, q, r_bar)
+    return BootstrapNull(*design, ar, settings.estimator.order, q, r_bar)
 
 
 def _decide(
-    record: Record, settings: Settings, fit: NoiseFit | Sigma, draws: Array
+    record: Record, settings: Settings, fit: NoiseFit | SigmaFit, draws: Array
 ) -> PendingVerdict:
     if isinstance(fit, NoiseFit):
-        return under_the_model(record, _model_null(record, settings, fit), draws)
-    white = TrendNull(record.observed, grid_for(record.axis, settings), settings.derivative)
-    scan = Scan(
-        record, white.grid, weighted_sums(record.values, white.grid, white.derivative) / fit.sigma
-    )
-    noise = long_run_variance.described(fit.long_run) if fit.long_run else {}
-    per_step = fit.sigma / record.axis.elapsed[1] ** settings.derivative
+        return decide_with_noise_model(record, _model_null(record, settings, fit), draws)
+    grid, derivative = grid_for(record.axis, settings), settings.derivative
+    scan = Scan(record, grid, weighted_sums(record.values, grid, derivative) / fit.sigma)
+    noise = long_run_variance.describe_fit(fit.long_run) if fit.long_run else {}
+    white_noise_null = TrendNull(record.observed, grid, derivative)
+    to_data_units = fit.sigma / record.axis.elapsed[1] ** derivative
 
     def at_level(alpha: float) -> Outcome:
         null = NullDistribution(draws, alpha)
-        detectable = per_step * detectable_in_white_noise(white, null.critical)
+        detectable = to_data_units * detectable_in_white_noise(white_noise_null, null.critical)
         return noise | scan.outcome(null) | {"sigma": fit.sigma, "detectable": detectable}
 
     return PendingVerdict(simulated_p_value(scan.statistic, draws), at_level)
 
 
+def _result_grid(record: Record, settings: Settings) -> Array:
+    """Return the grid, with the whole record as its last interval if that is tested."""
+    grid = grid_for(record.axis, settings)
+    return with_whole_record(grid, len(record.axis)) if settings.tests_whole_record else grid
+
+
 def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
-    grid, axis = grid_for(record.axis, settings), record.axis
-    if not settings.whole_record:
-        return grid_coords(grid, axis.times)
-    return grid_coords(with_whole_record(grid, len(axis)), axis.times) | noise_model.scale_coords(
-        axis
-    )
+    scales = noise_model.scale_coords(record.axis) if settings.tests_whole_record else {}
+    return grid_coords(_result_grid(record, settings), record.axis.times) | scales
 
 
 def _findings(record: Record, settings: Settings, outcome: Outcome) -> Outcome:
-    grid = grid_for(record.axis, settings)
-    grid = with_whole_record(grid, len(record.axis)) if settings.whole_record else grid
-    return trend_findings.columns(record, grid, outcome, settings.derivative, settings.whole_record)
+    grid, whole_record = _result_grid(record, settings), settings.tests_whole_record
+    return trend_findings.tabulate(record, grid, outcome, settings.derivative, whole_record)
 
 
 def _check(
-    record: Record, settings: Settings, fit: NoiseFit | Sigma, outcome: Outcome
+    record: Record, settings: Settings, fit: NoiseFit | SigmaFit, outcome: Outcome
 ) -> Diagnostics:
     if isinstance(fit, NoiseFit):
         residuals = residual_checks.without_smooth_trend(record.values)
-        found = residual_checks.check_residuals(residuals, record.axis, AR(outcome["ar"], 1))
-        found.error_rate_warnings += noise_model.control_warnings(record.values, record.axis, fit)
-        return found
-    found = residual_checks.check_around_smooth_trend(
-        record, fit.long_run.model if fit.long_run else None
-    )
-    found.assumption = Assumption("Use `noise: auto`.") if fit.long_run else None
-    return found
+        checks = residual_checks.check_residuals(residuals, record.axis, AR(outcome["ar"], 1))
+        checks.error_rate_warnings += noise_model.control_warnings(record.values, record.axis, fit)
+        return checks
+    model = fit.long_run.model if fit.long_run else None
+    checks = residual_checks.check_around_smooth_trend(record, model)
+    checks.assumption = Assumption("Use `noise: auto`.") if fit.long_run else None
+    return checks
 
 
 METHOD = Method(
@@ -213,11 +269,11 @@ METHOD = Method(
     _null,
     coords=_coords,
     check=_check,
-    resolve=resolved,
+    resolve=resolve_noise,
     validate=_validate,
     looks_for=ramp,
     findings=FindingsTable(trend_findings.VARIABLES, _findings),
-    longest=lambda settings: long_run_variance.longest(
+    longest=lambda settings: long_run_variance.max_sizes(
         HIGHEST_ORDER if settings.order is None else settings.order
     ),
 )

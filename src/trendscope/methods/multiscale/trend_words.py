@@ -5,37 +5,47 @@ import numpy as np
 from trendscope.core.types import Array
 from trendscope.methods.multiscale import trend_findings
 from trendscope.methods.multiscale.grid import minimal_on_grid
-from trendscope.methods.multiscale.noise_words import noise_text
 from trendscope.methods.multiscale.trend_test import Settings
+from trendscope.methods.multiscale.variance_words import describe_estimate
 from trendscope.presentation import noise_words, references
 from trendscope.presentation import wording as w
 from trendscope.presentation.views import SeriesView
 from trendscope.presentation.wording import Row, Statement, Wording
 
 
-def _names(view: SeriesView[Settings]) -> dict[int, str]:
-    return (
-        {1: "rise", -1: "fall"} if view.settings.derivative else {1: "above zero", -1: "below zero"}
-    )
+def _direction_names(view: SeriesView[Settings]) -> dict[int, str]:
+    if view.settings.derivative:
+        return {1: "rise", -1: "fall"}
+    return {1: "above zero", -1: "below zero"}
 
 
-def _grid(view: SeriesView) -> Array:
+def grid_of(view: SeriesView) -> Array:
     return np.array([view["centre"], view["half_width"]])
 
 
-def listed(view: SeriesView) -> Array:
-    return trend_findings.listed(view.record, _grid(view), view["direction"], view["minimal"])
+def reported_intervals(view: SeriesView) -> Array:
+    """Return a mask of the intervals that are reported as findings."""
+    grid = grid_of(view)
+    return trend_findings.is_reported(view.record, grid, view["direction"], view["minimal"])
+
+
+def _newly_minimal(view: SeriesView, direction: Array) -> Array:
+    """Return a mask of the intervals that are not significant, but minimal under `direction`."""
+    minimal = minimal_on_grid(grid_of(view), len(view.axis), view.record.span, direction)
+    return minimal & (view["direction"] == 0)
 
 
 def findings(view: SeriesView[Settings]) -> list[Row]:
-    settings, names = view.settings, _names(view)
-    found = view.kept_findings() or trend_findings.columns(
-        view.record, _grid(view), view, settings.derivative, settings.whole_record
+    """Return a row for each reported interval, in order of time."""
+    settings = view.settings
+    table = view.kept_findings() or trend_findings.tabulate(
+        view.record, grid_of(view), view, settings.derivative, settings.tests_whole_record
     )
+    names = _direction_names(view)
     unit = w.per_time(view) if settings.derivative else view.unit()
     return [
-        row
-        | {
+        {
+            **row,
             "direction": names[row["direction"]],
             "start": view.date(row["start"]),
             "end": view.date(row["end"]),
@@ -43,122 +53,124 @@ def findings(view: SeriesView[Settings]) -> list[Row]:
             "events": w.events_within(view, row["start"], row["end"]),
             "_span": (row["start"], row["end"]),
         }
-        for row in w.as_rows(found)
+        for row in w.as_rows(table)
     ]
 
 
 def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
-    slope = view.settings.derivative
-    verbs = {1: "rose", -1: "fell"} if slope else {1: "was above zero", -1: "was below zero"}
-    overall = ""
+    """Return the verdict, the size of the change and the details, as sentences."""
+    tests_slope = view.settings.derivative
+    verbs = {1: "rose", -1: "fell"} if tests_slope else {1: "was above zero", -1: "was below zero"}
+    slope_text = ""
     if "slope" in view:
-        low, high = (w.amount(view[end], sign="+") for end in ("slope_low", "slope_high"))
-        interval = f" ({w.level_confidence(view)} interval {low} to {high})"
-        overall = w.amount(view["slope"], w.per_time(view), "+")
-        overall += "" if np.isnan(view["slope_low"]) else interval
+        slope_text = w.amount(view["slope"], w.per_time(view), "+")
+        if not np.isnan(view["slope_low"]):
+            low, high = (w.amount(view[end], sign="+") for end in ("slope_low", "slope_high"))
+            slope_text += f" ({w.level_confidence(view)} interval {low} to {high})"
     if not view["reject"]:
-        what = "rise or fall in" if slope else "departure from zero of"
-        change, unit = (
-            ("A steady trend of {}", w.per_time(view)) if slope else ("A level of {}", view.unit())
-        )
+        sought = "rise or fall in" if tests_slope else "departure from zero of"
+        change = "A steady trend of {}" if tests_slope else "A level of {}"
+        unit = w.per_time(view) if tests_slope else view.unit()
         size = w.would_be_found(view.get("detectable", np.nan), change, unit)
         return Statement(
-            w.nothing_found(view, f"{what} {view.subject}"),
-            f"Its slope is {overall}. {size}" if overall else size,
-            _near_misses(view) + _graded(view, verbs),
+            w.nothing_found(view, f"{sought} {view.subject}"),
+            f"Its slope is {slope_text}. {size}" if slope_text else size,
+            _near_misses(view) + _short_memory_claims(view, verbs),
         )
     signs = [sign for sign in verbs if (view["direction"] == sign).any()]
-    details = [_when(view, rows, sign, verbs[sign]) for sign in signs]
-    details += [
-        f"No {_names(view)[sign]} was found." for sign in verbs if slope and sign not in signs
-    ]
-    best = max(rows, key=lambda row: row["corrected"])
-    clearest = (
-        f"The clearest finding is in {w.period(view, *best['_span'])}, with a "
-        f"{'slope' if slope else 'level'} of {w.amount(best['estimate'], best['unit'], '+')}."
-    ) * view.whole.has_data
-    if overall and (whole := view["direction"][-1]):
-        verdict = f"Overall{w.during(view)}, {view.subject} {verbs[whole]}"
-        verdict += f", though at some time it {verbs[-whole]}" * (-whole in signs)
-        size = f"Its slope is {overall}."
+    details = [_describe_periods(view, rows, sign, verbs[sign]) for sign in signs]
+    if tests_slope:
+        names = _direction_names(view)
+        details += [f"No {names[sign]} was found." for sign in verbs if sign not in signs]
+    if slope_text and (overall_sign := view["direction"][-1]):
+        verdict = f"Overall{w.during(view)}, {view.subject} {verbs[overall_sign]}"
+        if -overall_sign in signs:
+            verdict += f", though at some time it {verbs[-overall_sign]}"
+        size = f"Its slope is {slope_text}."
     else:
-        happened = ", and at another it ".join(verbs[sign] for sign in signs)
-        verdict, size = f"At some time{w.during(view)}, {view.subject} {happened}", clearest
-        details[:0] = [f"Over the whole record its slope is {overall}."] * bool(overall)
-    return Statement(
-        f"{verdict} ({w.p_text(view, view['p_value'])}).",
-        size,
-        details + _graded(view, verbs),
-        w.all_at_once(view),
+        changes = ", and at another it ".join(verbs[sign] for sign in signs)
+        verdict = f"At some time{w.during(view)}, {view.subject} {changes}"
+        size = _describe_strongest(view, rows) if view.whole.has_data else ""
+        if slope_text:
+            details.insert(0, f"Over the whole record its slope is {slope_text}.")
+    verdict += f" ({w.p_text(view, view['p_value'])})."
+    details += _short_memory_claims(view, verbs)
+    return Statement(verdict, size, details, w.all_at_once(view))
+
+
+def _describe_strongest(view: SeriesView[Settings], rows: list[Row]) -> str:
+    row = max(rows, key=lambda row: row["corrected"])
+    quantity = "slope" if view.settings.derivative else "level"
+    return (
+        f"The clearest finding is in {w.period(view, *row['_span'])}, with a "
+        f"{quantity} of {w.amount(row['estimate'], row['unit'], '+')}."
     )
 
 
-def _when(view: SeriesView[Settings], rows: list[Row], sign: int, verb: str) -> str:
-    own = [row for row in rows if row["direction"] == _names(view)[sign]]
-    if view.settings.whole_record and [row["_span"] for row in own] == [view.span]:
-        return f"No shorter period shows on its own when it {verb}.{w.remarks(own)}"
-    return f"It {verb} {w.at_some_time(view, own)}.{w.remarks(own)}"
+def _describe_periods(view: SeriesView[Settings], rows: list[Row], sign: int, verb: str) -> str:
+    """Return a sentence on when the findings of one direction occurred."""
+    rows = [row for row in rows if row["direction"] == _direction_names(view)[sign]]
+    if view.settings.tests_whole_record and [row["_span"] for row in rows] == [view.span]:
+        return f"No shorter period shows on its own when it {verb}.{w.remarks(rows)}"
+    return f"It {verb} {w.at_some_time(view, rows)}.{w.remarks(rows)}"
 
 
-def _graded(view: SeriesView[Settings], verbs: dict[int, str]) -> list[str]:
-    """The findings under short memory that say something new: they overlap none that stands."""
+def _short_memory_claims(view: SeriesView[Settings], verbs: dict[int, str]) -> list[str]:
+    """Return a sentence on any findings that are significant only if the noise has short memory.
+
+    Those that overlap a reported finding of the same direction add nothing, and are left out.
+    """
     if "direction_if_short_memory" not in view:
         return []
-    grid = _grid(view)
-    direction, standing = view["direction_if_short_memory"], listed(view)
-    further = minimal_on_grid(grid, len(view.axis), view.record.span, direction) & (
-        view["direction"] == 0
-    )
+    direction = view["direction_if_short_memory"]
+    reported = reported_intervals(view)
+    additional = _newly_minimal(view, direction)
     claims = []
     for sign, verb in verbs.items():
-        known = [
-            span
-            for span in view.spans[:, standing & (view["direction"] == sign)].T
-            if tuple(span) != view.span
-        ]
+        reported_spans = view.spans[:, reported & (view["direction"] == sign)].T
+        local_spans = [span for span in reported_spans if tuple(span) != view.span]
         rows = [
             {"_span": view.within_data(first, last)}
-            for first, last in view.spans[:, further & (direction == sign)].T
-            if not any(first <= end and start <= last for start, end in known)
+            for first, last in view.spans[:, additional & (direction == sign)].T
+            if not any(first <= end and start <= last for start, end in local_spans)
         ]
-        claims += [f"it {verb} {w.at_some_time(view, rows)}"] if rows else []
+        if rows:
+            claims.append(f"it {verb} {w.at_some_time(view, rows)}")
     if not claims and not view["reject"] and direction.any():
         claims = [f"it {verbs[direction[direction != 0][-1]]} at some time"]
     return [noise_words.if_short_memory("; ".join(claims) + ".")] if claims else []
 
 
 def _near_misses(view: SeriesView[Settings]) -> list[str]:
-    """Intervals that would be minimal findings at the critical value's lower bound."""
+    """Return a sentence on any intervals within Monte Carlo error of being minimal findings."""
     direction = np.sign(np.nan_to_num(view["value"])) * (view["corrected"] >= view["critical_low"])
-    missed = minimal_on_grid(_grid(view), len(view.axis), view.record.span, direction) & (
-        view["direction"] == 0
-    )
-    periods = [w.period(view, *own[:2]) for own in w.stretches(map(tuple, view.spans[:, missed].T))]
+    spans = view.spans[:, _newly_minimal(view, direction)].T
+    periods = [w.period(view, *stretch[:2]) for stretch in w.stretches(map(tuple, spans))]
     text = f"Just short of a finding: {w.joined(periods, 3)}. More draws would settle it."
-    return [text] if periods and not view["reject"] else []
+    return [text] if periods else []
 
 
 def paragraph(view: SeriesView[Settings]) -> str:
+    """Return the paragraph for the methods section of a paper."""
     question = "rises and falls" if view.settings.derivative else "departures from zero"
-    noise = (
-        noise_text(view)
-        if "lrv" in view and not noise_words.is_modelled(view)
-        else f"The long-run standard deviation was taken as {view['sigma']:.4g}."
-    )
-    null = (
-        "of the bias-corrected AR model, with the long-run variance estimated again in each"
-        if view.settings.calibration == "bootstrap"
-        else "of independent normal noise"
-    )
-    widths, whole = view["half_width"], ""
+    half_widths, whole_record = view["half_width"], ""
+    null = "of independent normal noise"
+    if view.settings.calibration == "bootstrap":
+        null = "of the bias-corrected AR model, with the long-run variance estimated again in each"
     if noise_words.is_modelled(view):
-        noise, null = noise_words.model_text(view), "of such noise, each with a spectrum of its own"
-        widths, whole = widths[:-1], ", and a least-squares fit to the whole record"
+        noise = noise_words.model_text(view)
+        null = "of such noise, each with a spectrum of its own"
+        half_widths = half_widths[:-1]
+        whole_record = ", and a least-squares fit to the whole record"
+    elif "lrv" in view:
+        noise = describe_estimate(view)
+    else:
+        noise = f"The long-run standard deviation was taken as {view['sigma']:.4g}."
     return (
         f"We searched for {question} with the multiscale test of Khismatullina and Vogt (2020), "
-        f"using local linear Epanechnikov weights on {len(widths):,} intervals with "
-        f"half-widths from {view.duration(widths.min())} to "
-        f"{view.duration(widths.max())}{whole}. "
+        f"using local linear Epanechnikov weights on {len(half_widths):,} intervals with "
+        f"half-widths from {view.duration(half_widths.min())} to "
+        f"{view.duration(half_widths.max())}{whole_record}. "
         f"{noise} {w.simulation(view)} {null}. The statistic was {view['statistic']:.3f}. We "
         "report the minimal significant intervals; the chance that any is false is at most the "
         "level."

@@ -1,6 +1,9 @@
 """The local linear weights of the multiscale tests, and weighted sums in double precision.
 
-With x = (t - c) / s and K = max(1 - x^2, 0), every weight is K (a + b x) on the observed samples.
+For centre c and half-width s, let x = (t - c) / s and K = max(1 - x^2, 0), the Epanechnikov kernel.
+Every weight has the form w = K (a + b x) on the observed samples, and is 0 in the gaps. With
+S_l = sum K x^l, the weights are K (S0 x - S1) for the slope (`derivative` 1) and K (S2 - S1 x) for
+the level (`derivative` 0), scaled so that sum w^2 = 1.
 """
 
 from collections.abc import Callable
@@ -14,76 +17,88 @@ from trendscope.core.types import Array
 from trendscope.formulas.intervals import MIN_COVER
 
 
-def _of_data(x: Array) -> list[Array]:
+def _weight_basis(x: Array) -> list[Array]:
+    """Return K and K x, of which every weight is a linear combination."""
     return [1 - x**2, (1 - x**2) * x]
 
 
-def _of_gaps(x: Array) -> list[Array]:
+def _moment_basis(x: Array) -> list[Array]:
+    """Return 1, then K x^k and K^2 x^k for k = 0, 1, 2."""
     return [x**0, *((1 - x**2) ** power * x**k for power in (1, 2) for k in range(3))]
 
 
-def window_sums(y: Array, grid: Array, factors: Callable[[Array], list[Array]]) -> Array:
-    """For each grid point, the sums over its window of y times each factor, a function of x."""
-    reach = int(grid[1, -1])
-    whole, sums = pad_ends(y.astype(float), reach), []
-    for s, starts, columns in _windows(grid.astype(np.int64, copy=False).tobytes(), factors):
-        windows = np.ndarray((len(whole) - 2 * s + 2, 2 * s - 1), float, whole, 0, (8, 8))
-        sums.append(windows[starts] @ columns)
+def _window_sums(y: Array, grid: Array, basis: Callable[[Array], list[Array]]) -> Array:
+    """Return sum y f(x) over each interval for each f in `basis`, with shape (f, interval)."""
+    padded = pad_ends(y.astype(float), int(grid[1, -1]))
+    sums = []
+    for s, starts, factors in _window_blocks(grid.astype(np.int64, copy=False).tobytes(), basis):
+        # A sliding-window view of the padded series: row k has the 2s - 1 samples from k on.
+        windows = np.ndarray((len(padded) - 2 * s + 2, 2 * s - 1), float, padded, 0, (8, 8))
+        sums.append(windows[starts] @ factors)
     return np.concatenate(sums).T
 
 
 @lru_cache(maxsize=4)  # the series of a batch share their grid
-def _windows(grid_bytes: bytes, factors: Callable) -> list[tuple[int, Array, Array]]:
-    """Half-widths, with their windows' starts in the padded series and the factors as columns."""
-    grid, found = np.frombuffer(grid_bytes, np.int64).reshape(2, -1), []
-    widths, firsts = np.unique(grid[1], return_index=True)
-    for s, centres in zip(widths.tolist(), np.split(grid[0], firsts[1:]), strict=True):
-        columns = np.array(factors(np.arange(1 - s, s) / s)).T
-        for part in np.array_split(centres, len(centres) * s // 2**20 + 1):  # bounds the memory
-            found.append((s, part - s + widths[-1], columns))
-    return found
+def _window_blocks(grid_bytes: bytes, basis: Callable) -> list[tuple[int, Array, Array]]:
+    """Split the grid into blocks of intervals that have one half-width.
+
+    Returns, for each block, its half-width, the starts of its windows in the padded series, and
+    the basis functions as columns.
+    """
+    grid = np.frombuffer(grid_bytes, np.int64).reshape(2, -1)
+    widths, first_of_width = np.unique(grid[1], return_index=True)
+    blocks = []
+    for s, centres in zip(widths.tolist(), np.split(grid[0], first_of_width[1:]), strict=True):
+        factors = np.array(basis(np.arange(1 - s, s) / s)).T
+        for block in np.array_split(centres, len(centres) * s // 2**20 + 1):  # bounds the memory
+            blocks.append((s, block - s + widths[-1], factors))
+    return blocks
 
 
-def weight_terms(observed: Array, grid: Array, derivative: int) -> Array:
-    """Rows a and b, scaled so that sum w^2 = 1. NaN for an interval with too few observations."""
-    return _weight_terms(observed.tobytes(), grid.astype(np.int64).tobytes(), derivative)
+def weight_coefficients(observed: Array, grid: Array, derivative: int) -> Array:
+    """Return a and b in w = K (a + b x), as two rows with a column for each interval.
+
+    They are NaN for an interval that is not tested: one with fewer than 3 observed samples, or
+    with less than the share `MIN_COVER` of its samples observed.
+    """
+    return _cached_coefficients(observed.tobytes(), grid.astype(np.int64).tobytes(), derivative)
 
 
 @lru_cache(maxsize=4)  # the series of a batch mostly share their gaps
-def _weight_terms(observed_bytes: bytes, grid_bytes: bytes, derivative: int) -> Array:
+def _cached_coefficients(observed_bytes: bytes, grid_bytes: bytes, derivative: int) -> Array:
     observed = np.frombuffer(observed_bytes, bool)
     centre, s = grid = np.frombuffer(grid_bytes, np.int64).reshape(2, -1)
-    count, s0, s1, s2, q0, q1, q2 = window_sums(observed, grid, _of_gaps)
+    # S_l = sum K x^l and Q_l = sum K^2 x^l, over the observed samples.
+    count, s0, s1, s2, q0, q1, q2 = _window_sums(observed, grid, _moment_basis)
     a, b = (-s1, s0) if derivative else (s2, -s1)
-    possible = np.minimum(centre + s - 1, len(observed)) - np.maximum(centre - s, 0)
-    enough = (count >= 3) & (count >= MIN_COVER * possible)
-    return np.array([a, b]) / np.sqrt(
-        np.where(enough, a * a * q0 + 2 * a * b * q1 + b * b * q2, np.nan)
-    )
+    sum_of_squares = a * a * q0 + 2 * a * b * q1 + b * b * q2
+    count_without_gaps = np.minimum(centre + s - 1, len(observed)) - np.maximum(centre - s, 0)
+    testable = (count >= 3) & (count >= MIN_COVER * count_without_gaps)
+    return np.array([a, b]) / np.sqrt(np.where(testable, sum_of_squares, np.nan))
 
 
 def require_testable(observed: Array, grid: Array, derivative: int) -> None:
-    if np.isnan(weight_terms(observed, grid, derivative)).all():
+    if np.isnan(weight_coefficients(observed, grid, derivative)).all():
         raise InputError("No interval has enough observations. Resample to a coarser step.")
 
 
-def weight_rows(observed: Array, grid: Array, derivative: int, points: Array) -> Array:
-    """The weights themselves, a row for each of a few points of the grid."""
-    a, b = weight_terms(observed, grid, derivative)[:, points, None]
-    x = (np.arange(1, len(observed) + 1) - grid[0, points, None]) / grid[1, points, None]
+def weight_matrix(observed: Array, grid: Array, derivative: int, intervals: Array) -> Array:
+    """Return the weights of a few `intervals` of the grid, with shape (interval, time)."""
+    a, b = weight_coefficients(observed, grid, derivative)[:, intervals, None]
+    x = (np.arange(1, len(observed) + 1) - grid[0, intervals, None]) / grid[1, intervals, None]
     return np.maximum(1 - x**2, 0) * (a + b * x) * observed
 
 
 def weighted_sums(y: Array, grid: Array, derivative: int) -> Array:
-    """sum w y for each grid point."""
+    """Return the contrast sum w y for each interval, or NaN where it is not tested."""
     observed = ~np.isnan(y)
-    level = y[observed].mean() if derivative else 0  # slope weights sum to 0, so this is free
-    sums = window_sums(np.where(observed, y - level, 0), grid, _of_data)
-    return (weight_terms(observed, grid, derivative) * sums).sum(axis=0)
+    mean = y[observed].mean() if derivative else 0  # slope weights sum to 0, so it has no effect
+    sums = _window_sums(np.where(observed, y - mean, 0), grid, _weight_basis)
+    return (weight_coefficients(observed, grid, derivative) * sums).sum(axis=0)
 
 
-def whole_record_weights(observed: Array, derivative: int) -> Array:
-    """Those of the least-squares slope, or of the mean, scaled so that sum w^2 = 1."""
-    index = np.arange(len(observed))
-    weights = observed * (index - index[observed].mean()) ** derivative
+def least_squares_weights(observed: Array, derivative: int) -> Array:
+    """Return the weights of the whole record's least-squares slope, or mean, with sum w^2 = 1."""
+    t = np.arange(len(observed))
+    weights = observed * (t - t[observed].mean()) ** derivative
     return weights / np.linalg.norm(weights)

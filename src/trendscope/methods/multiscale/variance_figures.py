@@ -12,17 +12,17 @@ from trendscope.runner.diagnostics.residual_checks import without_smooth_trend
 
 def _draw(view: SeriesView) -> Iterator[Drawing]:
     figure = Canvas(4.2)
-    series, ax = figure.subplots(2)
-    legend(series, data_line(series, view, view.values, color=INK, linewidth=0.6))
-    series.set(title=timeline.subject(view), ylabel=view.unit())
-    timeline.finish([series], view)
+    top, bottom = figure.subplots(2)
+    legend(top, data_line(top, view, view.values, color=INK, linewidth=0.6))
+    top.set(title=timeline.subject(view), ylabel=view.unit())
+    timeline.finish([top], view)
     lags = min(int(view["q"]), 60) + 1
     sample = sample_autocovariance(without_smooth_trend(view.values), lags)
     fitted = AR(view["ar"][: int(view["order"])], 1).autocovariance(lags)
-    bars = ax.bar(range(lags), sample / sample[0], 0.5, color=GREY)
-    curve = ax.plot(fitted / fitted[0], ".-", color=INK)[0]
-    legend(ax, {"around a smooth trend": bars, "fitted AR model": curve})
-    ax.set(title="Autocorrelation", xlabel=f"lag, in steps of {view.duration(1)}")
+    bars = bottom.bar(range(lags), sample / sample[0], 0.5, color=GREY)
+    curve = bottom.plot(fitted / fitted[0], ".-", color=INK)[0]
+    legend(bottom, {"around a smooth trend": bars, "fitted AR model": curve})
+    bottom.set(title="Autocorrelation", xlabel=f"lag, in steps of {view.duration(1)}")
     caption = "(a) The data. (b) The autocorrelation of their noise, and that of the fitted model."
     yield Drawing("noise", figure, caption)
 
