@@ -17,7 +17,7 @@ from trendscope.simulation.workers import Threads
 FIVE = {"series": ["DEU", "GBR", "ESP", "FRA", "ITA"]}
 
 
-def plain_intervals(length):
+def textbook_intervals(length):
     spans = [
         (day, day + size - 1)
         for size in (7, 14, 21, 28)
@@ -57,7 +57,7 @@ def test_the_published_comparison_of_five_countries(shared):
 def test_scores_are_the_plain_formula(rng, exposure):
     x = rng.poisson(20, (60, 3)).astype(float)
     x[:10] = 0
-    inside, a, b = plain_intervals(60)
+    inside, a, b = textbook_intervals(60)
     sums, e = inside @ x, exposure or [1, 1, 1]
     sigma = np.sqrt(np.mean((np.diff(x, axis=0) ** 2).sum(axis=0) / (2 * x.sum(axis=0))))
     with np.errstate(invalid="ignore"):
@@ -84,7 +84,7 @@ def test_scores_are_the_plain_formula(rng, exposure):
 )
 def test_the_fast_null_has_the_plain_law(rng, exposure, pairs):
     observed, e = np.arange(60) % 9 != 0, np.array(exposure, float)
-    inside, a, b = plain_intervals(60)
+    inside, a, b = textbook_intervals(60)
     sums = (inside & observed) @ rng.normal(size=(4000, 60, 4)) / np.sqrt(e)
     i, j = np.transpose(pairs or list(combinations(range(4), 2)))
     psi = np.abs(sums[..., i] - sums[..., j]) / np.sqrt(

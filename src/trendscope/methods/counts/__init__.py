@@ -1,1 +1,1 @@
-"""Gaps between count curves."""
+"""The multiscale comparison of count curves, such as daily cases of a disease."""

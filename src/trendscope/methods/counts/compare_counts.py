@@ -1,4 +1,4 @@
-"""Where do epidemic curves differ? The multiscale comparison of Khismatullina and Vogt (2020)."""
+"""The multiscale comparison of epidemic curves (Khismatullina and Vogt 2020)."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +19,7 @@ from trendscope.core.options import (
 )
 from trendscope.core.types import Array, Data
 from trendscope.formulas.intervals import MIN_COVER, minimal
-from trendscope.methods.counts import serial
+from trendscope.methods.counts import serial_dependence
 from trendscope.methods.counts.checks import check_counts
 from trendscope.methods.counts.scores import (
     CountNull,
@@ -68,21 +68,64 @@ def compare_counts(
     draws: Draws = 5000,
     seed: NonNegativeInt = 1,
 ) -> xr.Dataset:
-    """Where do count curves differ? Tests all pairs and intervals at once, with one error rate.
+    """Test where curves of counts differ, on all pairs and intervals at once.
 
-    `direction` is 1 where the `first` of a pair lies above the `second`. Negative counts are set
-    to 0. To compare outbreaks from the same stage, use `prepare` with `align_at` first.
+    The family-wise error rate is controlled over all pairs and intervals together. The counts may
+    be overdispersed, by one factor that all series share. Negative counts are set to 0. To compare
+    outbreaks from the same stage, first use `prepare` with `align_at`.
 
-    pairs: the pairs to compare, by label. By default, all.
-    dependence: "none" is the published test, for independent days. "serial" allows for correlated
-        days, and takes out each series' weekday pattern.
-    exposure: compare rates: "population" takes the file's populations; or give one for each series.
-    base_length: the shortest interval. Intervals start every half of this.
-    lengths: how many multiples of `base_length` to use.
-    sigma: the overdispersion, if it is known.
-    scale_correction: false gives the uncorrected statistic, the largest |psi|.
-    alpha: the chance of any false finding.
-    draws, seed: the size and seed of the simulation.
+    Parameters
+    ----------
+    x : array_like, pandas.DataFrame or xarray.DataArray
+        Two or more series of new counts: a column for each, or the dimensions `time` and `series`.
+    pairs : list of tuple, optional
+        The pairs to compare, by label. By default, all.
+    dependence : {"none", "serial"}, default "none"
+        "none" is the published test, which assumes independent days. "serial" allows for
+        autocorrelation, and removes each series' weekday pattern.
+    exposure : "population", dict or list of float, optional
+        Compare rates instead of counts. "population" takes the populations from the file.
+        Otherwise give one number for each series.
+    base_length : int or str, default 7
+        The length of the shortest interval, in samples or as a duration. An interval starts at
+        every half of this length.
+    lengths : int, default 4
+        How many multiples of `base_length` to use as interval lengths.
+    sigma : float, optional
+        The overdispersion, if it is known.
+    scale_correction : bool, default True
+        Whether to correct for each interval's length. False gives the uncorrected statistic, the
+        largest |psi|.
+    alpha : float, default 0.05
+        The family-wise error rate: the probability of any false finding.
+    draws : int, default 5000
+        The number of Monte Carlo draws from the null distribution.
+    seed : int, default 1
+        The seed of the simulation.
+
+    Returns
+    -------
+    xarray.Dataset
+        `reject` and `p_value` give the overall test, and `pair_differs` and `pair_p_value` that of
+        each pair. `direction` is 1 in the intervals where the `first` of a pair lies above the
+        `second`, and -1 where it lies below. `minimal` marks the significant intervals that contain
+        no other. `overdispersion` is the sigma used, and `total` has each interval's counts.
+
+    Examples
+    --------
+    Of three simulated series of daily counts, the third has twice the mean of the others.
+
+    >>> import numpy as np
+    >>> import trendscope as ts
+    >>> x = np.random.default_rng(1).poisson([50, 50, 100], size=(70, 3))
+    >>> result = ts.compare_counts(x, alpha=0.01, draws=1000)
+    >>> result.pair_differs.values.tolist()  # the pairs (1, 2), (1, 3) and (2, 3)
+    [False, True, True]
+
+    References
+    ----------
+    .. [1] Khismatullina, M. and Vogt, M. (2020). Nonparametric comparison of epidemic time trends:
+       the case of COVID-19.
     """
     return run(METHOD, x, locals())
 
@@ -93,22 +136,28 @@ def _validate(settings: Settings) -> None:
 
 
 def _counts(record: Record) -> Array:
+    """Return the counts, with 0 for negative values and wherever any series has a gap."""
     return np.where(record.observed[:, None], np.maximum(record.values, 0), 0)
 
 
-def _tested(record: Record, settings: Settings) -> Array:
-    """The counts that are compared, with NaN in their gaps."""
+def _compared_counts(record: Record, settings: Settings) -> Array:
+    """Return the counts as they are compared: with NaN in the gaps, and no weekday pattern.
+
+    The weekday pattern is removed only with `dependence: serial`.
+    """
     counts = np.where(record.observed[:, None], _counts(record), np.nan)
-    return serial.without_weekdays(counts) if _has_weekdays(record, settings) else counts
+    if _removes_weekdays(record, settings):
+        return serial_dependence.remove_weekday_pattern(counts)
+    return counts
 
 
-def _has_weekdays(record: Record, settings: Settings) -> bool:
+def _removes_weekdays(record: Record, settings: Settings) -> bool:
     step = original_axis(record).step
     return settings.dependence == "serial" and (step.unit == "index" or str(step) == "1 day")
 
 
 def _intervals(record: Record, settings: Settings) -> tuple[Array, Array]:
-    """The intervals, and whether each has enough observed days."""
+    """Return the intervals, and a mask of those that have enough observed days to be tested."""
     base = max(1, record.axis.samples(settings.base_length))
     groups.require_common_times(record, max(base, 7))
     intervals = intervals_for(len(record.axis), base, min(settings.lengths, len(record.axis)))
@@ -117,6 +166,7 @@ def _intervals(record: Record, settings: Settings) -> tuple[Array, Array]:
 
 
 def _exposure(record: Record, settings: Settings) -> Array:
+    """Return the exposure of each series, which is 1 if none was asked for."""
     names, given = record.coords["series"], settings.exposure
     exposure = np.full(len(names), np.nan if given is not None else 1.0)
     if given == "population":
@@ -136,6 +186,8 @@ def _exposure(record: Record, settings: Settings) -> Array:
 
 @dataclass(frozen=True)
 class Fit:
+    """`noise` is the model of serial dependence, if that is allowed for."""
+
     overdispersion: float
     exposure: JsonArray
     noise: NoiseFit | None = None
@@ -156,44 +208,47 @@ def _fit(record: Record, settings: Settings) -> Fit:
     if settings.dependence == "none":
         return Fit(sigma, exposure)
     groups.require_common_times(record, 28)
-    noise = serial.fit_serial(_tested(record, settings), exposure, _has_weekdays(record, settings))
-    return Fit(_sigmas(record, noise, intervals)[0], exposure, noise)
-
-
-def _sigmas(record: Record, noise: NoiseFit, intervals: Array) -> Array:
-    return serial.overdispersion_by_interval(NoiseGenerator.on(record.axis, noise, True), intervals)
+    counts = _compared_counts(record, settings)
+    noise = serial_dependence.fit_unshared_noise(
+        counts, exposure, _removes_weekdays(record, settings)
+    )
+    return Fit(
+        serial_dependence.sigma_by_interval(record.axis, noise, intervals)[0], exposure, noise
+    )
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> CountNull:
     intervals, tested = _intervals(record, settings)
     pairs = groups.pairs_of(record, settings.pairs) if settings.pairs else None
-    scan = record.observed, intervals[:, tested], fit.exposure, pairs, settings.scale_correction
+    design = record.observed, intervals[:, tested], fit.exposure, pairs, settings.scale_correction
     if not fit.noise:
-        return CountNull(*scan)
+        return CountNull(*design)
     source = NoiseGenerator.on(record.axis, fit.noise, short_memory=True)
-    return serial.SerialCountNull(*scan, source, _sigmas(record, fit.noise, intervals)[tested])
+    sigma = serial_dependence.sigma_by_interval(record.axis, fit.noise, intervals)
+    return serial_dependence.SerialCountNull(*design, source, sigma[tested])
 
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
-    (intervals, tested), exposure = _intervals(record, settings), fit.exposure
-    sums = np.maximum(interval_sums(np.nan_to_num(_tested(record, settings)), intervals), 0)
-    sigma = (
-        _sigmas(record, fit.noise, intervals)
-        if fit.noise
-        else np.full(len(tested), fit.overdispersion)
-    )
+    intervals, tested = _intervals(record, settings)
+    counts = np.nan_to_num(_compared_counts(record, settings))
+    sums = np.maximum(interval_sums(counts, intervals), 0)
+    if fit.noise:
+        sigma = serial_dependence.sigma_by_interval(record.axis, fit.noise, intervals)
+    else:
+        sigma = np.full(len(tested), fit.overdispersion)
     i, j = groups.pairs_of(record, settings.pairs).T
-    psi = scores(sums[:, i], sums[:, j], np.sqrt(exposure[i] / exposure[j])).T / sigma
+    exposure_ratio = fit.exposure[i] / fit.exposure[j]
+    psi = scores(sums[:, i], sums[:, j], np.sqrt(exposure_ratio)).T / sigma
     psi[:, ~tested] = np.nan
     a, b = scale_terms(intervals, len(record.axis), settings.scale_correction)
+    corrected = a * (np.abs(psi) - b)
     null = NullDistribution(draws, settings.alpha)
-    found = groups.verdict_by_pair(psi, a * (np.abs(psi) - b), null, partial(minimal, *intervals))
-    thresholds = (null.critical / a + b)[tested]
+    thresholds = (null.critical / a + b)[tested]  # the |psi| that each interval must exceed
     totals = (sums[:, i] + sums[:, j])[tested] / sigma[tested, None] ** 2
-    excess = detectable_excess(intervals[:, tested], totals, exposure[i] / exposure[j], thresholds)
-    return found | {
+    excess = detectable_excess(intervals[:, tested], totals, exposure_ratio, thresholds)
+    return groups.verdict_by_pair(psi, corrected, null, partial(minimal, *intervals)) | {
         "overdispersion": fit.overdispersion,
-        "exposure": exposure,
+        "exposure": fit.exposure,
         "negatives": np.count_nonzero(record.values < 0),
         "total": interval_sums(_counts(record), intervals),
         "detectable": excess,
@@ -201,26 +256,22 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
 
 
 def _coords(record: Record, settings: Settings) -> dict[str, tuple[str, Array]]:
-    (before, last), times = _intervals(record, settings)[0], record.axis.times
-    values = {"start": times[before], "end": times[last - 1], "length": last - before}
+    start, stop = _intervals(record, settings)[0]
     return groups.pair_coords(record, settings.pairs) | {
-        name: ("interval", v) for name, v in values.items()
+        "start": ("interval", record.axis.times[start]),
+        "end": ("interval", record.axis.times[stop - 1]),
+        "length": ("interval", stop - start),
     }
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
+    counts = _compared_counts(record, settings)
     shortest = record.axis.samples(settings.base_length)
-    found = check_counts(
-        record,
-        _tested(record, settings),
-        fit.exposure,
-        fit.overdispersion,
-        shortest,
-        settings.dependence == "serial",
-    )
+    is_serial = settings.dependence == "serial"
+    checks = check_counts(record, counts, fit.exposure, fit.overdispersion, shortest, is_serial)
     if not (settings.sigma or fit.noise):
-        found.assumption = Assumption("Use `dependence: serial`.", ignores_memory=True)
-    return found
+        checks.assumption = Assumption("Use `dependence: serial`.", ignores_memory=True)
+    return checks
 
 
 METHOD = Method(

@@ -8,14 +8,12 @@ from trendscope.core.types import Array
 from trendscope.methods.counts.compare_counts import Settings
 from trendscope.preparation.smoothing import centred_mean
 from trendscope.presentation import pair_figures
-from trendscope.presentation.style import (
-    Drawing,
-    Figures,
-)
+from trendscope.presentation.style import Drawing, Figures
 from trendscope.presentation.views import SeriesView
 
 
 def _curves(view: SeriesView[Settings]) -> dict[str, Array]:
+    """Return the counts or rates, and then their moving averages, by the title of their panel."""
     counts = np.maximum(view.values, 0)
     if view.settings.exposure:
         counts = counts / view["exposure"] * 1e5
@@ -27,18 +25,22 @@ def _curves(view: SeriesView[Settings]) -> dict[str, Array]:
     }
 
 
-def _pair(view: SeriesView[Settings], members: Sequence[int]) -> Drawing:
-    unit = (view.unit() or "count") + " per 100,000" * bool(view.settings.exposure)
+def _draw_pair(view: SeriesView[Settings], members: Sequence[int]) -> Drawing:
+    unit = view.unit() or "count"
+    if view.settings.exposure:
+        unit += " per 100,000"
     return pair_figures.one_pair(view, members, _curves(view), unit)
 
 
-def _overall(view: SeriesView[Settings]) -> Iterator[Drawing]:
-    yield from pair_figures.overviews(view) if len(view.pairs) > 1 else [_pair(view, view.pairs[0])]
+def _draw_overview(view: SeriesView[Settings]) -> Iterator[Drawing]:
+    yield from (
+        pair_figures.overviews(view) if len(view.pairs) > 1 else [_draw_pair(view, view.pairs[0])]
+    )
 
 
 COMPARE_COUNTS = Figures(
-    _overall,
+    _draw_overview,
     lambda ax, view: pair_figures.glance(ax, view, [*_curves(view).values()][1]),
     pair_figures.pairs_to_show,
-    _pair,
+    _draw_pair,
 )

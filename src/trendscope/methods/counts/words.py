@@ -11,49 +11,45 @@ from trendscope.presentation.wording import Row, Statement, Wording
 
 
 def findings(view: SeriesView[Settings]) -> list[Row]:
-    dates = view.record.coords.get("date")
+    """Return a row for each minimal interval of each pair, with both series' dates and totals."""
+    aligned_dates = view.record.coords.get("date")
 
-    def sizes(i: int, j: int, k: int) -> Row:
+    def dates_and_totals(i: int, j: int, interval: int) -> Row:
+        first, last = pair_words.common_span(view, interval)
         row: Row = {}
         for name, series in (("first", i), ("second", j)):
-            first, last = pair_words.common_span(view, k)
-            own = (
-                (view.date(first), view.date(last))
-                if dates is None
-                else dates[[first, last], series]
-            )
-            row |= {
-                f"{name}_start": own[0],
-                f"{name}_end": own[1],
-                f"{name}_total": view["total"][k, series],
-            }
+            if aligned_dates is None:
+                start, end = view.date(first), view.date(last)
+            else:
+                start, end = aligned_dates[[first, last], series]
+            total = view["total"][interval, series]
+            row |= {f"{name}_start": start, f"{name}_end": end, f"{name}_total": total}
             if view.settings.exposure:
-                row[f"{name}_per_100000"] = (
-                    view["total"][k, series] / view["exposure"][series] * 1e5
-                )
+                row[f"{name}_per_100000"] = total / view["exposure"][series] * 1e5
         return row
 
-    return pair_words.findings(view, sizes)
+    return pair_words.findings(view, dates_and_totals)
 
 
 def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     rates = bool(view.settings.exposure)
     verdict = pair_words.verdict(view, "rates" if rates else "counts")
     if not rows:
-        gap = f"A lasting gap of {{}}%{' in a typical pair' * (len(view.pairs) > 1)}"
+        gap = "A lasting gap of {}%" + (" in a typical pair" if len(view.pairs) > 1 else "")
         return Statement(verdict, w.would_be_found(100 * view.get("detectable", np.nan), gap))
     row, higher, lower = pair_words.clearest(view, rows)
     column = "per_100000" if rates else "total"
-    less, more = sorted(row[f"{which}_{column}"] for which in ("first", "second"))
-    unit = f"{view.unit()}{' per 100,000' * rates}".strip()
+    smaller, larger = sorted(row[f"{which}_{column}"] for which in ("first", "second"))
+    unit = (f"{view.unit()} per 100,000" if rates else view.unit()).strip()
     size = (
         f"The clearest gap is in {w.period(view, *row['_span'])}, when {higher} had "
-        f"{w.amount(more, unit)}, against {w.amount(less)} for {lower}."
+        f"{w.amount(larger, unit)}, against {w.amount(smaller)} for {lower}."
     )
     return Statement(verdict, size, pair_words.details(view, rows), w.all_at_once(view))
 
 
 def paragraph(view: SeriesView[Settings]) -> str:
+    """Return the paragraph for the methods section of a paper."""
     lengths = w.joined([view.duration(length) for length in np.unique(view["length"])], 8)
     rates = ", as rates per unit of exposure," if view.settings.exposure else ""
     sigma = "given" if view.settings.sigma else "estimated from successive differences"
