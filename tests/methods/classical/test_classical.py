@@ -40,9 +40,9 @@ def test_sens_slope_is_per_year_and_agrees_with_scipy(rng, length):
 
 def test_the_rank_test_needs_its_correction_under_autocorrelation(rng):
     y = ar_noise(rng, (300, 300), 0.6)
-    plain = ts.rank_test(y)
-    assert plain.reject.mean() > 0.2
-    assert all("noise: auto" in text for text in plain.warnings.values)
+    classical = ts.rank_test(y)
+    assert classical.reject.mean() > 0.2
+    assert all("noise: auto" in text for text in classical.warnings.values)
     assert plausible_count(ts.rank_test(y, noise="ar").reject.sum(), 300, 0.05)
 
 

@@ -1,1 +1,1 @@
-"""The classical tools for trend, order and season."""
+"""Classical tools: tests of trend and randomness, smoothing and seasonal adjustment."""

@@ -1,4 +1,4 @@
-"""Taking out the season and leaving the trend in. The formulas are in preparation/season.py."""
+"""Seasonal adjustment that leaves the trend in. The formulas are in preparation/season.py."""
 
 from dataclasses import dataclass
 
@@ -19,10 +19,39 @@ class Settings:
 
 
 def deseasonalise(y: Data, period: Length | None = None) -> xr.DataArray:
-    """`y` without its seasonal cycle. Its level and trend stay in.
+    """Remove the seasonal cycle from a series, and keep its level and trend.
 
-    period: the cycle's length, in samples or as a duration. By default the dates give the phase:
+    The cycle is additive and the same in every period. It is estimated from the series' departures
+    from a centred moving average of one period.
+
+    Parameters
+    ----------
+    y : array_like, pandas object or xarray.DataArray
+        One series, or several. Time is the first axis or the dimension `time`, and NaN marks a gap.
+    period : int or str, optional
+        The length of the cycle, in samples or as a duration. By default the dates give the phase:
         the month, or for finer data the day of the year and the hour.
+
+    Returns
+    -------
+    xarray.DataArray
+        `y` minus its seasonal cycle.
+
+    Examples
+    --------
+    A simulated series with a level of 10, a cycle of 12 samples and a little noise.
+
+    >>> import numpy as np
+    >>> import trendscope as ts
+    >>> cycle = 5 * np.sin(2 * np.pi * np.arange(120) / 12)
+    >>> y = 10 + cycle + np.random.default_rng(1).normal(scale=0.1, size=120)
+    >>> adjusted = ts.deseasonalise(y, 12)
+    >>> round(adjusted.mean().item(), 1), round(adjusted.std().item(), 1)
+    (10.0, 0.1)
+
+    References
+    ----------
+    .. [1] The section "Trend and season" of docs/methods.md.
     """
     return like_input(run(METHOD, y, locals()), "deseasonalised", y)
 

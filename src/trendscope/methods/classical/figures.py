@@ -22,9 +22,12 @@ from trendscope.presentation.style import (
 from trendscope.presentation.views import SeriesView
 
 
-def _with_curve(name: str, curve_of: Callable[[SeriesView], Array]) -> Figures:
+def _curve_figures(name: str, curve_of: Callable[[SeriesView], Array]) -> Figures:
+    """Return the figures of a method that fits a curve: the data and curve, and the residuals."""
+
     def draw(view: SeriesView) -> Iterator[Drawing]:
-        (figure, (above, below)), curve = panels([2.0, 1.2]), curve_of(view)
+        figure, (above, below) = panels([2.0, 1.2])
+        curve = curve_of(view)
         legend(above, data_line(above, view, view.values, color=GREY, linewidth=0.6))
         legend(above, {name: line(above, curve, color=INK, linewidth=1.3)})
         above.set(title=timeline.subject(view), ylabel=view.unit())
@@ -38,12 +41,14 @@ def _with_curve(name: str, curve_of: Callable[[SeriesView], Array]) -> Figures:
 
 
 def _sens_line(view: SeriesView) -> Array:
-    index, (first, last) = np.arange(len(view.axis)), view.span
+    """Return the line with Sen's slope, with NaN outside the span of the data."""
+    index = np.arange(len(view.axis))
+    first, last = view.span
     fitted = view["intercept"] + view["slope"] * view.axis.exactly_elapsed
     return np.where((index >= first) & (index <= last), fitted, np.nan)
 
 
-def _season(view: SeriesView) -> Iterator[Drawing]:
+def _draw_season(view: SeriesView) -> Iterator[Drawing]:
     figure = Canvas(5)
     series, adjusted, cycle = figure.subplots(3)
     line(series, view.values, color=INK, linewidth=0.5)
@@ -58,14 +63,14 @@ def _season(view: SeriesView) -> Iterator[Drawing]:
     yield Drawing("season", figure, "(a) The data, (b) without their season. (c) One cycle of it.")
 
 
-def _turning_points(view: SeriesView) -> Iterator[Drawing]:
+def _draw_turning_points(view: SeriesView) -> Iterator[Drawing]:
     figure, axes = panels([2.0, 1.2])
     line(axes[0], view.values, color=INK, linewidth=0.6)
     axes[0].set(title=timeline.subject(view), ylabel=view.unit())
-    seen = np.flatnonzero(view.record.observed)
-    seen = seen[np.r_[True, np.diff(view.values[seen]) != 0]]
-    turns = np.diff(np.sign(np.diff(view.values[seen]))) != 0
-    axes[1].plot(seen[1:-1], np.cumsum(turns - 2 / 3), color=INK)
+    samples = np.flatnonzero(view.record.observed)
+    samples = samples[np.r_[True, np.diff(view.values[samples]) != 0]]  # without repeats
+    is_turn = np.diff(np.sign(np.diff(view.values[samples]))) != 0
+    axes[1].plot(samples[1:-1], np.cumsum(is_turn - 2 / 3), color=INK)
     axes[1].axhline(0, color=GREY, linewidth=0.8)
     axes[1].set(title="Turning points so far, less the number expected in random order")
     timeline.finish(axes, view)
@@ -73,8 +78,10 @@ def _turning_points(view: SeriesView) -> Iterator[Drawing]:
     yield Drawing("turning points", figure, caption)
 
 
-MOVING_AVERAGE = _with_curve("moving average", lambda view: view["smooth"])
-POLYNOMIAL_TREND = _with_curve("polynomial trend", lambda view: view["trend"])
-RANK_TEST = _with_curve("line of Sen's slope", _sens_line)._replace(batch=batch_figures.slopes)
-DESEASONALISE = Figures(_season, lambda ax, view: thumbnail(ax, view, view["deseasonalised"]))
-TURNING_POINT_TEST = Figures(_turning_points, lambda ax, view: thumbnail(ax, view, view.values))
+MOVING_AVERAGE = _curve_figures("moving average", lambda view: view["smooth"])
+POLYNOMIAL_TREND = _curve_figures("polynomial trend", lambda view: view["trend"])
+RANK_TEST = _curve_figures("line of Sen's slope", _sens_line)._replace(batch=batch_figures.slopes)
+DESEASONALISE = Figures(_draw_season, lambda ax, view: thumbnail(ax, view, view["deseasonalised"]))
+TURNING_POINT_TEST = Figures(
+    _draw_turning_points, lambda ax, view: thumbnail(ax, view, view.values)
+)

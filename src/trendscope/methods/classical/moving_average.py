@@ -23,22 +23,47 @@ class Settings:
 def moving_average(
     y: Data, window: Length, edges: Edges = "nan", *, min_cover: Proportion = 0.5
 ) -> xr.DataArray:
-    """Smooth `y`. An even window takes one point more, with half weights at both ends.
+    """Smooth a series with a centred moving average.
 
-    window: a number of samples, or a duration such as "1 year".
-    edges: where the window passes an end: "nan", the series mirrored ("symmetric"), or its end
-        points repeated ("repeat").
-    min_cover: the share of a window that must be observed. Its weights are then renormalised.
+    An even window takes one more sample, with half weights at both ends, so that it stays centred.
+
+    Parameters
+    ----------
+    y : array_like, pandas object or xarray.DataArray
+        One series, or several. Time is the first axis or the dimension `time`, and NaN marks a gap.
+    window : int or str
+        A number of samples, or a duration such as "1 year".
+    edges : {"nan", "symmetric", "repeat"}, default "nan"
+        What to do where the window extends beyond the series: give NaN, mirror the series
+        ("symmetric"), or repeat its end points ("repeat").
+    min_cover : float, default 0.5
+        The share of a window that must be observed. The weights of the observed samples are
+        renormalised.
+
+    Returns
+    -------
+    xarray.DataArray
+        The smoothed series.
+
+    Examples
+    --------
+    A simulated series with a single spike.
+
+    >>> import trendscope as ts
+    >>> ts.moving_average([1, 1, 1, 4, 1, 1, 1], 3).values.round(1).tolist()
+    [nan, 1.0, 2.0, 2.0, 2.0, 1.0, nan]
+
+    References
+    ----------
+    .. [1] The section "Trend and season" of docs/methods.md.
     """
     return like_input(run(METHOD, y, locals()), "smooth", y)
 
 
 def _decide(record: Record, settings: Settings, fit: None, draws: None) -> Outcome:
     window = max(1, record.axis.samples(settings.window))
-    return {
-        "smooth": centred_mean(record.values, window, settings.edges, settings.min_cover),
-        "window": window,
-    }
+    smooth = centred_mean(record.values, window, settings.edges, settings.min_cover)
+    return {"smooth": smooth, "window": window}
 
 
 METHOD = Method(

@@ -14,13 +14,7 @@ from trendscope.preparation.smoothing import polynomial
 from trendscope.runner.analysis import run
 from trendscope.runner.diagnostics import residual_checks
 from trendscope.runner.diagnostics.messages import Diagnostics
-from trendscope.runner.method import (
-    Method,
-    Outcome,
-    Record,
-    no_fit,
-    require_values,
-)
+from trendscope.runner.method import Method, Outcome, Record, no_fit, require_values
 from trendscope.runner.results.variables import Variable
 from trendscope.runner.settings import WithAlpha
 
@@ -38,12 +32,44 @@ def polynomial_trend(
     max_degree: Degree = 6,
     alpha: Alpha = 0.05,
 ) -> xr.Dataset:
-    """Fit a polynomial. `coefficients` rise in power, on a time axis that runs from -1 to 1.
+    """Fit a polynomial trend by least squares.
 
-    degree: a number; "auto" for the smallest BIC, allowing for autocorrelation; or "rank_test" to
-        raise it until the rank test finds no trend in the residuals.
-    max_degree: the highest degree that the two rules try.
-    alpha: the level of that rank test.
+    The degree is either given or selected from the data. The fit describes the trend, and is not a
+    significance test.
+
+    Parameters
+    ----------
+    y : array_like, pandas object or xarray.DataArray
+        One series, or several. Time is the first axis or the dimension `time`, and NaN marks a gap.
+    degree : int, "auto" or "rank_test", default "auto"
+        The degree. "auto" selects the one with the smallest BIC, allowing for autocorrelation.
+        "rank_test" raises it until the rank test finds no trend in the residuals.
+    max_degree : int, default 6
+        The highest degree that the two selection rules try.
+    alpha : float, default 0.05
+        The significance level of that rank test.
+
+    Returns
+    -------
+    xarray.Dataset
+        `degree` is the degree used, and `trend` has the fitted values. `coefficients` are in order
+        of increasing power, for a time axis that runs from -1 to 1.
+
+    Examples
+    --------
+    A simulated parabola with noise.
+
+    >>> import numpy as np
+    >>> import trendscope as ts
+    >>> t = np.linspace(-1, 1, 200)
+    >>> y = 1 + 2 * t + 3 * t**2 + np.random.default_rng(1).normal(scale=0.2, size=200)
+    >>> result = ts.polynomial_trend(y)
+    >>> result.coefficients.values.round().tolist()
+    [1.0, 2.0, 3.0]
+
+    References
+    ----------
+    .. [1] The section "Trend and season" of docs/methods.md.
     """
     return run(METHOD, y, locals())
 
@@ -56,20 +82,18 @@ def _decide(record: Record, settings: Settings, fit: None, draws: None) -> Outco
     elif degree == "rank_test":
         degree = by_rank_test(y, settings.max_degree, settings.alpha)
     curve = polynomial(y, degree)
-    powers = curve.convert(kind=Polynomial, domain=(0, len(y) - 1)).coef
-    coefficients = np.pad(powers, (0, degree + 1 - len(powers)))
-    index = np.arange(len(y))  # beyond the first and last value, a polynomial means nothing
-    trend = np.where((index >= curve.domain[0]) & (index <= curve.domain[1]), curve(index), np.nan)
+    coefficients = curve.convert(kind=Polynomial, domain=(0, len(y) - 1)).coef
+    coefficients = np.pad(coefficients, (0, degree + 1 - len(coefficients)))
+    t = np.arange(len(y))  # the trend is not extrapolated beyond the first and last value
+    trend = np.where((t >= curve.domain[0]) & (t <= curve.domain[1]), curve(t), np.nan)
     return {"degree": degree, "coefficients": coefficients, "trend": trend}
 
 
 def _check(record: Record, settings: Settings, fit: None, outcome: Outcome) -> Diagnostics:
     remedy = "Use `degree: auto`, which allows for it." if settings.degree == "rank_test" else None
+    residuals = record.values - outcome["trend"]
     return residual_checks.check_residuals(
-        record.values - outcome["trend"],
-        record.axis,
-        if_correlated=remedy,
-        if_trending="Raise `degree`.",
+        residuals, record.axis, if_correlated=remedy, if_trending="Raise `degree`."
     )
 
 

@@ -12,7 +12,12 @@ from trendscope.core.options import Across, Alpha
 from trendscope.core.types import Array, Data
 from trendscope.formulas.kendall import Kendall, kendall, pair_slopes
 from trendscope.formulas.power import Z_POWER
-from trendscope.methods.classical.rank_law import ModelLaw, NormalLaw, RankLaw, noise_of_ranks
+from trendscope.methods.classical.rank_distribution import (
+    InflatedNormal,
+    ModelDistribution,
+    RankDistribution,
+    fit_rank_noise,
+)
 from trendscope.noise.autoregression import best_fit
 from trendscope.noise.spectrum import NoiseFit
 from trendscope.preparation.smoothing import polynomial
@@ -47,17 +52,47 @@ def rank_test(
     alpha: Alpha = 0.05,
     across: Across = "none",
 ) -> xr.Dataset:
-    """Is there a monotone trend? `statistic` is the z value, with ties allowed for.
+    """Test for a monotone trend with the Mann-Kendall test, and estimate Sen's slope.
 
-    The times may be uneven. `slope` is Sen's, per year where they are dates and otherwise per unit
-    of time. Its interval, `slope_low` to `slope_high`, has confidence 1 - alpha.
+    The test is two-sided, and its variance is corrected for ties. The times may be unevenly spaced.
 
-    noise: "independent" is the classical test, and the default. "auto" allows for short or long
-        memory, as the data say, and is the default with a control. "ar" widens the variance by one
-        autoregression, fitted to the detrended ranks.
-    control: unforced series with the same step and unit, from which the noise is taken.
-    alpha: the false-alarm rate.
-    across: for many series, also control the error rate over all of them.
+    Parameters
+    ----------
+    y : array_like, pandas object or xarray.DataArray
+        One series, or several. Time is the first axis or the dimension `time`, and NaN marks a gap.
+    noise : {"independent", "ar", "auto"}, optional
+        "independent" is the classical test, and the default. "auto" allows for short or long
+        memory, as the data indicate, and is the default with a control. "ar" inflates the variance
+        according to one autoregression, which is fitted to the detrended ranks.
+    control : array_like, pandas object or xarray.DataArray, optional
+        Unforced series with the same time step and unit, from which the noise is estimated.
+    alpha : float, default 0.05
+        The significance level: the probability of a false alarm.
+    across : {"none", "fdr", "bonferroni"}, default "none"
+        For many series, how to control the error rate over all of them as well.
+
+    Returns
+    -------
+    xarray.Dataset
+        `reject` and `p_value` give the test, `statistic` is its z value, and `tau` is Kendall's
+        tau. `slope` is Sen's slope, per year if the times are dates and otherwise per unit of time.
+        `slope_low` to `slope_high` is its confidence interval at the level 1 - `alpha`.
+
+    Examples
+    --------
+    A simulated series that rises by 0.1 in each step.
+
+    >>> import numpy as np
+    >>> import trendscope as ts
+    >>> y = 0.1 * np.arange(100) + np.random.default_rng(1).normal(size=100)
+    >>> result = ts.rank_test(y)
+    >>> bool(result.reject), round(result.slope.item(), 1)
+    (True, 0.1)
+
+    References
+    ----------
+    .. [1] Sen, P. K. (1968). Estimates of the regression coefficient based on Kendall's tau.
+       Journal of the American Statistical Association.
     """
     return run(METHOD, y, locals())
 
@@ -77,57 +112,60 @@ class Fit:
 def _fit(record: Record, settings: Settings) -> Fit:
     require_values(record.values, 8 if settings.noise == "independent" else 20)
     if settings.noise == "auto":
-        return Fit(noise=noise_of_ranks(record))
+        return Fit(noise=fit_rank_noise(record))
     return Fit(_variance_factor(record.values) if settings.noise == "ar" else 1.0)
 
 
 def _variance_factor(y: Array) -> float:
-    """How much autocorrelation inflates Var S, which is nearly that of a line fitted to ranks."""
+    """Return the factor by which autocorrelation inflates the variance of Kendall's S.
+
+    It is nearly the factor for the slope of a line fitted to the ranks, which is computed from an
+    AR model of the detrended ranks. BIC selects the order.
+    """
     observed = ~np.isnan(y)
-    index, n = np.arange(len(y)), observed.sum()
+    t, n = np.arange(len(y)), observed.sum()
     ranks = pd.Series(y).rank().to_numpy()  # before detrending, which would put ties in time order
-    ranks = ranks - polynomial(ranks, 1)(index)
-    if np.nanstd(ranks) < 1e-9 * n:  # strictly monotone: there is no noise to correlate
+    residuals = ranks - polynomial(ranks, 1)(t)
+    if np.nanstd(residuals) < 1e-9 * n:  # strictly monotone: there is no noise to correlate
         return 1.0
-    # The line costs two, and as much again goes to the Yule-Walker estimate's own bias.
-    model = best_fit(ranks, min(40, n // 10), fewest=1, price=np.log(n), spent=4)
-    line = np.where(observed, index - index[observed].mean(), 0)
-    return model.variance_of(line) / (model.autocovariance(1)[0] * (line @ line))
+    # The line uses two degrees of freedom. Two more allow for the Yule-Walker estimate's bias.
+    model = best_fit(residuals, min(40, n // 10), fewest=1, price=np.log(n), spent=4)
+    weights = np.where(observed, t - t[observed].mean(), 0)
+    return model.variance_of(weights) / (model.autocovariance(1)[0] * (weights @ weights))
 
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: None) -> PendingVerdict:
-    found = kendall(record.values[record.observed])
-    law: RankLaw = NormalLaw(fit.variance_factor)
+    classical = kendall(record.values[record.observed])
+    null: RankDistribution = InflatedNormal(fit.variance_factor)
     noise: Outcome = {}
     if fit.noise:
-        law = ModelLaw(record, fit.noise)
-        noise = {
-            k: v for k, v in noise_model.noise_outcome(law.source).items() if k in METHOD.variables
-        }
+        null = ModelDistribution(record, fit.noise)
+        description = noise_model.noise_outcome(null.source)
+        noise = {name: value for name, value in description.items() if name in METHOD.variables}
         if not fit.noise.from_control:
-            short = ModelLaw(record, fit.noise, short_memory=True)
-            noise["p_value_if_short_memory"] = normal_p_value(short.z(found.z))
-    return PendingVerdict(
-        normal_p_value(law.z(found.z)), lambda alpha: noise | _with_slope(record, found, law, alpha)
-    )
+            short_memory = ModelDistribution(record, fit.noise, short_memory=True)
+            noise["p_value_if_short_memory"] = normal_p_value(short_memory.adjusted_z(classical.z))
+    p_value = normal_p_value(null.adjusted_z(classical.z))
+    return PendingVerdict(p_value, lambda alpha: noise | _outcome(record, classical, null, alpha))
 
 
-def _with_slope(record: Record, found: Kendall, law: RankLaw, alpha: float) -> Outcome:
+def _outcome(record: Record, classical: Kendall, null: RankDistribution, alpha: float) -> Outcome:
+    """Return the verdict at level `alpha`, and Sen's slope with its confidence interval.
+
+    The slope is the median of the slopes between all n pairs of samples. The ends of its interval
+    are order statistics of those slopes, and lie the critical value of S apart (Sen 1968).
+    """
     times, values = record.axis.exactly_elapsed[record.observed], record.values[record.observed]
-    z, pairs = NormalDist().inv_cdf(1 - alpha / 2), found.pairs
-    reach = law.plain_z(z) * np.sqrt(found.variance)  # Sen 1968
-    ranks = [
-        round((pairs - reach) / 2) - 1,
-        (pairs - 1) // 2,
-        pairs // 2,
-        round((pairs + reach) / 2),
-    ]
-    low, *middle, high = pair_slopes(times, values, np.clip(ranks, 0, pairs - 1).tolist())
+    critical_z = null.classical_z(NormalDist().inv_cdf(1 - alpha / 2))
+    critical_s = critical_z * np.sqrt(classical.variance)
+    n = classical.pairs
+    ranks = [round((n - critical_s) / 2) - 1, (n - 1) // 2, n // 2, round((n + critical_s) / 2)]
+    low, *middle, high = pair_slopes(times, values, np.clip(ranks, 0, n - 1).tolist())
     slope = np.mean(middle)
-    return normal_verdict(law.z(found.z), alpha) | {
-        "variance_factor": law.variance_factor,
-        "tau": found.s / pairs,
-        "detectable": (high - low) / 2 * (1 + law.plain_z(Z_POWER) / law.plain_z(z)),
+    return normal_verdict(null.adjusted_z(classical.z), alpha) | {
+        "variance_factor": null.variance_factor,
+        "tau": classical.s / n,
+        "detectable": (high - low) / 2 * (1 + null.classical_z(Z_POWER) / critical_z),
         "slope": slope,
         "slope_low": low,
         "slope_high": high,
@@ -137,35 +175,33 @@ def _with_slope(record: Record, found: Kendall, law: RankLaw, alpha: float) -> O
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
     residuals = record.values - outcome["slope"] * record.axis.exactly_elapsed
-    classical, remedy = settings.noise == "independent", "Use `noise: auto`."
-    found = residual_checks.check_residuals(
-        residuals, record.axis, if_correlated=remedy if classical else None, robust=True
+    independent = settings.noise == "independent"
+    remedy = "Use `noise: auto`."
+    checks = residual_checks.check_residuals(
+        residuals, record.axis, if_correlated=remedy if independent else None, robust=True
     )
     values = record.values[record.observed]
     if (tied := np.unique(values, return_counts=True)[1].max() / len(values)) > 0.5:
-        found.remarks.append(
+        checks.remarks.append(
             f"{tied:.0%} of the values are tied at {np.median(values):g}. The test allows for "
             "ties, but has little to go on, and Sen's slope tends to 0."
         )
     if settings.noise == "auto":
-        return found
-    found.assumption = Assumption(remedy, ignores_memory=classical)
-    if (
-        outcome["reject"]
-        and not found.error_rate_warnings
-        and record.observed.sum() >= noise_model.FEWEST_VALUES
-    ):
-        law = ModelLaw(record, noise_of_ranks(record))
-        p_value = normal_p_value(law.z(outcome["statistic"] * np.sqrt(outcome["variance_factor"])))
-        if (
-            p_value > settings.alpha
-            and law.source.spectrum.chance_of_long_memory > noise_model.LONG_MEMORY_THRESHOLD
-        ):
-            found.error_rate_warnings.append(
+        return checks
+    checks.assumption = Assumption(remedy, ignores_memory=independent)
+    can_fit_model = record.observed.sum() >= noise_model.FEWEST_VALUES
+    if outcome["reject"] and not checks.error_rate_warnings and can_fit_model:
+        # Would the trend still be significant under the noise model?
+        null = ModelDistribution(record, fit_rank_noise(record))
+        classical_z = outcome["statistic"] * np.sqrt(outcome["variance_factor"])
+        p_value = normal_p_value(null.adjusted_z(classical_z))
+        long_memory = null.source.spectrum.chance_of_long_memory > noise_model.LONG_MEMORY_THRESHOLD
+        if p_value > settings.alpha and long_memory:
+            checks.error_rate_warnings.append(
                 "The noise seems to have a long memory, and then this trend could be chance (p = "
                 f"{p_value:.2g}). {remedy}"
             )
-    return found
+    return checks
 
 
 METHOD = Method(

@@ -26,37 +26,72 @@ from trendscope.runner.results.variables import VERDICT, Variable, detectable_va
 from trendscope.runner.settings import AcrossSeries
 from trendscope.simulation.inference import normal_p_value
 
+#: Collapsing runs raises the expected count by about a third of the share of ties. So the bias of z
+#: grows as that share times sqrt(n), and above this product the user is warned.
+_MAX_TIE_EFFECT = 0.6
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(AcrossSeries):
-    """It has no options of its own."""
+    """The test has only the options that all tests share."""
 
 
 def turning_point_test(y: Data, *, alpha: Alpha = 0.05, across: Across = "none") -> xr.Dataset:
-    """Are the values in random order? Counts peaks and troughs.
+    """Test whether the values are in random order, by counting peaks and troughs.
 
-    A negative `statistic` means too few, as with a trend or positive autocorrelation.
+    A run of equal values counts as one value. With P turning points among n values, the two-sided
+    test uses z = (P - 2 (n - 2) / 3) / sqrt((16 n - 29) / 90).
 
-    alpha: the false-alarm rate.
-    across: for many series, also control the error rate over all of them.
+    Parameters
+    ----------
+    y : array_like, pandas object or xarray.DataArray
+        One series, or several. Time is the first axis or the dimension `time`, and NaN marks a gap.
+    alpha : float, default 0.05
+        The significance level: the probability of a false alarm.
+    across : {"none", "fdr", "bonferroni"}, default "none"
+        For many series, how to control the error rate over all of them as well.
+
+    Returns
+    -------
+    xarray.Dataset
+        `reject` and `p_value` give the test. `turning_points` is the count, and `expected` its mean
+        in random order. `statistic` is z, which is negative if there are too few turning points, as
+        with a trend or positive autocorrelation.
+
+    Examples
+    --------
+    A simulated random walk has too few turning points.
+
+    >>> import numpy as np
+    >>> import trendscope as ts
+    >>> y = np.random.default_rng(1).normal(size=300).cumsum()
+    >>> result = ts.turning_point_test(y)
+    >>> bool(result.reject), bool(result.statistic < 0)
+    (True, True)
+
+    References
+    ----------
+    .. [1] Kendall, M., Stuart, A. and Ord, J. K. The Advanced Theory of Statistics.
     """
     return run(METHOD, y, locals())
 
 
 def _decide(record: Record, settings: Settings, fit: None, draws: None) -> PendingVerdict:
-    found = turning_points(require_values(record.values, FEWEST_VALUES))
+    turns = turning_points(require_values(record.values, FEWEST_VALUES))
 
     def at_level(alpha: float) -> Outcome:
-        # In normal AR(1) noise a sample is a peak or a trough with chance arccos((r - 1) / 2) / pi.
-        fewer = (NormalDist().inv_cdf(1 - alpha / 2) + Z_POWER) * found.sd / found.expected
-        correlation = 1 + 2 * np.cos(2 * np.pi / 3 * (1 - fewer))
-        return normal_verdict(found.z, alpha) | {
-            "turning_points": found.found,
-            "expected": found.expected,
-            "detectable": correlation if fewer < 0.25 else np.inf,
+        # The relative shortfall of turning points at which the test has 80% power.
+        shortfall = (NormalDist().inv_cdf(1 - alpha / 2) + Z_POWER) * turns.sd / turns.expected
+        # In normal AR(1) noise a turning point has the probability arccos((r - 1) / 2) / pi.
+        # That falls from 2/3 to 1/2 as r goes from 0 to 1, so the shortfall is at most a quarter.
+        correlation = 1 + 2 * np.cos(2 * np.pi / 3 * (1 - shortfall))
+        return normal_verdict(turns.z, alpha) | {
+            "turning_points": turns.found,
+            "expected": turns.expected,
+            "detectable": correlation if shortfall < 0.25 else np.inf,
         }
 
-    return PendingVerdict(normal_p_value(found.z), at_level)
+    return PendingVerdict(normal_p_value(turns.z), at_level)
 
 
 def _check(record: Record, settings: Settings, fit: None, outcome: Outcome) -> Diagnostics:
@@ -66,8 +101,7 @@ def _check(record: Record, settings: Settings, fit: None, outcome: Outcome) -> D
         f"{tied:.0%} of the values equal the one before. With so few distinct values, turning "
         "points are more frequent than this test expects, even in random order."
     )
-    # Collapsing runs raises the expected count by about a third of the share of ties.
-    return Diagnostics([warning] if tied * np.sqrt(len(values)) > 0.6 else [])
+    return Diagnostics([warning] if tied * np.sqrt(len(values)) > _MAX_TIE_EFFECT else [])
 
 
 METHOD = Method(

@@ -1,4 +1,4 @@
-"""The trend and season toolkit, in words."""
+"""The results of the classical tools, in words."""
 
 import numpy as np
 
@@ -15,22 +15,20 @@ _EDGES = {
 }
 
 
-def _whole_record(view: SeriesView, **values: object) -> list[Row]:
-    """The one finding of a test that says nothing of where."""
+def _whole_record_finding(view: SeriesView, **values: object) -> list[Row]:
+    """Return the single finding of a significant test that applies to the whole record."""
     if not view["reject"]:
         return []
     first, last = view.span
     period = {"start": view.date(first), "end": view.date(last)} if w.knows_dates(view) else {}
-    return [
-        period | values | {"p_value": view["p_value"], "events": w.events_within(view, first, last)}
-    ]
+    events = w.events_within(view, first, last)
+    return [period | values | {"p_value": view["p_value"], "events": events}]
 
 
 def _rank_findings(view: SeriesView) -> list[Row]:
     slopes = {name: view[name] for name in ("slope", "slope_low", "slope_high")}
-    return _whole_record(
-        view, direction="rise" if view["statistic"] > 0 else "fall", **slopes, unit=w.per_time(view)
-    )
+    direction = "rise" if view["statistic"] > 0 else "fall"
+    return _whole_record_finding(view, direction=direction, **slopes, unit=w.per_time(view))
 
 
 def _rank_statement(view: SeriesView, rows: list[Row]) -> Statement:
@@ -41,38 +39,37 @@ def _rank_statement(view: SeriesView, rows: list[Row]) -> Statement:
     )
     if not rows:
         size = w.would_be_found(view.get("detectable", np.nan), "A trend of {}", w.per_time(view))
-        return Statement(
-            w.nothing_found(view, f"monotone trend in {view.subject}"), size, [slope, _graded(view)]
-        )
+        verdict = w.nothing_found(view, f"monotone trend in {view.subject}")
+        return Statement(verdict, size, [slope, _short_memory_claim(view)])
     verb = "rose" if view["statistic"] > 0 else "fell"
     verdict = f"Overall{w.during(view)}, {view.subject} {verb} ({w.p_text(view, view['p_value'])})."
     return Statement(verdict, slope, [w.remarks(rows).strip()])
 
 
-def _graded(view: SeriesView) -> str:
+def _short_memory_claim(view: SeriesView) -> str:
+    """Return a sentence if the trend is significant given short memory, or else an empty string."""
     p_value = view.get("p_value_if_short_memory", 1)
-    verb = "rose" if view["statistic"] > 0 else "fell"
-    claim = f"it {verb} overall ({w.p_text(view, p_value)})."
-    return noise_words.if_short_memory(claim) * bool(
-        p_value <= view.get("alpha_per_series", view.settings.alpha)
-    )
+    if p_value <= view.get("alpha_per_series", view.settings.alpha):
+        verb = "rose" if view["statistic"] > 0 else "fell"
+        return noise_words.if_short_memory(f"it {verb} overall ({w.p_text(view, p_value)}).")
+    return ""
 
 
 def _rank_paragraph(view: SeriesView) -> str:
-    corrected = (
-        f", and multiplied by {view['variance_factor']:.2f} for the autocorrelation of the "
-        "detrended ranks"
-    )
+    inflation = noise_model = ""
+    if view.settings.noise == "ar":
+        inflation = (
+            f", and multiplied by {view['variance_factor']:.2f} for the autocorrelation of the "
+            "detrended ranks"
+        )
+    if noise_words.is_modelled(view):
+        model = noise_words.model_text(view, "The noise of the ranks")
+        noise_model = f" {model} z is the normal value with the same p."
     return (
         "We tested for a monotone trend with the two-sided Mann-Kendall test at level "
         f"{view.settings.alpha:g} (tau = {view['tau']:.3f}, z = {view['statistic']:.2f}). The "
-        f"variance was corrected for ties{corrected * (view.settings.noise == 'ar')}. The slope "
-        "and its interval are those of Sen (1968)."
-    ) + (
-        f" {noise_words.model_text(view, 'The noise of the ranks')} z is the normal value with "
-        "the same p."
-        if noise_words.is_modelled(view)
-        else ""
+        f"variance was corrected for ties{inflation}. The slope and its interval are those of "
+        f"Sen (1968).{noise_model}"
     )
 
 
@@ -152,7 +149,7 @@ RANK_TEST = Wording(
 TURNING_POINT_TEST = Wording(
     "Turning-point test",
     ("start", "end", "turning_points", "expected", "p_value", "events"),
-    lambda view: _whole_record(
+    lambda view: _whole_record_finding(
         view, turning_points=view["turning_points"], expected=view["expected"]
     ),
     _turning_statement,
