@@ -7,7 +7,7 @@ import numpy as np
 from timing import best_of, process_cost, show
 
 import trendscope as ts
-from trendscope.methods.breaks.contrasts import windows
+from trendscope.methods.breaks.contrasts import window_statistics
 from trendscope.studies.networks import simulate_network
 
 rng = np.random.default_rng(1)
@@ -77,7 +77,7 @@ def snht() -> None:
     y = rng.normal(size=36_525)
     show(
         "SNHT, 50 twice-daily years, window 730: independent score",
-        1e3 * best_of(lambda: windows(y, 730).pooled_variance),
+        1e3 * best_of(lambda: window_statistics(y, 730).pooled_variance),
         "ms",
         20,
     )

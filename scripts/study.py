@@ -6,7 +6,7 @@ from trendscope.core.files.storage import open_array, save_json, save_text
 from trendscope.figures.gallery import save_drawings
 from trendscope.figures.studies import draw_epidemic, draw_error_rates
 from trendscope.pipeline.job import results_folder, run_job, workers_of
-from trendscope.report.studies import latex, summarise_study
+from trendscope.report.studies import latex_table, summarise_study
 from trendscope.report.tables import save_table
 from trendscope.studies.design import Study
 from trendscope.studies.epidemic import epidemic_tables
@@ -24,7 +24,7 @@ def main(job: Any, settings: dict[str, Any]) -> None:
             table = epidemic_tables(study, settings["seed"], workers, shards)
     draw = draw_error_rates if study.cases else draw_epidemic
     save_table(job.output.table, list(table), table.to_dict("records"))
-    save_text(job.output.latex, latex(table))
+    save_text(job.output.latex, latex_table(table))
     save_drawings(job.output.figures, draw(table), "")
     inputs = [
         file

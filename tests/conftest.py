@@ -7,7 +7,7 @@ from helpers import ROOT
 from hypothesis import HealthCheck, settings
 
 from trendscope.core.batching import tiling
-from trendscope.presentation import paging
+from trendscope.presentation import block_reader
 
 settings.register_profile(
     "seeded",
@@ -45,6 +45,6 @@ def all_is_large(monkeypatch):
         monkeypatch.setattr(tiling, "LARGE", 10)
         for name in ("BLOCK_VALUES", "_PIECE_VALUES"):
             monkeypatch.setattr(tiling, name, values)
-        monkeypatch.setattr(paging, "BLOCK_VALUES", values)
+        monkeypatch.setattr(block_reader, "BLOCK_VALUES", values)
 
     return patch

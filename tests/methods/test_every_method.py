@@ -18,9 +18,9 @@ from statsmodels.stats.multitest import multipletests
 import trendscope as ts
 from trendscope.core.files.storage import load_dataset
 from trendscope.core.time.events import Event
-from trendscope.figures.gallery import drawings, save_drawings, save_glance
+from trendscope.figures.gallery import draw_figures, save_drawings, save_thumbnail
 from trendscope.figures.open_result import open_result
-from trendscope.methods.multiscale.nulls import TrendNull
+from trendscope.methods.multiscale.published_nulls import TrendNull
 from trendscope.methods.table import NAMES, method_named
 from trendscope.presentation.canvas import house_style
 from trendscope.presentation.views import ResultView
@@ -119,8 +119,8 @@ def test_every_method_is_drawn_and_described_with_its_names_as_text(name, table,
     ]
     results = ResultView(method_named(name), analyse(name, table), "$title^$", events)
     summary = summarise(results, tmp_path / "findings.csv", tmp_path / "tables")
-    save_drawings(tmp_path / "figures", drawings(results, 1), results.title)
-    save_glance(tmp_path / "figures" / "glance.svg", results)
+    save_drawings(tmp_path / "figures", draw_figures(results, 1), results.title)
+    save_thumbnail(tmp_path / "figures" / "glance.svg", results)
     assert {"method", "statistic", "critical_value", "p_value", "reject", "status"} <= set(summary)
     as_json = json.dumps(summary, allow_nan=False)
     assert (
@@ -242,7 +242,7 @@ def test_no_text_of_a_figure_is_printed_over_another(name, table):
     table.columns = [f"A station with quite a long name, number {k}" for k in range(6)]
     events = [Event(date=f"1957-0{k}", label=f"Something that happened, {k}") for k in range(1, 5)]
     with house_style():
-        for drawing in drawings(
+        for drawing in draw_figures(
             ResultView(method_named(name), analyse(name, table), "", events), 1
         ):
             drawing.figure.finish("A title")

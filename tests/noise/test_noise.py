@@ -8,7 +8,7 @@ from statsmodels.regression.linear_model import yule_walker
 from statsmodels.tsa.arima_process import arma_acovf
 
 import trendscope as ts
-from trendscope.noise.autoregression import AR, best_fit
+from trendscope.noise.autoregression import AR, fit_autoregression
 from trendscope.noise.block_bootstrap import block_length, shuffled_blocks, stationary_indices
 from trendscope.noise.filtering import gaussian_noise
 
@@ -104,7 +104,7 @@ def test_a_fit_that_is_not_stationary_is_refused(y, message):
 
 def test_autoregression_agrees_with_statsmodels(rng):
     x = ar_noise(rng, 900, 0.5, 0.3)
-    model, expected = best_fit(x, 2, fewest=2), yule_walker(x, 2, "mle", demean=False)
+    model, expected = fit_autoregression(x, 2, min_order=2), yule_walker(x, 2, "mle", demean=False)
     assert_allclose([*model.coefficients, model.variance], [*expected[0], expected[1] ** 2])
     covariance, weights = (
         arma_acovf([1, *-model.coefficients], [1], 80, model.variance),
@@ -115,7 +115,7 @@ def test_autoregression_agrees_with_statsmodels(rng):
 
 
 def test_scattered_gaps_do_not_pass_for_structure(rng):
-    fits = [best_fit(with_gaps(rng, x), 40) for x in ar_noise(rng, (7000, 12), 0.9).T]
+    fits = [fit_autoregression(with_gaps(rng, x), 40) for x in ar_noise(rng, (7000, 12), 0.9).T]
     assert np.median([fit.order for fit in fits]) <= 3
     assert np.mean([fit.long_run_variance for fit in fits]) == pytest.approx(100, rel=0.1)
 

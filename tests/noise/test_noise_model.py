@@ -12,9 +12,9 @@ from statsmodels.tsa.arima_process import arma_acovf
 import trendscope as ts
 from trendscope.core.time.axis import Axis
 from trendscope.noise import prior
-from trendscope.noise.cosines import binned_squared_cosines, bins_for, to_cosines
+from trendscope.noise.cosines import bins_for, spectral_window, to_cosines
 from trendscope.noise.fitting import fit_noise, impute_gaps
-from trendscope.noise.spectrum import spectrum_of
+from trendscope.noise.spectrum import spectrum_posterior
 from trendscope.noise.synthesis import NoiseGenerator
 from trendscope.studies.noise import persistent_noise
 
@@ -64,13 +64,13 @@ def test_a_long_record_gives_the_variance_of_a_contrast(rng):
     weights[9000:9040] = np.repeat([-1, 1], 20)
     contrast = weights[9000:9040]
     true = contrast @ toeplitz(arma_acovf([1, -0.6, 0.2], [1], 40)) @ contrast
-    spectrum = spectrum_of(fit_noise(y, numbered(y)))
-    assert binned_squared_cosines(weights) @ spectrum.mean == pytest.approx(true, rel=0.1)
+    spectrum = spectrum_posterior(fit_noise(y, numbered(y)))
+    assert spectral_window(weights) @ spectrum.mean == pytest.approx(true, rel=0.1)
 
 
 def test_draws_have_the_tails_that_the_posterior_states(rng):
     y = ar_noise(rng, 60, 0.5)
-    source = NoiseGenerator.on(numbered(y), fit_noise(y, numbered(y)))
+    source = NoiseGenerator.for_axis(numbered(y), fit_noise(y, numbered(y)))
     weights = np.arange(60) - 29.5
     sizes = np.abs(weights @ source.draw(rng, 20_000))
     stated = source.spectrum.p_value(source.shares(weights), np.quantile(sizes, [0.95]))
@@ -79,7 +79,9 @@ def test_draws_have_the_tails_that_the_posterior_states(rng):
 
 def test_long_memory_is_told_from_short(rng):
     chances = [
-        np.median([spectrum_of(fit_noise(y, numbered(y))).chance_of_long_memory for y in runs.T])
+        np.median(
+            [spectrum_posterior(fit_noise(y, numbered(y))).long_memory_probability for y in runs.T]
+        )
         for runs in (ar_noise(rng, (250, 9), 0.0), long_memory(rng, 250, 9, 0.4))
     ]
     assert chances[0] < 0.4 and chances[1] > 0.8
@@ -233,8 +235,8 @@ def test_serial_counts_hold_their_level_with_weekdays_of_their_own(rng):
 
 @pytest.mark.parametrize("length", [25, 400])
 def test_a_deviation_is_passed_as_seldom_as_a_normal_would(length, rng):
-    spectrum = spectrum_of(fit_noise(ar_noise(rng, length, 0.8), Axis(np.arange(length))))
+    spectrum = spectrum_posterior(fit_noise(ar_noise(rng, length, 0.8), Axis(np.arange(length))))
     z = np.array([1e-4, 0.5, 2, 4, 6])
-    shares = np.tile(binned_squared_cosines(np.arange(length) - (length - 1) / 2), (len(z), 1))
+    shares = np.tile(spectral_window(np.arange(length) - (length - 1) / 2), (len(z), 1))
     chance = spectrum.p_value(shares, z * spectrum.deviation(shares, z))  # by Student's exact law
     np.testing.assert_allclose(stats.norm.isf(chance / 2), z, rtol=0.005)

@@ -8,6 +8,7 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from helpers import (
     EXAMPLES,
     ROOT,
@@ -153,6 +154,27 @@ def test_soundings_against_the_other_launch_hour(tmp_path):
     assert_allclose(
         (values["homogenised"] - values["adjustment"]).dropna(), recorded.dropna("time"), atol=1e-6
     )
+
+
+def test_a_reference_goes_through_each_step_once_and_into_the_provenance(tmp_path, rng):
+    daily = pd.DataFrame(rng.poisson(50, (60, 2)), columns=["here", "there"])
+    totals = daily.cumsum().set_axis(pd.date_range("2020-03-01", periods=60, name="date"))
+    for name in totals:
+        totals[name].to_csv(tmp_path / f"{name}.csv")
+    analysis = {
+        "dataset": "here",
+        "prepare": {"difference": True, "start": "2020-03-02"},
+        "reference": {"dataset": "there"},
+        "method": "homogeneity_test",
+        "options": {"noise": "independent", "draws": 100},
+        "figures": 0,
+    }
+    datasets = {name: {"path": f"{name}.csv"} for name in totals}
+    run_config(tmp_path, {"datasets": datasets, "analyses": {"a": analysis}})
+    assert_allclose(xr.load_dataset(tmp_path / "results/a/result.nc")["reference"], daily.there[1:])
+    provenance = summary_of(tmp_path, "a")["provenance"]
+    assert [file["file"] for file in provenance["inputs"]] == ["here.csv", "there.csv"]
+    assert provenance["settings"]["reference"]["dataset"] == "there"
 
 
 def test_a_grid_on_a_model_calendar(shared, tmp_path):

@@ -8,7 +8,7 @@ from helpers import simulated_grid, watched
 import trendscope as ts
 from trendscope.core.batching.stream import BlockStream
 from trendscope.core.files.storage import open_array, save_array
-from trendscope.preparation.steps import checked_steps, run_steps
+from trendscope.preparation.steps import run_steps, validate_steps
 
 STEPS = [
     {},
@@ -40,7 +40,7 @@ def test_the_same_values_coordinates_and_notes(steps, grid, all_is_large, tmp_pa
     xr.testing.assert_identical(ts.prepare(grid, **steps), whole)
     save_array(
         tmp_path / "a.nc",
-        run_steps(grid, checked_steps(steps), BlockStream(folder=tmp_path / "blocks")),
+        run_steps(grid, validate_steps(steps), BlockStream(folder=tmp_path / "blocks")),
     )
     xr.testing.assert_identical(open_array(tmp_path / "a.nc").load(), whole)
 

@@ -11,10 +11,10 @@ from helpers import dated
 import trendscope as ts
 from trendscope.core.time.axis import Axis
 from trendscope.core.time.events import Event
-from trendscope.figures.gallery import drawings
+from trendscope.figures.gallery import draw_figures
 from trendscope.methods.table import method_named
 from trendscope.presentation.views import ResultView
-from trendscope.presentation.wording import stretches
+from trendscope.presentation.wording import merge_intervals
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def test_the_shared_late_start(shared):
 
 
 def test_overlapping_intervals_are_merged():
-    assert stretches([(5, 20), (0, 10), (30, 40), (12, 25)]) == [(0, 25, 2), (30, 40, 1)]
+    assert merge_intervals([(5, 20), (0, 10), (30, 40), (12, 25)]) == [(0, 25, 2), (30, 40, 1)]
 
 
 def test_a_gap_between_curves_is_never_said_to_last_and_series_keep_one_name(rng):
@@ -109,7 +109,7 @@ def test_an_event_is_marked_only_on_its_own_series(rng):
     )
 
     def marked(name, result):
-        figure = next(drawings(ResultView(method_named(name), result, "", events), 1)).figure
+        figure = next(draw_figures(ResultView(method_named(name), result, "", events), 1)).figure
         return [bool(figure.labels.get(ax)) for ax in figure.axes]
 
     assert marked("stability_test", ts.stability_test(table)) == [False, True]

@@ -14,8 +14,8 @@ from scipy.stats import binom
 
 import trendscope as ts
 from trendscope.methods.breaks.nulls import SnhtNull
-from trendscope.methods.multiscale.grid import _grid
-from trendscope.methods.multiscale.nulls import TrendNull
+from trendscope.methods.multiscale.grid import build_grid
+from trendscope.methods.multiscale.published_nulls import TrendNull
 from trendscope.simulation.cluster import Dask, open_workers
 from trendscope.simulation.inference import NullDistribution, stopping_point
 from trendscope.simulation.sampler import Sampler
@@ -23,7 +23,7 @@ from trendscope.simulation.shards import ShardStore
 from trendscope.simulation.stored_draws import load_draws, save_draws
 from trendscope.simulation.workers import Distributed, Threads
 
-NULL = TrendNull(np.ones(200, bool), _grid(200, None, None), 1)
+NULL = TrendNull(np.ones(200, bool), build_grid(200, None, None), 1)
 LOOPBACK = {
     "host": "127.0.0.1",
     "dashboard_address": "127.0.0.1:0",

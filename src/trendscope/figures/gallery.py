@@ -76,7 +76,7 @@ def plot(
         )
     with house_style():
         if series is None:
-            drawing = next(drawings(results, 1), None)
+            drawing = next(draw_figures(results, 1), None)
         else:
             drawing = _draw_selection(results, series)
         if drawing is None:
@@ -94,21 +94,21 @@ def _draw_selection(results: ResultView, series: Label | Sequence[Label]) -> Dra
     if draw_members and len(results) == 1:
         members = [series_position(results[0].record, label) for label in labels]
         return draw_members(results[0], members)
-    if len(results.mapped) != 1 or len(labels) != 1:
+    if len(results.batch_dims) != 1 or len(labels) != 1:
         raise InputError(
             "`series` chooses one of a batch along a single dimension. Leave it out, or use "
             "`result.sel`."
         )
-    (dim,) = results.mapped
+    (dim,) = results.batch_dims
     selected = results.result.isel({dim: [find_label(results.data, dim, labels[0])]})
-    return next(drawings(open_result(selected), 0), None)
+    return next(draw_figures(open_result(selected), 0), None)
 
 
-def drawings(results: ResultView, limit: int) -> Iterator[Drawing]:
+def draw_figures(results: ResultView, limit: int) -> Iterator[Drawing]:
     """Yield an overview if there are many series, then the figures of at most `limit` of them."""
     figures = figures_of(results.method.name)
     is_batch = len(results) > 1
-    if is_batch and (overview := (figures.batch or batch_figures.draw)(results)):
+    if is_batch and (overview := (figures.batch or batch_figures.draw_overview)(results)):
         yield overview
     for view in results.series_to_show(limit if is_batch else 1):
         for name, figure, caption, subject in figures.overall(view):
@@ -151,7 +151,7 @@ def save_drawings(
     save_json(Path(folder, "captions.json"), captions)
 
 
-def shares_of(file: str, limit: int) -> int:
+def count_useful_processes(file: str, limit: int) -> int:
     """Return how many processes are useful for drawing up to `limit` series of a stored result."""
     with open_dataset(file) as result:
         n_series = result["status"].size
@@ -160,24 +160,24 @@ def shares_of(file: str, limit: int) -> int:
     return max(1, min(limit, n_series) // _MIN_SERIES_PER_PROCESS)
 
 
-def save_share(
+def save_assigned_figures(
     file: str, folder: str, limit: int, titled: bool, rank: int, n_processes: int
 ) -> None:
     """Write the figures of a stored result that are assigned to process `rank` of `n_processes`."""
     results = open_result(open_dataset(file))
     title = results.title if titled else None
-    save_drawings(folder, drawings(results, limit), title, rank, n_processes)
+    save_drawings(folder, draw_figures(results, limit), title, rank, n_processes)
     if rank == 0:
-        save_glance(Path(folder, "glance.svg"), results)
+        save_thumbnail(Path(folder, "glance.svg"), results)
 
 
-def save_glance(path: Path, results: ResultView) -> None:
+def save_thumbnail(path: Path, results: ResultView) -> None:
     """Write the report's thumbnail, which shows the most significant series and its findings."""
     with house_style(), matplotlib.rc_context({"svg.hashsalt": "glance"}):
         (view,) = results.series_to_show(1)
         figure = Figure(figsize=(2.2, 0.85))
         ax = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
-        figures_of(results.method.name).glance(ax, view)
+        figures_of(results.method.name).draw_thumbnail(ax, view)
         ax.set_xlim(*view.span)
         with atomic_write(path) as temporary:
             figure.savefig(temporary, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

@@ -6,7 +6,7 @@ from numpy.polynomial.legendre import legvander
 from trendscope.core.gaps import count_observed
 from trendscope.core.types import Array
 from trendscope.formulas.kendall import kendall
-from trendscope.noise.autoregression import best_fit
+from trendscope.noise.autoregression import fit_autoregression
 from trendscope.simulation.inference import normal_p_value
 
 
@@ -28,12 +28,12 @@ def _residuals_by_degree(y: Array, max_degree: int) -> list[Array]:
     return by_degree
 
 
-def by_information(y: Array, max_degree: int) -> int:
+def degree_by_bic(y: Array, max_degree: int) -> int:
     """Return the degree with the smallest BIC. Each degree's residuals get a separate AR model."""
     n = count_observed(y)
     scores = []
     for degree, residuals in enumerate(_residuals_by_degree(y, max_degree)):
-        model = best_fit(residuals, min(5, n // 20), price=np.log(n))
+        model = fit_autoregression(residuals, min(5, n // 20), penalty=np.log(n))
         if model.variance <= 0:
             return degree
         bic = n * np.log(model.variance) + (degree + model.order) * np.log(n)
@@ -44,7 +44,7 @@ def by_information(y: Array, max_degree: int) -> int:
     return int(np.argmin(scores))
 
 
-def by_rank_test(y: Array, max_degree: int, alpha: float) -> int:
+def degree_by_rank_test(y: Array, max_degree: int, alpha: float) -> int:
     """Return the lowest degree whose residuals have no significant Mann-Kendall trend.
 
     That test is for a monotone trend, so this rule cannot detect a symmetric bend.

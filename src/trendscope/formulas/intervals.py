@@ -4,7 +4,7 @@ import numpy as np
 
 from trendscope.core.types import Array
 
-MIN_COVER = 0.3  # the fraction of an interval's samples that must be observed
+MIN_COVERAGE = 0.3  # the fraction of an interval's samples that must be observed
 
 
 def minimal(start: Array, end: Array, direction: Array) -> Array:

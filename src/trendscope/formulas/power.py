@@ -19,7 +19,7 @@ def _normals() -> Array:
     return np.r_[half, -half]
 
 
-def likeliest(signal: Array, thresholds: Array) -> Array:
+def most_sensitive_scores(signal: Array, thresholds: Array) -> Array:
     """Return the indices of the scores that are most likely to detect the change.
 
     Neighbouring scores are highly correlated, so those near the best are thinned evenly.

@@ -59,11 +59,11 @@ def segment_levels(
         return means(y)
     level = np.array([np.nanmedian(part) for part in np.split(y, breaks)])[segment]
     for _ in range(4):
-        level = level + means(influence(y - level))
+        level = level + means(huber_influence(y - level))
     return level
 
 
-def influence(residuals: Array) -> Array:
+def huber_influence(residuals: Array) -> Array:
     """Return Huber's influence function: the clipped residuals over the fraction not clipped."""
     limit = HUBER_K * MAD_TO_SD * np.nanmedian(np.abs(residuals))
     if not limit:

@@ -117,20 +117,24 @@ def yule_walker(covariance: Array) -> list[AR]:
     return fits
 
 
-def best_fit(x: Array, max_order: int, fewest: int = 0, price: float = 2.0, spent: int = 0) -> AR:
+def fit_autoregression(
+    x: Array, max_order: int, min_order: int = 0, penalty: float = 2.0, n_fitted: int = 0
+) -> AR:
     """Return the Yule-Walker fit whose order minimises n log(variance) + penalty * order.
 
-    The order runs from `fewest` to `max_order`. `price` is the penalty: 2 for AIC, log n for BIC.
-    `spent` is the number of levels or slopes that were fitted to get the residuals `x`. Each lowers
-    every autocovariance by about the long-run variance over n, and that bias is corrected.
+    The order runs from `min_order` to `max_order`. `penalty` is 2 for AIC and log n for BIC.
+    `n_fitted` is the number of levels or slopes that were fitted to get the residuals `x`. Each
+    lowers every autocovariance by about the long-run variance over n, and that bias is corrected.
     """
     present = ~np.isnan(x)
     n = np.count_nonzero(present)
 
     def select_order(covariance: Array) -> AR:
         fits = yule_walker(covariance)
-        fits = fits[min(fewest, len(fits) - 1) :]
-        return min(fits, key=lambda fit: n * np.log(max(fit.variance, 1e-300)) + price * fit.order)
+        fits = fits[min(min_order, len(fits) - 1) :]
+        return min(
+            fits, key=lambda fit: n * np.log(max(fit.variance, 1e-300)) + penalty * fit.order
+        )
 
     covariance = sample_autocovariance(x, max_order + 1)
     if np.count_nonzero(np.diff(present)) > len(x) / 200 and covariance[0] > 0:
@@ -144,7 +148,7 @@ def best_fit(x: Array, max_order: int, fewest: int = 0, price: float = 2.0, spen
             covariance = sample_autocovariance(imputed, max_order + 1)
             model = select_order(covariance)
     model = select_order(covariance)
-    bias = min(spent * model.long_run_variance / len(x), covariance[0])
+    bias = min(n_fitted * model.long_run_variance / len(x), covariance[0])
     return yule_walker(covariance[: model.order + 1] + bias)[-1]
 
 
@@ -169,7 +173,7 @@ def _impute_gaps(x: Array, model: AR, rng: np.random.Generator) -> Array:
     return filled
 
 
-def thinned_variance(model: AR, observed: Array) -> float:
+def long_run_variance_with_gaps(model: AR, observed: Array) -> float:
     """Return the long-run variance per observed sample.
 
     Scattered gaps remove pairs of neighbours, which moves it towards the marginal variance.
@@ -185,4 +189,4 @@ def step_variance(model: AR, observed: Array) -> float:
 
     The first applies far from the date of the step, and the second next to it.
     """
-    return max(thinned_variance(model, observed), model.autocovariance(1)[0])
+    return max(long_run_variance_with_gaps(model, observed), model.autocovariance(1)[0])

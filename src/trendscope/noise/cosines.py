@@ -75,7 +75,7 @@ def autocovariance(spectrum: Array) -> Array:
     return fft.irfft(np.append(spectrum, spectrum[-1]))[: len(spectrum)]
 
 
-def binned_squared_cosines(weights: Array) -> Array:
+def spectral_window(weights: Array) -> Array:
     """Return the spectral window of each column of weights: its squared cosines, summed by bin.
 
     The variance of the weighted sum is the inner product of this window with the spectrum.

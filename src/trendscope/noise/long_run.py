@@ -17,7 +17,7 @@ from trendscope.core.gaps import count_observed
 from trendscope.core.types import Array
 from trendscope.noise.autoregression import AR
 from trendscope.preparation.smoothing import polynomial
-from trendscope.preparation.splits import without_strongest_step
+from trendscope.preparation.splits import remove_strongest_step
 
 Criterion = Literal["auto", "bic", "aic", "aicc", "fpe", "hq"]
 FEWEST_VALUES = 20
@@ -48,7 +48,7 @@ class Estimates(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LongRun:
+class LongRunFit:
     """The AR fit to one series, and the tuning parameters that it was made with."""
 
     model: AR
@@ -57,7 +57,9 @@ class LongRun:
     detrended: bool  # whether a steep trend or a large step was taken out first
 
 
-def fit_long_run(y: Array, order: int | str, q: int, r_bar: int, adapt_q: bool = True) -> LongRun:
+def fit_long_run(
+    y: Array, order: int | str, q: int, r_bar: int, adapt_q: bool = True
+) -> LongRunFit:
     """Fit the AR model to one series. With `adapt_q`, q is adapted to its length and memory."""
     count = count_observed(y)
     q = min(q, count // 4) if adapt_q else q
@@ -80,7 +82,7 @@ def fit_long_run(y: Array, order: int | str, q: int, r_bar: int, adapt_q: bool =
         raw_lrv = model.long_run_variance if model else np.inf
         min_ratio = 8 if count >= 50 else 200
         max_root = max(0.35, 1 - 60 / count)
-        for residuals in (cubic_residuals, without_strongest_step(y)):
+        for residuals in (cubic_residuals, remove_strongest_step(y)):
             fit, _ = _fit_ar(residuals, order, q, r_bar, grow_q=False)
             if fit and fit.largest_root < max_root and raw_lrv > min_ratio * fit.long_run_variance:
                 model, q_used = fit, q
@@ -92,7 +94,7 @@ def fit_long_run(y: Array, order: int | str, q: int, r_bar: int, adapt_q: bool =
             "a season, or has too few neighbouring values. Deseasonalise it, resample it to a "
             "coarser step, or test its differences."
         )
-    return LongRun(model, q_used, r_bar, detrended)
+    return LongRunFit(model, q_used, r_bar, detrended)
 
 
 def _fit_ar(y: Array, order: int | str, q: int, r_bar: int, grow_q: bool) -> tuple[AR | None, int]:
@@ -101,7 +103,7 @@ def _fit_ar(y: Array, order: int | str, q: int, r_bar: int, grow_q: bool) -> tup
     With `grow_q`, q is raised until it exceeds the memory of the fitted noise.
     """
     while True:
-        fits = estimate(y[None], order, q, r_bar)
+        fits = estimate_by_row(y[None], order, q, r_bar)
         model = AR(fits.ar[0, : fits.order[0]], fits.innovation_variance[0])
         # Differences over more than a tenth of the record would be affected by the trend.
         next_q = min(model.memory(0.05) if fits.stationary[0] else 2 * q, count_observed(y) // 10)
@@ -118,7 +120,7 @@ def _candidate_orders(order: int | str, count: int) -> Sequence[int]:
     return range(1, max(1, highest) + 1)
 
 
-def estimate(y: Array, order: int | str, q: int, r_bar: int) -> Estimates:
+def estimate_by_row(y: Array, order: int | str, q: int, r_bar: int) -> Estimates:
     """Fit every candidate order to each row, and return the best. The rows share their gaps.
 
     A pilot fit solves the Yule-Walker equations of the q-th differences. Its innovation variance

@@ -163,12 +163,12 @@ class SpectrumPosterior(Stationary):
         return float(self.probabilities @ self.parameters[:, 2])
 
     @property
-    def chance_of_long_memory(self) -> float:
+    def long_memory_probability(self) -> float:
         """The posterior probability that d > 0."""
         return float(self.probabilities @ (self.parameters[:, 2] > 0))
 
 
-def spectrum_of(noise: NoiseFit, short_memory: bool = False) -> SpectrumPosterior:
+def spectrum_posterior(noise: NoiseFit, short_memory: bool = False) -> SpectrumPosterior:
     """Return the posterior, averaged over step models and trends. `short_memory` fixes d at 0."""
     bins = bins_for(noise.length)
     dof = noise.weight * bins.size

@@ -10,9 +10,9 @@ from scipy.special import ndtr
 
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
-from trendscope.noise.cosines import binned_squared_cosines, bins_for, from_cosines, to_cosines
+from trendscope.noise.cosines import bins_for, from_cosines, spectral_window, to_cosines
 from trendscope.noise.seasonal_spread import spread_by_sample
-from trendscope.noise.spectrum import NoiseFit, SpectrumPosterior, spectrum_of
+from trendscope.noise.spectrum import NoiseFit, SpectrumPosterior, spectrum_posterior
 
 #: Cosines beyond this many get random signs, not normals: every contrast sums hundreds of them.
 MAX_NORMAL_COSINES = 4096
@@ -27,13 +27,13 @@ class NoiseGenerator:
     short_memory: bool = False
 
     @classmethod
-    def on(cls, axis: Axis, noise: NoiseFit, short_memory: bool = False) -> "NoiseGenerator":
+    def for_axis(cls, axis: Axis, noise: NoiseFit, short_memory: bool = False) -> "NoiseGenerator":
         """Return the generator for a fit, with its seasonal spread laid out on `axis`."""
         return cls(noise, spread_by_sample(noise.spread, axis), short_memory)
 
     @cached_property
     def spectrum(self) -> SpectrumPosterior:
-        return spectrum_of(self.noise, self.short_memory)
+        return spectrum_posterior(self.noise, self.short_memory)
 
     @cached_property
     def fft_length(self) -> int:
@@ -82,14 +82,16 @@ class NoiseGenerator:
     def shares(self, weights: Array) -> Array:
         """Return the spectral window of the contrast with these weights on the whole axis."""
         span = slice(self.noise.start, self.noise.start + self.noise.length)
-        return binned_squared_cosines((weights * self.spread)[span])
+        return spectral_window((weights * self.spread)[span])
 
     def draw(self, rng: np.random.Generator, draws: int) -> Array:
         """Simulate noise over (time, draw). Each draw has a spectrum of its own."""
         return self.coloured(rng, self.white(rng, draws), rng.random(draws))
 
 
-def draw_together(sources: Sequence[NoiseGenerator], rng: np.random.Generator, draws: int) -> Array:
+def draw_correlated(
+    sources: Sequence[NoiseGenerator], rng: np.random.Generator, draws: int
+) -> Array:
     """Simulate correlated series that have the same gaps, over (time, series, draw).
 
     Their innovations are resampled at the same times, which keeps their correlation and their
@@ -98,7 +100,7 @@ def draw_together(sources: Sequence[NoiseGenerator], rng: np.random.Generator, d
     """
     innovations = np.array([source.noise.innovations for source in sources], np.float32)
     indices = rng.integers(innovations.shape[1], size=(sources[0].fft_length, draws))
-    eigenvalues, eigenvectors = np.linalg.eigh(correlation_of(sources) ** 2)
+    eigenvalues, eigenvectors = np.linalg.eigh(innovation_correlation(sources) ** 2)
     root = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0)) @ eigenvectors.T
     quantiles = ndtr(root @ rng.standard_normal((len(sources), draws)))
     seed = rng.integers(2**62)
@@ -109,7 +111,7 @@ def draw_together(sources: Sequence[NoiseGenerator], rng: np.random.Generator, d
     return np.stack(series, axis=1)
 
 
-def correlation_of(sources: Sequence[NoiseGenerator]) -> Array:
+def innovation_correlation(sources: Sequence[NoiseGenerator]) -> Array:
     """Return the correlation matrix of the series' innovations."""
     innovations = np.array([source.noise.innovations for source in sources])
     correlation = np.clip(innovations @ innovations.T / innovations.shape[1], -1, 1)

@@ -20,7 +20,7 @@ from trendscope.pipeline.checksums import fingerprints
 from trendscope.pipeline.config import NAME, Analysis, Config
 from trendscope.pipeline.dependencies import check_links
 from trendscope.pipeline.sources import READ_OPTIONS, Origin
-from trendscope.preparation.steps import checked_steps
+from trendscope.preparation.steps import validate_steps
 from trendscope.readers.dataset import read
 from trendscope.readers.files.paths import find_files
 from trendscope.runner.side_inputs.table import COORDINATE_INPUTS, SIDE_INPUTS
@@ -96,7 +96,7 @@ class Plan:
                     else "`dataset` or `select`"
                 )
                 raise InputError(f"`{where}.{key}` is the data themselves. Give its {keys}.")
-        checked_steps(analysis.prepare, f"{where}.prepare")
+        validate_steps(analysis.prepare, f"{where}.prepare")
         defaults = self.config.model_dump(
             include={"alpha", "draws", "seed"} & set(accepted), exclude_none=True
         )

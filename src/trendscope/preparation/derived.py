@@ -9,7 +9,7 @@ from trendscope.core.arrays import unit_of, with_notes
 from trendscope.core.errors import InputError, comma_list
 from trendscope.core.time.axis import Axis
 from trendscope.preparation.tally import Tally
-from trendscope.readers.tables.spelling import is_count
+from trendscope.readers.tables.patterns import is_count
 
 
 def are_counts(data: xr.DataArray) -> bool:

@@ -98,7 +98,7 @@ class _Blocks:
             observed = observed | part["observed"]
 
         jobs = self._jobs(_observed_in_block, trims)
-        self.stream.through("looked at", jobs, count_series(self.data), receive)
+        self.stream.run_jobs("looked at", jobs, count_series(self.data), receive)
         return selection.extent_of(observed)
 
     def prepare_all(self, trims: list[slice]) -> tuple[dict[str, Any], list[str]]:
@@ -110,7 +110,7 @@ class _Blocks:
             collector.add(index, part, reload)
 
         jobs = self._jobs(_prepare_block, trims)
-        self.stream.through("prepared", jobs, count_series(self.data), receive)
+        self.stream.run_jobs("prepared", jobs, count_series(self.data), receive)
         return collector.arrays(), [tallies[index] for index in sorted(tallies)]
 
     def prepare_lazily(self, trims: list[slice], template: xr.DataArray) -> dict[str, Any]:

@@ -62,7 +62,7 @@ def on_launch_grid(data: xr.DataArray, launches: Launches, tolerance: float) -> 
     )
 
 
-def on_grid(data: xr.DataArray, or_as_it_is: bool = False) -> xr.DataArray:
+def to_regular_axis(data: xr.DataArray, allow_uneven: bool = False) -> xr.DataArray:
     """Return the data on a regular time axis, which nearly every method needs.
 
     Uneven times are an error, unless the caller allows them. They then pass unchanged.
@@ -72,6 +72,6 @@ def on_grid(data: xr.DataArray, or_as_it_is: bool = False) -> xr.DataArray:
     try:
         return regular(remove_jitter(data))
     except UnevenTimes:
-        if or_as_it_is:
+        if allow_uneven:
             return data
         raise

@@ -8,9 +8,9 @@ from trendscope.core.batching.lazy_arrays import in_memory
 from trendscope.core.errors import InputError, comma_list
 from trendscope.core.time import calendars
 from trendscope.core.time.axis import Axis
-from trendscope.core.time.regular import stamped_at_start
+from trendscope.core.time.regular import dated_at_period_start
 from trendscope.core.types import Data
-from trendscope.preparation.launches import on_grid
+from trendscope.preparation.launches import to_regular_axis
 from trendscope.preparation.tally import Tally
 from trendscope.readers.frames import as_data
 
@@ -25,7 +25,7 @@ def align_reference(data: xr.DataArray, given: Data, tally: Tally | None = None)
                 "Give both the same length, or give both their dates."
             )
         reference = reference.assign_coords(time=data["time"].values)
-    reference = on_grid(reference)
+    reference = to_regular_axis(reference)
     if extra := set(reference.dims) - set(data.dims):
         raise InputError(f"The reference has several series, by {comma_list(extra)}. Select one.")
     of_reference = _describe(reference)
@@ -60,4 +60,4 @@ def _label_by_period(data: xr.DataArray) -> xr.DataArray:
     axis = Axis(data["time"].values)
     if axis.step.unit == "second" and axis.step.size == calendars.DAY:
         return data.assign_coords(time=axis.seconds // calendars.DAY)
-    return stamped_at_start(data)
+    return dated_at_period_start(data)

@@ -15,7 +15,7 @@ def split_gains(y: Array, weights: Array | None = None) -> Array:
     return np.where((w > 0) & (weight_before > 0), cusum**2 / np.maximum(cusum_variance, 1e-300), 0)
 
 
-def without_strongest_step(y: Array) -> Array:
+def remove_strongest_step(y: Array) -> Array:
     """Return the residuals about the two means of the best split."""
     segments = np.split(y, [split_gains(y).argmax()])
     return np.concatenate([segment - np.nanmean(segment) for segment in segments if len(segment)])

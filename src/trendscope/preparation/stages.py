@@ -17,7 +17,7 @@ from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array, Data
 from trendscope.preparation import alignment, derived, periods, resampling, selection
 from trendscope.preparation.jitter import remove_jitter
-from trendscope.preparation.launches import on_grid
+from trendscope.preparation.launches import to_regular_axis
 from trendscope.preparation.reference import align_reference
 from trendscope.preparation.season import Season
 from trendscope.preparation.smoothing import polynomial
@@ -45,7 +45,9 @@ def coarsen(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.Data
 
 def regularise(data: xr.DataArray, steps: SimpleNamespace) -> xr.DataArray:
     """Put the data on a regular time axis. Uneven times pass if no later step needs one."""
-    return on_grid(data, or_as_it_is=not (steps.align_at or steps.deseasonalise or steps.detrend))
+    return to_regular_axis(
+        data, allow_uneven=not (steps.align_at or steps.deseasonalise or steps.detrend)
+    )
 
 
 def finish(

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from trendscope.core.batching.stream import BlockStream, one_by_one
+from trendscope.core.batching.stream import BlockStream, run_sequentially
 from trendscope.core.batching.tiling import is_chunked, is_large
 from trendscope.core.errors import InputError
 from trendscope.core.options import (
@@ -29,7 +29,7 @@ from trendscope.preparation.tally import Tally
 from trendscope.readers.frames import as_data
 
 #: The steps that decide a series' time axis. A reference goes through them separately.
-GRIDDING = [
+TIME_AXIS_STEPS = [
     "launches",
     "launch_tolerance",
     "difference",
@@ -154,7 +154,7 @@ def prepare(
     ----------
     .. [1] The trendscope documentation, docs/methods.md, section "Trend and season".
     """
-    steps = checked_steps({name: value for name, value in locals().items() if name != "data"})
+    steps = validate_steps({name: value for name, value in locals().items() if name != "data"})
     if not isinstance(reference, np.ndarray | list | None):
         reference = _select(as_data(reference), steps, select=None)
         reference = stages.regularise(_load_and_coarsen(reference, steps, select=None), steps)
@@ -177,12 +177,14 @@ def run_steps(
     unlabelled = isinstance(reference, np.ndarray | list) and np.ndim(reference) > 1
     if (is_large(array) or is_chunked(array)) and not (steps.align_at or unlabelled):
         if not (steps.resample or steps.deseasonalise or steps.detrend):
-            stream = replace(stream, run=one_by_one)  # blocks are only copied, so use no workers
+            stream = replace(
+                stream, run=run_sequentially
+            )  # blocks are only copied, so use no workers
         return prepare_in_blocks(array, steps, reference, stream)
     return stages.finish(_load_and_coarsen(array, steps, steps.select), steps, reference, Tally())
 
 
-def checked_steps(given: Mapping[str, Any], where: str = "") -> SimpleNamespace:
+def validate_steps(given: Mapping[str, Any], where: str = "") -> SimpleNamespace:
     """Validate the arguments of `prepare`, and return them with their defaults filled in.
 
     `where` is their place in the config, for error messages.

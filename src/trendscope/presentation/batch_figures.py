@@ -7,18 +7,18 @@ import numpy as np
 
 from trendscope.core.types import Array
 from trendscope.presentation import maps
-from trendscope.presentation.canvas import Canvas, short
+from trendscope.presentation.canvas import Canvas, shorten
 from trendscope.presentation.geography import locate
-from trendscope.presentation.style import GREY, INK, PALE, Drawing, legend
+from trendscope.presentation.style import BLACK, GREY, LIGHT_GREY, Drawing, add_legend
 from trendscope.presentation.views import ResultView, SeriesView
-from trendscope.presentation.wording import level_confidence, per_time
+from trendscope.presentation.wording import format_confidence_level, slope_unit
 
 _MAX_NAMED_ROWS = 60
 _MIN_SERIES_ON_MAP = 13
 _MIN_YEARS_FOR_DECADES = 20  # from this length, a map gives slopes per decade, as climatologists do
 
 
-def draw(results: ResultView) -> Drawing | None:
+def draw_overview(results: ResultView) -> Drawing | None:
     """Draw the default overview, of each series' statistic, long-run variance or degree."""
     name = next((name for name in ("statistic", "lrv", "degree") if name in results), None)
     if name is None:
@@ -28,27 +28,27 @@ def draw(results: ResultView) -> Drawing | None:
     return _draw_map(results, values, title, signed=False) or _draw_chart(results, values, title)
 
 
-def slopes(results: ResultView) -> Drawing | None:
+def draw_slopes(results: ResultView) -> Drawing | None:
     """Draw each series' slope: on a map with its significance, or with its confidence interval."""
     if "slope" not in results:
-        return draw(results)
+        return draw_overview(results)
     values = results.per_series("slope").astype(float)
-    unit = _common_unit(results, per_time)
+    unit = _common_unit(results, slope_unit)
     map_values, map_unit = values, unit
-    if unit.endswith("per year") and results[0].axis.exactly_elapsed[-1] >= _MIN_YEARS_FOR_DECADES:
+    if unit.endswith("per year") and results[0].axis.actual_elapsed[-1] >= _MIN_YEARS_FOR_DECADES:
         map_values, map_unit = 10 * values, unit.removesuffix("year") + "decade"
     bounds = np.array([results.per_series("slope_low"), results.per_series("slope_high")], float)
     on_map = _draw_map(results, map_values, f"slope, {map_unit}", signed=True)
     return on_map or _draw_chart(results, values, f"slope, {unit}", bounds)
 
 
-def shifts(results: ResultView) -> Drawing | None:
+def draw_shifts(results: ResultView) -> Drawing | None:
     """Map the largest shift of each series, or draw the default overview if there is no map."""
     if "largest_shift" not in results:
-        return draw(results)
+        return draw_overview(results)
     title = ", ".join(filter(None, ["largest shift", _common_unit(results, SeriesView.unit)]))
     values = results.per_series("largest_shift")
-    return _draw_map(results, values, title, signed=True) or draw(results)
+    return _draw_map(results, values, title, signed=True) or draw_overview(results)
 
 
 def _common_unit(results: ResultView, unit_of: Callable[[SeriesView], str]) -> str:
@@ -77,31 +77,31 @@ def _draw_chart(
         rows = np.arange(len(values)) if few else values.argsort().argsort()
         size, edge_width, bar_width = (5, 0.8, 1.5) if few else (2, 0.3, 0.5)
         style: Any = {"markersize": size, "markeredgewidth": edge_width, "rasterized": not few}
-        for (name, mask), face in zip(groups.items(), (INK, "white"), strict=True):
+        for (name, mask), face in zip(groups.items(), (BLACK, "white"), strict=True):
             (handles[name],) = ax.plot(
-                values[mask], rows[mask], "o", color=INK, markerfacecolor=face, **style
+                values[mask], rows[mask], "o", color=BLACK, markerfacecolor=face, **style
             )
         if bounds is not None:
-            handles[f"{level_confidence(results[0])} interval"] = ax.hlines(
+            handles[f"{format_confidence_level(results[0])} interval"] = ax.hlines(
                 rows, *bounds, color=GREY, linewidth=bar_width, zorder=1, rasterized=not few
             )
-            ax.axvline(0, color=INK, linewidth=0.6)
+            ax.axvline(0, color=BLACK, linewidth=0.6)
     else:
         samples = [values[mask] for mask in groups.values()]
-        bars: Any = ax.hist(samples, 40, stacked=True, color=[INK, GREY])[2]
+        bars: Any = ax.hist(samples, 40, stacked=True, color=[BLACK, GREY])[2]
         handles = dict(zip(groups, bars, strict=True))
     if few:
         names = [
-            short(view.name, 30) + ("" if view["status"] == "ok" else " (not tested)")
+            shorten(view.name, 30) + ("" if view["status"] == "ok" else " (not tested)")
             for view in results
         ]
         ax.set_yticks(range(len(results)), names)
         ax.set_ylim(len(results) - 0.5, -0.5)
-        ax.grid(axis="y", color=PALE)
+        ax.grid(axis="y", color=LIGHT_GREY)
         ax.set_axisbelow(True)
     else:
         ax.set_ylabel("series" if bounds is None else "series, in order of slope")
     if is_test:
-        legend(ax, handles)
+        add_legend(ax, handles)
     ax.set_xlabel(title)
     return Drawing("overview", figure, f"Each series' {title}.", f"all {len(results):,} series")

@@ -23,7 +23,7 @@ COLUMNS = (
 
 def findings(view: SeriesView) -> list[Row]:
     """Return a row of the findings table for each break."""
-    rows = w.as_rows(view.kept_findings() or _break_columns(view))
+    rows = w.as_rows(view.stored_findings() or _break_columns(view))
     for row in rows:
         station = row.pop("station", None)
         if station is not None:
@@ -41,25 +41,25 @@ def _break_columns(view: SeriesView) -> dict[str, Array]:
     """Return the breaks as columns, sorted by station and time, with times as sample indices."""
     indices = np.nonzero(view["is_break"].T == 1)[::-1]
     columns = {column: view[name][indices] for column, name in break_variables.COLUMNS.items()}
-    columns |= {name: view.place(columns[name]) for name in ("earliest", "latest")}
+    columns |= {name: view.sample_indices(columns[name]) for name in ("earliest", "latest")}
     return columns | dict(zip(("date", "station"), indices, strict=False))
 
 
-def tested(view: SeriesView) -> str:
+def tested_series_name(view: SeriesView) -> str:
     """Return the name of the tested series, which mentions any reference that was subtracted."""
-    reference = view.whole.result.attrs.get("reference")
+    reference = view.parent.result.attrs.get("reference")
     return f"{view.subject} less {reference}" if reference else view.subject
 
 
-def largest(view: SeriesView, rows: list[Row]) -> str:
+def describe_largest_shift(view: SeriesView, rows: list[Row]) -> str:
     """Return the sentences on the size and date of the largest shift."""
     row = max(rows, key=lambda row: abs(row["shift"]))
     which = {1: "The shift", 2: "The larger shift"}.get(len(rows), "The largest shift")
     where = f" at {row['series']}" if "series" in row else ""
     when = f"between {row['earliest']} and {row['latest']}"
     return (
-        f"{which} is {w.amount(row['shift'], row['unit'], '+')} (standard error "
-        f"{w.rounded(row['standard_error'])}){where} from {row['date']}. With "
-        f"{w.percent(view.settings.confidence)} confidence, it began "
+        f"{which} is {w.format_value(row['shift'], row['unit'], '+')} (standard error "
+        f"{w.format_approximate(row['standard_error'])}){where} from {row['date']}. With "
+        f"{w.format_percent(view.settings.confidence)} confidence, it began "
         f"{'just then' if row['earliest'] == row['latest'] else when}."
     )

@@ -38,7 +38,7 @@ def house_style() -> Any:
     return matplotlib.style.context(["default", RC_PARAMS])
 
 
-def short(text: object, max_length: int = 36) -> str:
+def shorten(text: object, max_length: int = 36) -> str:
     """Return text as one printable line, cut off with an ellipsis if it is too long."""
     cleaned = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
     return cleaned if len(cleaned) <= max_length else cleaned[: max_length - 1] + "…"
@@ -72,7 +72,7 @@ class Canvas(Figure):
     def finish(self, title: str) -> None:
         """Add the title, the panel letters, the legends and the labels."""
         if title:
-            text = textwrap.fill(short(title, 160), 80)
+            text = textwrap.fill(shorten(title, 160), 80)
             self.suptitle(text, x=0.01, ha="left", fontsize=10, fontweight="bold")
         panels = [ax for ax in self.axes if ax.get_label() != "<colorbar>"]
         if len(panels) > 1:
@@ -100,7 +100,7 @@ def _draw_legend(ax: Axes, handles: dict[str, Any], columns: int) -> None:
     """Draw the legend above the panel and to the right, where it hides no data."""
     ax.legend(
         list(handles.values()),
-        [short(name, 34) for name in handles],
+        [shorten(name, 34) for name in handles],
         loc="lower right",
         bbox_to_anchor=(1, 1),
         ncols=min(len(handles), columns),

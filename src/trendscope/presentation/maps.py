@@ -12,11 +12,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from trendscope.core.types import Array
-from trendscope.presentation.canvas import Canvas, short
+from trendscope.presentation.canvas import Canvas, shorten
 from trendscope.presentation.geography import Locations, coastlines, equal_earth, extent
-from trendscope.presentation.style import GREY, INK, Drawing, legend, swatches
+from trendscope.presentation.style import BLACK, GREY, Drawing, add_legend, swatches
 from trendscope.presentation.views import ResultView
-from trendscope.presentation.wording import percent
+from trendscope.presentation.wording import format_percent
 
 _NO_FINDING_COLOUR, _UNDATED_COLOUR = "#d9d9d9", "#fbf0a3"
 _MAX_DOTS_ACROSS = 130
@@ -48,8 +48,10 @@ def draw_map(
         if locations.cells is None:
             style = {"markerfacecolor": "white", "markeredgewidth": 0.6}
             marks = "Larger, ringed points have a finding"
-        legend(axes[0], {"finding": Line2D([], [], linestyle="", marker="o", color=INK, **style)})
-        caption += f" {marks} ({error_rate.format(percent(results.settings.alpha))})."
+        add_legend(
+            axes[0], {"finding": Line2D([], [], linestyle="", marker="o", color=BLACK, **style)}
+        )
+        caption += f" {marks} ({error_rate.format(format_percent(results.settings.alpha))})."
     if n_panels == 2:
         times = results.per_series("first_shown")
         # A change can be significant over the whole record, yet in no shorter interval.
@@ -58,7 +60,7 @@ def draw_map(
         times = np.where(undated, 2 * abs(colours["norm"].vmax) + 1, times)  # above the scale
         time_name = "year" if results[0].axis.dated else "time"
         _draw_panel(axes[1], locations, results.tested, times, time_name, colours)
-        legend(axes[1], swatches({"only by the end": _UNDATED_COLOUR} if undated.any() else {}))
+        add_legend(axes[1], swatches({"only by the end": _UNDATED_COLOUR} if undated.any() else {}))
         axes[1].set_title("When the change first shows")
         when = "The first break's time, or the end of the first interval that holds a change."
         caption = f"(a) {caption} (b) {when}"
@@ -116,20 +118,20 @@ def _draw_panel(
     plot_values = _plot_points if locations.cells is None else _plot_cells
     artist = plot_values(ax, locations, tested, values, colours, significant)
     if locations.axis_names:
-        ax.set(xlabel=short(locations.axis_names[0]), ylabel=short(locations.axis_names[1]))
+        ax.set(xlabel=shorten(locations.axis_names[0]), ylabel=shorten(locations.axis_names[1]))
     elif locations.is_global:
         _frame_globe(ax)
     else:
         _frame_region(ax, locations)
     if not np.isnan(values).all():
-        title = short(name, 50)
+        title = shorten(name, 50)
         ax.figure.colorbar(artist, ax=ax, label=title, fraction=0.03, pad=0.02, shrink=0.9)
     if (tested & np.isnan(values)).any():
-        legend(ax, swatches({"no finding": _NO_FINDING_COLOUR}))
+        add_legend(ax, swatches({"no finding": _NO_FINDING_COLOUR}))
     if not tested.all():
         crossed = Line2D([], [], linestyle="", marker="x", markersize=3, color=GREY)
         hatched = Patch(facecolor="white", edgecolor=GREY, hatch="////", linewidth=0.4)
-        legend(ax, {"not tested": crossed if locations.cells is None else hatched})
+        add_legend(ax, {"not tested": crossed if locations.cells is None else hatched})
 
 
 def _cell_edges(centres: Array) -> Array:
@@ -168,7 +170,7 @@ def _plot_cells(
         stippled = (np.append(significant, False)[cells] & on_map)[subgrid]
         dots = (grid[subgrid][stippled] for grid in np.meshgrid(locations.x, locations.y))
         size = np.clip(60 * step / len(locations.x), 0.9, 2.5)
-        ax.plot(*locations.project(*dots), "o", color=INK, markersize=size, markeredgewidth=0)
+        ax.plot(*locations.project(*dots), "o", color=BLACK, markersize=size, markeredgewidth=0)
     return mesh
 
 
@@ -187,7 +189,7 @@ def _plot_points(
     blank = tested & np.isnan(values)
     ax.scatter(x[blank], y[blank], area / 2, _NO_FINDING_COLOUR, linewidths=0, rasterized=True)
     ringed = ~np.isnan(values) if significant is None else significant
-    style: Any = colours | {"edgecolors": INK, "rasterized": True, "zorder": 3}
+    style: Any = colours | {"edgecolors": BLACK, "rasterized": True, "zorder": 3}
     for mask, size, ring_width in ((~ringed, area / 2, 0), (ringed, area, np.sqrt(area) / 10)):
         points = ax.scatter(x[mask], y[mask], size, values[mask], linewidths=ring_width, **style)
     return points
@@ -196,16 +198,16 @@ def _plot_points(
 def _frame_globe(ax: Axes) -> None:
     """Draw the coastlines, outline and graticule of a map of the globe."""
     meridian = 90 * np.linspace(-1, 1, 91)
-    ax.plot(*equal_earth(*coastlines()), color=INK, linewidth=0.45)
+    ax.plot(*equal_earth(*coastlines()), color=BLACK, linewidth=0.45)
     outline = np.repeat([-180, 180, -180], [91, 91, 1]), np.r_[meridian, meridian[::-1], -90]
-    ax.plot(*equal_earth(*outline), color=INK, linewidth=0.6, clip_on=False)
+    ax.plot(*equal_earth(*outline), color=BLACK, linewidth=0.6, clip_on=False)
     for latitude in range(-60, 61, 30):
         x, y = equal_earth(np.array([-180, 180]), latitude)
-        ax.plot(x, y, color=INK, linewidth=0.2, alpha=0.4)
+        ax.plot(x, y, color=BLACK, linewidth=0.2, alpha=0.4)
         margin = 0.05 + abs(latitude) / 700  # towards the poles the outline slants over the label
         ax.text(x[0] - margin, y[0], _degrees(latitude, "NS"), ha="right", va="center", fontsize=7)
     for longitude in range(-120, 121, 60):
-        ax.plot(*equal_earth(longitude, meridian), color=INK, linewidth=0.2, alpha=0.4)
+        ax.plot(*equal_earth(longitude, meridian), color=BLACK, linewidth=0.2, alpha=0.4)
     ax.set(aspect=1, xlim=(-2.95, 2.72), ylim=(-1.33, 1.33), xticks=[], yticks=[], frame_on=False)
 
 
@@ -219,7 +221,7 @@ def _frame_region(ax: Axes, locations: Locations) -> None:
     if east - west > _MIN_WIDTH_FOR_COASTS:
         longitudes, latitudes = coastlines()
         for offset in (-360, 0, 360):
-            ax.plot(longitudes + offset, latitudes, color=INK, linewidth=0.6)
+            ax.plot(longitudes + offset, latitudes, color=BLACK, linewidth=0.6)
     ax.spines[:].set_visible(True)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 3, 5, 10]))

@@ -6,12 +6,12 @@ from types import EllipsisType
 import numpy as np
 from matplotlib.ticker import NullLocator
 
-from trendscope.presentation.canvas import short
-from trendscope.presentation.style import DOWN, INK, UP, Drawing, legend, panels
+from trendscope.presentation.canvas import shorten
+from trendscope.presentation.style import BLACK, BLUE, RED, Drawing, add_legend, stacked_panels
 from trendscope.presentation.views import SeriesView
 
 
-def by_time_scale(
+def draw_spectrum(
     view: SeriesView, members: Sequence[int | EllipsisType] = (...,)
 ) -> list[Drawing]:
     """Draw the measured and the fitted noise spectrum, in a panel for each group member.
@@ -20,22 +20,24 @@ def by_time_scale(
     """
     if "noise_fitted" not in view:
         return []
-    figure, axes = panels([2.4 if len(members) == 1 else 1.6] * len(members))
+    figure, axes = stacked_panels([2.4 if len(members) == 1 else 1.6] * len(members))
     scales = view["time_scale"]
-    source = "the control" if "control" in view.whole.result.attrs else "the record"
+    source = "the control" if "control" in view.parent.result.attrs else "the record"
     for ax, member in zip(axes, members, strict=True):
         measured, fitted, low, high = (
             view[f"noise_{name}"][:, member] for name in ("measured", "fitted", "low", "high")
         )
         has_fit = ~np.isnan(fitted)
-        (dots,) = ax.plot(scales, measured, "o", color=INK, markersize=3.5)
-        (curve,) = ax.plot(scales[has_fit], fitted[has_fit], color=UP, linewidth=1.4)
+        (dots,) = ax.plot(scales, measured, "o", color=BLACK, markersize=3.5)
+        (curve,) = ax.plot(scales[has_fit], fitted[has_fit], color=RED, linewidth=1.4)
         band = ax.fill_between(
-            scales[has_fit], low[has_fit], high[has_fit], color=DOWN, alpha=0.3, linewidth=0
+            scales[has_fit], low[has_fit], high[has_fit], color=BLUE, alpha=0.3, linewidth=0
         )
-        legend(axes[0], {source: dots, "its noise, as fitted": curve, "90% band": band})
-        name = view.subject if member is ... else f"{view.member(member)}, less the mean of all"
-        title = short(name.removeprefix("the "), 50)
+        add_legend(axes[0], {source: dots, "its noise, as fitted": curve, "90% band": band})
+        name = (
+            view.subject if member is ... else f"{view.member_name(member)}, less the mean of all"
+        )
+        title = shorten(name.removeprefix("the "), 50)
         ax.set(title=title, xscale="log", yscale="log", ylabel="variance")
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_locator(NullLocator())

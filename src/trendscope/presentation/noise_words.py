@@ -8,13 +8,13 @@ ASSUMPTION = (
 )
 
 
-def is_modelled(view: SeriesView) -> bool:
+def uses_noise_model(view: SeriesView) -> bool:
     return "noise_fitted" in view
 
 
-def model_text(view: SeriesView, subject: str = "The noise") -> str:
+def describe_model(view: SeriesView, subject: str = "The noise") -> str:
     """Return the methods paragraph's sentences on how the noise spectrum was estimated."""
-    if "control" in view.whole.result.attrs:
+    if "control" in view.parent.result.attrs:
         return (
             f"{subject} was given the mean spectrum of a control's windows of the record's length, "
             "with its sampling error."

@@ -10,18 +10,18 @@ from matplotlib.colors import ListedColormap
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.presentation import interval_figures, timeline
-from trendscope.presentation.canvas import Canvas, short
+from trendscope.presentation.canvas import Canvas, shorten
 from trendscope.presentation.style import (
-    DOWN,
+    BLACK,
+    BLUE,
     GREY,
-    INK,
-    PALE,
-    UP,
+    LIGHT_GREY,
+    RED,
     Drawing,
-    data_line,
-    legend,
-    line,
-    panels,
+    add_legend,
+    plot_data,
+    plot_line,
+    stacked_panels,
     swatches,
 )
 from trendscope.presentation.views import SeriesView
@@ -30,7 +30,7 @@ _MAX_PAIRS = 45
 _DARK_GREY = "#707070"
 
 
-def strongest(view: SeriesView, limit: int) -> Array:
+def strongest_pairs(view: SeriesView, limit: int) -> Array:
     """Return the indices, in ascending order, of the pairs with the largest statistics."""
     return np.sort(np.argsort(-view["pair_statistic"], kind="stable")[:limit])
 
@@ -40,24 +40,26 @@ def pairs_to_show(view: SeriesView, limit: int) -> list[list[int]]:
 
     Only significant pairs do, or else the strongest, since the others would repeat an empty panel.
     """
-    count = min(limit, max(1, len(view.where("pair_differs")[0])))
-    return view.pairs[strongest(view, count)].tolist() if len(view.pairs) > 1 else []
+    count = min(limit, max(1, len(view.true_indices("pair_differs")[0])))
+    return view.pairs[strongest_pairs(view, count)].tolist() if len(view.pairs) > 1 else []
 
 
-def glance(ax: Axes, view: SeriesView, curves: Array) -> None:
+def plot_pair_thumbnail(ax: Axes, view: SeriesView, curves: Array) -> None:
     """Plot a thumbnail of the curves, with the strongest pair in colour if it is significant."""
     for k in range(min(curves.shape[1], 12)):
-        line(ax, curves[:, k], color=GREY, linewidth=0.6)
+        plot_line(ax, curves[:, k], color=GREY, linewidth=0.6)
     if view["reject"]:
-        (pair,) = strongest(view, 1)
-        for k, colour in zip(view.pairs[pair], (UP, DOWN), strict=True):
-            line(ax, curves[:, k], color=colour, linewidth=1.3)
+        (pair,) = strongest_pairs(view, 1)
+        for k, colour in zip(view.pairs[pair], (RED, BLUE), strict=True):
+            plot_line(ax, curves[:, k], color=colour, linewidth=1.3)
 
 
-def overviews(view: SeriesView) -> Iterator[Drawing]:
+def draw_overviews(view: SeriesView) -> Iterator[Drawing]:
     """Yield a chart of when the pairs differ, if any do, and a chart of their statistics."""
-    shown = strongest(view, _MAX_PAIRS)
-    names = [" – ".join(short(view.member(k), 20) for k in view.pairs[pair]) for pair in shown]
+    shown = strongest_pairs(view, _MAX_PAIRS)
+    names = [
+        " – ".join(shorten(view.member_name(k), 20) for k in view.pairs[pair]) for pair in shown
+    ]
     which = "each pair"
     if len(shown) < len(view.pairs):
         which = f"the {len(shown)} pairs that differ most, of {len(view.pairs):,}"
@@ -86,10 +88,15 @@ def _draw_statistics(view: SeriesView, shown: Array, names: list[str]) -> Canvas
     statistic = view["pair_statistic"][shown]
     differs = view["pair_differs"][shown] == 1
     ax.hlines(range(len(shown)), view["critical_value"], statistic, color=GREY, linewidth=0.8)
-    for name, mask, face in (("differs", differs, INK), ("no difference found", ~differs, "white")):
-        style: Any = {"color": INK, "markerfacecolor": face, "markersize": 5}
-        legend(ax, {name: ax.plot(statistic[mask], np.flatnonzero(mask), "o", **style)[0]})
-    legend(ax, {"critical value": ax.axvline(view["critical_value"], color=UP, linestyle="--")})
+    for name, mask, face in (
+        ("differs", differs, BLACK),
+        ("no difference found", ~differs, "white"),
+    ):
+        style: Any = {"color": BLACK, "markerfacecolor": face, "markersize": 5}
+        add_legend(ax, {name: ax.plot(statistic[mask], np.flatnonzero(mask), "o", **style)[0]})
+    add_legend(
+        ax, {"critical value": ax.axvline(view["critical_value"], color=RED, linestyle="--")}
+    )
     ax.set_xlabel("largest corrected statistic")
     return figure
 
@@ -103,19 +110,24 @@ def _draw_intervals(view: SeriesView, shown: Array, names: list[str]) -> Canvas:
     codes = np.zeros((len(shown), len(view.axis)), int)
     for row, pair in zip(codes, shown, strict=True):
         for interval in np.flatnonzero(view["minimal"][pair] == 1):
-            first, last = view.spans[:, interval]
+            first, last = view.interval_bounds[:, interval]
             row[first : last + 1] |= 1 if view["direction"][pair, interval] > 0 else 2
-    colours = {"no finding": PALE, "first higher": UP, "first lower": DOWN, "both": _DARK_GREY}
+    colours = {
+        "no finding": LIGHT_GREY,
+        "first higher": RED,
+        "first lower": BLUE,
+        "both": _DARK_GREY,
+    }
     cmap = ListedColormap(list(colours.values()))
     ax.imshow(codes, cmap, vmin=-0.5, vmax=3.5, aspect="auto", interpolation="nearest")
     row_borders = np.arange(len(shown) - 1) + 0.5
     ax.hlines(row_borders, -0.5, len(view.axis) - 0.5, color="white", linewidth=2)
-    legend(ax, swatches(colours))
-    timeline.mark_rows(ax, view, [view.events(view.pairs[pair]) for pair in shown])
+    add_legend(ax, swatches(colours))
+    timeline.add_dates_and_row_events(ax, view, [view.events(view.pairs[pair]) for pair in shown])
     return figure
 
 
-def one_pair(
+def draw_pair(
     view: SeriesView, members: Sequence[int], curves: dict[str, Array], unit: str
 ) -> Drawing:
     """Draw two series, their smooths, and the intervals in which they differ.
@@ -126,22 +138,26 @@ def one_pair(
     if not matches:
         raise InputError("Give two series that were compared with each other, as in ('A', 'B').")
     pair = matches[0]
-    first, second = map(view.member, view.pairs[pair])
-    figure, axes = panels([1.4, 1.4, 1.3])
+    first, second = map(view.member_name, view.pairs[pair])
+    figure, axes = stacked_panels([1.4, 1.4, 1.3])
     for ax, (title, values), width in zip(axes, curves.items(), (0.8, 1.5), strict=False):
-        for k, colour in zip(view.pairs[pair], (UP, DOWN), strict=True):
-            handles = data_line(ax, view, values[:, k], color=colour, linewidth=width)
+        for k, colour in zip(view.pairs[pair], (RED, BLUE), strict=True):
+            handles = plot_data(ax, view, values[:, k], color=colour, linewidth=width)
             description, handle = handles.popitem()
-            legend(axes[0], {view.member(k): handle})
+            add_legend(axes[0], {view.member_name(k): handle})
         if ax is axes[0] and description != "data":
             title += f", {description}"
-        ax.set(title=title, ylabel=short(unit, 24))
+        ax.set(title=title, ylabel=shorten(unit, 24))
     direction = view["direction"][pair] * view.get("inside", 1)
-    higher = f"{short(first, 16)}\nhigher", f"{short(second, 16)}\nhigher"
-    interval_figures.findings_panel(axes[2], view.spans, direction, view["minimal"][pair], higher)
-    timeline.finish(axes, view, view.pairs[pair])
+    higher = f"{shorten(first, 16)}\nhigher", f"{shorten(second, 16)}\nhigher"
+    interval_figures.plot_intervals(
+        axes[2], view.interval_bounds, direction, view["minimal"][pair], higher
+    )
+    timeline.add_dates_and_events(axes, view, view.pairs[pair])
     caption = (
         f"{first} and {second}: (a) the series, (b) their smooths, and (c) the intervals within "
         "which they differ at some time."
     )
-    return Drawing(f"pair {first} {second}", figure, caption, f"{short(first)} and {short(second)}")
+    return Drawing(
+        f"pair {first} {second}", figure, caption, f"{shorten(first)} and {shorten(second)}"
+    )

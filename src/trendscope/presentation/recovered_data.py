@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from trendscope.core.time.axis import Axis, Step, Unit
-from trendscope.core.time.regular import every_time
+from trendscope.core.time.regular import regular_times
 from trendscope.core.types import Array
 
 
@@ -54,5 +54,5 @@ def _on_regular_axis(anchors: Array, steps: int, times: Array) -> xr.DataArray:
     unit: Unit = "index" if not axis.dated else "month" if axis.monthly else "second"
     size = np.ptp(Axis(anchors).counts(unit)) / steps or np.diff(axis.counts(unit)).min()
     axis.step = Step(unit, size)
-    all_times = every_time(axis, int(axis.positions[-1]) + 1)
+    all_times = regular_times(axis, int(axis.positions[-1]) + 1)
     return xr.DataArray(np.full(len(all_times), np.nan), {"time": all_times})

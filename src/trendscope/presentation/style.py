@@ -11,8 +11,8 @@ from trendscope.core.types import Array
 from trendscope.presentation.canvas import Canvas, Label
 from trendscope.presentation.views import ResultView, SeriesView
 
-INK, GREY, PALE = "#1a1a1a", "#a6a6a6", "#ededed"
-UP, DOWN = "#9e1b1b", "#5fa8d8"
+BLACK, GREY, LIGHT_GREY = "#1a1a1a", "#a6a6a6", "#ededed"
+RED, BLUE = "#9e1b1b", "#5fa8d8"
 _MAX_POINTS = 1500  # with more points, a noisy series is drawn as a solid band
 
 
@@ -27,27 +27,27 @@ class Figures(NamedTuple):
     """The functions that draw a method's figures.
 
     `overall` yields the figures of one series or group. `plot` returns the first of them.
-    `glance` plots the report's thumbnail: the data, with the findings on top.
+    `draw_thumbnail` plots the report's thumbnail: the data, with the findings on top.
     `parts` chooses up to a given number of group members, or pairs, for separate figures.
     `part` draws the figure of one such choice.
     `batch` draws the overview of many series, in place of the default overview.
     """
 
     overall: Callable[[SeriesView], Iterator[Drawing]]
-    glance: Callable[[Axes, SeriesView], None]
+    draw_thumbnail: Callable[[Axes, SeriesView], None]
     parts: Callable[[SeriesView, int], Sequence[Sequence[int]]] | None = None
     part: Callable[[SeriesView, Sequence[int]], Drawing] | None = None
     batch: Callable[[ResultView], Drawing | None] | None = None
 
 
-def panels(heights: Sequence[float]) -> tuple[Canvas, list[Axes]]:
+def stacked_panels(heights: Sequence[float]) -> tuple[Canvas, list[Axes]]:
     """Return a figure and its stacked panels, which share the x-axis. Heights are in inches."""
     figure = Canvas(sum(heights) + 0.8)
     axes = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)
     return figure, list(axes[:, 0])
 
 
-def legend(ax: Axes, handles: Mapping[str, Any]) -> None:
+def add_legend(ax: Axes, handles: Mapping[str, Any]) -> None:
     """Add entries, by their text, to the legend that `Canvas.finish` will draw for this panel."""
     cast(Canvas, ax.figure).legend_handles[ax] |= handles
 
@@ -60,12 +60,12 @@ def swatches(colours: Mapping[str, str]) -> dict[str, Patch]:
     }
 
 
-def label(ax: Axes, x: float, text: str, colour: str = INK, on_top: bool = False) -> None:
+def add_label(ax: Axes, x: float, text: str, colour: str = BLACK, on_top: bool = False) -> None:
     """Add a label that `Canvas.finish` will place at `x`, along the panel's bottom or top."""
     cast(Canvas, ax.figure).labels[ax].append(Label(x, text, colour, on_top))
 
 
-def data_line(
+def plot_data(
     ax: Axes, view: SeriesView, y: Array, max_points: int = _MAX_POINTS, **style: Any
 ) -> dict[str, Any]:
     """Plot noisy data, and return their legend entry.
@@ -75,7 +75,7 @@ def data_line(
     """
     first, last = view.span
     if last - first < max_points:
-        return {"data": line(ax, y, **style)}
+        return {"data": plot_line(ax, y, **style)}
     y = y[first : last + 1]
     min_size = len(y) / (max_points / 4)
     per_year = view.axis.per_year or 0
@@ -89,14 +89,14 @@ def data_line(
     return {f"means of {view.duration(size)}": ax.plot(x, means, **style)[0]}
 
 
-def thumbnail(ax: Axes, view: SeriesView, y: Array, curve: Array | None = None) -> None:
+def plot_thumbnail(ax: Axes, view: SeriesView, y: Array, curve: Array | None = None) -> None:
     """Plot the data for a thumbnail, with an optional fitted curve on top."""
-    data_line(ax, view, y, 400, color=GREY if curve is not None else INK, linewidth=0.6)
+    plot_data(ax, view, y, 400, color=GREY if curve is not None else BLACK, linewidth=0.6)
     if curve is not None:
-        line(ax, curve, color=UP, linewidth=1.3)
+        plot_line(ax, curve, color=RED, linewidth=1.3)
 
 
-def line(ax: Axes, y: Array, **style: Any) -> Any:
+def plot_line(ax: Axes, y: Array, **style: Any) -> Any:
     """Plot a series against its index, or a long series' envelope, and return the artist."""
     x = np.arange(len(y))
     if len(y) > 4000:

@@ -9,20 +9,22 @@ from matplotlib.ticker import MaxNLocator
 from trendscope.core.time.axis import Axis
 from trendscope.core.time.events import PlacedEvent
 from trendscope.core.types import Array
-from trendscope.presentation.canvas import short
-from trendscope.presentation.style import INK, label, legend
+from trendscope.presentation.canvas import shorten
+from trendscope.presentation.style import BLACK, add_label, add_legend
 from trendscope.presentation.views import SeriesView
 from trendscope.presentation.wording import step_noun
 
 
-def subject(view: SeriesView) -> str:
+def panel_title(view: SeriesView) -> str:
     """Return the series' name for the title of a panel."""
-    return short(view.subject.removeprefix("the "), 60)
+    return shorten(view.subject.removeprefix("the "), 60)
 
 
-def finish(axes: Sequence[Axes], view: SeriesView, members: Sequence[int] | None = None) -> None:
+def add_dates_and_events(
+    axes: Sequence[Axes], view: SeriesView, members: Sequence[int] | None = None
+) -> None:
     """Put dates under the last panel, and mark known events (of `members`, if given) in each."""
-    date_ticks(axes[-1], view.axis, view.span, _undated_xlabel(view))
+    set_date_ticks(axes[-1], view.axis, view.span, _undated_xlabel(view))
     mark_events(axes, view.events(members))
 
 
@@ -30,7 +32,7 @@ def _undated_xlabel(view: SeriesView) -> str:
     return "time" if view.original_axis is view.axis else f"{step_noun(view)} since alignment"
 
 
-def date_ticks(ax: Axes, time_axis: Axis, span: tuple[int, int], xlabel: str = "time") -> None:
+def set_date_ticks(ax: Axes, time_axis: Axis, span: tuple[int, int], xlabel: str = "time") -> None:
     """Limit the x-axis to `span`, with ticks at round times. Only undated times get `xlabel`."""
     first, last = span
     axis = Axis(time_axis.times[first : last + 1])
@@ -72,26 +74,28 @@ def mark_events(axes: Sequence[Axes], events: Sequence[PlacedEvent]) -> None:
         if event.last < left or event.first > right:
             continue
         for ax in axes:
-            ax.axvline(event.first, color=INK, linewidth=0.7, linestyle=":")
+            ax.axvline(event.first, color=BLACK, linewidth=0.7, linestyle=":")
             if event.last - event.first > (right - left) / 200:
-                band = ax.axvspan(event.first, event.last, color=INK, alpha=0.09, linewidth=0)
-                legend(axes[0], {"known event": band})
-        label(axes[0], max(event.first, left), short(event.label), on_top=True)
+                band = ax.axvspan(event.first, event.last, color=BLACK, alpha=0.09, linewidth=0)
+                add_legend(axes[0], {"known event": band})
+        add_label(axes[0], max(event.first, left), shorten(event.label), on_top=True)
 
 
-def mark_rows(ax: Axes, view: SeriesView, by_row: Sequence[Sequence[PlacedEvent]]) -> None:
+def add_dates_and_row_events(
+    ax: Axes, view: SeriesView, by_row: Sequence[Sequence[PlacedEvent]]
+) -> None:
     """Add dates and known events to a chart that has a row for each series.
 
     An event of all rows is marked across the chart, and any other on its rows alone.
     """
     shared = [event for event in by_row[0] if all(event in events for events in by_row)]
-    span = view.span if len(view.whole) == 1 else (0, len(view.axis) - 1)
-    date_ticks(ax, view.axis, span, _undated_xlabel(view))
+    span = view.span if len(view.parent) == 1 else (0, len(view.axis) - 1)
+    set_date_ticks(ax, view.axis, span, _undated_xlabel(view))
     mark_events([ax], shared)
     points = []
     for row, events in enumerate(by_row):
         points += [(event.first, row) for event in events if event not in shared]
     if points:
         x, y = np.transpose(points)
-        (marks,) = ax.plot(x, y, "D", color="white", markeredgecolor=INK, markersize=4)
-        legend(ax, {"its own known event": marks})
+        (marks,) = ax.plot(x, y, "D", color="white", markeredgecolor=BLACK, markersize=4)
+        add_legend(ax, {"its own known event": marks})

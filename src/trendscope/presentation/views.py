@@ -16,10 +16,10 @@ from trendscope.core.time import calendars, events
 from trendscope.core.time.axis import Axis
 from trendscope.core.time.events import Event, PlacedEvent
 from trendscope.core.types import Array
-from trendscope.presentation.paging import make_reader, not_stored_error
+from trendscope.presentation.block_reader import make_reader, not_stored_error
 from trendscope.runner.method import Method, Record, S
 from trendscope.runner.records import label_lookup, labels_of, original_axis
-from trendscope.runner.results.compact import MAX_SHOWN, SHOWN, clearest_first
+from trendscope.runner.results.compact import MAX_SHOWN, SHOWN, order_by_significance
 from trendscope.runner.results.variables import FINDING
 
 
@@ -38,11 +38,11 @@ class ResultView(Generic[S]):
         self.result = result
         self.title = title
         self.settings = method.with_defaults(json.loads(result.attrs["settings"]))
-        self.mapped = [str(dim) for dim in result["status"].dims]
+        self.batch_dims = [str(dim) for dim in result["status"].dims]
         self.only_findings = "shown_as" in result
         self.reader = make_reader(result, method.joint)
         self.data = self.reader.data
-        self.labels_at = label_lookup(self.data, self.mapped)
+        self.labels_at = label_lookup(self.data, self.batch_dims)
         self.has_data = (
             "observations" in result or self.only_findings or bool(self.data.notnull().any())
         )
@@ -52,7 +52,7 @@ class ResultView(Generic[S]):
     def _target_of(self, event: Event) -> tuple[str, object] | None:
         """Return the dimension and label of an event's series, or None if it applies to all."""
         series_dims = [dim for dim in ("series", "station") if dim in self.data.coords]
-        dims = list(dict.fromkeys([*series_dims, *self.mapped]))
+        dims = list(dict.fromkeys([*series_dims, *self.batch_dims]))
         if event.series is None or not dims:
             return None
         for dim in dims:
@@ -77,7 +77,9 @@ class ResultView(Generic[S]):
     def scalar_names(self) -> list[str]:
         """The names of the variables that have one value for each series."""
         variables = self.result.data_vars.variables
-        return [str(name) for name in variables if set(variables[name].dims) == set(self.mapped)]
+        return [
+            str(name) for name in variables if set(variables[name].dims) == set(self.batch_dims)
+        ]
 
     @cached_property
     def location_names(self) -> list[str]:
@@ -85,13 +87,15 @@ class ResultView(Generic[S]):
         return [
             str(name)
             for name, coord in self.data.coords.variables.items()
-            if coord.dtype.kind == "f" and set() < set(coord.dims) <= set(self.mapped) - {name}
+            if coord.dtype.kind == "f" and set() < set(coord.dims) <= set(self.batch_dims) - {name}
         ]
 
     def per_series(self, name: str) -> Array:
         """Return a variable in `scalar_names` as a flat array, with one value for each series."""
         if name not in self._scalars:
-            self._scalars[name] = self.result.variables[name].transpose(*self.mapped).values.ravel()
+            self._scalars[name] = (
+                self.result.variables[name].transpose(*self.batch_dims).values.ravel()
+            )
         return self._scalars[name]
 
     @cached_property
@@ -113,7 +117,9 @@ class ResultView(Generic[S]):
             raise not_stored_error()
         if "statistic" in self:
             p_values = self.per_series("p_value")
-            order = clearest_first(self.stored_in_full, p_values, self.per_series("statistic"))
+            order = order_by_significance(
+                self.stored_in_full, p_values, self.per_series("statistic")
+            )
         if self.only_findings:
             order = order[:MAX_SHOWN]
         show_all = np.count_nonzero(self.tested) <= min(limit, len(order))
@@ -134,7 +140,7 @@ class ResultView(Generic[S]):
             values = self.result[FINDING + name].values
             if name == "borderline":
                 values = values == 1  # `Dataset.where` turns booleans into numbers
-            table[name] = self[0].place(values) if variable.kind == "time" else values
+            table[name] = self[0].sample_indices(values) if variable.kind == "time" else values
         return table
 
 
@@ -151,36 +157,36 @@ class SeriesView(Generic[S]):
     `view[name]` gives the values of a result variable for this series.
     """
 
-    whole: ResultView[S]
+    parent: ResultView[S]
     index: int
 
     @cached_property
     def record(self) -> Record:
-        return self.whole.reader.record(self.index)
+        return self.parent.reader.record(self.index)
 
     def __getitem__(self, name: str) -> Any:
-        if name in self.whole.scalar_names:
-            return self.whole.per_series(name)[self.index]
+        if name in self.parent.scalar_names:
+            return self.parent.per_series(name)[self.index]
         if name not in self:
             raise InputError(
                 f"The result lacks `{name}`. Give it whole, as the method returned it."
             )
-        return self.whole.reader.values(name, self.index)
+        return self.parent.reader.values(name, self.index)
 
     def __contains__(self, name: str) -> bool:
-        return name in self.whole or SHOWN + name in self.whole
+        return name in self.parent or SHOWN + name in self.parent
 
     def get(self, name: str, default: Any = None) -> Any:
         return self[name] if name in self else default  # noqa: SIM401
 
-    def kept_findings(self) -> dict[str, Array] | None:
+    def stored_findings(self) -> dict[str, Array] | None:
         """Return this series' part of a compact result's findings, or None for a full result."""
-        if not self.whole.only_findings:
+        if not self.parent.only_findings:
             return None
         rows = slice(self["first_finding"], self["first_finding"] + int(self["findings"]))
-        return {name: values[rows] for name, values in self.whole.findings_table.items()}
+        return {name: values[rows] for name, values in self.parent.findings_table.items()}
 
-    def where(self, name: str) -> tuple[Array, ...]:
+    def true_indices(self, name: str) -> tuple[Array, ...]:
         """Return the indices at which a boolean variable is true. In a batch it may be NaN."""
         return np.nonzero(self[name] == 1)
 
@@ -190,7 +196,7 @@ class SeriesView(Generic[S]):
 
     @property
     def settings(self) -> S:
-        return self.whole.settings
+        return self.parent.settings
 
     @cached_property
     def values(self) -> Array:
@@ -203,7 +209,7 @@ class SeriesView(Generic[S]):
         span = Record(self.values, self.axis).span
         return span.start, span.stop - 1
 
-    def within_data(self, first: int, last: int) -> tuple[int, int]:
+    def trim_to_observed(self, first: int, last: int) -> tuple[int, int]:
         """Return the indices of the first and the last observed sample within an interval."""
         span = Record(self.values[first : last + 1], self.axis).span
         return int(first) + span.start, int(first) + span.stop - 1
@@ -211,24 +217,24 @@ class SeriesView(Generic[S]):
     @cached_property
     def labels(self) -> dict[Any, Any]:
         """This series' label along each batch dimension."""
-        return self.whole.labels_at(self.index)
+        return self.parent.labels_at(self.index)
 
     @property
     def name(self) -> str:
-        return series_name(self.whole.data, self.labels)
+        return series_name(self.parent.data, self.labels)
 
     @property
     def quantity(self) -> str:
         """The name of the measured quantity, with any labels by which the data were selected."""
-        return self._quantity_with(selected_name(self.whole.data))
+        return self._quantity_with(selected_name(self.parent.data))
 
     @property
     def subject(self) -> str:
         """The name of this series in a sentence: the quantity, with the series' labels added."""
-        return self._quantity_with(selected_name(self.whole.data), self.name)
+        return self._quantity_with(selected_name(self.parent.data), self.name)
 
     def _quantity_with(self, *labels: str) -> str:
-        long_name = self.whole.data.attrs["long_name"]
+        long_name = self.parent.data.attrs["long_name"]
         label_text = ", ".join(filter(None, labels))
         if long_name == "value":
             return label_text or "the series"
@@ -239,11 +245,11 @@ class SeriesView(Generic[S]):
         units = self.record.coords.get("unit")
         if units is not None and (series is not None or not np.ndim(units)):
             return str(units[series] if np.ndim(units) else units)
-        return unit_of(self.whole.data)
+        return unit_of(self.parent.data)
 
-    def member(self, series: int) -> str:
+    def member_name(self, series: int | np.integer) -> str:
         """Return the name of the group member with the index `series`."""
-        return series_name(self.whole.data, {"series": self.record.coords["series"][series]})
+        return series_name(self.parent.data, {"series": self.record.coords["series"][series]})
 
     def date(self, index: int) -> str | float:
         """Return a sample's time for a table: as text if it is a date, and else as a number."""
@@ -258,7 +264,7 @@ class SeriesView(Generic[S]):
         """Return a number of samples as a length of time, such as "3 months"."""
         return self.original_axis.duration(samples)
 
-    def place(self, times: Array) -> Array:
+    def sample_indices(self, times: Array) -> Array:
         """Return the sample indices of these times."""
         if self.axis.dated and len(times) and times.dtype.kind != "M":
             return np.searchsorted(self.axis.seconds, calendars.to_seconds(times))
@@ -272,12 +278,12 @@ class SeriesView(Generic[S]):
         return np.array([[index_of[first], index_of[second]] for first, second in pairs])
 
     @cached_property
-    def spans(self) -> Array:
+    def interval_bounds(self) -> Array:
         """Each interval's first and last index, clipped to `span`, with shape (2, intervals)."""
         if "centre" in self:
             ends = [self["centre"] + sign * self["half_width"] - 1 for sign in (-1, 1)]
         else:
-            ends = [self.place(self[name]) for name in ("start", "end")]
+            ends = [self.sample_indices(self[name]) for name in ("start", "end")]
         return np.clip(ends, *self.span)
 
     def events(self, members: Sequence[int] | None = None) -> list[PlacedEvent]:
@@ -286,7 +292,7 @@ class SeriesView(Generic[S]):
         dates = self.record.coords.get("date")
         members = range(len(names)) if members is None else members
         placed = []
-        for event, target in self.whole.events:
+        for event, target in self.parent.events:
             dim, label = target or ("series", None)
             if dim != "series" and self.labels.get(dim, self.record.coords.get(dim)) != label:
                 continue

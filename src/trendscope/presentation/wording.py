@@ -47,7 +47,7 @@ class Wording(NamedTuple):
     table: tuple[str, str, Callable[[SeriesView], list[Row]]] | None = None
 
 
-DESCRIPTIVE = "This is a description, not a test: it has no error rate."
+NOT_A_TEST = "This is a description, not a test: it has no error rate."
 
 
 def no_findings(view: SeriesView) -> list[Row]:
@@ -59,23 +59,23 @@ def as_rows(columns: Mapping[str, Array]) -> list[Row]:
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def percent(fraction: float) -> str:
+def format_percent(fraction: float) -> str:
     return f"{100 * fraction:.6g}%"
 
 
-def all_at_once(view: SeriesView) -> str:
+def simultaneity_sentence(view: SeriesView) -> str:
     """Return the sentence which says that the findings hold simultaneously."""
-    in_batch = "of one group's" if view.whole.method.joint else "of one series'"
-    whose = "these" if len(view.whole) == 1 else in_batch
-    return f"With {level_confidence(view)} confidence, all {whose} findings hold at once."
+    in_batch = "of one group's" if view.parent.method.joint else "of one series'"
+    whose = "these" if len(view.parent) == 1 else in_batch
+    return f"With {format_confidence_level(view)} confidence, all {whose} findings hold at once."
 
 
-def level_confidence(view: SeriesView) -> str:
+def format_confidence_level(view: SeriesView) -> str:
     """Return one series' confidence level as a percentage, after any correction by `across`."""
     return f"{100 * (1 - view.get('alpha_per_series', view.settings.alpha)):.4g}%"
 
 
-def amount(value: float, unit: str = "", sign: str = "") -> str:
+def format_value(value: float, unit: str = "", sign: str = "") -> str:
     """Format a value with its unit, to three significant digits or, from 1000, as an integer.
 
     With `sign="+"`, positive values get a plus sign.
@@ -84,24 +84,24 @@ def amount(value: float, unit: str = "", sign: str = "") -> str:
     return f"{digits.replace('-', '−', 1) if value < 0 else digits} {unit}".strip()
 
 
-def rounded(value: float, unit: str = "") -> str:
+def format_approximate(value: float, unit: str = "") -> str:
     """Format a rough estimate with its unit, to two significant digits."""
-    return amount(float(f"{value:.2g}"), unit)
+    return format_value(float(f"{value:.2g}"), unit)
 
 
-def joined(parts: Sequence[str], limit: int = 4, noun: str = "more") -> str:
+def join_with_and(parts: Sequence[str], limit: int = 4, noun: str = "more") -> str:
     """Join as "a, b and c". A long list is cut after `limit` parts, as in "a, b and 5 more"."""
     if len(parts) > limit + 1:
         parts = [*parts[:limit], f"{len(parts) - limit:,} {noun}"]
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def times(count: int) -> str:
+def format_occurrences(count: int) -> str:
     """Return "once", "twice", "3 times" and so on."""
     return {1: "once", 2: "twice"}.get(count, f"{count:,} times")
 
 
-def p_text(view: SeriesView, p_value: float) -> str:
+def format_p_value(view: SeriesView, p_value: float) -> str:
     """Format a p-value. It is given as an upper bound if the statistic exceeds every null draw."""
     if np.isnan(p_value):
         return "no p-value"
@@ -110,22 +110,22 @@ def p_text(view: SeriesView, p_value: float) -> str:
     return "p < 1e-15" if p_value < 1e-15 else f"p = {p_value:.2g}"
 
 
-def knows_dates(view: SeriesView) -> bool:
+def has_time_axis(view: SeriesView) -> bool:
     """Return whether there is a time axis, which a result stored without its data may lack."""
     return len(view.axis) > 1
 
 
-def during(view: SeriesView) -> str:
+def record_period_phrase(view: SeriesView) -> str:
     """Return " between A and B" for the observed period, or "" if there is no time axis."""
     first, last = map(view.axis.label, view.span)
     if view.axis.dated and int(last[:4]) - int(first[:4]) >= 10:
         first, last = first[:4], last[:4]
     elif view.original_axis is not view.axis:
         first = f"{step_noun(view)}s {first}"
-    return f" between {first} and {last}" if knows_dates(view) else ""
+    return f" between {first} and {last}" if has_time_axis(view) else ""
 
 
-def period(view: SeriesView, first: int, last: int) -> str:
+def format_period(view: SeriesView, first: int, last: int) -> str:
     """Return "A to B" for two sample indices, or for aligned series, say, "days 3 to 9"."""
     text = f"{view.axis.label(first)} to {view.axis.label(last)}"
     return text if view.original_axis is view.axis else f"{step_noun(view)}s {text}"
@@ -137,27 +137,27 @@ def step_noun(view: SeriesView) -> str:
     return noun if count == "1" else "step"
 
 
-def per_time(view: SeriesView) -> str:
+def slope_unit(view: SeriesView) -> str:
     """Return the unit of a slope, such as "K per year"."""
     time_unit = "year" if view.axis.dated else "unit of time"
-    if not knows_dates(view):
+    if not has_time_axis(view):
         time_unit = "year or unit of time"
     return f"{view.unit()} per {time_unit}".strip()
 
 
-def nothing_found(view: SeriesView, change: str) -> str:
+def not_significant_sentence(view: SeriesView, change: str) -> str:
     """Return the verdict of a test that is not significant. `change` names what it looked for."""
     borderline = (
         "critical_low" in view
         and view["critical_low"] <= view["statistic"] <= view["critical_high"]
         and "guaranteed" not in view
     )
-    p_value = p_text(view, view["p_value"])
-    text = f"No {change} was found{during(view)} ({p_value})."
+    p_value = format_p_value(view, view["p_value"])
+    text = f"No {change} was found{record_period_phrase(view)} ({p_value})."
     return f"{text} The result is borderline: more draws could change it." if borderline else text
 
 
-def would_be_found(size: float, change: str, unit: str = "") -> str:
+def power_sentence(size: float, change: str, unit: str = "") -> str:
     """Return the sentence on the size for which the test has 80% power, or "" if it is unknown.
 
     `change` describes the change, with {} in place of its size.
@@ -166,7 +166,7 @@ def would_be_found(size: float, change: str, unit: str = "") -> str:
         return ""
     if np.isinf(size):
         return "There are too few data for any change to be found reliably."
-    change = change.replace("{}", rounded(size, unit), 1)
+    change = change.replace("{}", format_approximate(size, unit), 1)
     return f"{change} would have been found four times in five."
 
 
@@ -178,7 +178,7 @@ class MergedInterval(NamedTuple):
     n_disjoint: int
 
 
-def stretches(spans: Iterable[tuple[int, int]]) -> list[MergedInterval]:
+def merge_intervals(spans: Iterable[tuple[int, int]]) -> list[MergedInterval]:
     """Merge overlapping intervals, each given by its first and last index, in order of time."""
     merged: list[MergedInterval] = []
     last_counted = -1  # the end of the latest interval that was counted as disjoint
@@ -194,27 +194,27 @@ def stretches(spans: Iterable[tuple[int, int]]) -> list[MergedInterval]:
     return merged
 
 
-def at_some_time(view: SeriesView, rows: Sequence[Row]) -> str:
+def periods_phrase(view: SeriesView, rows: Sequence[Row]) -> str:
     """Return the periods of these findings, in words that cannot be read as "throughout"."""
     parts = [
-        f"{'at times' if n_disjoint > 1 else 'at some time'} in {period(view, first, last)}"
-        for first, last, n_disjoint in stretches(row["_span"] for row in rows)
+        f"{'at times' if n_disjoint > 1 else 'at some time'} in {format_period(view, first, last)}"
+        for first, last, n_disjoint in merge_intervals(row["_span"] for row in rows)
     ]
-    return joined(parts, 3, "more periods")
+    return join_with_and(parts, 3, "more periods")
 
 
 def events_within(
     view: SeriesView, first: int, last: int, members: Sequence[int] | None = None
 ) -> str:
     """Return the labels of the known events that overlap an interval, joined by semicolons."""
-    if not view.whole.events:
+    if not view.parent.events:
         return ""
     return "; ".join(
         event.label for event in view.events(members) if event.first <= last and event.last >= first
     )
 
 
-def remarks(rows: Sequence[Row]) -> str:
+def finding_notes(rows: Sequence[Row]) -> str:
     """Return the notes that follow findings: whether all are borderline, and coinciding events."""
     events = dict.fromkeys(event for row in rows for event in row["events"].split("; ") if event)
     borderline = all(row.get("borderline") for row in rows)
@@ -222,7 +222,7 @@ def remarks(rows: Sequence[Row]) -> str:
     return f"{text} Known events that coincide: {'; '.join(events)}." if events else text
 
 
-def simulation(view: SeriesView) -> str:
+def critical_value_clause(view: SeriesView) -> str:
     """Return the start of the sentence on how the critical value was simulated."""
     stopping_rule = ""
     if view["draws"] != view.settings.draws and isinstance(view.settings, WithBatchOptions):

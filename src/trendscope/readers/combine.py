@@ -15,7 +15,7 @@ from trendscope.core.batching.lazy_arrays import place_lazily, with_values
 from trendscope.core.errors import InputError
 from trendscope.core.time import calendars
 from trendscope.core.time.axis import Axis, UnevenTimes
-from trendscope.core.time.regular import regular, stamped_at_start
+from trendscope.core.time.regular import dated_at_period_start, regular
 
 _GRID_FORMATS = ("netcdf", "zarr")
 #: The key of `encoding` under which a netCDF variable keeps its scale and offset.
@@ -136,7 +136,7 @@ def _side_by_side(paths: Sequence[Path], parts: list[xr.DataArray]) -> xr.DataAr
             raise InputError(f"{paths[index].name} has one time twice. Keep one value for it.")
         else:
             with suppress(UnevenTimes):
-                parts[index] = stamped_at_start(part)
+                parts[index] = dated_at_period_start(part)
     labels = [label for part in parts if "series" in part.dims for label in part["series"].values]
     if all("series" in part.dims for part in parts) and len(set(labels)) == len(labels):
         return _concat(parts, "series")

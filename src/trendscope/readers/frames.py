@@ -7,7 +7,7 @@ from trendscope.core.arrays import as_array
 from trendscope.core.errors import InputError
 from trendscope.core.types import Data
 from trendscope.readers.files.dataframes import frame_source, has_meaningful_index
-from trendscope.readers.tables import spelling
+from trendscope.readers.tables import patterns
 
 
 def as_data(data: Data) -> xr.DataArray:
@@ -51,8 +51,8 @@ def _is_time_column(column: pd.Series) -> bool:
 
     The heading is not enough: `T` may be a temperature, and `time` the duration of a process.
     """
-    if not spelling.is_time_name(str(column.name)) or column.dtype.kind not in "iuf":
+    if not patterns.is_time_name(str(column.name)) or column.dtype.kind not in "iuf":
         return False
-    if spelling.key(str(column.name)) in ("year", "yyyy", "yr", "jahr"):
+    if patterns.key(str(column.name)) in ("year", "yyyy", "yr", "jahr"):
         return bool(column.between(100, 9999).all())
     return column.is_unique and column.is_monotonic_increasing

@@ -25,7 +25,7 @@ class Narrative:
     def __init__(self, results: ResultView) -> None:
         self.results = results
         self.wording = wording_of(results.method.name)
-        self.columns = [*results.mapped, *self.wording.columns]
+        self.columns = [*results.batch_dims, *self.wording.columns]
 
     def findings_of(self, view: SeriesView) -> list[Row]:
         """Return one series' findings. They are not cached: a large batch has too many."""
@@ -44,7 +44,7 @@ class Narrative:
         results = self.results
         warnings = warnings_of(results.result, "warnings")
         lines = [line for line in warnings if line not in self.error_rate_warnings]
-        if not results.events or not w.knows_dates(results[0]):
+        if not results.events or not w.has_time_axis(results[0]):
             return lines
         shown_labels = {event.label for view in results for event in view.events()}
         for event, _ in results.events:
@@ -114,8 +114,8 @@ class Narrative:
         alpha = self.results.settings.alpha
         n_tested = np.count_nonzero(self.results.tested)
         uncorrected = (
-            f"Each series was tested at {w.percent(1 - alpha)} confidence on its own, so "
-            f"about {w.rounded(alpha * n_tested)} would have a finding by chance."
+            f"Each series was tested at {w.format_percent(1 - alpha)} confidence on its own, so "
+            f"about {w.format_approximate(alpha * n_tested)} would have a finding by chance."
         )
         return correction_sentence(self.results.settings) or uncorrected
 
@@ -134,4 +134,4 @@ class Narrative:
 def correction_sentence(settings: Any) -> str:
     """Return the sentence on the correction for multiple testing, or "" if there was none."""
     template = _CORRECTIONS.get(getattr(settings, "across", ""))
-    return template.format(alpha=w.percent(settings.alpha)) if template else ""
+    return template.format(alpha=w.format_percent(settings.alpha)) if template else ""

@@ -12,7 +12,7 @@ from trendscope.runner.diagnostics.calibration import TOO_LIBERAL
 _LATEX_ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 
 
-def latex(table: pd.DataFrame) -> str:
+def latex_table(table: pd.DataFrame) -> str:
     """Return a LaTeX tabular that needs no package. Epidemic tables get a column for each alpha."""
     if "table" in table:
         text = table["rate"].map("{:.3f}".format)

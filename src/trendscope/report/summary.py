@@ -78,7 +78,7 @@ def summarise(results: ResultView, findings_path: Path, tables: Path) -> dict[st
             if text.split(",")[0] in paragraph or len(wording.references) == 1
         ],
         "notes": notes_of(results.result),
-        "findings": _excerpt(narrative.columns, tally.head, sum(tally.counts), results.mapped),
+        "findings": _excerpt(narrative.columns, tally.head, sum(tally.counts), results.batch_dims),
         **{key: json.loads(attrs[key]) for key in ("settings", "provenance") if key in attrs},
     }
     if wording.table:
@@ -86,15 +86,15 @@ def summarise(results: ResultView, findings_path: Path, tables: Path) -> dict[st
         tested = (view for view in results if view["status"] == "ok")
         if rows := [view.labels | row for view in tested for row in rows_of(view)]:
             save_table(tables / f"{name}.csv", list(rows[0]), rows)
-            excerpt = _excerpt(list(rows[0]), rows[:_MAX_FINDINGS], len(rows), results.mapped)
+            excerpt = _excerpt(list(rows[0]), rows[:_MAX_FINDINGS], len(rows), results.batch_dims)
             summary["table"] = excerpt | {"heading": heading, "file": f"tables/{name}.csv"}
     if len(results) > 1:
-        shown = [name for name in columns if name in (*results.mapped, *_IN_OVERVIEW)]
+        shown = [name for name in columns if name in (*results.batch_dims, *_IN_OVERVIEW)]
         order = np.arange(len(results))
         if len(results) > _MAX_FINDINGS and "p_value" in results:
             order = results.per_series("p_value").argsort(kind="stable")
         rows = [_overview_row(results[index], tally) for index in order[:_MAX_SERIES]]
-        summary["overview"] = _excerpt(shown, rows, len(results), results.mapped)
+        summary["overview"] = _excerpt(shown, rows, len(results), results.batch_dims)
     return summary
 
 
@@ -115,18 +115,18 @@ class _FindingsTally:
 
 def _overview_row(view: SeriesView, tally: _FindingsTally) -> Row:
     count = tally.counts[view.index] if view["status"] == "ok" else None
-    location = {name: view.record.coords[name][()] for name in view.whole.location_names}
+    location = {name: view.record.coords[name][()] for name in view.parent.location_names}
     return view.labels | location | _scalars(view) | {"findings": count}
 
 
 def _scalars(view: SeriesView) -> Row:
     """Return a series' scalar variables as JSON values, with times as text."""
-    variables = view.whole.method.variables
-    names = [name for name in view.whole.scalar_names if name not in _OMITTED_SCALARS]
+    variables = view.parent.method.variables
+    names = [name for name in view.parent.scalar_names if name not in _OMITTED_SCALARS]
     row = {name: json_value(view[name]) for name in names}
     for name, value in row.items():
         if value is not None and name in variables and variables[name].kind == "time":
-            row[name] = view.axis.label(view.place(np.array([view[name]]))[0])
+            row[name] = view.axis.label(view.sample_indices(np.array([view[name]]))[0])
         elif value is not None and name in ("reject", "guaranteed"):
             row[name] = bool(value)
     return row
@@ -145,22 +145,22 @@ def _excerpt(columns: list[str], rows: list[Row], count: int, dims: list[str]) -
 
 def _describe_data(view: SeriesView) -> str:
     """Return the opening of the methods paragraph: the data, and how they were prepared."""
-    is_batch = len(view.whole) > 1
+    is_batch = len(view.parent) > 1
     step = " at uneven times"
     if view.axis.is_even:
         step = f" at steps of {view.axis.step}" if view.axis.dated else ""
     sentences = [
         f"The data were {view.quantity}: {count_noun(len(view.axis), 'sample')}{step}, "
-        f"{view.axis.label(0)} to {view.axis.label(-1)}, with {view.whole.missing_fraction:.1%} "
+        f"{view.axis.label(0)} to {view.axis.label(-1)}, with {view.parent.missing_fraction:.1%} "
         "missing."
     ]
     if is_batch:
         sentences.append(
-            f"Each of {len(view.whole):,} series was analysed on its own; the figures here are "
+            f"Each of {len(view.parent):,} series was analysed on its own; the figures here are "
             f"those of {view.name}."
         )
     sentences += _country_sentences(view)
-    notes = notes_of(view.whole.result)
+    notes = notes_of(view.parent.result)
     sentences += [note for note in notes if note.startswith(("We ", "Each series starts"))]
     if is_batch and (correction := correction_sentence(view.settings)):
         sentences.append(correction)

@@ -54,7 +54,7 @@ def save_values(path: Path, results: ResultView) -> None:
         if "time" in variable.dims and variable.kind != "time" and name in results
     ]
     if names and results.data.size <= _MAX_VALUES:
-        labels = [*results.mapped, "series"] if results.method.joint else results.mapped
+        labels = [*results.batch_dims, "series"] if results.method.joint else results.batch_dims
         _save_lines(path, ["time", *labels, "value", *names], _value_lines(results, names))
 
 
@@ -104,7 +104,8 @@ def save_wide(folder: Path, results: ResultView, names: Sequence[str]) -> None:
     views = list(results)
     members = range(results.data.sizes["series"]) if results.method.joint else [None]
     headings = [
-        ", ".join(filter(None, ["" if k is None else view.member(k), view.name])) or view.subject
+        ", ".join(filter(None, ["" if k is None else view.member_name(k), view.name]))
+        or view.subject
         for view in views
         for k in members
     ]

@@ -21,8 +21,10 @@ def level_across(
 
     `draw_counts` has the number of draws behind each p-value, or 0 where it is not simulated.
     """
-    adjusted = multiplicity.adjust(p_values.ravel(), settings.across).reshape(p_values.shape)
-    level = multiplicity.level(p_values.ravel(), settings.across, settings.alpha)
+    adjusted = multiplicity.adjusted_p_values(p_values.ravel(), settings.across).reshape(
+        p_values.shape
+    )
+    level = multiplicity.per_test_level(p_values.ravel(), settings.across, settings.alpha)
     # A series that beats every draw and is still not rejected needs more draws.
     at_floor = (draw_counts > 0) & beats_every_draw(p_values, draw_counts)
     if (unresolved := at_floor & (adjusted > settings.alpha)).any():

@@ -11,7 +11,7 @@ import xarray as xr
 from trendscope.core import limits
 from trendscope.core.errors import ErrorRateWarning
 from trendscope.core.types import Array, Data
-from trendscope.preparation.launches import on_grid
+from trendscope.preparation.launches import to_regular_axis
 from trendscope.readers.frames import as_data
 from trendscope.runner.across_series import across_series, level_across
 from trendscope.runner.batch import Batch, goes_in_blocks
@@ -42,7 +42,7 @@ def run(method: Method[S, F], data: Data, arguments: Mapping[str, Any]) -> xr.Da
 
 def analysis_for(method: Method[S, F], data: Data, settings: S) -> "Analysis[S, F] | Batch[S, F]":
     """Put the data on their time axis, align the side inputs, and choose whether to use blocks."""
-    array = on_grid(as_data(data), or_as_it_is=method.takes_uneven_times)
+    array = to_regular_axis(as_data(data), allow_uneven=method.takes_uneven_times)
     in_blocks = goes_in_blocks(method, array, settings)
     if not in_blocks:
         limits.require_loadable(array.size)

@@ -107,7 +107,7 @@ class Batch(Generic[S, F]):
         task = partial(_lazy_block, self.stages, self.side_inputs)
         example = task(template_series(self.data), dict.fromkeys(self.data.dims[1:], slice(1)))
         require_any_usable(example["status"].ravel(), self.count)
-        longest = self.method.longest(self.settings) if self.method.longest else {}
+        longest = self.method.max_sizes(self.settings) if self.method.max_sizes else {}
         specs = {}
         for name, variable in declared_variables(self.method).items():
             if name in example:
@@ -145,7 +145,7 @@ class Batch(Generic[S, F]):
                     require_room(self.count, next(iter(specs.values())))
 
         jobs = self._outcome_jobs(stages, dict(enumerate(self.tiling.blocks)), draw_counts)
-        stream.through("tested", jobs, self.count, receive)
+        stream.run_jobs("tested", jobs, self.count, receive)
         arrays = collector.arrays() | adjustment
         self.null_keys = arrays.pop(NULL, self.null_keys)
         require_any_usable(arrays["status"].ravel(), self.count)
@@ -221,7 +221,7 @@ class Batch(Generic[S, F]):
             for k in wanted
         )
         action = f"drew {stop.max():,} times for" if start.any() else "screened"
-        stream.through(action, jobs, sum(math.prod(shape_of(blocks[k])) for k in wanted), receive)
+        stream.run_jobs(action, jobs, sum(math.prod(shape_of(blocks[k])) for k in wanted), receive)
 
     def _in_full(
         self, stream: BlockStream, stages: Stages, arrays: BlockArrays, draw_counts: Array | None
@@ -230,7 +230,7 @@ class Batch(Generic[S, F]):
         blocks = {int(k): self.tiling.single_series(k) for k in compact.series_to_show(arrays)}
         shown: dict[int, BlockArrays] = {}
         jobs = self._outcome_jobs(stages, blocks, draw_counts)
-        stream.through("described", jobs, len(blocks), lambda k, full, _: shown.update({k: full}))
+        stream.run_jobs("described", jobs, len(blocks), lambda k, full, _: shown.update({k: full}))
         for index, block in blocks.items():
             series = self.data.isel(block).compute()
             shown[index]["observations"] = series.values.astype(float)

@@ -86,7 +86,7 @@ def pair_coords(record: Record, chosen: Pairs | None) -> dict[str, tuple[str, Ar
     return {"first": ("pair", first), "second": ("pair", second)}
 
 
-def require_room(pairs: Array, intervals: int) -> None:
+def require_result_fits(pairs: Array, intervals: int) -> None:
     """Refuse a comparison whose result, over pairs and intervals, would be too large."""
     limit = limits.RESULT_CELLS // 4
     limits.require_within(len(pairs) * intervals, limit, "Too many pairs x intervals", _FEWER_PAIRS)
@@ -112,7 +112,7 @@ def require_common_times(record: Record, minimum: int) -> None:
     )
 
 
-def dropped_times(record: Record) -> list[str]:
+def dropped_times_warning(record: Record) -> list[str]:
     """Return a warning if values were left out because another series has a gap at their time."""
     any_observed = ~np.isnan(record.values).reshape(len(record.values), -1).all(axis=1)
     count = (any_observed & ~record.observed).sum()

@@ -54,7 +54,8 @@ class Record:
         return self.side_inputs.get("control")
 
     def with_control(self, runs: Array | None) -> "Record":
-        return self if runs is None else replace(self, side_inputs={"control": runs})
+        side_inputs = self.side_inputs if runs is None else {**self.side_inputs, "control": runs}
+        return replace(self, side_inputs=side_inputs)
 
     @property
     def minus_reference(self) -> Array:
@@ -145,8 +146,8 @@ class Method(Generic[S, F]):
         from 0 to 1, such as `ramp` or `step`. The simulation studies measure the power against it.
     findings
         For a test with the option `keep`, the table that a compact result stores.
-    longest
-        `longest(settings)` returns the maximum size of each dimension whose size depends on the
+    max_sizes
+        `max_sizes(settings)` returns the maximum size of each dimension whose size depends on the
         fit, such as `lag`. A lazy result is padded to these sizes, since no fit is known yet.
     takes_uneven_times
         Whether the method accepts times that do not lie on a regular grid.
@@ -167,7 +168,7 @@ class Method(Generic[S, F]):
     validate: Callable[[S], None] | None = None
     looks_for: Callable[[Array], Array] | None = None
     findings: FindingsTable | None = None
-    longest: Callable[[S], Mapping[str, int]] | None = None
+    max_sizes: Callable[[S], Mapping[str, int]] | None = None
     takes_uneven_times: bool = False
 
     @property

@@ -31,7 +31,7 @@ _DRAWS_DTYPE = np.dtype([("draws", float), ("draws_if_short_memory", float)])
 _MAX_VARIANCE_RATIO = 2.0  # between the high-frequency variances of a record and its control
 
 
-def fit_model(y: Array, record: Record, **options: bool) -> NoiseFit:
+def fit_noise_model(y: Array, record: Record, **options: bool) -> NoiseFit:
     """Fit the noise model to `y`. If the record has a control, the spectrum comes from that."""
     noise = fit_noise(y, record.axis, **options)
     if record.control is not None:
@@ -73,7 +73,7 @@ class ModelNull(SeriesNull):
     sources: tuple[NoiseGenerator, ...]  # one for each series
 
     @abstractmethod
-    def largest(self, rng: np.random.Generator, draws: int) -> Array:
+    def max_statistics(self, rng: np.random.Generator, draws: int) -> Array:
         """Simulate `draws` noise records, and return the test's maximum statistic for each."""
 
     @property
@@ -94,7 +94,7 @@ class ModelNull(SeriesNull):
     def shard_size(self) -> int:
         return min(512, shard_size_for(len(self.observed) * len(self.sources)))
 
-    def some(self, rng: np.random.Generator, count: int) -> Array:
+    def draw_many(self, rng: np.random.Generator, count: int) -> Array:
         """Return `count` draws. The field `draws_if_short_memory` is NaN where none was made."""
         null = cached_null(self)
         draws = np.full(count, np.nan, _DRAWS_DTYPE)
@@ -108,7 +108,7 @@ class ModelNull(SeriesNull):
         """Return `count` simulated statistics, computed in groups that fit the CPU's cache."""
         lanes = lanes_for(len(self.observed) * len(self.sources))
         sizes = [min(lanes, count - start) for start in range(0, count, lanes)]
-        return np.concatenate([self.largest(rng, size) for size in sizes])
+        return np.concatenate([self.max_statistics(rng, size) for size in sizes])
 
 
 NullType = TypeVar("NullType", bound=ModelNull)

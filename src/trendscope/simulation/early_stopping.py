@@ -63,7 +63,9 @@ def levels_across(
     A false discovery rate may raise `max_draws`. The lower its level, the more draws it takes to
     resolve, but the fewer series need them.
     """
-    high, low = (multiplicity.level(p, rule, alpha) for p in p_value_interval(exceeding, draws))
+    high, low = (
+        multiplicity.per_test_level(p, rule, alpha) for p in p_value_interval(exceeding, draws)
+    )
     needed = min(_MAX_FDR_DRAWS, math.ceil(_LAST_EXCEEDANCES / high)) if rule == "fdr" else 0
     return LevelRange(low, high, max(max_draws, needed))
 
@@ -86,7 +88,7 @@ class DrawSequence:
         from trendscope.simulation.normals import TableGenerator  # numba is slow to import
 
         pieces = [
-            self.null.some(TableGenerator(np.random.SFC64((*self.seed, k))), DRAWS_PER_SEED)
+            self.null.draw_many(TableGenerator(np.random.SFC64((*self.seed, k))), DRAWS_PER_SEED)
             for k in range(start // DRAWS_PER_SEED, math.ceil(stop / DRAWS_PER_SEED))
         ]
         return np.concatenate(pieces)[start % DRAWS_PER_SEED :][: stop - start]

@@ -10,7 +10,7 @@ from trendscope.core.gaps import count_observed
 from trendscope.core.types import Array
 
 
-def adjust(p: Array, rule: str) -> Array:
+def adjusted_p_values(p: Array, rule: str) -> Array:
     """The adjusted p-values: for each test, the smallest overall level at which it is rejected."""
     n = count_observed(p)
     if rule == "bonferroni":
@@ -24,14 +24,14 @@ def adjust(p: Array, rule: str) -> Array:
     return adjusted
 
 
-def level(p: Array, rule: str, alpha: float) -> float:
+def per_test_level(p: Array, rule: str, alpha: float) -> float:
     """The per-test significance level that rejects exactly the tests that `rule` rejects."""
     n = max(1, count_observed(p))
     if rule == "bonferroni":
         return alpha / n
     if rule == "sidak":
         return float(-np.expm1(np.log1p(-alpha) / n))
-    rejected = int((adjust(p, rule) <= alpha).sum())
+    rejected = int((adjusted_p_values(p, rule) <= alpha).sum())
     return float(alpha * _step_up_thresholds(n, rule)[max(rejected, 1) - 1])
 
 

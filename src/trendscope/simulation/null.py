@@ -49,20 +49,20 @@ class SeriesNull(Null):
     """The null of a single series. A large batch takes only as many draws from it as needed."""
 
     @abstractmethod
-    def some(self, rng: np.random.Generator, count: int) -> Array:
+    def draw_many(self, rng: np.random.Generator, count: int) -> Array:
         """Return `count` draws, with their statistic in the field `draws`."""
 
     def draw(self, rng: np.random.Generator) -> Array:
-        return self.some(rng, self.shard_size)
+        return self.draw_many(rng, self.shard_size)
 
 
-def generator(*seed: int) -> np.random.Generator:
+def seeded_generator(*seed: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
 def draw_shard(null: Null, seed: int, shard: int) -> Array:
     """Draw the shard with this number. The result does not depend on which worker draws it."""
-    draws = null.draw(generator(seed, shard))
+    draws = null.draw(seeded_generator(seed, shard))
     return draws if draws.dtype.names else draws.astype(float)
 
 

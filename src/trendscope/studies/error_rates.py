@@ -14,7 +14,7 @@ import xarray as xr
 from trendscope.core.errors import InputError, suggestion
 from trendscope.core.types import Array
 from trendscope.methods.table import NAMES, method_named
-from trendscope.preparation.steps import checked_steps, prepare
+from trendscope.preparation.steps import prepare, validate_steps
 from trendscope.runner.analysis import run
 from trendscope.runner.settings import WithControl
 from trendscope.simulation.workers import Workers
@@ -38,7 +38,7 @@ def check_case(case: Case, where: str) -> None:
         tests = [name for name in NAMES if method_named(name).looks_for]
         raise InputError(f"`{where}.method` is no test. {suggestion(case.method, tests)}")
     settings = method.settings(case.options, f"{where}.options")
-    checked_steps(case.prepare, f"{where}.prepare")
+    validate_steps(case.prepare, f"{where}.prepare")
     if case.control:
         if not isinstance(settings, WithControl):
             raise InputError(f"{case.method} takes no control. Remove `{where}.control`.")

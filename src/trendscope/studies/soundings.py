@@ -12,7 +12,7 @@ from trendscope.core.files.storage import atomic_write
 from trendscope.core.options import NonNegativeInt, Proportion, TimePoint, checked_arguments
 from trendscope.core.time import calendars
 from trendscope.core.time.axis import Axis
-from trendscope.simulation.null import generator
+from trendscope.simulation.null import seeded_generator
 from trendscope.studies.noise import arma_noise
 
 STATION = "SIMULATED00"
@@ -80,7 +80,7 @@ def simulate_soundings(
     soundings for breaks.
     """
     checked_arguments(simulate_soundings, {k: v for k, v in locals().items() if k != "path"})
-    rng = generator(seed)
+    rng = seeded_generator(seed)
     start, stop = calendars.month_starts(12 * np.array([2000, 2000 + years]))
     times = np.arange(start, stop, np.timedelta64(12, "h"))
     _, mean, break_fraction = np.transpose(list(_LEVELS.values()))

@@ -20,7 +20,7 @@ from trendscope.core.files.provenance import (
 )
 from trendscope.core.files.storage import atomic_write
 from trendscope.core.types import Array
-from trendscope.simulation.null import generator
+from trendscope.simulation.null import seeded_generator
 from trendscope.simulation.workers import Workers
 
 Cell = dict[str, Any]
@@ -37,7 +37,7 @@ def cell_rng(cell: Cell, seed: int, number: int) -> np.random.Generator:
     """The random number generator for one shard of a cell."""
     # `ar2` and `memory` enter the seed only if non-zero, so they do not affect the other cells.
     settings = {key: value for key, value in cell.items() if value or key not in ("ar2", "memory")}
-    return generator(seed, zlib.crc32(canonical_json(settings).encode()), number)
+    return seeded_generator(seed, zlib.crc32(canonical_json(settings).encode()), number)
 
 
 def simulated_shards(simulation: Simulation, cell: Cell, runs: int, seed: int) -> list[Shard]:

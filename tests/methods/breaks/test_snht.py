@@ -9,7 +9,7 @@ from statsmodels.stats.multitest import multipletests
 from statsmodels.tsa.arima_process import arma_acovf
 
 import trendscope as ts
-from trendscope.methods.breaks.contrasts import ContrastVariance, windows
+from trendscope.methods.breaks.contrasts import ContrastVariance, window_statistics
 from trendscope.methods.breaks.huber import sliding_huber
 from trendscope.methods.breaks.scan import update_max_scores
 from trendscope.noise.autoregression import AR
@@ -60,7 +60,7 @@ def test_the_nulls_kernel_gives_the_largest_score(rng, known):
         noise * observed[:, None], 30, contrast.count, variance, np.zeros((4, 5)), best
     )
     for column, largest in zip(noise.T, best, strict=True):
-        sides = windows(np.where(observed, column, np.nan), 30)
+        sides = window_statistics(np.where(observed, column, np.nan), 30)
         scale = variance if known else sides.pooled_variance / sides.effective_count
         assert largest == pytest.approx(np.nanmax(sides.contrast**2 / scale))
 

@@ -7,8 +7,8 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.stats import ks_2samp
 
 import trendscope as ts
-from trendscope.methods.multiscale.grid import _grid
-from trendscope.methods.multiscale.nulls import ComparisonNull
+from trendscope.methods.multiscale.grid import build_grid
+from trendscope.methods.multiscale.published_nulls import ComparisonNull
 from trendscope.methods.multiscale.scan import max_corrected, tiles_for
 from trendscope.simulation.sampler import Sampler
 from trendscope.simulation.workers import Threads
@@ -64,7 +64,7 @@ def test_values_are_the_plain_formula_with_gaps(rng, derivative):
 @pytest.mark.parametrize(("length", "every"), [(359, 1), (100_000, 997)])
 @pytest.mark.parametrize("derivative", [0, 1])
 def test_the_fast_scan_is_the_plain_formula(rng, length, every, derivative):
-    observed, grid = rng.random(length) > 0.1, _grid(length, None, None)[:, ::every]
+    observed, grid = rng.random(length) > 0.1, build_grid(length, None, None)[:, ::every]
     noise = (rng.normal(size=(length, 8)) * observed[:, None]).astype(np.float32)
     corrected = (
         np.abs(textbook_weights(observed, *grid, derivative) @ noise)
@@ -104,7 +104,7 @@ def test_minimal_findings_hold_no_other_of_their_direction(rng):
 
 def test_grids_for_short_long_and_chosen_scales(rng):
     assert ts.trend_test(rng.normal(size=30), draws=100).sizes["interval"] == 30 * 4 + 1
-    assert all(n < _grid(n, None, None).shape[1] < 4 * n for n in (2000, 10_000, 100_000))
+    assert all(n < build_grid(n, None, None).shape[1] < 4 * n for n in (2000, 10_000, 100_000))
     result = ts.trend_test(rng.normal(size=100), half_widths=[7, 20], centres=[30, 50], draws=100)
     assert list(zip(result.centre.values, result.half_width.values, strict=True)) == [
         (30, 7),
@@ -142,7 +142,7 @@ def test_compared_trends_are_the_plain_formula(rng):
 
 @pytest.mark.parametrize("pairs", [None, np.array([[0, 1], [2, 3]])])
 def test_the_null_of_compared_trends_has_the_plain_law(rng, pairs):
-    grid = _grid(100, None, None)
+    grid = build_grid(100, None, None)
     z = rng.normal(size=(3000, 100, 4))
     sums = textbook_weights(np.ones(100), *grid, 0) @ (z - z.mean(axis=1, keepdims=True))
     i, j = np.triu_indices(4, 1) if pairs is None else pairs.T

@@ -20,7 +20,9 @@ from trendscope.core.types import Array
 Run = Callable[[Iterable[Callable[[], Any]], Callable[[int, Any], None]], None]
 
 
-def one_by_one(tasks: Iterable[Callable[[], Any]], receive: Callable[[int, Any], None]) -> None:
+def run_sequentially(
+    tasks: Iterable[Callable[[], Any]], receive: Callable[[int, Any], None]
+) -> None:
     for index, task in enumerate(tasks):
         receive(index, task())
 
@@ -34,14 +36,14 @@ class BlockJob(NamedTuple):
 
 @dataclass
 class BlockStream:
-    run: Run = one_by_one
+    run: Run = run_sequentially
     #: Where finished blocks are kept, under a digest of their content, settings and code.
     folder: Path | None = None
     #: The prefix of the lines that log progress. If it is empty, none are written.
     name: str = ""
     used: set[Path] = field(default_factory=set)
 
-    def through(
+    def run_jobs(
         self,
         action: str,
         jobs: Iterable[BlockJob],

@@ -173,7 +173,7 @@ class Axis:
         if not self.dated:
             return None
         if not self.is_even:
-            return (len(self) - 1) / self.exactly_elapsed[-1]
+            return (len(self) - 1) / self.actual_elapsed[-1]
         year = calendars.year_length(self.times) * DAY
         units_per_year = {"month": 12, "second": year, "microsecond": 1e6 * year}
         return units_per_year[self.step.unit] / self.step.size
@@ -184,7 +184,7 @@ class Axis:
         return self.positions * (1 / self.per_year if self.per_year else self.step.size)
 
     @cached_property
-    def exactly_elapsed(self) -> Array:
+    def actual_elapsed(self) -> Array:
         """Like `elapsed`, but from the actual times, unless those only label regular periods."""
         if self.is_even and (self.step.unit != "month" or np.ptp(self.fields.day) <= 3):
             return self.elapsed

@@ -26,7 +26,7 @@ def regular(data: xr.DataArray) -> xr.DataArray:
     series_count = data.size // len(axis) if in_memory(data) else 1
     require_fillable_axis(axis, axis.positions, series_count)
     limits.require_dense(length * series_count, len(axis) * series_count)
-    return place_on_axis(data, axis.positions, every_time(axis, length))
+    return place_on_axis(data, axis.positions, regular_times(axis, length))
 
 
 def require_fillable_axis(axis: Axis, positions: Array, series_count: int) -> None:
@@ -61,7 +61,7 @@ def place_on_axis(data: xr.DataArray, positions: Array, times: Array) -> xr.Data
     return numbered.reindex(time=grid).assign_coords(time=times)
 
 
-def every_time(axis: Axis, length: int) -> Array:
+def regular_times(axis: Axis, length: int) -> Array:
     """Return the `length` times of the regular axis. Those that `axis` has are kept exactly."""
     counts = axis.counts(axis.step.unit)[0] + np.arange(length) * axis.step.size
     if not axis.dated:
@@ -80,7 +80,7 @@ def every_time(axis: Axis, length: int) -> Array:
     return times
 
 
-def stamped_at_start(data: xr.DataArray) -> xr.DataArray:
+def dated_at_period_start(data: xr.DataArray) -> xr.DataArray:
     """Date monthly and yearly values at their first day, so that two providers' records align."""
     axis = Axis(data["time"].values)
     if axis.step.unit != "month":

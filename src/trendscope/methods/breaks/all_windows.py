@@ -11,7 +11,7 @@ import numpy as np
 from trendscope.core.gaps import pad_ends
 from trendscope.core.types import Array
 from trendscope.methods.breaks import contrasts
-from trendscope.noise.cosines import binned_squared_cosines
+from trendscope.noise.cosines import spectral_window
 from trendscope.preparation.splits import split_gains
 from trendscope.runner.noise_model import ModelNull
 
@@ -59,7 +59,7 @@ class AllWindowsNull(ModelNull):
         spectrum, length = self.sources[0].spectrum, self.sources[0].noise.length
         offset = np.arange(length) - length // 2
         weights = np.sign(offset) * (np.abs(offset) <= np.c_[self.widths])
-        shares = binned_squared_cosines(weights.T)
+        shares = spectral_window(weights.T)
         deviation = spectrum.deviation(shares, _TYPICAL_CRITICAL_Z + self.penalties)
         return deviation**2 / (shares @ spectrum.mean)
 
@@ -94,7 +94,7 @@ class AllWindowsNull(ModelNull):
             differences[k] = d[width:-width]
         return scores, differences
 
-    def largest(self, rng: np.random.Generator, draws: int) -> Array:
+    def max_statistics(self, rng: np.random.Generator, draws: int) -> Array:
         from trendscope.methods.breaks.scan import update_max_scores
 
         widest, length = self.widths[-1], len(self.observed)

@@ -61,7 +61,7 @@ def window_counts(observed: Array, window: int) -> Array:
     return np.where((count >= max(2, MIN_COVERAGE * window)).all(axis=0), count, np.nan)
 
 
-def windows(y: Array, window: int, robust: bool = False) -> WindowStatistics:
+def window_statistics(y: Array, window: int, robust: bool = False) -> WindowStatistics:
     """Return each window's mean and variance, or if `robust` its Huber location and squared MAD."""
     observed = ~np.isnan(y)
     mean = y[observed].mean()  # Subtracted first, so that the sums of squares keep their precision.

@@ -6,49 +6,49 @@ import numpy as np
 from matplotlib import colormaps
 
 from trendscope.presentation import batch_figures, break_figures, noise_figures, timeline
-from trendscope.presentation.canvas import Canvas, short
+from trendscope.presentation.canvas import Canvas, shorten
 from trendscope.presentation.style import (
-    INK,
-    PALE,
-    UP,
+    BLACK,
+    LIGHT_GREY,
+    RED,
     Drawing,
     Figures,
-    legend,
-    line,
-    panels,
+    add_legend,
+    plot_line,
+    plot_thumbnail,
+    stacked_panels,
     swatches,
-    thumbnail,
 )
 from trendscope.presentation.views import ResultView, SeriesView
 
 
 def _draw_snht(view: SeriesView) -> Iterator[Drawing]:
     """Yield the figure of one series' breaks, score and adjustment, and then that of its noise."""
-    figure, axes = panels([2.0, 1.4, 1.4])
+    figure, axes = stacked_panels([2.0, 1.4, 1.4])
     series_ax, score_ax, mean_ax = axes
     values = view.get("scatter", view.values)
-    break_figures.levels(series_ax, view, values, ...)
-    title = timeline.subject(view)
-    if reference := view.whole.result.attrs.get("reference"):
-        title += f", less {short(reference)}"
+    break_figures.plot_levels(series_ax, view, values, ...)
+    title = timeline.panel_title(view)
+    if reference := view.parent.result.attrs.get("reference"):
+        title += f", less {shorten(reference)}"
     series_ax.set(title=f"{title}: scatter" if "scatter" in view else title, ylabel=view.unit())
-    score = line(score_ax, view["score"], color=INK, linewidth=0.8)
-    threshold = score_ax.axhline(view["critical_value"], color=UP, linestyle="--")
-    legend(score_ax, {"score": score, "threshold": threshold})
+    score = plot_line(score_ax, view["score"], color=BLACK, linewidth=0.8)
+    threshold = score_ax.axhline(view["critical_value"], color=RED, linestyle="--")
+    add_legend(score_ax, {"score": score, "threshold": threshold})
     score_ax.set(title="Score", ylim=(0, None))
     window = int(view["window"]) if view.settings.window else max(2, len(view.axis) // 20)
     level = view["segment_level"]
     adjustment = level[-1] - level if "scatter" in view else view["adjustment"]
-    break_figures.before_and_after(mean_ax, view, values, adjustment, window)
+    break_figures.plot_adjustment(mean_ax, view, values, adjustment, window)
     mean_ax.set_ylabel(view.unit())
-    timeline.finish(axes, view)
+    timeline.add_dates_and_events(axes, view)
     yield Drawing(
         "breaks",
         figure,
         "(a) The series, with its level between breaks. (b) The score against its threshold. "
         "(c) The running mean before and after adjustment.",
     )
-    yield from noise_figures.by_time_scale(view)
+    yield from noise_figures.draw_spectrum(view)
 
 
 def _draw_score_map(results: ResultView) -> Drawing | None:
@@ -56,49 +56,51 @@ def _draw_score_map(results: ResultView) -> Drawing | None:
 
     A batch that is too large for that, or that has kept only its findings, gets a plot of shifts.
     """
-    if len(results) > break_figures.MOST_ROWS or results.only_findings:
-        return batch_figures.shifts(results)
+    if len(results) > break_figures.MAX_ROWS or results.only_findings:
+        return batch_figures.draw_shifts(results)
     views = list(results)
-    if "level" in results.mapped:  # Low pressures go on top, as in the atmosphere.
+    if "level" in results.batch_dims:  # Low pressures go on top, as in the atmosphere.
         views.sort(key=lambda view: view.labels["level"])
     figure = Canvas(1.6 + max(0.3 * min(len(views), 16), 0.16 * len(views)))
     ax = figure.subplots()
     starts = np.unique(np.linspace(0, len(views[0].axis), 1200, endpoint=False).astype(int))
     ratio = [np.fmax.reduceat(view["score"] / view["critical_value"], starts) for view in views]
     extent = (-0.5, len(views[0].axis) - 0.5, len(views) - 0.5, -0.5)
-    colours = colormaps["Blues"].with_extremes(bad=PALE)
+    colours = colormaps["Blues"].with_extremes(bad=LIGHT_GREY)
     image = ax.imshow(
         ratio, colours, vmin=0, vmax=3, aspect="auto", interpolation="nearest", extent=extent
     )
     figure.colorbar(image, label="score / threshold", extend="max", fraction=0.04, pad=0.02)
     shifts = np.column_stack([view["shift"] for view in views])
     break_figures.mark_shifts(ax, shifts, [view.name for view in views])
-    legend(ax, swatches({"no score": PALE}))
-    timeline.mark_rows(ax, views[0], [view.events() for view in views])
+    add_legend(ax, swatches({"no score": LIGHT_GREY}))
+    timeline.add_dates_and_row_events(ax, views[0], [view.events() for view in views])
     caption = "Each series' score over its threshold, with its breaks."
     return Drawing("scores", figure, caption, "scores")
 
 
 SNHT = Figures(
     _draw_snht,
-    lambda ax, view: thumbnail(ax, view, view.get("scatter", view.values), view["segment_level"]),
+    lambda ax, view: plot_thumbnail(
+        ax, view, view.get("scatter", view.values), view["segment_level"]
+    ),
     batch=_draw_score_map,
 )
 
 
 def _draw_whole_series(view: SeriesView) -> Iterator[Drawing]:
-    figure, axes = panels([2.0, 1.4])
-    break_figures.levels(axes[0], view, view.values, ...)
-    axes[0].set(title=timeline.subject(view), ylabel=view.unit())
-    handles = {"score": line(axes[1], view["score"], color=INK, linewidth=0.8)}
+    figure, axes = stacked_panels([2.0, 1.4])
+    break_figures.plot_levels(axes[0], view, view.values, ...)
+    axes[0].set(title=timeline.panel_title(view), ylabel=view.unit())
+    handles = {"score": plot_line(axes[1], view["score"], color=BLACK, linewidth=0.8)}
     if view.settings.test in ("alexandersson", "pettitt"):  # Only these are a curve's maximum.
-        handles["threshold"] = axes[1].axhline(view["critical_value"], color=UP, linestyle="--")
-    legend(axes[1], handles)
+        handles["threshold"] = axes[1].axhline(view["critical_value"], color=RED, linestyle="--")
+    add_legend(axes[1], handles)
     axes[1].set_title("Partial sums" if view.settings.test == "buishand" else "Score")
-    timeline.finish(axes, view)
+    timeline.add_dates_and_events(axes, view)
     caption = "(a) The series and its level. (b) The test's curve over the dates of a break."
     yield Drawing("break", figure, caption)
-    yield from noise_figures.by_time_scale(view)
+    yield from noise_figures.draw_spectrum(view)
 
 
-HOMOGENEITY_TEST = Figures(_draw_whole_series, SNHT.glance, batch=batch_figures.shifts)
+HOMOGENEITY_TEST = Figures(_draw_whole_series, SNHT.draw_thumbnail, batch=batch_figures.draw_shifts)

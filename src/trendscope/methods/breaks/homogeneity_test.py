@@ -27,7 +27,7 @@ from trendscope.runner.results.break_variables import (
     adjusted_outcome,
     break_outcome,
     break_variables,
-    map_outcome,
+    map_summary,
 )
 from trendscope.runner.results.variables import NOISE, VERDICT, Variable, detectable_variable
 from trendscope.runner.settings import (
@@ -156,11 +156,11 @@ def _fit(record: Record, settings: Settings) -> Fit:
         require_values(record.minus_reference, 10)
         return Fit(None)
     require_values(record.minus_reference, noise_model.FEWEST_VALUES)
-    return Fit(noise_model.fit_model(record.minus_reference, record, expect_step=True))
+    return Fit(noise_model.fit_noise_model(record.minus_reference, record, expect_step=True))
 
 
 def _noise_generator(record: Record, settings: Settings, noise: NoiseFit) -> NoiseGenerator:
-    return NoiseGenerator.on(record.axis, noise, short_memory=settings.noise == "ar")
+    return NoiseGenerator.for_axis(record.axis, noise, short_memory=settings.noise == "ar")
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> Null:
@@ -201,7 +201,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pendi
             breaks = _describe_break(y, date, model, null, signed_statistic, settings.confidence)
         else:
             breaks = break_outcome(segment_levels(y, []), [])
-        breaks |= map_outcome(record, breaks) | adjusted_outcome(record, breaks["adjustment"])
+        breaks |= map_summary(record, breaks) | adjusted_outcome(record, breaks["adjustment"])
         sign = whole_series.sign_of(test)
         low, high = sorted([sign * null.low, sign * null.high])
         with_textbook_sign = {
@@ -293,5 +293,5 @@ METHOD = Method(
     validate=_validate,
     looks_for=step,
     findings=FINDINGS,
-    longest=lambda settings: {"lag": HIGHEST_ORDER},
+    max_sizes=lambda settings: {"lag": HIGHEST_ORDER},
 )

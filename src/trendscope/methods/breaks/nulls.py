@@ -9,9 +9,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.methods.breaks.contrasts import ContrastVariance, window_counts, windows
+from trendscope.methods.breaks.contrasts import ContrastVariance, window_counts, window_statistics
 from trendscope.noise.autoregression import AR
-from trendscope.noise.cosines import binned_squared_cosines
+from trendscope.noise.cosines import spectral_window
 from trendscope.runner.noise_model import ModelNull
 from trendscope.simulation.null import Null, lanes_for, shard_size_for
 
@@ -70,7 +70,7 @@ class RobustSnhtNull(Null):
         """Score all draws as one long series, and drop the scores whose windows span two draws."""
         noise = rng.standard_normal((self.shard_size, len(self.observed)))
         noise[:, ~self.observed] = np.nan
-        stats = windows(noise.ravel(), self.window, robust=True)
+        stats = window_statistics(noise.ravel(), self.window, robust=True)
         score = stats.effective_count * stats.contrast**2 / stats.pooled_variance
         return np.nanmax(score.reshape(noise.shape)[:, self.window : -self.window], axis=1)
 
@@ -92,14 +92,14 @@ class ModelSnhtNull(ModelNull):
         """The weight of each frequency bin in a mid-record contrast, scaled to variance 1."""
         (source,) = self.sources
         offset = np.arange(source.noise.length) - source.noise.length // 2
-        shares = binned_squared_cosines(np.sign(offset) * (np.abs(offset) <= self.window))
+        shares = spectral_window(np.sign(offset) * (np.abs(offset) <= self.window))
         return shares / (shares @ source.spectrum.mean)
 
     @cached_property
     def _count(self) -> Array:
         return window_counts(self.observed, self.window)
 
-    def largest(self, rng: np.random.Generator, draws: int) -> Array:
+    def max_statistics(self, rng: np.random.Generator, draws: int) -> Array:
         from trendscope.methods.breaks.scan import update_max_scores
 
         noise = self.sources[0].draw(rng, draws).astype(float)

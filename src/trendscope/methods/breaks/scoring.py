@@ -72,7 +72,7 @@ class Scores:
             return NullDistribution(self.draws, settings.alpha).p_value(self.score)
         if settings.threshold:
             return np.full(len(self.score), np.nan)
-        return multiplicity.adjust(self._pointwise_p(), settings.correction)
+        return multiplicity.adjusted_p_values(self._pointwise_p(), settings.correction)
 
     def verdict(self, adjusted_p: Array, settings: Settings, alpha: float) -> Outcome:
         """Return the test of the largest score at level `alpha`, as result variables."""
@@ -82,7 +82,9 @@ class Scores:
             return verdict | {"adjusted_p": adjusted_p}
         critical = settings.threshold
         if not critical:
-            pointwise_alpha = multiplicity.level(self._pointwise_p(), settings.correction, alpha)
+            pointwise_alpha = multiplicity.per_test_level(
+                self._pointwise_p(), settings.correction, alpha
+            )
             critical = NormalDist().inv_cdf(pointwise_alpha / 2) ** 2
         return {
             "statistic": self.score[peak],

@@ -33,7 +33,7 @@ from trendscope.runner.results.break_variables import (
     MAP_VARIABLES,
     adjusted_outcome,
     break_variables,
-    map_outcome,
+    map_summary,
 )
 from trendscope.runner.results.variables import NOISE, VERDICT, Variable, detectable_variable
 from trendscope.runner.settings import Keep
@@ -180,7 +180,7 @@ def _window_in_samples(record: Record, settings: Settings) -> int:
 def _has_too_many_ties(y: Array, window: int) -> bool:
     """Return whether one value is too common for the robust score, or any window's MAD is 0."""
     tied_fraction = np.unique(y[~np.isnan(y)], return_counts=True)[1].max() / count_observed(y)
-    stats = contrasts.windows(y, window, robust=True)
+    stats = contrasts.window_statistics(y, window, robust=True)
     has_zero_mad = (stats.variance == 0) & (stats.size > 0)
     return tied_fraction > _MAX_TIED_FRACTION or bool(has_zero_mad.any())
 
@@ -231,7 +231,7 @@ def _fit(record: Record, settings: Settings) -> Fit:
     if _uses_noise_model(settings):
         y = _clip_if_robust(y, window, settings)
         skewed = settings.change == "spread"
-        noise = noise_model.fit_model(y, record, expect_step=True, keep_innovations=skewed)
+        noise = noise_model.fit_noise_model(y, record, expect_step=True, keep_innovations=skewed)
         return Fit(window, slope, noise=noise)
     if settings.noise != "ar":
         return Fit(window, slope)
@@ -245,12 +245,12 @@ def _fit(record: Record, settings: Settings) -> Fit:
 
 
 def _one_window_null(record: Record, noise: NoiseFit, window: int) -> ModelSnhtNull:
-    source = NoiseGenerator.on(record.axis, noise)
+    source = NoiseGenerator.for_axis(record.axis, noise)
     return ModelSnhtNull(~np.isnan(record.minus_reference), (source,), window)
 
 
 def _all_windows_null(record: Record, settings: Settings, noise: NoiseFit) -> AllWindowsNull:
-    source = NoiseGenerator.on(record.axis, noise, short_memory=settings.noise == "ar")
+    source = NoiseGenerator.for_axis(record.axis, noise, short_memory=settings.noise == "ar")
     return AllWindowsNull(~np.isnan(record.minus_reference), (source,))
 
 
@@ -280,7 +280,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
         all_windows = _all_windows_null(record, settings, fit.noise)
         scores, contrast, window = scoring.score_all_windows(y, all_windows, draws)
     else:
-        stats = contrasts.windows(y, window, settings.robust)
+        stats = contrasts.window_statistics(y, window, settings.robust)
         contrast = stats.contrast
         if fit.noise:
             null = _one_window_null(record, fit.noise, window)
@@ -304,7 +304,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
             outcome |= description.short_memory_outcome(
                 y, scores.if_short_memory, breaks["is_break"], window, settings, alpha
             )
-        outcome |= map_outcome(record, breaks)
+        outcome |= map_summary(record, breaks)
         critical = np.nan if settings.threshold else verdict["critical_value"]
         return outcome | {
             "window": window,
@@ -338,10 +338,10 @@ def _detectable_step(
     with_step = noise + size * (observed.cumsum() > observed.sum() / 2)
     if settings.window:  # With all windows, the outliers are clipped already.
         with_step = _clip_if_robust(with_step, window, settings)
-    refit = noise_model.fit_model(with_step, record, expect_step=True)
+    refit = noise_model.fit_noise_model(with_step, record, expect_step=True)
     if scores.all_windows:
         return max(size, _all_windows_null(record, settings, refit).detectable(critical))
-    spectrum = NoiseGenerator.on(record.axis, refit).spectrum
+    spectrum = NoiseGenerator.for_axis(record.axis, refit).spectrum
     return max(size, contrasts.detectable_shift(observed, window, spectrum, critical))
 
 
@@ -411,7 +411,7 @@ METHOD = Method(
     check=_check,
     looks_for=step,
     findings=FINDINGS,
-    longest=lambda settings: {
+    max_sizes=lambda settings: {
         "lag": HIGHEST_ORDER if _uses_noise_model(settings) else settings.max_order or 0
     },
     coords=lambda record, settings: (

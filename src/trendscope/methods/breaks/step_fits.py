@@ -7,9 +7,9 @@ import numpy as np
 
 from trendscope.core.gaps import count_observed
 from trendscope.core.types import Array
-from trendscope.formulas.steps import influence, peaks, segment_levels
-from trendscope.methods.breaks.contrasts import ContrastVariance, windows
-from trendscope.noise.autoregression import AR, Stationary, best_fit
+from trendscope.formulas.steps import huber_influence, peaks, segment_levels
+from trendscope.methods.breaks.contrasts import ContrastVariance, window_statistics
+from trendscope.noise.autoregression import AR, Stationary, fit_autoregression
 from trendscope.preparation.smoothing import running_median
 from trendscope.preparation.splits import split_gains
 
@@ -31,7 +31,7 @@ def date_peaks(y: Array, peak_times: list[int], window: int, robust: bool) -> di
         nearby = y[peak - window : peak + window + 1]
         if robust:
             level = segment_levels(nearby, [window], robust)
-            nearby = level + influence(nearby - level)
+            nearby = level + huber_influence(nearby - level)
         offset = np.arange(len(nearby)) - window
         allowed = np.abs(offset) <= window // 2
         if peak == min(peak_times) and peak < first_scored + window // 2:
@@ -47,13 +47,13 @@ def date_peaks(y: Array, peak_times: list[int], window: int, robust: bool) -> di
 def step_residuals(y: Array, breaks: list[int], robust: bool) -> Array:
     """Return the residuals from the segments' levels, clipped as in Huber's fit if `robust`."""
     residuals = y - segment_levels(y, breaks, robust)
-    return influence(residuals) if robust else residuals
+    return huber_influence(residuals) if robust else residuals
 
 
 def clip_outliers(y: Array, window: int) -> Array:
     """Return the series with Huber's influence function applied about a running median."""
     level = running_median(y, 2 * window + 1)
-    return level + influence(y - level)
+    return level + huber_influence(y - level)
 
 
 def fit_ar_without_steps(y: Array, window: int, max_order: int, robust: bool) -> AR:
@@ -63,12 +63,12 @@ def fit_ar_without_steps(y: Array, window: int, max_order: int, robust: bool) ->
     are removed at first, and weak ones are put back until those that remain are significant under
     the fit. Each removed step counts as two fitted parameters, its size and its date.
     """
-    stats = windows(y, window, robust)
+    stats = window_statistics(y, window, robust)
     variance = ContrastVariance(~np.isnan(y), window)
     dates = date_peaks(y, peaks(stats.contrast**2 * stats.effective_count, window), window, robust)
     while True:
         residuals = step_residuals(y, list(dates), robust)
-        model = best_fit(residuals, max_order, spent=1 + 2 * len(dates))
+        model = fit_autoregression(residuals, max_order, n_fitted=1 + 2 * len(dates))
         if len(dates) == 1 or model.variance <= 0:
             return model
         scores = stats.contrast**2 / variance.under(model)
@@ -115,7 +115,7 @@ def fit_slope(y: Array, window: int) -> float:
     slope = fit_trend_and_steps(y, breaks, white_noise)[0]
     while True:
         residuals = step_residuals(y - slope * times, breaks, robust=False)
-        stats = windows(residuals, window)
+        stats = window_statistics(residuals, window)
         peak = int(np.nanargmax(stats.contrast**2 * stats.effective_count))
         (date,) = date_peaks(residuals, [peak], window, robust=False)
         if date in breaks:
@@ -123,7 +123,9 @@ def fit_slope(y: Array, window: int) -> float:
         breaks = sorted([*breaks, date])
         new_slope = fit_trend_and_steps(y, breaks, white_noise)[0]
         residuals = step_residuals(y - new_slope * times, breaks, robust=False)
-        model = best_fit(residuals, min(5, count_observed(y) // 10), spent=2 + 2 * len(breaks))
+        model = fit_autoregression(
+            residuals, min(5, count_observed(y) // 10), n_fitted=2 + 2 * len(breaks)
+        )
         _, shifts, errors = fit_trend_and_steps(y, breaks, model)
         new = breaks.index(date)
         if abs(shifts[new]) <= _CLEAR_STEP * errors[new] or len(breaks) > _MAX_STEPS_WITH_TREND:

@@ -79,7 +79,7 @@ class WholeSeriesNull(ModelNull):
 
     test: Test
 
-    def largest(self, rng: np.random.Generator, draws: int) -> Array:
+    def max_statistics(self, rng: np.random.Generator, draws: int) -> Array:
         (source,) = self.sources
         times = np.flatnonzero(self.observed)
         noise = source.draw(rng, draws)[times].astype(float)

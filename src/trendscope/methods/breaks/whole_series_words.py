@@ -19,25 +19,27 @@ TESTS = {
 
 def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     """Return the summary of one series, whose findings are `rows`."""
-    subject = break_words.tested(view)
+    subject = break_words.tested_series_name(view)
     _, symbol = TESTS[view.settings.test]
     statistic = (
-        f"{symbol} = {w.amount(view['statistic'])}, against a critical value of "
-        f"{w.amount(view['critical_value'])}."
+        f"{symbol} = {w.format_value(view['statistic'])}, against a critical value of "
+        f"{w.format_value(view['critical_value'])}."
     )
     if not rows:
         caveat = ""
         alpha = view.get("alpha_per_series", view.settings.alpha)
         if view.get("p_value_if_short_memory", 1) <= alpha:
-            (date,) = view.place(np.array([view["break_time"]]))
+            (date,) = view.sample_indices(np.array([view["break_time"]]))
             caveat = noise_words.if_short_memory(f"a step from {view.axis.label(date)}.")
-        power = w.would_be_found(view["detectable"], "A step of {} in mid-record", view.unit())
-        return Statement(w.nothing_found(view, f"break in {subject}"), power, [statistic, caveat])
+        power = w.power_sentence(view["detectable"], "A step of {} in mid-record", view.unit())
+        return Statement(
+            w.not_significant_sentence(view, f"break in {subject}"), power, [statistic, caveat]
+        )
     return Statement(
-        f"The level of {subject} was not constant{w.during(view)} "
-        f"({w.p_text(view, view['p_value'])}).",
-        break_words.largest(view, rows),
-        [statistic, w.remarks(rows).strip()],
+        f"The level of {subject} was not constant{w.record_period_phrase(view)} "
+        f"({w.format_p_value(view, view['p_value'])}).",
+        break_words.describe_largest_shift(view, rows),
+        [statistic, w.finding_notes(rows).strip()],
         "The test looks for one break. A trend, or several breaks, would be shown as one.",
     )
 
@@ -47,11 +49,11 @@ def paragraph(view: SeriesView[Settings]) -> str:
     if view.settings.noise == "independent":
         noise = "The null was that of independent normal values."
     else:
-        noise = noise_words.model_text(view)
+        noise = noise_words.describe_model(view)
     return (
         f"We tested the whole series for one break with {TESTS[view.settings.test][0]}. {noise} "
-        f"{w.simulation(view)} of the statistic. The date has a "
-        f"{w.percent(view.settings.confidence)} likelihood-ratio interval."
+        f"{w.critical_value_clause(view)} of the statistic. The date has a "
+        f"{w.format_percent(view.settings.confidence)} likelihood-ratio interval."
     )
 
 

@@ -20,33 +20,33 @@ _CORRECTIONS = {
 
 def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     """Return the summary of one series, whose findings are `rows`."""
-    subject = break_words.tested(view)
+    subject = break_words.tested_series_name(view)
     is_haimberger = view.settings.noise == "haimberger"
     is_spread = view.settings.change == "spread"
     if not rows and is_haimberger:
         return Statement(f"No score of {subject} passed the threshold.")
     if not rows:
         sought = f"break in the scatter of {subject}" if is_spread else f"break in {subject}"
-        power = w.would_be_found(view.get("detectable", np.nan), "A step of {}", view.unit())
-        return Statement(w.nothing_found(view, sought), power, _short_memory_steps(view))
+        power = w.power_sentence(view.get("detectable", np.nan), "A step of {}", view.unit())
+        return Statement(w.not_significant_sentence(view, sought), power, _short_memory_steps(view))
     if is_haimberger:
         evidence = "by Haimberger's score, which has no error rate"
     else:
-        evidence = w.p_text(view, view["p_value"])
+        evidence = w.format_p_value(view, view["p_value"])
     meaning = (
         "There was no reference, and one record alone cannot tell a change of instrument or site "
         "from a real step, as of climate."
     )
-    if view.whole.result.attrs.get("reference"):
+    if view.parent.result.attrs.get("reference"):
         meaning = (
             "This is a test against a reference, so a break points to an instrument or a site: "
             "this one, or the reference's."
         )
     return Statement(
         f"The {'standard deviation' if is_spread else 'level'} of {subject} shifted "
-        f"{w.times(len(rows))}{w.during(view)} ({evidence}).",
-        break_words.largest(view, rows),
-        [w.remarks(rows).strip(), *_short_memory_steps(view)],
+        f"{w.format_occurrences(len(rows))}{w.record_period_phrase(view)} ({evidence}).",
+        break_words.describe_largest_shift(view, rows),
+        [w.finding_notes(rows).strip(), *_short_memory_steps(view)],
         meaning,
     )
 
@@ -56,12 +56,12 @@ def _short_memory_steps(view: SeriesView[Settings]) -> list[str]:
     if not np.any(view.get("break_if_short_memory", 0)):
         return []
     steps = []
-    for date in view.where("break_if_short_memory")[0]:
+    for date in view.true_indices("break_if_short_memory")[0]:
         size = float(f"{view['contrast'][date]:.2g}")
-        size_text = "" if np.isnan(size) else f"of about {w.amount(size, view.unit(), '+')} "
+        size_text = "" if np.isnan(size) else f"of about {w.format_value(size, view.unit(), '+')} "
         steps.append(f"{size_text}from {view.axis.label(date)}")
-    remark = noise_words.if_short_memory(f"a step {w.joined(steps)}.")
-    if "reference" not in view.whole.result.attrs:
+    remark = noise_words.if_short_memory(f"a step {w.join_with_and(steps)}.")
+    if "reference" not in view.parent.result.attrs:
         remark += (
             " One record alone cannot tell such a step from a slow swing of its own, as of "
             "climate. That takes a `reference`, or neighbours."
@@ -75,8 +75,8 @@ def paragraph(view: SeriesView[Settings]) -> str:
     location = "Huber's location (k = 1.5)" if settings.robust else "the mean"
     in_scatter = _IN_SCATTER if settings.change == "spread" else ""
     detrended = ", once a linear trend was removed" if settings.remove_trend else ""
-    confidence = w.percent(settings.confidence)
-    noise = noise_words.model_text(view)
+    confidence = w.format_percent(settings.confidence)
+    noise = noise_words.describe_model(view)
     score = {
         "auto": f"Its square was divided by its expected variance. {noise}"[:-1],  # no full stop
         "ar": "Its square was divided by its exact variance under an autoregressive model",
@@ -91,7 +91,9 @@ def paragraph(view: SeriesView[Settings]) -> str:
     if settings.threshold:
         threshold = f"The threshold was {settings.threshold:g}"
     elif settings.correction == "max":
-        threshold = f"{w.simulation(view)} of the largest score, with the record's own gaps"
+        threshold = (
+            f"{w.critical_value_clause(view)} of the largest score, with the record's own gaps"
+        )
     else:
         threshold = (
             f"The threshold at level {settings.alpha:g}, {view['critical_value']:.2f}, follows "

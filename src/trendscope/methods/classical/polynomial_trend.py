@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 
 from trendscope.core.options import Alpha, Degree
 from trendscope.core.types import Data
-from trendscope.formulas.degree import by_information, by_rank_test
+from trendscope.formulas.degree import degree_by_bic, degree_by_rank_test
 from trendscope.preparation.smoothing import polynomial
 from trendscope.runner.analysis import run
 from trendscope.runner.diagnostics import residual_checks
@@ -78,9 +78,9 @@ def _decide(record: Record, settings: Settings, fit: None, draws: None) -> Outco
     y, degree = record.values, settings.degree
     require_values(y, 4)
     if degree == "auto":
-        degree = by_information(y, settings.max_degree)
+        degree = degree_by_bic(y, settings.max_degree)
     elif degree == "rank_test":
-        degree = by_rank_test(y, settings.max_degree, settings.alpha)
+        degree = degree_by_rank_test(y, settings.max_degree, settings.alpha)
     curve = polynomial(y, degree)
     coefficients = curve.convert(kind=Polynomial, domain=(0, len(y) - 1)).coef
     coefficients = np.pad(coefficients, (0, degree + 1 - len(coefficients)))
@@ -110,7 +110,7 @@ METHOD = Method(
     no_fit,
     _decide,
     check=_check,
-    longest=lambda settings: {
+    max_sizes=lambda settings: {
         "power": 1 + (settings.degree if isinstance(settings.degree, int) else settings.max_degree)
     },
 )

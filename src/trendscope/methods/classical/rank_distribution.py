@@ -15,7 +15,7 @@ from trendscope.noise.cosines import bins_for
 from trendscope.noise.spectrum import NoiseFit
 from trendscope.noise.synthesis import NoiseGenerator
 from trendscope.runner.method import Record
-from trendscope.runner.noise_model import fit_model
+from trendscope.runner.noise_model import fit_noise_model
 
 _MAX_TAU = 0.999  # keeps the t statistic of a strictly monotone series finite
 
@@ -42,7 +42,7 @@ def _standardised_ranks(values: np.ndarray) -> np.ndarray:
 def fit_rank_noise(record: Record) -> NoiseFit:
     """Fit the noise model to the series' ranks. Each run of a control is ranked separately."""
     control = None if record.control is None else _standardised_ranks(record.control)
-    return fit_model(_standardised_ranks(record.values)[:, 0], record.with_control(control))
+    return fit_noise_model(_standardised_ranks(record.values)[:, 0], record.with_control(control))
 
 
 class ModelDistribution:
@@ -53,7 +53,7 @@ class ModelDistribution:
     """
 
     def __init__(self, record: Record, noise: NoiseFit, short_memory: bool = False) -> None:
-        self.source = NoiseGenerator.on(record.axis, noise, short_memory)
+        self.source = NoiseGenerator.for_axis(record.axis, noise, short_memory)
         index = np.arange(len(record.axis))
         weights = record.observed * (index - index[record.observed].mean())
         weights /= np.linalg.norm(weights)

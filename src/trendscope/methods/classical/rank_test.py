@@ -18,7 +18,7 @@ from trendscope.methods.classical.rank_distribution import (
     RankDistribution,
     fit_rank_noise,
 )
-from trendscope.noise.autoregression import best_fit
+from trendscope.noise.autoregression import fit_autoregression
 from trendscope.noise.spectrum import NoiseFit
 from trendscope.preparation.smoothing import polynomial
 from trendscope.runner import noise_model
@@ -129,7 +129,9 @@ def _variance_factor(y: Array) -> float:
     if np.nanstd(residuals) < 1e-9 * n:  # strictly monotone: there is no noise to correlate
         return 1.0
     # The line uses two degrees of freedom. Two more allow for the Yule-Walker estimate's bias.
-    model = best_fit(residuals, min(40, n // 10), fewest=1, price=np.log(n), spent=4)
+    model = fit_autoregression(
+        residuals, min(40, n // 10), min_order=1, penalty=np.log(n), n_fitted=4
+    )
     weights = np.where(observed, t - t[observed].mean(), 0)
     return model.variance_of(weights) / (model.autocovariance(1)[0] * (weights @ weights))
 
@@ -155,7 +157,7 @@ def _outcome(record: Record, classical: Kendall, null: RankDistribution, alpha: 
     The slope is the median of the slopes between all n pairs of samples. The ends of its interval
     are order statistics of those slopes, and lie the critical value of S apart (Sen 1968).
     """
-    times, values = record.axis.exactly_elapsed[record.observed], record.values[record.observed]
+    times, values = record.axis.actual_elapsed[record.observed], record.values[record.observed]
     critical_z = null.classical_z(NormalDist().inv_cdf(1 - alpha / 2))
     critical_s = critical_z * np.sqrt(classical.variance)
     n = classical.pairs
@@ -174,7 +176,7 @@ def _outcome(record: Record, classical: Kendall, null: RankDistribution, alpha: 
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
-    residuals = record.values - outcome["slope"] * record.axis.exactly_elapsed
+    residuals = record.values - outcome["slope"] * record.axis.actual_elapsed
     independent = settings.noise == "independent"
     remedy = "Use `noise: auto`."
     checks = residual_checks.check_residuals(
@@ -195,7 +197,9 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         null = ModelDistribution(record, fit_rank_noise(record))
         classical_z = outcome["statistic"] * np.sqrt(outcome["variance_factor"])
         p_value = normal_p_value(null.adjusted_z(classical_z))
-        long_memory = null.source.spectrum.chance_of_long_memory > noise_model.LONG_MEMORY_THRESHOLD
+        long_memory = (
+            null.source.spectrum.long_memory_probability > noise_model.LONG_MEMORY_THRESHOLD
+        )
         if p_value > settings.alpha and long_memory:
             checks.error_rate_warnings.append(
                 "The noise seems to have a long memory, and then this trend could be chance (p = "

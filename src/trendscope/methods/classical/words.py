@@ -20,7 +20,7 @@ def _whole_record_finding(view: SeriesView, **values: object) -> list[Row]:
     if not view["reject"]:
         return []
     first, last = view.span
-    period = {"start": view.date(first), "end": view.date(last)} if w.knows_dates(view) else {}
+    period = {"start": view.date(first), "end": view.date(last)} if w.has_time_axis(view) else {}
     events = w.events_within(view, first, last)
     return [period | values | {"p_value": view["p_value"], "events": events}]
 
@@ -28,22 +28,24 @@ def _whole_record_finding(view: SeriesView, **values: object) -> list[Row]:
 def _rank_findings(view: SeriesView) -> list[Row]:
     slopes = {name: view[name] for name in ("slope", "slope_low", "slope_high")}
     direction = "rise" if view["statistic"] > 0 else "fall"
-    return _whole_record_finding(view, direction=direction, **slopes, unit=w.per_time(view))
+    return _whole_record_finding(view, direction=direction, **slopes, unit=w.slope_unit(view))
 
 
 def _rank_statement(view: SeriesView, rows: list[Row]) -> Statement:
     slope = (
-        f"Sen's slope is {w.amount(view['slope'], w.per_time(view), '+')} "
-        f"({w.level_confidence(view)} interval {w.amount(view['slope_low'], sign='+')} to "
-        f"{w.amount(view['slope_high'], sign='+')})."
+        f"Sen's slope is {w.format_value(view['slope'], w.slope_unit(view), '+')} "
+        f"({w.format_confidence_level(view)} interval "
+        f"{w.format_value(view['slope_low'], sign='+')} to "
+        f"{w.format_value(view['slope_high'], sign='+')})."
     )
     if not rows:
-        size = w.would_be_found(view.get("detectable", np.nan), "A trend of {}", w.per_time(view))
-        verdict = w.nothing_found(view, f"monotone trend in {view.subject}")
+        size = w.power_sentence(view.get("detectable", np.nan), "A trend of {}", w.slope_unit(view))
+        verdict = w.not_significant_sentence(view, f"monotone trend in {view.subject}")
         return Statement(verdict, size, [slope, _short_memory_claim(view)])
     verb = "rose" if view["statistic"] > 0 else "fell"
-    verdict = f"Overall{w.during(view)}, {view.subject} {verb} ({w.p_text(view, view['p_value'])})."
-    return Statement(verdict, slope, [w.remarks(rows).strip()])
+    p_value = w.format_p_value(view, view["p_value"])
+    verdict = f"Overall{w.record_period_phrase(view)}, {view.subject} {verb} ({p_value})."
+    return Statement(verdict, slope, [w.finding_notes(rows).strip()])
 
 
 def _short_memory_claim(view: SeriesView) -> str:
@@ -51,7 +53,9 @@ def _short_memory_claim(view: SeriesView) -> str:
     p_value = view.get("p_value_if_short_memory", 1)
     if p_value <= view.get("alpha_per_series", view.settings.alpha):
         verb = "rose" if view["statistic"] > 0 else "fell"
-        return noise_words.if_short_memory(f"it {verb} overall ({w.p_text(view, p_value)}).")
+        return noise_words.if_short_memory(
+            f"it {verb} overall ({w.format_p_value(view, p_value)})."
+        )
     return ""
 
 
@@ -62,8 +66,8 @@ def _rank_paragraph(view: SeriesView) -> str:
             f", and multiplied by {view['variance_factor']:.2f} for the autocorrelation of the "
             "detrended ranks"
         )
-    if noise_words.is_modelled(view):
-        model = noise_words.model_text(view, "The noise of the ranks")
+    if noise_words.uses_noise_model(view):
+        model = noise_words.describe_model(view, "The noise of the ranks")
         noise_model = f" {model} z is the normal value with the same p."
     return (
         "We tested for a monotone trend with the two-sided Mann-Kendall test at level "
@@ -79,13 +83,13 @@ def _turning_statement(view: SeriesView, rows: list[Row]) -> Statement:
         f"gives {view['expected']:,.1f}."
     )
     if not rows:
-        size = w.would_be_found(view.get("detectable", np.nan), "A lag-one correlation of {}")
-        verdict = w.nothing_found(view, f"departure from random order in {view.subject}")
+        size = w.power_sentence(view.get("detectable", np.nan), "A lag-one correlation of {}")
+        verdict = w.not_significant_sentence(view, f"departure from random order in {view.subject}")
         return Statement(verdict, size, [count])
     cause = "a trend, a cycle or persistence" if view["statistic"] < 0 else "values that alternate"
     return Statement(
         f"The values of {view.subject} are not in random order "
-        f"({w.p_text(view, view['p_value'])}).",
+        f"({w.format_p_value(view, view['p_value'])}).",
         f"{count} That suggests {cause}.",
     )
 
@@ -93,7 +97,7 @@ def _turning_statement(view: SeriesView, rows: list[Row]) -> Statement:
 def _polynomial_statement(view: SeriesView, rows: list[Row]) -> Statement:
     ends = np.flatnonzero(~np.isnan(view["trend"]))[[0, -1]].tolist()
     first, last = (
-        f"{w.amount(view['trend'][k], view.unit())} in {view.axis.label(k)}" for k in ends
+        f"{w.format_value(view['trend'][k], view.unit())} in {view.axis.label(k)}" for k in ends
     )
     return Statement(
         f"A polynomial of degree {view['degree']:.0f} describes the trend of {view.subject}.",
@@ -125,7 +129,7 @@ def _smooth_statement(view: SeriesView, rows: list[Row]) -> Statement:
             f"No window of {view.duration(view['window'])} has enough values. Lower `min_cover`."
         )
     low, high = (
-        f"{w.amount(smooth[k], view.unit())} in {view.axis.label(int(k))}"
+        f"{w.format_value(smooth[k], view.unit())} in {view.axis.label(int(k))}"
         for k in (np.nanargmin(smooth), np.nanargmax(smooth))
     )
     return Statement(
@@ -170,7 +174,7 @@ POLYNOMIAL_TREND = Wording(
     w.no_findings,
     _polynomial_statement,
     _polynomial_paragraph,
-    (w.DESCRIPTIVE,),
+    (w.NOT_A_TEST,),
 )
 MOVING_AVERAGE = Wording(
     "Moving average",
@@ -179,17 +183,17 @@ MOVING_AVERAGE = Wording(
     _smooth_statement,
     lambda view: (
         f"We smoothed the series with a centred moving average of {view.duration(view['window'])}, "
-        f"where at least {w.percent(view.settings.min_cover)} of a window was observed. The edges "
-        f"were {_EDGES[view.settings.edges]}."
+        f"where at least {w.format_percent(view.settings.min_cover)} of a window was observed. The "
+        f"edges were {_EDGES[view.settings.edges]}."
     ),
-    (w.DESCRIPTIVE,),
+    (w.NOT_A_TEST,),
 )
 DESEASONALISE = Wording(
     "Deseasonalising",
     ("start", "end"),
     w.no_findings,
     lambda view, rows: Statement(
-        f"The season of {view.subject} spans {w.amount(np.ptp(view['season']), view.unit())} "
+        f"The season of {view.subject} spans {w.format_value(np.ptp(view['season']), view.unit())} "
         "from trough to peak."
     ),
     lambda view: (
@@ -197,5 +201,5 @@ DESEASONALISE = Wording(
         "was left by phase, centred those means and subtracted them from the series, so that its "
         "trend stayed in."
     ),
-    ("The season is additive, and the same in every cycle.", w.DESCRIPTIVE),
+    ("The season is additive, and the same in every cycle.", w.NOT_A_TEST),
 )

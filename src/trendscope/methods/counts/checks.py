@@ -44,7 +44,7 @@ def check_counts(
             "stated. Raise `base_length`."
         )
     if len(compared) < 30:
-        return Diagnostics(error_rate_warnings, groups.dropped_times(record))
+        return Diagnostics(error_rate_warnings, groups.dropped_times_warning(record))
     level = np.column_stack([centred_mean(column, 14) for column in compared.T])
     pearson = (compared - level) / np.sqrt(np.where(level >= 1, level, np.nan))
     usable = np.count_nonzero(~np.isnan(pearson), axis=0) >= 20
@@ -64,5 +64,5 @@ def check_counts(
         if_heavy="Look for a day on which a backlog was reported.",
     )
     checks.error_rate_warnings = error_rate_warnings + checks.error_rate_warnings
-    checks.remarks = groups.dropped_times(record) + checks.remarks
+    checks.remarks = groups.dropped_times_warning(record) + checks.remarks
     return checks

@@ -18,7 +18,7 @@ from trendscope.core.options import (
     PositiveInt,
 )
 from trendscope.core.types import Array, Data
-from trendscope.formulas.intervals import MIN_COVER, minimal
+from trendscope.formulas.intervals import MIN_COVERAGE, minimal
 from trendscope.methods.counts import serial_dependence
 from trendscope.methods.counts.checks import check_counts
 from trendscope.methods.counts.scores import (
@@ -162,7 +162,7 @@ def _intervals(record: Record, settings: Settings) -> tuple[Array, Array]:
     groups.require_common_times(record, max(base, 7))
     intervals = intervals_for(len(record.axis), base, min(settings.lengths, len(record.axis)))
     days = interval_sums(record.observed.astype(float), intervals)
-    return intervals, days >= MIN_COVER * (intervals[1] - intervals[0])
+    return intervals, days >= MIN_COVERAGE * (intervals[1] - intervals[0])
 
 
 def _exposure(record: Record, settings: Settings) -> Array:
@@ -195,7 +195,7 @@ class Fit:
 
 def _fit(record: Record, settings: Settings) -> Fit:
     intervals, tested = _intervals(record, settings)
-    groups.require_room(groups.pairs_of(record, settings.pairs), intervals.shape[1])
+    groups.require_result_fits(groups.pairs_of(record, settings.pairs), intervals.shape[1])
     if not tested.any() or not (record.observed[1:] & record.observed[:-1]).any():
         raise InputError("Too few neighbouring times are observed. Resample to a coarser step.")
     sigma = settings.sigma or overdispersion(_counts(record), record.observed).item()
@@ -223,7 +223,7 @@ def _null(record: Record, settings: Settings, fit: Fit) -> CountNull:
     design = record.observed, intervals[:, tested], fit.exposure, pairs, settings.scale_correction
     if not fit.noise:
         return CountNull(*design)
-    source = NoiseGenerator.on(record.axis, fit.noise, short_memory=True)
+    source = NoiseGenerator.for_axis(record.axis, fit.noise, short_memory=True)
     sigma = serial_dependence.sigma_by_interval(record.axis, fit.noise, intervals)
     return serial_dependence.SerialCountNull(*design, source, sigma[tested])
 

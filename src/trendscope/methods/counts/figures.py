@@ -29,18 +29,20 @@ def _draw_pair(view: SeriesView[Settings], members: Sequence[int]) -> Drawing:
     unit = view.unit() or "count"
     if view.settings.exposure:
         unit += " per 100,000"
-    return pair_figures.one_pair(view, members, _curves(view), unit)
+    return pair_figures.draw_pair(view, members, _curves(view), unit)
 
 
 def _draw_overview(view: SeriesView[Settings]) -> Iterator[Drawing]:
     yield from (
-        pair_figures.overviews(view) if len(view.pairs) > 1 else [_draw_pair(view, view.pairs[0])]
+        pair_figures.draw_overviews(view)
+        if len(view.pairs) > 1
+        else [_draw_pair(view, view.pairs[0])]
     )
 
 
 COMPARE_COUNTS = Figures(
     _draw_overview,
-    lambda ax, view: pair_figures.glance(ax, view, [*_curves(view).values()][1]),
+    lambda ax, view: pair_figures.plot_pair_thumbnail(ax, view, [*_curves(view).values()][1]),
     pair_figures.pairs_to_show,
     _draw_pair,
 )

@@ -59,7 +59,7 @@ def detectable_excess(intervals: Array, totals: Array, ratios: Array, thresholds
     signal = signals[:, np.argsort(signals.max(axis=0))[len(ratios) // 2]]
     if not signal.any():
         return np.inf
-    likeliest = power.likeliest(signal, thresholds)
+    likeliest = power.most_sensitive_scores(signal, thresholds)
     start, end = intervals[:, likeliest]
     overlap = np.maximum(np.minimum.outer(end, end) - np.maximum.outer(start, start), 0)
     correlation = overlap / np.sqrt(np.outer(end - start, end - start))

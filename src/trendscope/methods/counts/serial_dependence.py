@@ -7,7 +7,7 @@ import numpy as np
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.methods.counts.scores import CountNull
-from trendscope.noise.cosines import binned_squared_cosines
+from trendscope.noise.cosines import spectral_window
 from trendscope.noise.fitting import fit_pooled
 from trendscope.noise.spectrum import NoiseFit
 from trendscope.noise.synthesis import NoiseGenerator
@@ -65,8 +65,8 @@ def sigma_by_interval(axis: Axis, noise: NoiseFit, intervals: Array) -> Array:
     lengths, length_index = np.unique(intervals[1] - intervals[0], return_inverse=True)
     offset = np.arange(noise.length) - noise.length / 2
     windows = [(offset >= -length / 2) & (offset < length / 2) for length in lengths]
-    shares = np.array([binned_squared_cosines(w / np.sqrt(w.sum())) for w in windows])
-    spectrum = NoiseGenerator.on(axis, noise, short_memory=True).spectrum
+    shares = np.array([spectral_window(w / np.sqrt(w.sum())) for w in windows])
+    spectrum = NoiseGenerator.for_axis(axis, noise, short_memory=True).spectrum
     return spectrum.deviation(shares, _TYPICAL_THRESHOLD)[length_index]
 
 

@@ -36,21 +36,23 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     verdict = pair_words.verdict(view, "rates" if rates else "counts")
     if not rows:
         gap = "A lasting gap of {}%" + (" in a typical pair" if len(view.pairs) > 1 else "")
-        return Statement(verdict, w.would_be_found(100 * view.get("detectable", np.nan), gap))
-    row, higher, lower = pair_words.clearest(view, rows)
+        return Statement(verdict, w.power_sentence(100 * view.get("detectable", np.nan), gap))
+    row, higher, lower = pair_words.strongest_finding(view, rows)
     column = "per_100000" if rates else "total"
     smaller, larger = sorted(row[f"{which}_{column}"] for which in ("first", "second"))
     unit = (f"{view.unit()} per 100,000" if rates else view.unit()).strip()
     size = (
-        f"The clearest gap is in {w.period(view, *row['_span'])}, when {higher} had "
-        f"{w.amount(larger, unit)}, against {w.amount(smaller)} for {lower}."
+        f"The clearest gap is in {w.format_period(view, *row['_span'])}, when {higher} had "
+        f"{w.format_value(larger, unit)}, against {w.format_value(smaller)} for {lower}."
     )
-    return Statement(verdict, size, pair_words.details(view, rows), w.all_at_once(view))
+    return Statement(
+        verdict, size, pair_words.describe_pairs(view, rows), w.simultaneity_sentence(view)
+    )
 
 
 def paragraph(view: SeriesView[Settings]) -> str:
     """Return the paragraph for the methods section of a paper."""
-    lengths = w.joined([view.duration(length) for length in np.unique(view["length"])], 8)
+    lengths = w.join_with_and([view.duration(length) for length in np.unique(view["length"])], 8)
     rates = ", as rates per unit of exposure," if view.settings.exposure else ""
     sigma = "given" if view.settings.sigma else "estimated from successive differences"
     null = "of the Gaussian statistic"
@@ -65,23 +67,23 @@ def paragraph(view: SeriesView[Settings]) -> str:
         f"multiscale test of Khismatullina and Vogt (2020), on {len(view['length'])} intervals of "
         f"{lengths}, {'with' if view.settings.scale_correction else 'without'} the "
         f"correction for scale. Negative counts ({view['negatives']:.0f}) were set to zero. The "
-        f"overdispersion, {sigma}, was {view['overdispersion']:.4g}. {w.simulation(view)} "
-        f"{null}, and the statistic was {view['statistic']:.3f}. The level holds over "
-        "all pairs and intervals together."
+        f"overdispersion, {sigma}, was {view['overdispersion']:.4g}. "
+        f"{w.critical_value_clause(view)} {null}, and the statistic was {view['statistic']:.3f}. "
+        "The level holds over all pairs and intervals together."
     )
 
 
 COMPARE_COUNTS = Wording(
     "Comparison of count curves",
     (
-        *pair_words.PERIOD,
+        *pair_words.INTERVAL_COLUMNS,
         *(
             f"{which}_{what}"
             for which in ("first", "second")
             for what in ("start", "end", "total", "per_100000")
         ),
         "unit",
-        *pair_words.VERDICT,
+        *pair_words.SIGNIFICANCE_COLUMNS,
     ),
     findings,
     statement,

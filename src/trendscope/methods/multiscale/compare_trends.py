@@ -17,7 +17,7 @@ from trendscope.methods.multiscale.comparison_decision import (
 from trendscope.methods.multiscale.detectable_size import detectable_in_white_noise
 from trendscope.methods.multiscale.grid import Centres, HalfWidths, grid_coords, grid_for
 from trendscope.methods.multiscale.model_nulls import ModelComparisonNull
-from trendscope.methods.multiscale.nulls import ComparisonNull
+from trendscope.methods.multiscale.published_nulls import ComparisonNull
 from trendscope.methods.multiscale.published_sigma import SigmaFit, fit_sigma
 from trendscope.methods.multiscale.settings import MultiscaleSettings, NoiseName, resolve_noise
 from trendscope.methods.multiscale.weights import require_testable
@@ -150,7 +150,7 @@ def _minus_group_mean(values: Array) -> Array:
 def _fit(record: Record, settings: Settings) -> Fit:
     groups.require_common_times(record, FEWEST_VALUES)
     grid = grid_for(record.axis, settings)
-    groups.require_room(groups.pairs_of(record, settings.pairs), grid.shape[1])
+    groups.require_result_fits(groups.pairs_of(record, settings.pairs), grid.shape[1])
     require_testable(record.observed, grid, 0)
     values = np.where(record.observed[:, None], record.values, np.nan)
     departures = _minus_group_mean(anomalies_of(record))
@@ -166,7 +166,7 @@ def _fit(record: Record, settings: Settings) -> Fit:
                     "It is the mean of the other series, or a copy of them. Leave it out."
                 )
             controlled = record.with_control(_control_runs(record, k))
-            noise = noise_model.fit_model(departures[:, k], controlled, keep_innovations=True)
+            noise = noise_model.fit_noise_model(departures[:, k], controlled, keep_innovations=True)
             fit.noises.append(noise)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
@@ -192,7 +192,9 @@ def _null(record: Record, settings: Settings, fit: Fit) -> ModelComparisonNull |
         listed_pairs = pairs if settings.pairs else None
         return ComparisonNull(record.observed, grid, 0, len(fit.sigmas), listed_pairs)
     short_memory = settings.noise == "ar"
-    sources = tuple(NoiseGenerator.on(record.axis, noise, short_memory) for noise in fit.noises)
+    sources = tuple(
+        NoiseGenerator.for_axis(record.axis, noise, short_memory) for noise in fit.noises
+    )
     return ModelComparisonNull(record.observed, sources, grid, pairs)
 
 
@@ -235,12 +237,12 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         for name, y, noise in zip(record.coords["series"], anomalies.T, fit.noises, strict=True):
             for warning in noise_model.control_warnings(y, record.axis, noise):
                 checks.error_rate_warnings.append(f"{name}: {warning}")
-        checks.remarks += groups.dropped_times(record)
+        checks.remarks += groups.dropped_times_warning(record)
         return checks
     checks = residual_checks.check_each_series(
         residuals, record, list(fit.ar_models()), if_correlated="Try a higher `order`."
     )
-    checks.remarks += groups.dropped_times(record)
+    checks.remarks += groups.dropped_times_warning(record)
     checks.assumption = Assumption("Use `noise: auto`.")
     i, j = groups.pairs_of(record, settings.pairs).T
     correlation = np.corrcoef(np.diff(residuals[record.observed], axis=0).T)[i, j]

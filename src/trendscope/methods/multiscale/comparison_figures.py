@@ -8,7 +8,16 @@ from trendscope.core.types import Array
 from trendscope.methods.multiscale.compare_trends import anomalies_of
 from trendscope.preparation.smoothing import kernel_mean
 from trendscope.presentation import noise_figures, pair_figures, timeline
-from trendscope.presentation.style import DOWN, INK, UP, Drawing, Figures, legend, line, panels
+from trendscope.presentation.style import (
+    BLACK,
+    BLUE,
+    RED,
+    Drawing,
+    Figures,
+    add_legend,
+    plot_line,
+    stacked_panels,
+)
 from trendscope.presentation.views import SeriesView
 
 
@@ -20,36 +29,38 @@ def _smoothed_anomalies(view: SeriesView) -> Array:
 
 def _draw_pair(view: SeriesView, members: Sequence[int]) -> Drawing:
     curves = {"Less each mean": anomalies_of(view.record), "Smoothed": _smoothed_anomalies(view)}
-    return pair_figures.one_pair(view, members, curves, view.unit())
+    return pair_figures.draw_pair(view, members, curves, view.unit())
 
 
 def _draw_overview(view: SeriesView) -> Iterator[Drawing]:
     if len(view.pairs) == 1:
         yield _draw_pair(view, view.pairs[0])
-        yield from noise_figures.by_time_scale(view, [0])
+        yield from noise_figures.draw_spectrum(view, [0])
         return
     if "cluster" in view:
         yield _draw_clusters(view, _smoothed_anomalies(view))
-    yield from pair_figures.overviews(view)
-    (strongest_pair,) = pair_figures.strongest(view, 1)
-    yield from noise_figures.by_time_scale(view, view.pairs[strongest_pair].tolist())
+    yield from pair_figures.draw_overviews(view)
+    (strongest_pair,) = pair_figures.strongest_pairs(view, 1)
+    yield from noise_figures.draw_spectrum(view, view.pairs[strongest_pair].tolist())
 
 
 def _draw_clusters(view: SeriesView, smooths: Array) -> Drawing:
     """Draw the smoothed series, with a panel for each of the first eight clusters."""
     labels = np.unique(view["cluster"])[:8]
-    figure, axes = panels([max(1.4, 3 / len(labels))] * len(labels))
-    colours = (INK, UP, DOWN)
+    figure, axes = stacked_panels([max(1.4, 3 / len(labels))] * len(labels))
+    colours = (BLACK, RED, BLUE)
     dashes = ("-", "--", ":", "-.")
-    timeline.date_ticks(axes[-1], view.axis, view.span)
+    timeline.set_date_ticks(axes[-1], view.axis, view.span)
     for ax, cluster in zip(axes, labels, strict=True):
         members = np.flatnonzero(view["cluster"] == cluster).tolist()
         curves = {
-            view.member(k): line(ax, smooths[:, k], color=colours[n % 3], linestyle=dashes[n % 4])
+            view.member_name(k): plot_line(
+                ax, smooths[:, k], color=colours[n % 3], linestyle=dashes[n % 4]
+            )
             for n, k in enumerate(members)
         }
         if len(members) <= 12:
-            legend(ax, curves)
+            add_legend(ax, curves)
         ax.set(title=f"Cluster {cluster:.0f}: {len(members)} series", ylabel=view.unit())
         ax.sharey(axes[0])
         timeline.mark_events([ax], view.events(members))
@@ -62,7 +73,7 @@ def _draw_clusters(view: SeriesView, smooths: Array) -> Drawing:
 
 FIGURES = Figures(
     _draw_overview,
-    lambda ax, view: pair_figures.glance(ax, view, _smoothed_anomalies(view)),
+    lambda ax, view: pair_figures.plot_pair_thumbnail(ax, view, _smoothed_anomalies(view)),
     pair_figures.pairs_to_show,
     _draw_pair,
 )

@@ -12,12 +12,14 @@ from trendscope.presentation.wording import Row, Statement, Wording
 
 def findings(view: SeriesView[Settings]) -> list[Row]:
     """Return a row for each significant slope difference and each minimal interval, by pair."""
-    anomalies = anomalies_of(view.record) if view.whole.has_data else None
+    anomalies = anomalies_of(view.record) if view.parent.has_data else None
 
     def mean_difference(i: int, j: int, interval: int) -> Row:
         if anomalies is None:
             return {"difference": np.nan}
-        window = anomalies[view.spans[0, interval] : view.spans[1, interval] + 1]
+        window = anomalies[
+            view.interval_bounds[0, interval] : view.interval_bounds[1, interval] + 1
+        ]
         return {"difference": np.nanmean(window[:, i] - window[:, j])}
 
     rows = [*_slope_findings(view), *pair_words.findings(view, mean_difference)]
@@ -39,7 +41,7 @@ def _slope_findings(view: SeriesView[Settings]) -> list[Row]:
             "start": view.date(first),
             "end": view.date(last),
             "difference": view["pair_slope"][pair],
-            "unit": w.per_time(view),
+            "unit": w.slope_unit(view),
             "corrected": z[pair],
             "p_value": view["pair_slope_p_value"][pair],
             "borderline": bool(z[pair] <= view["critical_high"]),
@@ -57,7 +59,7 @@ def _short_memory_claims(view: SeriesView[Settings]) -> list[str]:
     if "pair_differs_if_short_memory" not in view:
         return []
     additional = (view["pair_differs_if_short_memory"] == 1) & (view["pair_differs"] == 0)
-    names = [" and ".join(map(view.member, pair)) for pair in view.pairs[additional]]
+    names = [" and ".join(map(view.member_name, pair)) for pair in view.pairs[additional]]
     return [noise_words.if_short_memory(f"{comma_list(names, 4)} differ.")] if names else []
 
 
@@ -66,28 +68,28 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     if not view["reject"]:
         between = "a typical pair" if len(view.pairs) > 1 else "them"
         detectable = np.median(view.get("detectable", np.nan))
-        size = w.would_be_found(
-            detectable, "A steady drift of {} between " + between, w.per_time(view)
+        size = w.power_sentence(
+            detectable, "A steady drift of {} between " + between, w.slope_unit(view)
         )
         return Statement(verdict, size, _short_memory_claims(view))
     size = ""
-    details = pair_words.details(view, rows) + _short_memory_claims(view)
-    if rows and view.whole.has_data:
-        row, higher, lower = pair_words.clearest(view, rows)
-        gap = w.amount(abs(row["difference"]), row["unit"])
+    details = pair_words.describe_pairs(view, rows) + _short_memory_claims(view)
+    if rows and view.parent.has_data:
+        row, higher, lower = pair_words.strongest_finding(view, rows)
+        gap = w.format_value(abs(row["difference"]), row["unit"])
         size = (
             f"Over the whole record, {higher} gained {gap} on {lower}."
             if "_slope" in row
-            else f"The clearest gap is in {w.period(view, *row['_span'])}, when {higher} averaged "
-            f"{gap} more than {lower}, each less its mean."
+            else f"The clearest gap is in {w.format_period(view, *row['_span'])}, when {higher} "
+            f"averaged {gap} more than {lower}, each less its mean."
         )
     if "cluster" in view and len(view.pairs) > 1:
         groups = [
-            f"[{comma_list(map(view.member, np.flatnonzero(view['cluster'] == k).tolist()), 8)}]"
+            f"[{comma_list(map(view.member_name, np.flatnonzero(view['cluster'] == k)), 8)}]"
             for k in np.unique(view["cluster"])
         ]
         details.insert(0, f"The series fall into {len(groups)} clusters: {comma_list(groups, 10)}.")
-    return Statement(verdict, size, details, w.all_at_once(view))
+    return Statement(verdict, size, details, w.simultaneity_sentence(view))
 
 
 def paragraph(view: SeriesView[Settings]) -> str:
@@ -100,13 +102,15 @@ def paragraph(view: SeriesView[Settings]) -> str:
         )
     noise = (
         "Each series' long-run variance was estimated from differences, under AR errors of order "
-        f"at most {view['order'].max():.0f}. {w.simulation(view)} of demeaned normal noise"
+        f"at most {view['order'].max():.0f}. {w.critical_value_clause(view)} of demeaned normal "
+        "noise"
     )
-    if noise_words.is_modelled(view):
+    if noise_words.uses_noise_model(view):
         noise = (
             "We also compared their least-squares slopes. "
-            f"{noise_words.model_text(view, 'What each series has apart from the mean of all')} "
-            f"{w.simulation(view)} of such noise, with the series' innovations resampled together"
+            f"{noise_words.describe_model(view, 'What each series has apart from the mean of all')}"
+            f" {w.critical_value_clause(view)} of such noise, with the series' innovations "
+            "resampled together"
         )
     shortest, longest = map(view.duration, (view["half_width"].min(), view["half_width"].max()))
     return (
@@ -119,7 +123,7 @@ def paragraph(view: SeriesView[Settings]) -> str:
 
 WORDING = Wording(
     "Comparison of trends",
-    (*pair_words.PERIOD, "difference", "unit", *pair_words.VERDICT),
+    (*pair_words.INTERVAL_COLUMNS, "difference", "unit", *pair_words.SIGNIFICANCE_COLUMNS),
     findings,
     statement,
     paragraph,

@@ -6,7 +6,7 @@ import numpy as np
 
 from trendscope.formulas import power
 from trendscope.methods.multiscale.grid import scale_correction
-from trendscope.methods.multiscale.nulls import ComparisonNull, TrendNull
+from trendscope.methods.multiscale.published_nulls import ComparisonNull, TrendNull
 from trendscope.methods.multiscale.weights import weight_matrix, weighted_sums
 
 
@@ -22,7 +22,7 @@ def detectable_in_white_noise(null: TrendNull, critical_value: float) -> float:
     unit_change = t - np.nanmean(t) if null.derivative or is_comparison else t * 0 + 1
     signal = weighted_sums(unit_change, grid, null.derivative)
     thresholds = critical_value + scale_correction(grid, len(observed))
-    intervals = power.likeliest(signal, thresholds)
+    intervals = power.most_sensitive_scores(signal, thresholds)
     weights = weight_matrix(observed, grid, null.derivative, intervals)
     if is_comparison:  # each series is demeaned
         weights = weights - observed * weights[:, observed].mean(axis=1, keepdims=True)

@@ -37,12 +37,14 @@ def grid_for(axis: Axis, settings: GridSettings) -> Array:
     widths = tuple(sorted({axis.samples(s) for s in settings.half_widths or ()})) or None
     centres = settings.centres
     if isinstance(centres, list):
-        return _grid(len(axis), widths, tuple(sorted(set(centres))))
-    return _grid(len(axis), widths, None if centres is None else max(1, axis.samples(centres)))
+        return build_grid(len(axis), widths, tuple(sorted(set(centres))))
+    return build_grid(len(axis), widths, None if centres is None else max(1, axis.samples(centres)))
 
 
 @lru_cache(maxsize=4)
-def _grid(length: int, widths: Sequence[int] | None, centres: Sequence[int] | int | None) -> Array:
+def build_grid(
+    length: int, widths: Sequence[int] | None, centres: Sequence[int] | int | None
+) -> Array:
     """Build the grid from half-widths in samples, and from the centres or their spacing.
 
     By default the half-widths satisfy log T < s <= T / 4. Up to 1000 samples, centres and

@@ -6,7 +6,13 @@ import xarray as xr
 
 from trendscope.core.options import NonNegativeInt, PositiveInt
 from trendscope.core.types import Data
-from trendscope.noise.long_run import FEWEST_VALUES, HIGHEST_ORDER, Criterion, LongRun, fit_long_run
+from trendscope.noise.long_run import (
+    FEWEST_VALUES,
+    HIGHEST_ORDER,
+    Criterion,
+    LongRunFit,
+    fit_long_run,
+)
 from trendscope.runner.analysis import run
 from trendscope.runner.diagnostics import residual_checks
 from trendscope.runner.method import Method, Outcome, Record, require_values
@@ -81,7 +87,7 @@ def long_run_variance(
     return run(METHOD, y, locals())
 
 
-def fit_ar_noise(record: Record, settings: Settings) -> LongRun:
+def fit_ar_noise(record: Record, settings: Settings) -> LongRunFit:
     require_values(record.values, FEWEST_VALUES)
     return fit_long_run(record.values, settings.order, settings.q, settings.r_bar, settings.adapt_q)
 
@@ -91,12 +97,12 @@ def max_sizes(order: int | Criterion) -> dict[str, int]:
     return {"lag": order if isinstance(order, int) else HIGHEST_ORDER}
 
 
-def describe_fit(fit: LongRun) -> Outcome:
+def describe_fit(fit: LongRunFit) -> Outcome:
     """Return the result's variables that describe the fitted noise."""
     return ar_outcome(fit.model) | {"q": fit.q, "r_bar": fit.r_bar, "detrended": fit.detrended}
 
 
-METHOD: Method[Settings, LongRun] = Method(
+METHOD: Method[Settings, LongRunFit] = Method(
     long_run_variance,
     Settings,
     VARIABLES,
@@ -105,5 +111,5 @@ METHOD: Method[Settings, LongRun] = Method(
     check=lambda record, settings, fit, outcome: residual_checks.check_around_smooth_trend(
         record, fit.model
     ),
-    longest=lambda settings: max_sizes(settings.order),
+    max_sizes=lambda settings: max_sizes(settings.order),
 )

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.methods.multiscale.nulls import cached_tiles
+from trendscope.methods.multiscale.published_nulls import cached_tiles
 from trendscope.methods.multiscale.standard_errors import contrast_standard_errors
 from trendscope.methods.multiscale.weights import least_squares_weights
-from trendscope.noise.synthesis import correlation_of, draw_together
+from trendscope.noise.synthesis import draw_correlated, innovation_correlation
 from trendscope.runner.noise_model import ModelNull
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class ModelTrendNull(ModelNull):
         tiles = cached_tiles(self.observed, self.grid, self.derivative)
         return [tile.divided_by(self.standard_errors) for tile in tiles]
 
-    def largest(self, rng: np.random.Generator, draws: int) -> Array:
+    def max_statistics(self, rng: np.random.Generator, draws: int) -> Array:
         """Simulate `draws` series of noise, and return the test statistic of each."""
         from trendscope.methods.multiscale.scan import max_corrected  # numba is slow to import
 
@@ -85,18 +85,20 @@ class ModelComparisonNull(ModelNull):
 
     @cached_property
     def _pair_correlation(self) -> Array:
-        return np.minimum(correlation_of(self.sources)[tuple(self.pairs.T)], _MAX_CORRELATION)
+        return np.minimum(
+            innovation_correlation(self.sources)[tuple(self.pairs.T)], _MAX_CORRELATION
+        )
 
     def pair_errors(self, intervals: slice = slice(None)) -> Array:
         """Return the standard errors of the pairs' differences, with shape (pair, interval)."""
         se_i, se_j = (self._series_errors[intervals, series] for series in self.pairs.T)
         return np.sqrt(se_i * se_i + se_j * se_j - 2 * self._pair_correlation * se_i * se_j).T
 
-    def largest(self, rng: np.random.Generator, draws: int) -> Array:
+    def max_statistics(self, rng: np.random.Generator, draws: int) -> Array:
         """Simulate `draws` sets of correlated noise, and return the test statistic of each."""
         from trendscope.methods.multiscale.scan import max_corrected_over_pairs
 
-        noise = draw_together(self.sources, rng, draws)
+        noise = draw_correlated(self.sources, rng, draws)
         noise -= noise[self.observed].mean(axis=0)
         noise[~self.observed] = 0
         i, j = self.pairs.T

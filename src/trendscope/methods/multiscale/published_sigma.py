@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from trendscope.methods.multiscale import long_run_variance
-from trendscope.noise.autoregression import thinned_variance
-from trendscope.noise.long_run import LongRun
+from trendscope.noise.autoregression import long_run_variance_with_gaps
+from trendscope.noise.long_run import LongRunFit
 from trendscope.runner.method import Record
 
 
 @dataclass(frozen=True)
 class SigmaFit:
     sigma: float
-    long_run: LongRun | None = None  # None if the user gave sigma
+    long_run: LongRunFit | None = None  # None if the user gave sigma
 
 
 def fit_sigma(
@@ -27,5 +27,5 @@ def fit_sigma(
     variance = long_run.model.long_run_variance
     if for_gaps and not record.observed.all():
         # Negatively correlated neighbours cancel in a sum. Gaps stop that, and raise its variance.
-        variance = max(variance, thinned_variance(long_run.model, record.observed))
+        variance = max(variance, long_run_variance_with_gaps(long_run.model, record.observed))
     return SigmaFit(np.sqrt(variance).item(), long_run)

@@ -12,54 +12,54 @@ from trendscope.methods.multiscale.trend_words import grid_of, reported_interval
 from trendscope.preparation.smoothing import kernel_mean
 from trendscope.presentation import batch_figures, interval_figures, noise_figures, timeline
 from trendscope.presentation.style import (
-    DOWN,
+    BLACK,
+    BLUE,
     GREY,
-    INK,
-    PALE,
-    UP,
+    LIGHT_GREY,
+    RED,
     Drawing,
     Figures,
-    data_line,
-    legend,
-    line,
-    panels,
+    add_legend,
+    plot_data,
+    plot_line,
+    plot_thumbnail,
+    stacked_panels,
     swatches,
-    thumbnail,
 )
 from trendscope.presentation.views import SeriesView
 
 #: Half-widths as shares of the record, with the colour, line width and line style of each.
 _SMOOTHS = {
     0.02: (GREY, 0.8, "-"),
-    0.05: (DOWN, 1.1, "-"),
-    0.1: (UP, 1.1, "--"),
-    0.2: (INK, 1.3, "-"),
+    0.05: (BLUE, 1.1, "-"),
+    0.1: (RED, 1.1, "--"),
+    0.2: (BLACK, 1.3, "-"),
 }
 
 
 def _draw(view: SeriesView[Settings]) -> Iterator[Drawing]:
     names = ("rise", "fall") if view.settings.derivative else ("above 0", "below 0")
-    figure, axes = panels([1.5, 1.5, 1.4, 1.6])
+    figure, axes = stacked_panels([1.5, 1.5, 1.4, 1.6])
     data_ax, smooths_ax, findings_ax, scales_ax = axes
-    legend(data_ax, data_line(data_ax, view, view.values, color=INK, linewidth=0.6))
+    add_legend(data_ax, plot_data(data_ax, view, view.values, color=BLACK, linewidth=0.6))
     if "slope" in view:
         time = np.where(view.record.observed, view.axis.elapsed, np.nan)
         fitted = np.nanmean(view.values) + view["slope"] * (view.axis.elapsed - np.nanmean(time))
         ends = list(view.span)
-        legend(data_ax, {"whole-record slope": data_ax.plot(ends, fitted[ends], color=UP)[0]})
-    data_ax.set(title=timeline.subject(view), ylabel=view.unit())
+        add_legend(data_ax, {"whole-record slope": data_ax.plot(ends, fitted[ends], color=RED)[0]})
+    data_ax.set(title=timeline.panel_title(view), ylabel=view.unit())
     for share, (colour, width, dash) in _SMOOTHS.items():
         half_width = max(2, round(share * (np.ptp(view.span) + 1)))
         smooth = kernel_mean(view.values, half_width)
-        curve = line(smooths_ax, smooth, color=colour, linewidth=width, linestyle=dash)
-        legend(smooths_ax, {view.duration(half_width): curve})
+        curve = plot_line(smooths_ax, smooth, color=colour, linewidth=width, linestyle=dash)
+        add_legend(smooths_ax, {view.duration(half_width): curve})
     smooths_ax.set(title="Smoothed, by half-width", ylabel=view.unit())
     reported = reported_intervals(view)
     inside = is_within(grid_of(view), len(view.axis), view.record.span)
     direction = view["direction"] * (reported | inside)
-    interval_figures.findings_panel(findings_ax, view.spans, direction, reported, names)
+    interval_figures.plot_intervals(findings_ax, view.interval_bounds, direction, reported, names)
     _draw_scale_map(scales_ax, view, names)
-    timeline.finish(axes, view)
+    timeline.add_dates_and_events(axes, view)
     yield Drawing(
         "trend",
         figure,
@@ -67,7 +67,7 @@ def _draw(view: SeriesView[Settings]) -> Iterator[Drawing]:
         "some time, the minimal ones in black. (d) The outcome for the interval centred on each "
         "date, by its half-width.",
     )
-    yield from noise_figures.by_time_scale(view)
+    yield from noise_figures.draw_spectrum(view)
 
 
 def _draw_scale_map(ax: Axes, view: SeriesView, names: tuple[str, str]) -> None:
@@ -85,7 +85,7 @@ def _draw_scale_map(ax: Axes, view: SeriesView, names: tuple[str, str]) -> None:
         rows.append(direction[half_widths == width][nearest])
     ax.imshow(
         rows,
-        ListedColormap([DOWN, PALE, UP]),
+        ListedColormap([BLUE, LIGHT_GREY, RED]),
         vmin=-1.5,
         vmax=1.5,
         origin="lower",
@@ -96,16 +96,18 @@ def _draw_scale_map(ax: Axes, view: SeriesView, names: tuple[str, str]) -> None:
     ticks = np.unique(np.linspace(0, len(widths) - 1, 4).round().astype(int))
     ax.set_yticks(ticks, [view.duration(width) for width in widths[ticks]])
     ax.set(title="By time and scale", ylabel="half-width")
-    colours = {names[0]: UP, names[1]: DOWN, "no finding": PALE}
+    colours = {names[0]: RED, names[1]: BLUE, "no finding": LIGHT_GREY}
     visible = (edges[:-1] >= view.span[0]) & (edges[1:] <= view.span[1])
     if np.isnan(np.array(rows)[:, visible]).any():
         colours["too few data"] = "white"
-    legend(ax, swatches(colours))
+    add_legend(ax, swatches(colours))
 
 
 def _draw_thumbnail(ax: Axes, view: SeriesView[Settings]) -> None:
-    thumbnail(ax, view, view.values)
-    interval_figures.shade(ax, view.spans, view["direction"] * reported_intervals(view))
+    plot_thumbnail(ax, view, view.values)
+    interval_figures.shade_intervals(
+        ax, view.interval_bounds, view["direction"] * reported_intervals(view)
+    )
 
 
-FIGURES = Figures(_draw, _draw_thumbnail, batch=batch_figures.slopes)
+FIGURES = Figures(_draw, _draw_thumbnail, batch=batch_figures.draw_slopes)

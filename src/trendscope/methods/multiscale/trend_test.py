@@ -18,7 +18,11 @@ from trendscope.methods.multiscale.grid import (
     with_whole_record,
 )
 from trendscope.methods.multiscale.model_nulls import ModelTrendNull
-from trendscope.methods.multiscale.nulls import BootstrapNull, TrendNull, bias_corrected_ar
+from trendscope.methods.multiscale.published_nulls import (
+    BootstrapNull,
+    TrendNull,
+    bias_corrected_ar,
+)
 from trendscope.methods.multiscale.published_sigma import SigmaFit, fit_sigma
 from trendscope.methods.multiscale.settings import MultiscaleSettings, NoiseName, resolve_noise
 from trendscope.methods.multiscale.trend_decision import Scan, decide_with_noise_model
@@ -174,14 +178,14 @@ def _fit(record: Record, settings: Settings) -> NoiseFit | SigmaFit:
     require_values(record.values, FEWEST_VALUES)
     require_testable(record.observed, grid_for(record.axis, settings), settings.derivative)
     if settings.noise != "published":
-        return noise_model.fit_model(record.values, record)
+        return noise_model.fit_noise_model(record.values, record)
     if settings.sigma:
         return SigmaFit(settings.sigma)
     return fit_sigma(record, settings.estimator, for_gaps=settings.calibration == "gaussian")
 
 
 def _model_null(record: Record, settings: Settings, fit: NoiseFit) -> ModelTrendNull:
-    source = NoiseGenerator.on(record.axis, fit, short_memory=settings.noise == "ar")
+    source = NoiseGenerator.for_axis(record.axis, fit, short_memory=settings.noise == "ar")
     grid = grid_for(record.axis, settings)
     return ModelTrendNull(record.observed, (source,), grid, settings.derivative)
 
@@ -273,7 +277,7 @@ METHOD = Method(
     validate=_validate,
     looks_for=ramp,
     findings=FindingsTable(trend_findings.VARIABLES, _findings),
-    longest=lambda settings: long_run_variance.max_sizes(
+    max_sizes=lambda settings: long_run_variance.max_sizes(
         HIGHEST_ORDER if settings.order is None else settings.order
     ),
 )

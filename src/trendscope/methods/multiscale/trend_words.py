@@ -38,11 +38,11 @@ def _newly_minimal(view: SeriesView, direction: Array) -> Array:
 def findings(view: SeriesView[Settings]) -> list[Row]:
     """Return a row for each reported interval, in order of time."""
     settings = view.settings
-    table = view.kept_findings() or trend_findings.tabulate(
+    table = view.stored_findings() or trend_findings.tabulate(
         view.record, grid_of(view), view, settings.derivative, settings.tests_whole_record
     )
     names = _direction_names(view)
-    unit = w.per_time(view) if settings.derivative else view.unit()
+    unit = w.slope_unit(view) if settings.derivative else view.unit()
     return [
         {
             **row,
@@ -63,17 +63,17 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     verbs = {1: "rose", -1: "fell"} if tests_slope else {1: "was above zero", -1: "was below zero"}
     slope_text = ""
     if "slope" in view:
-        slope_text = w.amount(view["slope"], w.per_time(view), "+")
+        slope_text = w.format_value(view["slope"], w.slope_unit(view), "+")
         if not np.isnan(view["slope_low"]):
-            low, high = (w.amount(view[end], sign="+") for end in ("slope_low", "slope_high"))
-            slope_text += f" ({w.level_confidence(view)} interval {low} to {high})"
+            low, high = (w.format_value(view[end], sign="+") for end in ("slope_low", "slope_high"))
+            slope_text += f" ({w.format_confidence_level(view)} interval {low} to {high})"
     if not view["reject"]:
         sought = "rise or fall in" if tests_slope else "departure from zero of"
         change = "A steady trend of {}" if tests_slope else "A level of {}"
-        unit = w.per_time(view) if tests_slope else view.unit()
-        size = w.would_be_found(view.get("detectable", np.nan), change, unit)
+        unit = w.slope_unit(view) if tests_slope else view.unit()
+        size = w.power_sentence(view.get("detectable", np.nan), change, unit)
         return Statement(
-            w.nothing_found(view, f"{sought} {view.subject}"),
+            w.not_significant_sentence(view, f"{sought} {view.subject}"),
             f"Its slope is {slope_text}. {size}" if slope_text else size,
             _near_misses(view) + _short_memory_claims(view, verbs),
         )
@@ -83,27 +83,27 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
         names = _direction_names(view)
         details += [f"No {names[sign]} was found." for sign in verbs if sign not in signs]
     if slope_text and (overall_sign := view["direction"][-1]):
-        verdict = f"Overall{w.during(view)}, {view.subject} {verbs[overall_sign]}"
+        verdict = f"Overall{w.record_period_phrase(view)}, {view.subject} {verbs[overall_sign]}"
         if -overall_sign in signs:
             verdict += f", though at some time it {verbs[-overall_sign]}"
         size = f"Its slope is {slope_text}."
     else:
         changes = ", and at another it ".join(verbs[sign] for sign in signs)
-        verdict = f"At some time{w.during(view)}, {view.subject} {changes}"
-        size = _describe_strongest(view, rows) if view.whole.has_data else ""
+        verdict = f"At some time{w.record_period_phrase(view)}, {view.subject} {changes}"
+        size = _describe_strongest(view, rows) if view.parent.has_data else ""
         if slope_text:
             details.insert(0, f"Over the whole record its slope is {slope_text}.")
-    verdict += f" ({w.p_text(view, view['p_value'])})."
+    verdict += f" ({w.format_p_value(view, view['p_value'])})."
     details += _short_memory_claims(view, verbs)
-    return Statement(verdict, size, details, w.all_at_once(view))
+    return Statement(verdict, size, details, w.simultaneity_sentence(view))
 
 
 def _describe_strongest(view: SeriesView[Settings], rows: list[Row]) -> str:
     row = max(rows, key=lambda row: row["corrected"])
     quantity = "slope" if view.settings.derivative else "level"
     return (
-        f"The clearest finding is in {w.period(view, *row['_span'])}, with a "
-        f"{quantity} of {w.amount(row['estimate'], row['unit'], '+')}."
+        f"The clearest finding is in {w.format_period(view, *row['_span'])}, with a "
+        f"{quantity} of {w.format_value(row['estimate'], row['unit'], '+')}."
     )
 
 
@@ -111,8 +111,8 @@ def _describe_periods(view: SeriesView[Settings], rows: list[Row], sign: int, ve
     """Return a sentence on when the findings of one direction occurred."""
     rows = [row for row in rows if row["direction"] == _direction_names(view)[sign]]
     if view.settings.tests_whole_record and [row["_span"] for row in rows] == [view.span]:
-        return f"No shorter period shows on its own when it {verb}.{w.remarks(rows)}"
-    return f"It {verb} {w.at_some_time(view, rows)}.{w.remarks(rows)}"
+        return f"No shorter period shows on its own when it {verb}.{w.finding_notes(rows)}"
+    return f"It {verb} {w.periods_phrase(view, rows)}.{w.finding_notes(rows)}"
 
 
 def _short_memory_claims(view: SeriesView[Settings], verbs: dict[int, str]) -> list[str]:
@@ -127,15 +127,15 @@ def _short_memory_claims(view: SeriesView[Settings], verbs: dict[int, str]) -> l
     additional = _newly_minimal(view, direction)
     claims = []
     for sign, verb in verbs.items():
-        reported_spans = view.spans[:, reported & (view["direction"] == sign)].T
+        reported_spans = view.interval_bounds[:, reported & (view["direction"] == sign)].T
         local_spans = [span for span in reported_spans if tuple(span) != view.span]
         rows = [
-            {"_span": view.within_data(first, last)}
-            for first, last in view.spans[:, additional & (direction == sign)].T
+            {"_span": view.trim_to_observed(first, last)}
+            for first, last in view.interval_bounds[:, additional & (direction == sign)].T
             if not any(first <= end and start <= last for start, end in local_spans)
         ]
         if rows:
-            claims.append(f"it {verb} {w.at_some_time(view, rows)}")
+            claims.append(f"it {verb} {w.periods_phrase(view, rows)}")
     if not claims and not view["reject"] and direction.any():
         claims = [f"it {verbs[direction[direction != 0][-1]]} at some time"]
     return [noise_words.if_short_memory("; ".join(claims) + ".")] if claims else []
@@ -144,9 +144,11 @@ def _short_memory_claims(view: SeriesView[Settings], verbs: dict[int, str]) -> l
 def _near_misses(view: SeriesView[Settings]) -> list[str]:
     """Return a sentence on any intervals within Monte Carlo error of being minimal findings."""
     direction = np.sign(np.nan_to_num(view["value"])) * (view["corrected"] >= view["critical_low"])
-    spans = view.spans[:, _newly_minimal(view, direction)].T
-    periods = [w.period(view, *stretch[:2]) for stretch in w.stretches(map(tuple, spans))]
-    text = f"Just short of a finding: {w.joined(periods, 3)}. More draws would settle it."
+    spans = view.interval_bounds[:, _newly_minimal(view, direction)].T
+    periods = [
+        w.format_period(view, *stretch[:2]) for stretch in w.merge_intervals(map(tuple, spans))
+    ]
+    text = f"Just short of a finding: {w.join_with_and(periods, 3)}. More draws would settle it."
     return [text] if periods else []
 
 
@@ -157,8 +159,8 @@ def paragraph(view: SeriesView[Settings]) -> str:
     null = "of independent normal noise"
     if view.settings.calibration == "bootstrap":
         null = "of the bias-corrected AR model, with the long-run variance estimated again in each"
-    if noise_words.is_modelled(view):
-        noise = noise_words.model_text(view)
+    if noise_words.uses_noise_model(view):
+        noise = noise_words.describe_model(view)
         null = "of such noise, each with a spectrum of its own"
         half_widths = half_widths[:-1]
         whole_record = ", and a least-squares fit to the whole record"
@@ -171,9 +173,9 @@ def paragraph(view: SeriesView[Settings]) -> str:
         f"using local linear Epanechnikov weights on {len(half_widths):,} intervals with "
         f"half-widths from {view.duration(half_widths.min())} to "
         f"{view.duration(half_widths.max())}{whole_record}. "
-        f"{noise} {w.simulation(view)} {null}. The statistic was {view['statistic']:.3f}. We "
-        "report the minimal significant intervals; the chance that any is false is at most the "
-        "level."
+        f"{noise} {w.critical_value_clause(view)} {null}. The statistic was "
+        f"{view['statistic']:.3f}. We report the minimal significant intervals; the chance that "
+        "any is false is at most the level."
     )
 
 

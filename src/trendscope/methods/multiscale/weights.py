@@ -14,7 +14,7 @@ import numpy as np
 from trendscope.core.errors import InputError
 from trendscope.core.gaps import pad_ends
 from trendscope.core.types import Array
-from trendscope.formulas.intervals import MIN_COVER
+from trendscope.formulas.intervals import MIN_COVERAGE
 
 
 def _weight_basis(x: Array) -> list[Array]:
@@ -73,7 +73,7 @@ def _cached_coefficients(observed_bytes: bytes, grid_bytes: bytes, derivative: i
     a, b = (-s1, s0) if derivative else (s2, -s1)
     sum_of_squares = a * a * q0 + 2 * a * b * q1 + b * b * q2
     count_without_gaps = np.minimum(centre + s - 1, len(observed)) - np.maximum(centre - s, 0)
-    testable = (count >= 3) & (count >= MIN_COVER * count_without_gaps)
+    testable = (count >= 3) & (count >= MIN_COVERAGE * count_without_gaps)
     return np.array([a, b]) / np.sqrt(np.where(testable, sum_of_squares, np.nan))
 
 

@@ -8,20 +8,20 @@ from matplotlib.axes import Axes
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.presentation import break_figures, timeline
-from trendscope.presentation.canvas import Canvas, short
+from trendscope.presentation.canvas import Canvas, shorten
 from trendscope.presentation.style import (
+    BLACK,
     GREY,
-    INK,
-    PALE,
+    LIGHT_GREY,
     Drawing,
     Figures,
-    legend,
-    line,
-    panels,
-    thumbnail,
+    add_legend,
+    plot_line,
+    plot_thumbnail,
+    stacked_panels,
 )
 from trendscope.presentation.views import SeriesView
-from trendscope.presentation.wording import per_time
+from trendscope.presentation.wording import slope_unit
 
 
 def _most_adjusted(view: SeriesView, count: int) -> Array:
@@ -32,15 +32,15 @@ def _most_adjusted(view: SeriesView, count: int) -> Array:
 
 
 def _draw_network(view: SeriesView) -> Iterator[Drawing]:
-    shown = _most_adjusted(view, break_figures.MOST_ROWS).tolist()
+    shown = _most_adjusted(view, break_figures.MAX_ROWS).tolist()
     figure = Canvas(1.4 + 0.22 * len(shown))
     ax = figure.subplots()
     for row, station in enumerate(shown):
         tested = np.where(np.isnan(view["difference"][:, station]), np.nan, row)
-        legend(ax, {"could be tested": line(ax, tested, color=GREY, linewidth=2)})
-    names = [view.member(station) for station in shown]
+        add_legend(ax, {"could be tested": plot_line(ax, tested, color=GREY, linewidth=2)})
+    names = [view.member_name(station) for station in shown]
     break_figures.mark_shifts(ax, view["shift"][:, shown], names)
-    timeline.mark_rows(ax, view, [view.events([station]) for station in shown])
+    timeline.add_dates_and_row_events(ax, view, [view.events([station]) for station in shown])
     which = "each station"
     if len(shown) != np.count_nonzero(view["series_status"] == "ok"):
         which = f"the {len(shown)} stations with the largest adjustments"
@@ -54,43 +54,43 @@ def _draw_trends(view: SeriesView, shown: list[int]) -> Drawing:
     figure = Canvas(1.4 + 0.22 * len(shown))
     ax = figure.subplots()
     before, after, error = (view[f"slope_{name}"][shown] for name in ("before", "after", "error"))
-    ax.hlines(rows, before, after, color=PALE, linewidth=4, zorder=0)
+    ax.hlines(rows, before, after, color=LIGHT_GREY, linewidth=4, zorder=0)
     low, high = after - 2 * error, after + 2 * error
     handles = {
-        "as recorded": ax.plot(before, rows, "o", color="white", markeredgecolor=INK)[0],
-        "adjusted": ax.plot(after, rows, "o", color=INK, markersize=4)[0],
-        "± 2 standard errors": ax.hlines(rows, low, high, color=INK, linewidth=0.8),
+        "as recorded": ax.plot(before, rows, "o", color="white", markeredgecolor=BLACK)[0],
+        "adjusted": ax.plot(after, rows, "o", color=BLACK, markersize=4)[0],
+        "± 2 standard errors": ax.hlines(rows, low, high, color=BLACK, linewidth=0.8),
     }
-    legend(ax, handles)
-    ax.set_yticks(rows, [short(view.member(station), 28) for station in shown])
-    ax.set(ylim=(len(shown) - 0.5, -0.5), xlabel=f"slope, {per_time(view)}")
+    add_legend(ax, handles)
+    ax.set_yticks(rows, [shorten(view.member_name(station), 28) for station in shown])
+    ax.set(ylim=(len(shown) - 0.5, -0.5), xlabel=f"slope, {slope_unit(view)}")
     return Drawing("trends", figure, "Each station's slope, before and after adjustment.", "trends")
 
 
 def _draw_station(view: SeriesView, members: Sequence[int]) -> Drawing:
-    station, name = members[0], view.member(members[0])
+    station, name = members[0], view.member_name(members[0])
     if len(members) > 1:
         raise InputError("Give one station.")
     if (status := view["series_status"][station]) != "ok":
         raise InputError(f"{name} could not be tested, and has no figure. {status}")
-    figure, axes = panels([1.8, 1.4])
-    break_figures.levels(axes[0], view, view["difference"][:, station], station)
-    axes[0].set_title(f"{short(name)}, less the composite of its neighbours")
+    figure, axes = stacked_panels([1.8, 1.4])
+    break_figures.plot_levels(axes[0], view, view["difference"][:, station], station)
+    axes[0].set_title(f"{shorten(name)}, less the composite of its neighbours")
     per_year = round(view.axis.per_year or 0)
     window = per_year if 1 < per_year < len(view.axis) // 2 else max(1, len(view.axis) // 100)
-    break_figures.before_and_after(
+    break_figures.plot_adjustment(
         axes[1], view, view.values[:, station], view["adjustment"][:, station], window
     )
     for ax in axes:
         ax.set_ylabel(view.unit(station))
-    timeline.finish(axes, view, [station])
+    timeline.add_dates_and_events(axes, view, [station])
     caption = f"(a) {name} against its neighbours. (b) Its record before and after adjustment."
     return Drawing(f"station {name}", figure, caption, name)
 
 
 def _draw_thumbnail(ax: Axes, view: SeriesView) -> None:
     (station,) = _most_adjusted(view, 1)
-    thumbnail(ax, view, view["difference"][:, station], view["segment_level"][:, station])
+    plot_thumbnail(ax, view, view["difference"][:, station], view["segment_level"][:, station])
 
 
 HOMOGENISE_NETWORK = Figures(

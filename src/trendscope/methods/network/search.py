@@ -15,7 +15,7 @@ from trendscope.methods.network.neighbours import (
     pairwise_shifts,
 )
 from trendscope.methods.network.outliers import clip_tails
-from trendscope.noise.autoregression import best_fit, step_variance
+from trendscope.noise.autoregression import fit_autoregression, step_variance
 from trendscope.preparation.splits import split_gains
 
 # Large breaks are settled first, so that they are not attributed to the neighbours.
@@ -164,7 +164,9 @@ def _fit_noise(comparison: Comparison, penalty: float, shortest: int, variance: 
         residuals = (difference - level) * root_weights
         clipped = level + clip_tails(residuals) / root_weights
         noise = (clipped - level) * root_weights
-        model = best_fit(noise, min(12, n // 10), price=np.log(n), spent=1 + 2 * len(breaks))
+        model = fit_autoregression(
+            noise, min(12, n // 10), penalty=np.log(n), n_fitted=1 + 2 * len(breaks)
+        )
         variance = step_variance(model, observed)
     # The innovations' scale is their mean absolute value, as outliers would dominate squares.
     cost = 2 * n * np.log(np.nanmean(np.abs(model.innovations(residuals))))

@@ -22,21 +22,24 @@ def statement(view: SeriesView, rows: list[Row]) -> Statement:
     status = view["series_status"]
     stations = count_noun(list(status).count("ok"), "station")
     untested = np.flatnonzero(status != "ok")
-    details = [f"{view.member(k)} could not be tested. {status[k]}" for k in untested[:5].tolist()]
+    details = [
+        f"{view.member_name(k)} could not be tested. {status[k]}" for k in untested[:5].tolist()
+    ]
     if len(untested) > 5:
         details.append(f"{count_noun(len(untested) - 5, 'more station')} could not be tested.")
     if not rows:
         size = np.median(view["detectable"][status == "ok"]) if "detectable" in view else np.nan
         return Statement(
-            w.nothing_found(view, f"break at any of {stations}"),
-            w.would_be_found(size, "A step of {} in mid-record at a typical station", view.unit()),
+            w.not_significant_sentence(view, f"break at any of {stations}"),
+            w.power_sentence(size, "A step of {} in mid-record at a typical station", view.unit()),
             [*_adjustment_sentences(view), *details],
         )
     return Statement(
         f"Against their neighbours, {len({row['series'] for row in rows})} of {stations} had "
-        f"{count_noun(len(rows), 'break')}{w.during(view)} ({w.p_text(view, view['p_value'])}).",
-        break_words.largest(view, rows),
-        [w.remarks(rows).strip(), *_adjustment_sentences(view), *details],
+        f"{count_noun(len(rows), 'break')}{w.record_period_phrase(view)} "
+        f"({w.format_p_value(view, view['p_value'])}).",
+        break_words.describe_largest_shift(view, rows),
+        [w.finding_notes(rows).strip(), *_adjustment_sentences(view), *details],
         "Shared weather cancels, so a break points to an instrument or a site.",
     )
 
@@ -50,12 +53,13 @@ def _adjustment_sentences(view: SeriesView) -> list[str]:
     if view.settings.adjust == "auto":
         how += f", because {reason}"
     before, after = (
-        f"{w.amount(slopes.min(), sign='+')} to {w.amount(slopes.max(), sign='+')}"
+        f"{w.format_value(slopes.min(), sign='+')} to {w.format_value(slopes.max(), sign='+')}"
         for slopes in (view["slope_before"][tested], view["slope_after"][tested])
     )
     return [
         f"The stations were adjusted {how}. Breaks too doubtful to claim count in part.",
-        f"Their slopes ran from {before} {w.per_time(view)} as recorded, and run from {after} now.",
+        f"Their slopes ran from {before} {w.slope_unit(view)} as recorded, and run from {after} "
+        "now.",
     ]
 
 
@@ -69,7 +73,7 @@ def trend_rows(view: SeriesView) -> list[Row]:
             "slope_before": view["slope_before"][k],
             "slope_after": view["slope_after"][k],
             "standard_error_from_adjusting": view["slope_error"][k],
-            "unit": w.per_time(view),
+            "unit": w.slope_unit(view),
             "breaks": int(view["is_break"][:, k].sum()),
         }
         for k in np.flatnonzero(view["series_status"] == "ok")
@@ -82,10 +86,10 @@ def paragraph(view: SeriesView) -> str:
         "We compared each station with a weighted composite of up to "
         f"{view['neighbours'].max():.0f} neighbours, chosen by the correlation of their first "
         "differences. Each difference series was segmented by penalised least squares, scaled by "
-        f"its long-run variance. {w.simulation(view)} of the best split over all stations; it "
-        "served as the penalty, raised for the further segments searched. A break was kept only "
-        "if pairwise differences confirmed it (compare Menne and Williams 2009). The search was "
-        "repeated against the adjusted neighbours, whose levels were fitted jointly."
+        f"its long-run variance. {w.critical_value_clause(view)} of the best split over all "
+        "stations; it served as the penalty, raised for the further segments searched. A break was "
+        "kept only if pairwise differences confirmed it (compare Menne and Williams 2009). The "
+        "search was repeated against the adjusted neighbours, whose levels were fitted jointly."
     )
     if "adjust" not in view:
         return text

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.noise.autoregression import best_fit
+from trendscope.noise.autoregression import fit_autoregression
 
 _TERM_PENALTY = 10  # the chi-squared that a term must explain to stay in the model
 
@@ -54,7 +54,7 @@ def select_if_serial(
         _, fitted = refit(means, shifts, kept)
         blocks, innovations = [], []
         for level, y in zip(fitted.T, means.T, strict=True):
-            model = best_fit(y - level, order, fewest=order, spent=3)
+            model = fit_autoregression(y - level, order, min_order=order, n_fitted=3)
             columns = np.column_stack([design, y, y - level])
             filtered = np.apply_along_axis(np.convolve, 0, columns, np.r_[1, -model.coefficients])
             blocks.append(filtered[order : len(y), :-1])

@@ -7,18 +7,18 @@ from matplotlib.axes import Axes
 
 from trendscope.presentation import timeline
 from trendscope.presentation import wording as w
-from trendscope.presentation.canvas import short
+from trendscope.presentation.canvas import shorten
 from trendscope.presentation.style import (
+    BLACK,
     GREY,
-    INK,
-    UP,
+    RED,
     Drawing,
     Figures,
-    data_line,
-    label,
-    legend,
-    panels,
-    thumbnail,
+    add_label,
+    add_legend,
+    plot_data,
+    plot_thumbnail,
+    stacked_panels,
 )
 from trendscope.presentation.views import SeriesView
 
@@ -34,26 +34,28 @@ def _pages(view: SeriesView, max_pages: int) -> list[list[int]]:
 
 def _draw_page(view: SeriesView, variables: Sequence[int]) -> Drawing:
     """Draw each variable with its fitted level, its shifts and its outliers."""
-    figure, axes = panels([max(1.2, 2.4 / len(variables))] * len(variables))
-    timeline.date_ticks(axes[-1], view.axis, view.span)
+    figure, axes = stacked_panels([max(1.2, 2.4 / len(variables))] * len(variables))
+    timeline.set_date_ticks(axes[-1], view.axis, view.span)
     times = np.flatnonzero(view.record.observed)
     for ax, v in zip(axes, variables, strict=True):
-        handles = data_line(ax, view, view.values[:, :, v].mean(axis=1), color=GREY, linewidth=0.8)
+        handles = plot_data(ax, view, view.values[:, :, v].mean(axis=1), color=GREY, linewidth=0.8)
         level = view["fitted"][times, v]
-        (fitted,) = ax.plot(times, level, color=INK, linewidth=1.3, drawstyle="steps-mid")
+        (fitted,) = ax.plot(times, level, color=BLACK, linewidth=1.3, drawstyle="steps-mid")
         handles["fitted level"] = fitted
-        ax.set(title=short(view.member(v), 70), ylabel=view.unit(v))
+        ax.set(title=shorten(view.member_name(v), 70), ylabel=view.unit(v))
         shifts = np.flatnonzero(view["shifted"][:, v] == 1)
-        for date, shift in zip(view.place(view["shift_time"][shifts]), shifts, strict=True):
+        for date, shift in zip(
+            view.sample_indices(view["shift_time"][shifts]), shifts, strict=True
+        ):
             is_step = view["shift_kind"][shift] == "step"
-            marker = ax.axvline(date, color=UP, linewidth=0.8, linestyle="-" if is_step else "--")
+            marker = ax.axvline(date, color=RED, linewidth=0.8, linestyle="-" if is_step else "--")
             handles["step" if is_step else "isolated shift"] = marker
-            size = w.amount(float(f"{view['shift_size'][shift, v]:.2g}"), sign="+")
-            label(ax, date, f"{view.axis.label(date)}: {size}", UP)
+            size = w.format_value(float(f"{view['shift_size'][shift, v]:.2g}"), sign="+")
+            add_label(ax, date, f"{view.axis.label(date)}: {size}", RED)
         if "is_outlier" in view and (is_outlier := view["is_outlier"][:, v] == 1).any():
             points = np.flatnonzero(is_outlier), view.values[is_outlier, 0, v]
-            (handles["outlier"],) = ax.plot(*points, "o", color=UP, fillstyle="none")
-        legend(axes[0], handles)
+            (handles["outlier"],) = ax.plot(*points, "o", color=RED, fillstyle="none")
+        add_legend(axes[0], handles)
         timeline.mark_events([ax], view.events([v]))
     data = "subgroup means" if view.values.shape[1] > 1 else "values"
     return Drawing("stability", figure, f"Each variable's {data}, and its fitted level.")
@@ -61,9 +63,9 @@ def _draw_page(view: SeriesView, variables: Sequence[int]) -> Drawing:
 
 def _draw_thumbnail(ax: Axes, view: SeriesView) -> None:
     """Draw the first variable that shifted, or else the first of all."""
-    _, shifted = view.where("shifted")
+    _, shifted = view.true_indices("shifted")
     v = shifted[0] if len(shifted) else 0
-    thumbnail(ax, view, view.values[:, :, v].mean(axis=1), view["fitted"][:, v])
+    plot_thumbnail(ax, view, view.values[:, :, v].mean(axis=1), view["fitted"][:, v])
 
 
 STABILITY_TEST = Figures(

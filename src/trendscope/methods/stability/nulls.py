@@ -11,10 +11,15 @@ import numpy as np
 
 from trendscope.core.options import JsonArray
 from trendscope.core.types import Array
-from trendscope.noise.autoregression import AR, best_fit, sample_autocovariance, yule_walker
+from trendscope.noise.autoregression import (
+    AR,
+    fit_autoregression,
+    sample_autocovariance,
+    yule_walker,
+)
 from trendscope.noise.block_bootstrap import block_length, shuffled_blocks, stationary_indices
-from trendscope.noise.synthesis import NoiseGenerator, draw_together
-from trendscope.preparation.splits import without_strongest_step
+from trendscope.noise.synthesis import NoiseGenerator, draw_correlated
+from trendscope.preparation.splits import remove_strongest_step
 from trendscope.simulation.null import Null
 
 if TYPE_CHECKING:
@@ -109,7 +114,7 @@ class NoiseModelNull(PermutationNull):
     lars: bool
 
     def draw(self, rng: np.random.Generator) -> Array:
-        means = draw_together(self.sources, rng, self.shard_size)[self.observed]
+        means = draw_correlated(self.sources, rng, self.shard_size)[self.observed]
         within = self.rows - self.rows.mean(axis=1, keepdims=True)
         picks = rng.integers(len(within), size=(self.shard_size, len(within)))
         x = np.moveaxis(means, 2, 0)[:, :, None] + within[picks]
@@ -146,10 +151,12 @@ def fit_serial(rows: Array, observed: Array, max_order: int) -> SerialFit:
     means = rows.mean(axis=1)
     anomalies = np.full((len(observed), means.shape[1]), np.nan)
     anomalies[observed] = means - means.mean(axis=0)
-    without_steps = [without_strongest_step(column) for column in anomalies.T]
+    without_steps = [remove_strongest_step(column) for column in anomalies.T]
 
     def select_order(penalty: float) -> int:
-        fits = [best_fit(y, max_order, fewest=1, price=penalty) for y in without_steps]
+        fits = [
+            fit_autoregression(y, max_order, min_order=1, penalty=penalty) for y in without_steps
+        ]
         return max(1, *(fit.order for fit in fits))
 
     bic_order, order = select_order(np.log(len(rows))), select_order(2)

@@ -18,7 +18,7 @@ from trendscope.methods.stability.nulls import PILOT_DRAWS, PermutationNull, Ser
 from trendscope.methods.stability.outliers import outlier_sizes
 from trendscope.methods.stability.power import detectable_steps
 from trendscope.noise.fitting import fit_noise
-from trendscope.noise.spectrum import NoiseFit, spectrum_of
+from trendscope.noise.spectrum import NoiseFit, spectrum_posterior
 from trendscope.noise.synthesis import NoiseGenerator
 from trendscope.runner import groups
 from trendscope.runner.analysis import run
@@ -183,7 +183,7 @@ def _null(record: Record, settings: Settings, fit: Fit) -> PermutationNull:
     order = serial.order if serial else 0
     lars = settings.selection == "lars"
     if fit.noises:
-        sources = tuple(NoiseGenerator.on(record.axis, noise) for noise in fit.noises)
+        sources = tuple(NoiseGenerator.for_axis(record.axis, noise) for noise in fit.noises)
         return nulls.NoiseModelNull(rows, rounds, observed, order, sources, lars)
     if serial:
         return nulls.SerialNull(rows, rounds, observed, order, serial.ar, serial.block_length, lars)
@@ -298,7 +298,7 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         if_trending="A gradual change is shown as steps, or is missed: see `trend_test`.",
         robust=True,
     )
-    diagnostics.remarks[:0] = groups.dropped_times(record)
+    diagnostics.remarks[:0] = groups.dropped_times_warning(record)
     if fit.noises:
         diagnostics.assumption = None
         return diagnostics
@@ -307,7 +307,9 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
     )
     if outcome["reject"] and record.observed.sum() >= FEWEST_VALUES:
         fit = replace(fit, noises=_fit_noise_models(record))
-        chances = np.array([spectrum_of(noise).chance_of_long_memory for noise in fit.noises])
+        chances = np.array(
+            [spectrum_posterior(noise).long_memory_probability for noise in fit.noises]
+        )
         suspect = outcome["shifted"].any(axis=0) & (chances > LONG_MEMORY_THRESHOLD)
         if suspect.any() and not _rejects_under_noise_model(record, settings, fit):
             diagnostics.error_rate_warnings.insert(

@@ -17,8 +17,8 @@ def findings(view: SeriesView[Settings]) -> list[Row]:
 
     `_step` is the round of the forward search in which the shift was chosen.
     """
-    steps, variables = view.where("shifted")
-    times = view.place(view["shift_time"][steps])
+    steps, variables = view.true_indices("shifted")
+    times = view.sample_indices(view["shift_time"][steps])
     return [
         {
             "date": view.date(time),
@@ -34,7 +34,9 @@ def findings(view: SeriesView[Settings]) -> list[Row]:
 
 
 def _outlier_rows(view: SeriesView[Settings]) -> list[Row]:
-    times, variables = view.where("is_outlier") if "is_outlier" in view else np.zeros((2, 0), int)
+    times, variables = (
+        view.true_indices("is_outlier") if "is_outlier" in view else np.zeros((2, 0), int)
+    )
     return [
         {
             "date": view.date(time),
@@ -53,11 +55,11 @@ def _outlier_sentence(outliers: list[Row]) -> str:
         return ""
     items = [f"{_series_and_size(row)} at {row['date']}" for row in outliers]
     count = f"{len(items):,} values are outliers" if len(items) > 1 else "one value is an outlier"
-    return f"Apart from the level, {count}: {w.joined(items, 3)}."
+    return f"Apart from the level, {count}: {w.join_with_and(items, 3)}."
 
 
 def _series_and_size(row: Row) -> str:
-    return f"{row['series']} {w.amount(row['shift'], row['unit'], '+')}"
+    return f"{row['series']} {w.format_value(row['shift'], row['unit'], '+')}"
 
 
 def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
@@ -65,7 +67,7 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     outliers = _outlier_sentence([row for row in rows if row["kind"] == "outlier"])
     rows = [row for row in rows if row["kind"] != "outlier"]
     count = len(view.record.coords["series"])
-    subject = view.member(0) if count == 1 else f"the {count} variables"
+    subject = view.member_name(0) if count == 1 else f"the {count} variables"
     caveat = ""
     if not view["guaranteed"]:
         caveat = (
@@ -75,28 +77,28 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     if not view["reject"]:
         power = ""
         if np.isinf(view.get("detectable", 0)).any():
-            power = w.would_be_found(np.inf, "")
+            power = w.power_sentence(np.inf, "")
         elif "detectable" in view:
             steps = [
-                f"{w.rounded(size, view.unit(v))} in {view.member(v)}"
+                f"{w.format_approximate(size, view.unit(v))} in {view.member_name(v)}"
                 for v, size in enumerate(view["detectable"])
             ]
             power = (
                 f"A step in mid-record of about {', or '.join(steps[:3])} would have been found "
                 "four times in five."
             )
-        verdict = w.nothing_found(view, f"shift in the level of {subject}")
+        verdict = w.not_significant_sentence(view, f"shift in the level of {subject}")
         return Statement(verdict, power, [outliers, caveat])
     first = min(rows, key=lambda row: row["_step"])
     sizes = [_series_and_size(row) for row in rows if row["_step"] == first["_step"]]
     shift_count = len({row["_step"] for row in rows})
     kind = "a step from" if first["kind"] == "step" else "an isolated shift at"
     clearest = "The change" if shift_count == 1 else f"The clearest of {shift_count} shifts"
-    p_value = w.p_text(view, view["p_value"])
+    p_value = w.format_p_value(view, view["p_value"])
     return Statement(
-        f"The level of {subject} was not stable{w.during(view)} ({p_value}).",
-        f"{clearest} is {kind} {first['date']}: {w.joined(sizes)}.",
-        [w.remarks(rows).strip(), outliers, caveat],
+        f"The level of {subject} was not stable{w.record_period_phrase(view)} ({p_value}).",
+        f"{clearest} is {kind} {first['date']}: {w.join_with_and(sizes)}.",
+        [w.finding_notes(rows).strip(), outliers, caveat],
         "The shifts describe the change best. They have no error rate of their own.",
     )
 
@@ -120,7 +122,7 @@ def paragraph(view: SeriesView[Settings]) -> str:
         )
     if settings.dependence == "auto":
         null = "were drawn from each variable's posterior over spectra with short or long memory"
-    simulation = w.simulation(view)
+    simulation = w.critical_value_clause(view)
     if stops_early(settings):
         simulation += ", stopping by the rule of Ding, Gandy and Hahn (2020)"
         simulation += f" with epsilon = {settings.epsilon:g}"

@@ -10,7 +10,7 @@ from trendscope.core.errors import suggestion
 from trendscope.core.time import calendars
 from trendscope.core.types import Array
 from trendscope.readers.assemble import pivot
-from trendscope.readers.tables import labels, spelling, wide_and_long
+from trendscope.readers.tables import labels, patterns, wide_and_long
 from trendscope.readers.tables.cells import Cells
 from trendscope.readers.tables.missing_codes import declared_codes, refuse_missing_codes
 from trendscope.readers.tables.numbers import parse_numbers
@@ -24,7 +24,7 @@ _SCALE_IN_TITLE = re.compile(
 
 def _month_columns(cells: Cells) -> list[int]:
     """Return the columns that are headed by a month's name, in calendar order."""
-    column_of = {spelling.MONTH_NUMBERS.get(key): column for column, key in enumerate(cells.keys)}
+    column_of = {patterns.MONTH_NUMBERS.get(key): column for column, key in enumerate(cells.keys)}
     return [column_of[month] for month in range(1, 13) if month in column_of]
 
 
@@ -59,7 +59,7 @@ def read_year_by_month(cells: Cells) -> xr.DataArray:
     for key in ("year", "jd", "ann", "mean"):
         if key in summaries and "annual" not in summaries:
             summaries["annual"] = summaries.pop(key)
-    variable = spelling.key(source.single_variable or "monthly")
+    variable = patterns.key(source.single_variable or "monthly")
     if variable != "monthly" and variable not in summaries:
         known = ["monthly", *summaries]
         raise source.error(

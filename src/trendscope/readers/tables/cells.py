@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from trendscope.core.errors import suggestion
 from trendscope.core.types import Array
 from trendscope.readers.files.source import Source
-from trendscope.readers.tables import spelling
+from trendscope.readers.tables import patterns
 
 _SAMPLE_ROWS = 300  # rows that are examined to tell what a column holds
 
@@ -37,7 +37,7 @@ class Cells:
     @cached_property
     def keys(self) -> list[str]:
         """The column names without case, spaces and punctuation."""
-        return [spelling.key(name) for name in self.names]
+        return [patterns.key(name) for name in self.names]
 
     def has(self, *keys: str) -> bool:
         return set(keys) <= set(self.keys)
@@ -52,10 +52,10 @@ class Cells:
         The name may be in any case, with or without its unit, or a position such as "column 4".
         """
         columns = list(range(len(self.names))) if among is None else among
-        for normalise in (str, str.casefold, spelling.key):
+        for normalise in (str, str.casefold, patterns.key):
             for column in columns:
                 heading = self.names[column]
-                if normalise(name) in map(normalise, (heading, spelling.split_unit(heading)[0])):
+                if normalise(name) in map(normalise, (heading, patterns.split_unit(heading)[0])):
                     return column
         position = re.fullmatch(r"(?:.* \()?column *(\d{1,9})\)?", name, re.I | re.A)
         if position and int(position[1]) - 1 in columns:

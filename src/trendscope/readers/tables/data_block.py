@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import groupby
 
 from trendscope.readers.files.source import Source
-from trendscope.readers.tables import fixed_width, spelling
+from trendscope.readers.tables import fixed_width, patterns
 from trendscope.readers.tables.rows import Row
 
 _SUMMARY = re.compile(r"\b(totals?|sum|summe|mean|average|avg|median|min|max|trend)\b", re.I)
@@ -28,7 +28,7 @@ def is_rule(row: Row) -> bool:
 
 @lru_cache(maxsize=2**14)  # called for every cell of a wide table, and cells repeat
 def _is_word(cell: str) -> bool:
-    return not (spelling.is_value(cell) or spelling.is_missing(cell))
+    return not (patterns.is_value(cell) or patterns.is_missing(cell))
 
 
 @dataclass(frozen=True)
@@ -60,16 +60,16 @@ class RowShape:
     def has_typical_time(self, row: Row) -> bool:
         """Whether the row's time cell is a date, or has the same digit pattern as the example."""
         time_cell = self.time_cell(row)
-        if spelling.is_date(self.time_example) or not spelling.is_value(time_cell):
-            return spelling.is_date(time_cell)
+        if patterns.is_date(self.time_example) or not patterns.is_value(time_cell):
+            return patterns.is_date(time_cell)
         return re.sub(r"\d", "0", time_cell) == re.sub(r"\d", "0", self.time_example)
 
     def is_header_of_times(self, row: Row) -> bool:
         """Whether the row is a header of dates or years, which looks like a row of data."""
         cells = trimmed(self.value_cells(row))
-        if len(cells) > 3 and all(map(spelling.is_date, cells[-3:])):
+        if len(cells) > 3 and all(map(patterns.is_date, cells[-3:])):
             return True
-        years = [year for cell in cells if (year := spelling.year_in(cell))]
+        years = [year for cell in cells if (year := patterns.year_in(cell))]
         steps = {later - year for year, later in zip(years, years[1:], strict=False)}
         return (
             len(years) >= max(3, len(cells) - 2)
@@ -98,10 +98,10 @@ class RowShape:
         n_words = sum(map(_is_word, cells))
         mostly_values = 2 * n_words <= len(cells)
         if not self.fits(row):
-            if len(row.cells) == 2 and self.width > 3 and all(map(spelling.year_in, row.cells)):
+            if len(row.cells) == 2 and self.width > 3 and all(map(patterns.year_in, row.cells)):
                 return False  # the first and last year of the record
             return self.has_typical_time(row) and mostly_values and n_words <= 1
-        if spelling.is_value(time):
+        if patterns.is_value(time):
             return mostly_values or (self.has_typical_time(row) and n_words < 3)
         if _is_word(time):  # perhaps a mistyped time
             is_summary = _SUMMARY.search(time)
@@ -129,16 +129,16 @@ def infer_shape(source: Source, rows: list[Row], space_delimited: bool) -> RowSh
     full_rows = [(row, n_values) for row, n_values in sample if len(row.cells) == width]
     votes = [
         sum(
-            n_values * (spelling.is_value(row.cells[c]) - _is_word(row.cells[c]) / 2)
+            n_values * (patterns.is_value(row.cells[c]) - _is_word(row.cells[c]) / 2)
             for row, n_values in full_rows
         )
         for c in range(width)
     ]
     value_columns = [c for c in range(width) if votes[c] > 0] or [votes.index(max(votes))]
     columns = {c: [row.cells[c] for row, _ in full_rows] for c in value_columns}
-    dated = [c for c in columns if 2 * sum(map(spelling.is_date, columns[c])) > len(full_rows)]
+    dated = [c for c in columns if 2 * sum(map(patterns.is_date, columns[c])) > len(full_rows)]
     time_column = (dated or value_columns)[0]
-    timed_rows = [row for row, _ in full_rows if spelling.is_value(row.cells[time_column])]
+    timed_rows = [row for row, _ in full_rows if patterns.is_value(row.cells[time_column])]
     timed_rows = timed_rows or [full_rows[0][0]]
     edges = fixed_width.column_edges(timed_rows) if space_delimited else ()
     example = timed_rows[len(timed_rows) // 2].cells[time_column]
@@ -147,10 +147,10 @@ def infer_shape(source: Source, rows: list[Row], space_delimited: bool) -> RowSh
 
 def _sample_with_values(rows: list[Row]) -> list[tuple[Row, int]]:
     """Return an evenly spaced sample of the rows that hold values, each with how many it holds."""
-    rows = [row for row in rows if any(map(spelling.is_value, row.cells))]
+    rows = [row for row in rows if any(map(patterns.is_value, row.cells))]
     if len(rows) > 2 * _SAMPLE_ROWS:
         rows = rows[:: len(rows) // (2 * _SAMPLE_ROWS)]
-    return [(row, sum(map(spelling.is_value, row.cells))) for row in rows]
+    return [(row, sum(map(patterns.is_value, row.cells))) for row in rows]
 
 
 def find_bounds(source: Source, rows: list[Row], shape: RowShape) -> tuple[int, int]:
@@ -188,7 +188,7 @@ def _is_preamble(rows: list[Row], runs: list[range], shape: RowShape) -> bool:
     between = rows[run.stop : runs[1].start]
     new_rows = [row for row in between if row.cells not in earlier and not shape.is_remark(row)]
     has_times = any(shape.has_typical_time(rows[k]) for k in run)
-    if any(shape.fits(row) and spelling.is_time_name(shape.time_cell(row)) for row in new_rows):
+    if any(shape.fits(row) and patterns.is_time_name(shape.time_cell(row)) for row in new_rows):
         return len(run) <= 3 or not has_times
     return bool(new_rows) and _has_dates_or_years(shape) and not has_times
 
@@ -202,7 +202,7 @@ def _is_footer(rows: list[Row], runs: list[range], shape: RowShape) -> bool:
 
 
 def _has_dates_or_years(shape: RowShape) -> bool:
-    return spelling.is_date(shape.time_example) or bool(spelling.year_in(shape.time_example[:4]))
+    return patterns.is_date(shape.time_example) or bool(patterns.year_in(shape.time_example[:4]))
 
 
 def filter_rows(

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from trendscope.core.types import Array
 from trendscope.readers.files.source import Source
 from trendscope.readers.tables.cells import factorise_texts
-from trendscope.readers.tables.spelling import MONTH_NUMBERS
+from trendscope.readers.tables.patterns import MONTH_NUMBERS
 
 _ISO = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?$"
 _DATE_AND_TIME = re.compile(

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from trendscope.core.errors import count_noun
 from trendscope.core.types import Array
 from trendscope.readers.files.source import Source
-from trendscope.readers.tables import chunked_parsing, data_block, spelling
+from trendscope.readers.tables import chunked_parsing, data_block, patterns
 from trendscope.readers.tables.cells import Cells
 from trendscope.readers.tables.header import find_header
 from trendscope.readers.tables.rows import DELIMITERS, Row, detect_delimiter, split
@@ -111,7 +111,7 @@ def _split_ends(source: Source) -> tuple[list[Row], str, tuple[int, int, int]]:
 
 def _is_mostly_values(row: Row, shape: data_block.RowShape) -> bool:
     """Whether the row has the table's width, and values in at least half its value columns."""
-    n_values = sum(map(spelling.is_value, shape.value_cells(row)))
+    n_values = sum(map(patterns.is_value, shape.value_cells(row)))
     mostly_values = 0 < len(shape.value_columns) <= 2 * n_values
     return mostly_values and shape.fits(row) and not shape.is_remark(row)
 
@@ -183,7 +183,7 @@ def _refuse_truncated_line(
         decimals = [len(m[1]) if (m := re.search(r"[.,](\d*)$", cell)) else 0 for cell in column]
         earlier = decimals[:-1]
         is_truncated = len(decimals) > 10 and decimals[-1] < min(earlier) == max(earlier)
-        is_truncated &= not (column[-1].isalpha() and spelling.is_missing(column[-1]))
+        is_truncated &= not (column[-1].isalpha() and patterns.is_missing(column[-1]))
         is_truncated |= len(last.text) < max(shape.edges, default=0)
         source.guesses.append("The last line has no line end; it was taken to be whole.")
     if is_truncated:
@@ -211,10 +211,10 @@ def _table_starts(cells: Cells, time_column: int) -> list[int]:
     """Return the first row of each table: after an interruption, the times start again."""
     first_row = [cells.cell(0, c) for c in range(len(cells.names))]
     first_time = first_row[time_column]
-    if len(cells) < 2 or not (spelling.is_date(first_time) or spelling.year_in(first_time[:4])):
+    if len(cells) < 2 or not (patterns.is_date(first_time) or patterns.year_in(first_time[:4])):
         return [0]
     # The time, the labels, and up to two integers after the time (month and day) identify a row.
-    keys = [c for c, cell in enumerate(first_row) if not spelling.is_value(cell)]
+    keys = [c for c, cell in enumerate(first_row) if not patterns.is_value(cell)]
     keys += range(time_column + 1)
     after_time = (time_column + 1, time_column + 2)
     keys += [c for c in after_time if c < len(first_row) - 1 and first_row[c].isdigit()]

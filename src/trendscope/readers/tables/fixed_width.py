@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from trendscope.readers.tables import spelling
+from trendscope.readers.tables import patterns
 from trendscope.readers.tables.rows import Row
 
 
@@ -24,7 +24,7 @@ def cut_at(edges: tuple[int, ...], row: Row) -> Row:
     fields = [text[start:end] for start, end in zip((0, *edges), edges, strict=False)]
     cells = [field.strip() for field in fields]
     for field, cell in zip(fields, cells, strict=True):
-        is_intact = spelling.is_missing(cell) or (spelling.is_value(cell) and " " not in cell)
+        is_intact = patterns.is_missing(cell) or (patterns.is_value(cell) and " " not in cell)
         if cell and (field[-1] == " " or not (is_intact or cell in row.cells)):
             return row
     return row._replace(cells=cells)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from trendscope.readers.tables import spelling
+from trendscope.readers.tables import patterns
 from trendscope.readers.tables.data_block import RowShape, is_rule, trimmed
 from trendscope.readers.tables.rows import COMMENT_MARK, Row
 
@@ -56,7 +56,7 @@ def _choose(
     The lowest row that names a time wins, unless it is a comment above an uncommented candidate.
     Any other comment is prose, unless it lists many columns just above the data.
     """
-    timed = [header for header in candidates if any(map(spelling.is_time_name, header.names))]
+    timed = [header for header in candidates if any(map(patterns.is_time_name, header.names))]
     unmarked = [header for header in candidates if not header.row.is_marked]
     if unmarked and (
         not timed or (timed[-1].row.is_marked and unmarked[-1].row.line > timed[-1].row.line)
@@ -105,7 +105,7 @@ def _split_into_names(row: Row, shape: RowShape, delimiter: str) -> list[str] | 
             return cells
     for cells in splits:
         if len(cells) == shape.width - 1 > 0 and _can_be_header(["", *cells], shape, delimiter):
-            if not spelling.is_time_name(cells[0]):
+            if not patterns.is_time_name(cells[0]):
                 return ["", *cells]  # row names have no heading
             if delimiter != " ":
                 return [*cells, ""]
@@ -122,7 +122,7 @@ def _can_be_header(cells: list[str], shape: RowShape, delimiter: str) -> bool:
     With spaces as the delimiter, omitted cells cannot be recognised.
     """
     is_wider = len(trimmed(cells)) > shape.width
-    if is_wider and (delimiter == " " or not any(map(spelling.is_time_name, cells))):
+    if is_wider and (delimiter == " " or not any(map(patterns.is_time_name, cells))):
         return False
     n_columns = len(shape.value_columns)
     if n_columns > 2:
@@ -135,16 +135,16 @@ def _can_be_header(cells: list[str], shape: RowShape, delimiter: str) -> bool:
 def _is_units_or_types(lower: list[str], upper: list[str], shape: RowShape) -> bool:
     """Whether a row gives the units or types of the one above it."""
     if all(map(_TYPE.fullmatch, lower)) and len(upper) > 1:
-        return any(map(spelling.is_time_name, upper)) or not any(map(spelling.is_time_name, lower))
-    if spelling.is_time_name(upper[shape.time_column]) and _TIME_FORMAT.fullmatch(
+        return any(map(patterns.is_time_name, upper)) or not any(map(patterns.is_time_name, lower))
+    if patterns.is_time_name(upper[shape.time_column]) and _TIME_FORMAT.fullmatch(
         lower[shape.time_column]
     ):
         return True
-    has_unit = any(spelling.split_unit(f"x ({cell.strip('()[]')})")[1] for cell in lower if cell)
+    has_unit = any(patterns.split_unit(f"x ({cell.strip('()[]')})")[1] for cell in lower if cell)
     bracketed = all(cell[0] in "([" for cell in lower if cell)
-    return (has_unit or bracketed) and not any(map(spelling.is_time_name, lower))
+    return (has_unit or bracketed) and not any(map(patterns.is_time_name, lower))
 
 
 def _clean_unit(text: str) -> str:
     text = text.strip("()[]")
-    return "" if spelling.is_missing(text) else text
+    return "" if patterns.is_missing(text) else text

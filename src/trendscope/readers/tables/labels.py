@@ -9,7 +9,7 @@ import pandas as pd
 from trendscope.core.types import Array
 from trendscope.readers.assemble import count_distinct
 from trendscope.readers.files.source import as_list
-from trendscope.readers.tables import spelling
+from trendscope.readers.tables import patterns
 from trendscope.readers.tables.cells import Cells
 
 #: The usual headings of a label column, in the order in which they are preferred as `series`.
@@ -31,10 +31,10 @@ _RESERVED_DIMENSIONS = ("time", "variable", "unit", "status", "date")
 
 def is_text(cells: Cells, column: int) -> bool:
     """Whether a column holds words, as opposed to numbers with some words among them."""
-    if any(map(spelling.is_number, cells.sample(column))):
+    if any(map(patterns.is_number, cells.sample(column))):
         return False
-    filled = [text for text in cells.distinct(column)[:2000] if not spelling.is_missing(text)]
-    if len(filled) == 1 < len(cells) and not spelling.is_value(filled[0]):
+    filled = [text for text in cells.distinct(column)[:2000] if not patterns.is_missing(text)]
+    if len(filled) == 1 < len(cells) and not patterns.is_value(filled[0]):
         return True
     return bool(filled) and not any(
         text.lstrip("-+−<>.,$€£( ")[:1].isdigit() or text[0] == "=" for text in filled
@@ -103,13 +103,13 @@ def label_columns(
 
 def _may_label(cells: Cells, column: int, first_time: int) -> bool:
     """Whether a column can hold labels: words, or integers that look like identifiers."""
-    sample = [text for text in cells.sample(column) if not spelling.is_missing(text)]
+    sample = [text for text in cells.sample(column) if not patterns.is_missing(text)]
     if not sample or is_flag(cells, column):
         return False
     is_identifier = all(map(str.isdigit, sample)) and (
         column < first_time or _IDENTIFIER.fullmatch(cells.keys[column])
     )
-    is_word = sum(map(spelling.is_number, sample)) < 0.7 * len(sample)
+    is_word = sum(map(patterns.is_number, sample)) < 0.7 * len(sample)
     return bool(is_identifier or is_word) and (
         first_time < 0 or len(cells.distinct(column)) <= len(cells) / 2 + 1
     )

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
-from trendscope.readers.tables import spelling
+from trendscope.readers.tables import patterns
 from trendscope.readers.tables.cells import Cells, factorise_texts
-from trendscope.readers.tables.spelling import NUMBERS, THOUSANDS_MARKS
+from trendscope.readers.tables.patterns import NUMBERS, THOUSANDS_MARKS
 
 _AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or over a thousand
 #: A footnote's mark after a number, or one of Eurostat's flags.
@@ -81,7 +81,7 @@ def _parse_unusual(cells: Cells, texts: list[str], mark: str, missing_words: set
     footnoted = []
     for index, text in enumerate(texts):
         bare = _FOOTNOTE.sub("", text)
-        if text.casefold() in missing_words or spelling.is_missing(bare):
+        if text.casefold() in missing_words or patterns.is_missing(bare):
             values[index] = np.nan
         elif NUMBERS[mark].fullmatch(bare):
             values[index] = float(bare.translate(cleanup))
@@ -126,7 +126,7 @@ def _decimal_mark(cells: Cells, texts: pa.ChunkedArray, unusual: pa.ChunkedArray
     if ambiguous and not any(votes.values()):
         mark = ambiguous[0][-4]
         # With thousands marks we expect smaller whole numbers too, but not with three decimals.
-        uniform = all(_AMBIGUOUS.fullmatch(c) or spelling.is_missing(c) for c in distinct)
+        uniform = all(_AMBIGUOUS.fullmatch(c) or patterns.is_missing(c) for c in distinct)
         expected = cells.delimiter != ";" if mark == "." else cells.delimiter == ";" and uniform
         if not expected and not (mark == "." and uniform):
             row = pc.index(texts, ambiguous[0]).as_py() % len(cells)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from trendscope.core.errors import InputError
 from trendscope.readers.files.source import Source
-from trendscope.readers.tables import spelling
+from trendscope.readers.tables import patterns
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 #: What a comment may start with. Only # is sure to mean one.
@@ -25,13 +25,13 @@ class Row(NamedTuple):
     @property
     def is_comment(self) -> bool:
         """Whether the row starts with #, which always means a comment."""
-        return self.cells[0].startswith("#") and not spelling.is_missing(self.cells[0])
+        return self.cells[0].startswith("#") and not patterns.is_missing(self.cells[0])
 
     @property
     def is_marked(self) -> bool:
         """Whether the row starts with any mark that may mean a comment."""
         first = self.cells[0]
-        is_missing_value = spelling.is_missing(first) and first != self.text[:1]
+        is_missing_value = patterns.is_missing(first) and first != self.text[:1]
         return bool(COMMENT_MARK.match(first)) and not is_missing_value
 
 
@@ -65,7 +65,7 @@ def _join_clock_times(cells: list[str]) -> list[str]:
     """Join a date and the time of day after it, which spaces as the delimiter have split."""
     merged = cells[:1]
     for cell in cells[1:]:
-        if ":" in cell and spelling.CLOCK.fullmatch(cell) and spelling.is_date(merged[-1]):
+        if ":" in cell and patterns.CLOCK.fullmatch(cell) and patterns.is_date(merged[-1]):
             merged[-1] += " " + cell
         else:
             merged.append(cell)
@@ -96,7 +96,7 @@ def _has_digit(text: str) -> bool:
 
 
 def _is_number_or_date(cell: str) -> bool:
-    return spelling.is_number(cell) or spelling.is_date(cell)
+    return patterns.is_number(cell) or patterns.is_date(cell)
 
 
 def _score(source: Source, sample: list[str], delimiter: str) -> tuple[int, bool, float]:
@@ -123,10 +123,10 @@ def _score(source: Source, sample: list[str], delimiter: str) -> tuple[int, bool
     share = {}
     for width, _ in widths.most_common(3):
         last_cells = chain(*[cells for cells in rows if len(cells) == width][-20:])
-        valid = [spelling.is_missing(cell) or _is_number_or_date(cell) for cell in last_cells]
+        valid = [patterns.is_missing(cell) or _is_number_or_date(cell) for cell in last_cells]
         share[width] = sum(valid) / len(valid)
     width = max(share, key=lambda width: widths[width] * share[width])
-    has_header = any(len(row) == width and any(map(spelling.is_time_name, row)) for row in rows)
+    has_header = any(len(row) == width and any(map(patterns.is_time_name, row)) for row in rows)
     # Spaces also split prose into words, a few of which are numbers.
     count = widths[width] if delimiter != " " or share[width] > 0.2 else 1
     return count, has_header and (delimiter != " " or share[width] > 0.3), round(share[width], 1)
@@ -137,7 +137,7 @@ def _one_column_of_decimal_commas(sample: list[str]) -> bool:
 
     They are two columns if the part before the comma never repeats, as row numbers do not.
     """
-    body = [line.strip() for line in sample[1:] if not spelling.is_missing(line.strip())]
+    body = [line.strip() for line in sample[1:] if not patterns.is_missing(line.strip())]
     if "," in sample[0] or not all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in body):
         return False
     integer_parts = [line.split(",")[0] for line in body]

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from trendscope.core.time import calendars
 from trendscope.core.types import Array
 from trendscope.readers.files.source import as_list
-from trendscope.readers.tables import spelling, time_parts
+from trendscope.readers.tables import patterns, time_parts
 from trendscope.readers.tables.cells import Cells
 from trendscope.readers.tables.dates import Weeks, parse_dates
 from trendscope.readers.tables.numbers import parse_numbers
@@ -23,7 +23,7 @@ _YEAR_AND_NUMBER = re.compile(r"(\d{4})[-/_ ]?[Ww]?(\d\d?)", re.A)
 #: Text that may be meant as a time, although it cannot be parsed.
 _DATELIKE = re.compile(
     r"(.*\D)?(1[5-9]|20)\d\d[-/_ :][^ ]*\w.*|.*\w[-/_ ](1[5-9]|20)\d\d|\d\d?[-/.:]\d\d?[-/.:].*"
-    r"|\d\d?[- ][a-z]{3}|" + "|".join(spelling.MONTH_NUMBERS),
+    r"|\d\d?[- ][a-z]{3}|" + "|".join(patterns.MONTH_NUMBERS),
     re.I,
 )
 
@@ -84,7 +84,7 @@ def dated_columns(cells: Cells) -> list[int]:
         if any(first) and not any(len(text) > 5 and re.search(r"\d\d", text) for text in first):
             return False
         sample = cells.sample(column)
-        n_dates = sum(map(spelling.is_date, sample))
+        n_dates = sum(map(patterns.is_date, sample))
         return 2 * n_dates > len(sample) or _holds_digit_dates(cells, column)
 
     return list(filter(holds_dates, range(len(cells.names))))
@@ -101,7 +101,7 @@ def _holds_digit_dates(cells: Cells, column: int, is_time: bool = False) -> bool
         return 2 * len(dates) > len(sample)
     if not dates or len(dates) < 0.9 * len(sample):
         return False
-    has_time_heading = any(map(spelling.is_time_name, cells.names))
+    has_time_heading = any(map(patterns.is_time_name, cells.names))
     return len(dates) >= 3 if len(dates[0]) > 6 else len(dates) >= 6 and not has_time_heading
 
 
@@ -124,7 +124,7 @@ def _year_weeks(cells: Cells, column: int) -> tuple[Array, Array] | None:
 
 def _likeliest_column(cells: Cells, dated: list[int]) -> int | None:
     """Return the column that most likely gives the time, or None."""
-    named = cells.find(*spelling.TIME_NAMES.split(), *spelling.YEAR_NAMES)
+    named = cells.find(*patterns.TIME_NAMES.split(), *patterns.YEAR_NAMES)
     if dated:
         return named if named in dated else dated[0]
     if named is not None and (named == 0 or cells.keys[named] != "t"):  # T may be a temperature
@@ -157,13 +157,13 @@ def _refuse_unreadable_times(cells: Cells) -> None:
     for column in range(len(cells.names)):
         sample = set(cells.sample(column))
         datelike = sorted(
-            text for text in sample if _DATELIKE.fullmatch(text) and not spelling.is_number(text)
+            text for text in sample if _DATELIKE.fullmatch(text) and not patterns.is_number(text)
         )
         if (
             column == 0
             and (not cells.names[0] or _is_in_runs(*cells.factorise(0)))
             and len(cells.names) > 1
-            and all(map(spelling.year_in, sample))
+            and all(map(patterns.year_in, sample))
         ):
             raise cells.source.error(
                 "column 1 looks like years, but the columns that divide them are not clear. List "
@@ -186,13 +186,13 @@ def _is_in_runs(codes: Array, distinct: Array) -> bool:
 def _time_of_day_column(cells: Cells, used: list[int]) -> int | None:
     """Return the column that gives the time of day, if one that is not yet `used` does."""
     for column in (c for c in range(len(cells.names)) if c not in used):
-        named = cells.keys[column] in ("time", "timeutc", *spelling.HOUR_NAMES)
+        named = cells.keys[column] in ("time", "timeutc", *patterns.HOUR_NAMES)
         follows_date = column - 1 in used and ":" in cells.cell(0, column)
         if (
             (named or follows_date)
             and (sample := cells.sample(column))
             and all(
-                spelling.CLOCK.fullmatch(text)
+                patterns.CLOCK.fullmatch(text)
                 or (named and re.fullmatch(r"2[0-4]|[01]?\d|[0-2]?\d[0-5]\d", text))
                 for text in sample
             )
@@ -250,7 +250,7 @@ def _times_from_numbers(cells: Cells, column: int) -> Array:
         source.reject_rows(message, cells.lines[absent])
         values[absent] = np.nanmin(values)
     are_integers = bool(np.all(values == np.floor(values))) and np.abs(values).max() < 2**53
-    called_year = key in spelling.YEAR_NAMES and values.min() >= 100 and values.max() <= 9999
+    called_year = key in patterns.YEAR_NAMES and values.min() >= 100 and values.max() <= 9999
     if called_year or (key not in ("t", "index") and values.min() >= 1500 and values.max() <= 2500):
         source.guesses.append(f"The numbers in {cells.describe(column)} were taken for years.")
         return _dates_from_years(values)

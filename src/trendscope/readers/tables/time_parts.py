@@ -8,7 +8,7 @@ import pandas as pd
 
 from trendscope.core.time import calendars
 from trendscope.core.types import Array
-from trendscope.readers.tables import spelling
+from trendscope.readers.tables import patterns
 from trendscope.readers.tables.cells import Cells
 from trendscope.readers.tables.dates import Weeks, parse_dates, week_start
 from trendscope.readers.tables.numbers import parse_numbers
@@ -52,15 +52,15 @@ def part_columns(cells: Cells, dated: list[int]) -> tuple[list[int], str]:
         return next(matching, None)
 
     parts: list[int] = []
-    year = find_named(spelling.YEAR_NAMES)
+    year = find_named(patterns.YEAR_NAMES)
     by_value = year is None
-    if year is None and not dated and not any(map(spelling.is_time_name, cells.names)):
+    if year is None and not dated and not any(map(patterns.is_time_name, cells.names)):
         year_columns = (c for c in free[:4] if _holds_years(cells, c))
         year = next((c for c in year_columns if _next_subdivision(cells, [c])), None)
     if year is None:
         return [], ""
     parts.append(year)
-    for level, keys in enumerate(spelling.PART_NAMES[1:], 1):
+    for level, keys in enumerate(patterns.PART_NAMES[1:], 1):
         column = find_named(keys)
         if column is None and level == 1:
             column = next((c for c in free[: year + 2] if _holds_seasons(cells, c)), None)
@@ -68,7 +68,7 @@ def part_columns(cells: Cells, dated: list[int]) -> tuple[list[int], str]:
             break
         if column is None and level == 1:
             for subdivision, headings in _SUBDIVISIONS.items():
-                synonyms = spelling.DAY_NAMES if subdivision == "day" else []
+                synonyms = patterns.DAY_NAMES if subdivision == "day" else []
                 if (column := find_named(headings.split() + synonyms)) is not None:
                     return [year, column], subdivision
         next_is_unnamed = not any(cells.names[parts[-1] + 1 : parts[-1] + 2])
@@ -94,7 +94,7 @@ def _holds_years(cells: Cells, column: int) -> bool:
 
 def _holds_seasons(cells: Cells, column: int) -> bool:
     sample = {text.lower() for text in cells.sample(column)}
-    return len(sample) > 4 and sample <= set(spelling.SEASON_NUMBERS)
+    return len(sample) > 4 and sample <= set(patterns.SEASON_NUMBERS)
 
 
 def _is_in_range(cells: Cells, column: int, lowest: int, highest: int) -> bool:
@@ -161,7 +161,7 @@ def dates_from_parts(year: Array, month: Array, day: Array) -> tuple[Array, Arra
 
 def times_from_parts(cells: Cells, columns: list[int]) -> Array:
     """Return dates from columns of year, month and perhaps day, hour, minute and second."""
-    number_of = spelling.MONTH_NUMBERS | spelling.SEASON_NUMBERS
+    number_of = patterns.MONTH_NUMBERS | patterns.SEASON_NUMBERS
     months = [number_of.get(text.lower().rstrip("."), text) for text in cells.distinct(columns[1])]
     cells.replace_texts(columns[1], list(map(str, months)))
     if len(columns) == 3 and np.array_equal(distinct_integers(cells, columns[2]), [0]):  # type: ignore[arg-type]

@@ -7,7 +7,7 @@ from trendscope.core.errors import comma_list
 from trendscope.core.time import calendars
 from trendscope.core.types import Array
 from trendscope.readers.assemble import pivot
-from trendscope.readers.tables import labels, spelling
+from trendscope.readers.tables import labels, patterns
 from trendscope.readers.tables.cells import Cells
 from trendscope.readers.tables.dates import parse_dates
 from trendscope.readers.tables.missing_codes import declared_codes, refuse_missing_codes
@@ -17,8 +17,8 @@ from trendscope.readers.tables.time_columns import dated_columns
 
 def time_columns(cells: Cells) -> list[int]:
     """Return the columns that are headed by dates or, if there are none, by years."""
-    dates = [c for c, name in enumerate(cells.names) if spelling.is_date(name)]
-    return dates or [c for c, name in enumerate(cells.names) if spelling.year_in(name)]
+    dates = [c for c, name in enumerate(cells.names) if patterns.is_date(name)]
+    return dates or [c for c, name in enumerate(cells.names) if patterns.year_in(name)]
 
 
 def has_times_in_header(cells: Cells) -> bool:
@@ -29,24 +29,24 @@ def has_times_in_header(cells: Cells) -> bool:
     columns = time_columns(cells)
     if len(columns) <= max(2, len(cells.names) / 2 - 2) or cells.source.time_column:
         return False
-    has_time_heading = any(map(spelling.is_time_name, cells.names)) and _row_months(cells) is None
-    headed_by_dates = spelling.is_date(cells.names[columns[0]])
+    has_time_heading = any(map(patterns.is_time_name, cells.names)) and _row_months(cells) is None
+    headed_by_dates = patterns.is_date(cells.names[columns[0]])
     return headed_by_dates or not (has_time_heading or dated_columns(cells))
 
 
 def header_times(cells: Cells) -> Array:
     """Return the times that head the columns."""
     names = [cells.names[column] for column in time_columns(cells)]
-    if not spelling.is_date(names[0]):
-        return calendars.month_starts(12 * np.array(list(map(spelling.year_in, names))))
+    if not patterns.is_date(names[0]):
+        return calendars.month_starts(12 * np.array(list(map(patterns.year_in, names))))
     return parse_dates(cells.source, names, np.full(len(names), max(1, cells.lines[0] - 1)))
 
 
 def _row_months(cells: Cells) -> Array | None:
     """Return each row's month, counted from 0, if the rows are the twelve months in order."""
     texts = cells.columns[0][:13].to_pylist()
-    months = [str(spelling.MONTH_NUMBERS.get(text.lower(), text)) for text in texts]
-    means_months = cells.keys[0] in spelling.MONTH_NAMES or not cells.cell(0, 0).isdigit()
+    months = [str(patterns.MONTH_NUMBERS.get(text.lower(), text)) for text in texts]
+    means_months = cells.keys[0] in patterns.MONTH_NAMES or not cells.cell(0, 0).isdigit()
     return np.arange(12) if means_months and months == list(map(str, range(1, 13))) else None
 
 

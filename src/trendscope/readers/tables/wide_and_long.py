@@ -11,7 +11,7 @@ import xarray as xr
 from trendscope.core.errors import comma_list
 from trendscope.core.types import Array
 from trendscope.readers.assemble import index_times, pivot
-from trendscope.readers.tables import labels, spelling
+from trendscope.readers.tables import labels, patterns
 from trendscope.readers.tables.cells import Cells
 from trendscope.readers.tables.dates import Weeks
 from trendscope.readers.tables.missing_codes import declared_codes, refuse_missing_codes
@@ -123,9 +123,9 @@ def _read_values(
     if not (convention.missing and convention.missing_is_complete):
         refuse_missing_codes(cells, columns, values)
     headings = list(map(cells.heading, columns))
-    names, units = map(list, zip(*map(spelling.split_unit, headings), strict=True))
+    names, units = map(list, zip(*map(patterns.split_unit, headings), strict=True))
     for k, column in enumerate(columns):
-        if spelling.is_count(names[k]) and not cells.source.decimal:
+        if patterns.is_count(names[k]) and not cells.source.decimal:
             refuse_grouped_digits(cells, column, values[:, k])
         convention.correct_values(cells, column, values[:, k])
         matching = (key for key in convention.units if re.fullmatch(key, names[k], re.I))

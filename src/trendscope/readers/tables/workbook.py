@@ -8,7 +8,7 @@ from typing import Any
 from trendscope.core import limits
 from trendscope.core.errors import InputError, suggestion
 from trendscope.readers.files.source import Source
-from trendscope.readers.tables import spelling
+from trendscope.readers.tables import patterns
 from trendscope.readers.tables.rows import Row
 
 
@@ -79,6 +79,6 @@ def _sheet_name(source: Source, book: Any) -> str:
 def _holds_a_table(sheet: Any) -> bool:
     """Whether a sheet holds a table, as opposed to notes with a number here and there."""
     rows = [[str(cell) for cell in row if cell is not None] for row in islice(sheet.values, 300)]
-    counts = [sum(spelling.is_value(cell) or cell[:1] == "=" for cell in row) for row in rows]
+    counts = [sum(patterns.is_value(cell) or cell[:1] == "=" for cell in row) for row in rows]
     rows_with_values = sum(count > 0 for count in counts)
     return sum(count > 1 for count in counts) >= 2 or rows_with_values > max(5, len(rows) / 2)

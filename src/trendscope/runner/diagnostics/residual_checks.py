@@ -9,10 +9,10 @@ from trendscope.core.errors import InputError
 from trendscope.core.gaps import count_observed
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
-from trendscope.formulas.degree import by_information
+from trendscope.formulas.degree import degree_by_bic
 from trendscope.formulas.kendall import kendall
 from trendscope.formulas.turning_points import turning_points
-from trendscope.noise.autoregression import AR, best_fit, sample_autocovariance
+from trendscope.noise.autoregression import AR, fit_autoregression, sample_autocovariance
 from trendscope.preparation.season import season_of
 from trendscope.preparation.smoothing import centred_mean, interpolate_gaps
 from trendscope.runner.diagnostics.messages import Diagnostics
@@ -57,7 +57,7 @@ def check_residuals(
         diagnostics.error_rate_warnings.append(
             f"The residuals are not in random order ({evidence}). {if_correlated}"
         )
-    if if_trending and (degree := by_information(residuals, 3)):
+    if if_trending and (degree := degree_by_bic(residuals, 3)):
         shape = "a drift" if degree == 1 else f"a curved trend (degree {degree})"
         diagnostics.remarks.append(f"The residuals hold {shape}. {if_trending}")
     if not robust and kurtosis > HEAVY_TAILS:
@@ -121,7 +121,7 @@ def check_around_smooth_trend(record: Record, model: AR | None) -> Diagnostics:
 def fit_simple_ar(residuals: Array) -> AR:
     """Fit an AR model of order at most 5 by BIC, for a method that fits none of its own."""
     n = count_observed(residuals)
-    return best_fit(residuals - np.nanmean(residuals), min(5, n // 10), price=np.log(n))
+    return fit_autoregression(residuals - np.nanmean(residuals), min(5, n // 10), penalty=np.log(n))
 
 
 def _lag_one_correlation(x: Array) -> float:

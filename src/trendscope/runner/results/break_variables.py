@@ -65,7 +65,7 @@ MAP_VARIABLES = {
 }
 
 
-def map_outcome(record: Record, breaks: Outcome) -> Outcome:
+def map_summary(record: Record, breaks: Outcome) -> Outcome:
     """Return the largest shift and the date of the first break, or NaN if there is no break."""
     shifts = breaks["shift"][breaks["is_break"]]
     dates = record.axis.numbers[breaks["is_break"]]

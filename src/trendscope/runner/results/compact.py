@@ -33,7 +33,7 @@ VARIABLES = {
 }
 
 
-def clearest_first(tested: Array, p_values: Array, statistic: Array) -> Array:
+def order_by_significance(tested: Array, p_values: Array, statistic: Array) -> Array:
     """Return the indices of the tested series by rising p-value, then by falling statistic."""
     indices = np.flatnonzero(tested)
     return indices[np.lexsort((-np.abs(statistic[indices]), p_values[indices]))]
@@ -51,7 +51,7 @@ def typical_series(tested: Array, detectable: Array) -> int:
 def series_to_show(arrays: BlockArrays) -> list[int]:
     """Return the series to keep in full: the most significant ones, and a typical one."""
     tested = arrays["status"].ravel() == "ok"
-    order = clearest_first(tested, arrays["p_value"].ravel(), arrays["statistic"].ravel())
+    order = order_by_significance(tested, arrays["p_value"].ravel(), arrays["statistic"].ravel())
     typical = typical_series(tested, arrays["detectable"].ravel())
     return list(dict.fromkeys([*order[:MAX_SHOWN], typical]))
 

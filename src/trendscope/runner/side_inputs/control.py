@@ -8,7 +8,7 @@ from trendscope.core.errors import InputError
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array, Data
 from trendscope.noise.seasonal_spread import equalise_spread, monthly_spread
-from trendscope.preparation.launches import on_grid
+from trendscope.preparation.launches import to_regular_axis
 from trendscope.readers.frames import as_data
 from trendscope.runner.side_inputs.declaration import match_labels
 
@@ -19,7 +19,7 @@ def align_control(data: xr.DataArray, given: Data) -> xr.DataArray:
     A dimension with the data's labels gives each series its own control. Any other dimension
     holds runs, which are pooled.
     """
-    control = on_grid(as_data(given))
+    control = to_regular_axis(as_data(given))
     data_axis, control_axis = Axis(data["time"].values), Axis(control["time"].values)
     if data_axis.dated and control_axis.dated and data_axis.step != control_axis.step:
         raise InputError(

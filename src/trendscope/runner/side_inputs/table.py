@@ -1,7 +1,7 @@
 """The table of side inputs. A method takes one by having an argument of that name."""
 
 from trendscope.preparation.reference import align_reference
-from trendscope.preparation.steps import GRIDDING
+from trendscope.preparation.steps import TIME_AXIS_STEPS
 from trendscope.runner.side_inputs.control import align_control, equalise_run
 from trendscope.runner.side_inputs.declaration import SideInput
 
@@ -10,7 +10,7 @@ _DECLARATIONS = [
         "reference",
         "A series to test against: the test sees the data minus the reference.",
         align_reference,
-        steps=GRIDDING,
+        steps=TIME_AXIS_STEPS,
         is_coordinate=True,
     ),
     SideInput(

@@ -11,8 +11,8 @@ import numpy as np
 
 from trendscope.core.types import Array
 from trendscope.noise.autoregression import AR
-from trendscope.noise.long_run import estimate
-from trendscope.simulation.null import Null, generator, lanes_for, shard_size_for
+from trendscope.noise.long_run import estimate_by_row
+from trendscope.simulation.null import Null, lanes_for, seeded_generator, shard_size_for
 
 if TYPE_CHECKING:
     from trendscope.methods.multiscale.scan import Tile
@@ -84,7 +84,7 @@ class BootstrapNull(TrendNull):
         from trendscope.noise.filtering import gaussian_noise
 
         noise = gaussian_noise(rng, self.ar, len(self.observed), self.lanes)
-        lrv = estimate(_with_gaps(noise, self.observed), self.order, self.q, self.r_bar).lrv
+        lrv = estimate_by_row(_with_gaps(noise, self.observed), self.order, self.q, self.r_bar).lrv
         # A draw with no usable fit gets a very large statistic, which is conservative.
         return (noise / np.sqrt(np.where(lrv > 0, lrv, 1e-12))).astype(np.float32)
 
@@ -99,8 +99,8 @@ def bias_corrected_ar(ar: Array, observed: Array, q: int, r_bar: int) -> Array:
 
     if len(observed) > _MAX_LENGTH_WITH_BIAS or not len(ar):
         return ar
-    noise = gaussian_noise(generator(0), ar, len(observed), 256)
-    refitted = estimate(_with_gaps(noise, observed), len(ar), q, r_bar)
+    noise = gaussian_noise(seeded_generator(0), ar, len(observed), 256)
+    refitted = estimate_by_row(_with_gaps(noise, observed), len(ar), q, r_bar)
     estimates = refitted.ar[refitted.stationary]
     bias = np.mean(estimates - ar, axis=0) if len(estimates) else 0
     for share in np.linspace(1, 0.1, 10):
