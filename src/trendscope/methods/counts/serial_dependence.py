@@ -14,7 +14,8 @@ from trendscope.noise.synthesis import NoiseGenerator
 from trendscope.preparation.smoothing import centred_mean, interpolate_gaps
 
 _WEEK = 7
-#: Roughly the |psi| that a finding needs. Sigma matches the tail of the uncertain noise there.
+#: Roughly the |psi| that a finding needs. Sigma is chosen so that a normal distribution has the
+#: same tail probability at this threshold as the noise has under its posterior.
 _TYPICAL_THRESHOLD = 4.0
 
 
@@ -82,7 +83,7 @@ class SerialCountNull(CountNull):
         return len(self.observed) * len(self.exposure)
 
     def _draw_segments(self, rng: np.random.Generator, cuts: Array, sums: Array) -> None:
-        """Draw autocorrelated noise. The series of one draw share a seed, and so a spectrum."""
+        """Draw autocorrelated noise. The series of one draw are independent, with one spectrum."""
         draws: int = sums.shape[2]
         seed = rng.integers(2**62)
         quantiles = rng.random(draws)

@@ -89,7 +89,8 @@ def trend_test(
     The family-wise error rate is controlled over all intervals. With probability 1 - `alpha`, the
     trend rises somewhere in every interval whose `direction` is 1, and falls somewhere in every
     interval whose `direction` is -1. The findings are the significant intervals that lie `inside`
-    the record. Unless the noise is "published", the last interval is the whole record.
+    the record and contain no shorter one.
+    Unless the noise is "published", the last interval is the whole record.
 
     Parameters
     ----------

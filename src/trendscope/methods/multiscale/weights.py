@@ -59,7 +59,7 @@ def weight_coefficients(observed: Array, grid: Array, derivative: int) -> Array:
     """Return a and b in w = K (a + b x), as two rows with a column for each interval.
 
     They are NaN for an interval that is not tested: one with fewer than 3 observed samples, or
-    with less than the share `MIN_COVER` of its samples observed.
+    with less than the share `MIN_COVERAGE` of its samples observed.
     """
     return _cached_coefficients(observed.tobytes(), grid.astype(np.int64).tobytes(), derivative)
 
