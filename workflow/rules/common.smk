@@ -137,7 +137,7 @@ def memory_to_read(wildcards, input, attempt):
     return megabytes(min(size, 500) if origin.is_streamed and attempt == 1 else size, attempt)
 
 
-def move_outdated_results():
+def set_outdated_aside():
     if not only_touches():
         failures.move_outdated(plan.results, planned_outputs())
 
