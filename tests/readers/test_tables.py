@@ -210,3 +210,9 @@ def test_a_row_without_coordinates_is_not_taken_for_the_header(tmp_path):
     assert_array_equal(
         read(tmp_path, head + ",Chad,,2,1,3,6\n,Mali,1,2,0,0,1\n"), [[1, 0], [2, 0], [3, 1]]
     )
+
+
+def test_a_comment_with_a_word_for_each_column_is_no_header(tmp_path):
+    rows = "".join(f"2003,{day},{day / 10},0.5\n" for day in range(100, 140))
+    data = read(tmp_path, f"#Base period 1961-1990\n{rows}")
+    assert_array_equal(data.time, pd.date_range("2003-04-10", periods=40))

@@ -97,7 +97,7 @@ def _split_into_names(row: Row, shape: RowShape, delimiter: str) -> list[str] | 
         if "," in text:
             splits.insert(0, re.split(r"\s*,\s*", text))
         splits += [re.split(r"\s{2,}|\t", text), re.split(r"\s+(?![(\[])", text)]
-    elif row.is_marked:
+    elif row.is_marked and not _has_figures(text.split()):
         splits.append(text.split())
     splits = [cells for cells in splits if not _SMALL_WORDS & set(cells[1:])]
     for cells in splits:
@@ -113,6 +113,11 @@ def _split_into_names(row: Row, shape: RowShape, delimiter: str) -> list[str] | 
     if has_extra_name and delimiter == " " and " " in shape.time_example:
         return [" ".join(row.cells[:2]), *row.cells[2:]]  # "Date Time" heads a single cell
     return None
+
+
+def _has_figures(words: list[str]) -> bool:
+    """Whether a comment is like "Base period 1961-1990", which is prose however many columns."""
+    return any(word[0].isdigit() for word in words) and not patterns.is_time_name(words[0])
 
 
 def _can_be_header(cells: list[str], shape: RowShape, delimiter: str) -> bool:
