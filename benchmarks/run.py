@@ -8,6 +8,7 @@ from pathlib import Path
 
 import archives
 import dask
+import effects
 import kernels
 import workflows
 from threadpoolctl import threadpool_limits
@@ -29,6 +30,8 @@ GROUPS = [
     kernels.snht,
     kernels.stability,
     kernels.network,
+    effects.fit_trend,
+    effects.change_points,
     workflows.acorn,
     workflows.long_csv,
     workflows.daily,

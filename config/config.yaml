@@ -33,6 +33,25 @@ datasets:
     variable: [observations, homogenised]
 
 analyses:
+  changes:
+    title: When did global warming change its pace?
+    dataset: gistemp
+    prepare: {resample: year}
+    method: change_points
+
+  recent_warming:
+    title: The rate of global warming since 1970
+    dataset: gistemp
+    prepare: {start: 1970}
+    method: fit_trend
+
+  dengue_phases:
+    title: The phases of Tainan's dengue outbreak of 2015
+    dataset: dengue
+    prepare: {select: {series: Tainan 2015}}
+    method: change_points
+    options: {scale: counts}
+
   warming:
     title: Global temperature, 1880-2022
     dataset: gistemp

@@ -18,6 +18,13 @@ datasets: # paths start at this file's folder
     credit: Taiwan's confirmed-case records
 
 analyses: # each gets a folder in results/
+  changes:
+    title: What changed, when and by how much?
+    dataset: temperature
+    prepare: {resample: year}
+    method: change_points
+    # options: {kinds: [kink], scale: log} # joinpoint regression, for rates
+
   warming:
     title: Where did it rise or fall?
     dataset: temperature

@@ -42,7 +42,7 @@ def test_a_chain_gives_the_librarys_numbers_with_names_units_and_provenance(tmp_
     expected = ts.rank_test(ts.homogenise_network(ts.read(STATIONS))["homogenised"])
     assert result["slope"].equals(expected["slope"])
     summary = summary_of(tmp_path, "after")
-    assert "warmth" in " ".join(summary["sentences"]) and "°C per year" in summary["size"]
+    assert "warmth" in " ".join(summary["sentences"]) and "°C per decade" in summary["size"]
     assert summary["provenance"]["inputs"] == [
         {"file": STATIONS.name, "sha256": file_sha256(STATIONS), "credit": "us"}
     ]

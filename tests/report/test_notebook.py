@@ -90,7 +90,8 @@ def test_panels_have_letters_and_the_title_is_the_users(late):
 def test_a_batch_of_rank_tests_shows_each_slope_with_its_interval(late):
     result = ts.rank_test(late)
     bars = ts.plot(result).axes[0].collections[0].get_segments()
-    assert np.allclose([bar[:, 0] for bar in bars], np.c_[result.slope_low, result.slope_high])
+    assert ts.plot(result).axes[0].get_xlabel().endswith("per decade")
+    assert np.allclose([bar[:, 0] for bar in bars], 10 * np.c_[result.slope_low, result.slope_high])
 
 
 def test_daily_data_do_not_drown_their_level(rng):

@@ -1,5 +1,7 @@
 """Batches that go in blocks, against the same series taken together in memory."""
 
+from functools import partial
+
 import dask
 import numpy as np
 import pandas as pd
@@ -51,17 +53,20 @@ def through_files(name, data, folder, **options):
 @pytest.mark.parametrize("name", SINGLE)
 def test_blocks_change_no_number_in_memory_in_files_or_lazily(name, grid, all_is_large, tmp_path):
     together = analyse(name, grid)
+    equal, identical = xr.testing.assert_equal, xr.testing.assert_identical
+    if method_named(name).decide_many:  # A matrix product's last digits depend on its size.
+        equal = identical = partial(xr.testing.assert_allclose, rtol=1e-10, atol=1e-12)
     chunked, seen = watched(grid, {"time": 30, "lat": 2, "lon": 3})
     lazy = analyse(name, chunked)
     assert not seen and lazy["status"].chunks
     lazy = lazy.compute().isel({dim: slice(together.sizes[dim]) for dim in together.dims})
     assert len(seen) == chunked.data.npartitions
-    xr.testing.assert_equal(lazy, together)
+    equal(lazy, together)
 
     summary, findings = ts.summary(together), ts.findings(together)
     all_is_large()
-    xr.testing.assert_identical(analyse(name, grid), together)
-    xr.testing.assert_equal(through_files(name, grid, tmp_path)[0], together)
+    identical(analyse(name, grid), together)
+    equal(through_files(name, grid, tmp_path)[0], together)
     with open_dataset(tmp_path / "result.nc") as stored:
         assert ts.summary(stored) == summary
         pd.testing.assert_frame_equal(ts.findings(stored), findings)

@@ -4,9 +4,11 @@ from typing import TYPE_CHECKING
 
 #: Each method's family. The method is in the module FAMILY/NAME.py, which is imported on first use.
 FAMILY_OF = {
+    "change_points": "effects",
     "compare_counts": "counts",
     "compare_trends": "multiscale",
     "deseasonalise": "classical",
+    "fit_trend": "effects",
     "homogeneity_test": "breaks",
     "homogenise_network": "network",
     "long_run_variance": "multiscale",
@@ -30,6 +32,8 @@ if TYPE_CHECKING:  # Editors and type checkers cannot follow an import that is m
         turning_point_test as turning_point_test,
     )
     from trendscope.methods.counts.compare_counts import compare_counts as compare_counts
+    from trendscope.methods.effects.change_points import change_points as change_points
+    from trendscope.methods.effects.fit_trend import fit_trend as fit_trend
     from trendscope.methods.multiscale.compare_trends import compare_trends as compare_trends
     from trendscope.methods.multiscale.long_run_variance import (
         long_run_variance as long_run_variance,

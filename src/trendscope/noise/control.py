@@ -19,12 +19,18 @@ MIN_COVERAGE = 0.8  # the fraction of a run that is observed, between its first 
 
 
 def with_control_spectrum(noise: NoiseFit, runs: Array) -> NoiseFit:
-    """Return `noise` with its spectrum replaced by that of `runs`.
+    """Return `noise` with its spectrum replaced by that of `runs`."""
+    power, windows = control_power(runs, noise.length)
+    binned = bins_for(noise.length).means(power)[None]
+    return replace(noise, power=binned, log_priors=np.zeros(1), weight=windows, from_control=True)
 
-    The runs are over (time, run), and may differ in length. Those that are shorter than the record,
+
+def control_power(runs: Array, length: int) -> tuple[Array, float]:
+    """Return the mean of c_k^2 over windows of this length, and how many are independent.
+
+    The runs are over (time, run), and may differ in length. Those that are shorter than a window,
     too incomplete or constant are skipped.
     """
-    length = noise.length
     total, windows = np.zeros(length), 0.0
     for column in runs.T:
         observed = np.flatnonzero(~np.isnan(column))
@@ -42,10 +48,10 @@ def with_control_spectrum(noise: NoiseFit, runs: Array) -> NoiseFit:
         raise InputError(
             f"The control must hold the record's {length:,} samples at least twice, in runs that "
             f"are each as long and {MIN_COVERAGE:.0%} complete. It holds them {windows:.1f} times. "
-            "Give a longer control or more runs, or test a shorter period."
+            "Give a longer control or more runs, or test a shorter period. To compare with "
+            "another series over the same period, give it to `fit_trend` as `covariates`."
         )
-    power = bins_for(length).means(total / windows)[None]
-    return replace(noise, power=power, log_priors=np.zeros(1), weight=windows, from_control=True)
+    return total / windows, windows
 
 
 def high_frequency_power(noise: NoiseFit) -> float:

@@ -3,7 +3,7 @@
 import re
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, create_model, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
 from trendscope.core.options import Alpha, Draws, Label, NonNegativeInt, StrictModel, TimePoint
 from trendscope.core.time.events import Event
@@ -117,6 +117,9 @@ class SideSource(StrictModel):
         {},
         description="Its labels. In the same dataset, they update `prepare.select`.",
     )
+    prepare: dict[str, Any] = Field(
+        {}, description="Steps of its own, which update those that it takes from the analysis."
+    )
 
 
 class SideSourceWithPeriod(SideSource):
@@ -158,9 +161,15 @@ class _AnalysisKeys(StrictModel):
         return list(dict.fromkeys([self.dataset, *map(self.dataset_of, self.side_sources)]))
 
 
+def _unchanged(value: object) -> object:
+    return value
+
+
 def _key_for(side: SideInput) -> Any:
     source = SideSourceWithPeriod if side.has_own_period else SideSource
-    return source | None, Field(None, description=side.description)
+    # pipeline/shorthand.py expands a name, or a list of names, before the config is validated.
+    accepted = Annotated[source, BeforeValidator(_unchanged, source | str | list[str])]  # type: ignore[valid-type]
+    return accepted | None, Field(None, description=side.description)
 
 
 if TYPE_CHECKING:

@@ -19,6 +19,7 @@ from trendscope.methods.table import method_named
 from trendscope.pipeline.checksums import fingerprints
 from trendscope.pipeline.config import NAME, Analysis, Config
 from trendscope.pipeline.dependencies import check_links
+from trendscope.pipeline.shorthand import expand_shorthand
 from trendscope.pipeline.sources import READ_OPTIONS, Origin
 from trendscope.preparation.steps import validate_steps
 from trendscope.readers.dataset import read
@@ -41,7 +42,7 @@ class Plan:
     def __init__(self, given: Mapping[str, Any], root: Path = Path()) -> None:
         """`root` is the folder that holds results/."""
         try:
-            self.config = config = validated(Config, given)
+            self.config = config = validated(Config, expand_shorthand(given))
         except InputError as error:
             if not re.search(r"Unknown key `analyses\.[^.]*\.[^.]*`", str(error)):
                 raise
@@ -82,7 +83,10 @@ class Plan:
         where, method = f"analyses.{name}", method_named(analysis.method)
         accepted = method.option_names
         for key in SIDE_INPUTS:
-            if key in analysis.options | analysis.prepare:
+            if key in method.plain_options:
+                if getattr(analysis, key):
+                    raise InputError(f"{analysis.method} takes its {key} in `{where}.options`.")
+            elif key in analysis.options | analysis.prepare:
                 raise InputError(
                     f"Give the {key} as `{where}.{key}`, with its `dataset` or `select`."
                 )
@@ -96,6 +100,7 @@ class Plan:
                     else "`dataset` or `select`"
                 )
                 raise InputError(f"`{where}.{key}` is the data themselves. Give its {keys}.")
+            validate_steps(source.prepare, f"{where}.{key}.prepare")
         validate_steps(analysis.prepare, f"{where}.prepare")
         defaults = self.config.model_dump(
             include={"alpha", "draws", "seed"} & set(accepted), exclude_none=True
@@ -104,8 +109,9 @@ class Plan:
         # No data are read yet, so an empty list says that a side input is given.
         defaults |= {key: [] for key in analysis.side_sources}
         try:
-            options = vars(method.settings(defaults | analysis.options, f"{where}.options"))
-            return {key: value for key, value in options.items() if key not in SIDE_INPUTS}
+            return method.options_of(
+                method.settings(defaults | analysis.options, f"{where}.options")
+            )
         except InputError as error:
             raise InputError(str(error) if where in str(error) else f"`{where}`: {error}") from None
 
@@ -183,7 +189,7 @@ def _side_input_settings(analysis: Analysis, name: str) -> dict[str, Any]:
         for step, value in analysis.prepare.items()
         if declared.steps is None or step in declared.steps
     }
-    steps |= source.model_dump(exclude={"dataset"})
+    steps |= source.model_dump(exclude={"dataset", "prepare"}) | source.prepare
     if analysis.dataset_of(name) == analysis.dataset:
         steps["select"] = (analysis.prepare.get("select") or {}) | source.select
     return {"dataset": analysis.dataset_of(name), "prepare": steps}

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from trendscope.core.types import Array
 from trendscope.presentation import maps
@@ -11,11 +12,10 @@ from trendscope.presentation.canvas import Canvas, shorten
 from trendscope.presentation.geography import locate
 from trendscope.presentation.style import BLACK, GREY, LIGHT_GREY, Drawing, add_legend
 from trendscope.presentation.views import ResultView, SeriesView
-from trendscope.presentation.wording import format_confidence_level, slope_unit
+from trendscope.presentation.wording import format_confidence_level, spoken_slope
 
 _MAX_NAMED_ROWS = 60
 _MIN_SERIES_ON_MAP = 13
-_MIN_YEARS_FOR_DECADES = 20  # from this length, a map gives slopes per decade, as climatologists do
 
 
 def draw_overview(results: ResultView) -> Drawing | None:
@@ -25,41 +25,55 @@ def draw_overview(results: ResultView) -> Drawing | None:
         return None
     values = results.per_series(name).astype(float)
     title = results.result[name].attrs["long_name"]
-    return _draw_map(results, values, title, signed=False) or _draw_chart(results, values, title)
+    return draw_on_map(results, values, title, signed=False) or _draw_chart(results, values, title)
 
 
 def draw_slopes(results: ResultView) -> Drawing | None:
     """Draw each series' slope: on a map with its significance, or with its confidence interval."""
     if "slope" not in results:
         return draw_overview(results)
-    values = results.per_series("slope").astype(float)
-    unit = _common_unit(results, slope_unit)
-    map_values, map_unit = values, unit
-    if unit.endswith("per year") and results[0].axis.actual_elapsed[-1] >= _MIN_YEARS_FOR_DECADES:
-        map_values, map_unit = 10 * values, unit.removesuffix("year") + "decade"
-    bounds = np.array([results.per_series("slope_low"), results.per_series("slope_high")], float)
-    on_map = _draw_map(results, map_values, f"slope, {map_unit}", signed=True)
-    return on_map or _draw_chart(results, values, f"slope, {unit}", bounds)
+    factor = spoken_slope(results[0])[1]
+    values = [factor * results.per_series(name) for name in ("slope", "slope_low", "slope_high")]
+    unit = common_unit(results, lambda view: spoken_slope(view)[0])
+    return draw_estimates(results, np.array(values, float), f"slope, {unit}")
+
+
+def draw_estimates(results: ResultView, estimates: Array, title: str) -> Drawing:
+    """Map or chart signed estimates. The rows are the estimate and the ends of its interval."""
+    on_map = draw_on_map(results, estimates[0], title, signed=True)
+    return on_map or _draw_chart(results, estimates[0], title, estimates[1:])
 
 
 def draw_shifts(results: ResultView) -> Drawing | None:
     """Map the largest shift of each series, or draw the default overview if there is no map."""
     if "largest_shift" not in results:
         return draw_overview(results)
-    title = ", ".join(filter(None, ["largest shift", _common_unit(results, SeriesView.unit)]))
+    title = ", ".join(filter(None, ["largest shift", common_unit(results, SeriesView.unit)]))
     values = results.per_series("largest_shift")
-    return _draw_map(results, values, title, signed=True) or draw_overview(results)
+    return draw_on_map(results, values, title, signed=True) or draw_overview(results)
 
 
-def _common_unit(results: ResultView, unit_of: Callable[[SeriesView], str]) -> str:
+def common_unit(results: ResultView, unit_of: Callable[[SeriesView], str]) -> str:
     differ = "unit" in results.data.coords and len(set(results.data["unit"].values.flat)) > 1
     return "each in its own unit" if differ else unit_of(results[0])
 
 
-def _draw_map(results: ResultView, values: Array, title: str, signed: bool) -> Drawing | None:
+def draw_on_map(results: ResultView, values: Array, title: str, signed: bool) -> Drawing | None:
     """Return a map, or None if the series are too few or have no locations."""
     locations = locate(results.result["status"]) if len(results) >= _MIN_SERIES_ON_MAP else None
     return maps.draw_map(results, locations, values, title, signed) if locations else None
+
+
+def name_rows(ax: Axes, results: ResultView) -> None:
+    """Label the rows of a chart that has one for each series."""
+    names = [
+        shorten(view.name, 30) + ("" if view["status"] == "ok" else " (not tested)")
+        for view in results
+    ]
+    ax.set_yticks(range(len(results)), names)
+    ax.set_ylim(len(results) - 0.5, -0.5)
+    ax.grid(axis="y", color=LIGHT_GREY)
+    ax.set_axisbelow(True)
 
 
 def _draw_chart(
@@ -91,16 +105,9 @@ def _draw_chart(
         bars: Any = ax.hist(samples, 40, stacked=True, color=[BLACK, GREY])[2]
         handles = dict(zip(groups, bars, strict=True))
     if few:
-        names = [
-            shorten(view.name, 30) + ("" if view["status"] == "ok" else " (not tested)")
-            for view in results
-        ]
-        ax.set_yticks(range(len(results)), names)
-        ax.set_ylim(len(results) - 0.5, -0.5)
-        ax.grid(axis="y", color=LIGHT_GREY)
-        ax.set_axisbelow(True)
+        name_rows(ax, results)
     else:
-        ax.set_ylabel("series" if bounds is None else "series, in order of slope")
+        ax.set_ylabel("series" if bounds is None else "series, in order of size")
     if is_test:
         add_legend(ax, handles)
     ax.set_xlabel(title)

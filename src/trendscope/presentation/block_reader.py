@@ -78,7 +78,9 @@ class BlockReader:
             block = self.result.variables[name].isel(self.blocks[self.current]).compute()
             values = block.transpose(..., *self.batch_dims).values
             core_shape = values.shape[: values.ndim - len(self.batch_dims)]
-            self.arrays[name] = values.reshape(*core_shape, -1)
+            self.arrays[name] = values.reshape(
+                *core_shape, math.prod(values.shape[len(core_shape) :])
+            )
         return self.arrays[name][..., offset]
 
 

@@ -22,6 +22,14 @@ _NO_FINDING_COLOUR, _UNDATED_COLOUR = "#d9d9d9", "#fbf0a3"
 _MAX_DOTS_ACROSS = 130
 _MIN_WIDTH_FOR_COASTS = 5  # degrees of longitude. The coastlines are too coarse for smaller maps
 _ERROR_RATES = {"fdr": "false discovery rate {}", "bonferroni": "{} over all series"}
+#: The variables that give a map a second panel of dates, each with its title and caption.
+_DATE_PANELS = {
+    "first_shown": (
+        "When the change first shows",
+        "The first break's time, or the end of the first interval that holds a change.",
+    ),
+    "last_change": ("Date of the last change", "The date of the last change point."),
+}
 
 
 def draw_map(
@@ -32,7 +40,8 @@ def draw_map(
     `signed` values get a diverging colour scale that is centred on zero.
     """
     is_test = "reject" in results
-    n_panels = 2 if "first_shown" in results else 1
+    dated_by = next((name for name in _DATE_PANELS if name in results), None)
+    n_panels = 2 if dated_by else 1
     figure = Canvas(0.5 + n_panels * (0.35 + np.clip(6.1 * _height_ratio(locations), 1.5, 3.9)))
     figure.set_layout_engine("compressed")  # "constrained" cuts off labels beside a fixed aspect
     axes = figure.subplots(n_panels, squeeze=False)[:, 0]
@@ -52,8 +61,8 @@ def draw_map(
             axes[0], {"finding": Line2D([], [], linestyle="", marker="o", color=BLACK, **style)}
         )
         caption += f" {marks} ({error_rate.format(format_percent(results.settings.alpha))})."
-    if n_panels == 2:
-        times = results.per_series("first_shown")
+    if dated_by:
+        times = results.per_series(dated_by)
         # A change can be significant over the whole record, yet in no shorter interval.
         undated = times == results[0].axis.numbers[-1]
         colours = _time_colours(times[~undated])
@@ -61,8 +70,8 @@ def draw_map(
         time_name = "year" if results[0].axis.dated else "time"
         _draw_panel(axes[1], locations, results.tested, times, time_name, colours)
         add_legend(axes[1], swatches({"only by the end": _UNDATED_COLOUR} if undated.any() else {}))
-        axes[1].set_title("When the change first shows")
-        when = "The first break's time, or the end of the first interval that holds a change."
+        title, when = _DATE_PANELS[dated_by]
+        axes[1].set_title(title)
         caption = f"(a) {caption} (b) {when}"
     return Drawing("map", figure, caption, f"all {len(results):,} series")
 

@@ -30,6 +30,15 @@ SEN = (
     "Sen, P. K. (1968). Estimates of the regression coefficient based on Kendall's tau. Journal "
     "of the American Statistical Association."
 )
+INTERRUPTED = (
+    "Lopez Bernal, J., Cummins, S. and Gasparrini, A. (2017). Interrupted time series regression "
+    "for the evaluation of public health interventions: a tutorial. International Journal of "
+    "Epidemiology."
+)
+SEGMENTED = (
+    "Muggeo, V. M. R. (2003). Estimating regression models with unknown break-points. Statistics "
+    "in Medicine."
+)
 KENDALL = "Kendall, M., Stuart, A. and Ord, J. K. The Advanced Theory of Statistics."
 HOMOGENEITY = (
     "Alexandersson, H. (1986). A homogeneity test applied to precipitation data. Journal of "

@@ -5,12 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from trendscope.core.time import calendars
 from trendscope.core.types import Array
 from trendscope.presentation.views import SeriesView
 from trendscope.runner.settings import WithBatchOptions
 from trendscope.simulation.inference import beats_every_draw
 
 Row = dict[str, Any]
+
+_MIN_YEARS_FOR_DECADES = 12
+_MAX_YEARS_FOR_DAYS = 3
 
 
 class Statement(NamedTuple):
@@ -139,10 +143,54 @@ def step_noun(view: SeriesView) -> str:
 
 def slope_unit(view: SeriesView) -> str:
     """Return the unit of a slope, such as "K per year"."""
-    time_unit = "year" if view.axis.dated else "unit of time"
+    time_unit = "year" if view.axis.counts_years else "unit of time"
     if not has_time_axis(view):
         time_unit = "year or unit of time"
     return f"{view.unit()} per {time_unit}".strip()
+
+
+def spoken_time_unit(view: SeriesView) -> tuple[str, float]:
+    """Return the unit of time in which to speak of a slope, and its length in the slope's own unit.
+
+    Long records are spoken of per decade, and outbreaks and processes per day or hour.
+    """
+    axis = view.axis
+    if not has_time_axis(view):
+        return "year or unit of time", 1
+    if not axis.counts_years:
+        is_aligned = view.original_axis is not axis
+        return step_noun(view) if is_aligned else "unit of time", 1
+    first, last = (0, -1) if len(view.parent) > 1 else view.span
+    years = axis.actual_elapsed[last] - axis.actual_elapsed[first]
+    if years >= _MIN_YEARS_FOR_DECADES:
+        return "decade", 10
+    if years >= _MAX_YEARS_FOR_DAYS or not axis.dated or axis.monthly:
+        return "year", 1
+    days = calendars.year_length(axis.times)
+    for name, per_day in (("day", 1), ("hour", 24)):
+        if years * days * per_day >= 3:
+            return name, 1 / (days * per_day)
+    return "minute", 1 / (days * 1440)
+
+
+def spoken_slope(view: SeriesView) -> tuple[str, float]:
+    """Return the unit in which to speak of a slope, and the factor that converts it to that."""
+    name, length = spoken_time_unit(view)
+    return f"{view.unit()} per {name}".strip(), length
+
+
+def format_interval(view: SeriesView, low: float, high: float, suffix: str = "") -> str:
+    """Return, say, "95% confidence interval +0.1 to +0.3"."""
+    ends = " to ".join(format_value(end, sign="+") + suffix for end in (low, high))
+    return f"{format_confidence_level(view)} confidence interval {ends}"
+
+
+def format_slope(view: SeriesView) -> str:
+    """Return the result's `slope` in the spoken unit, with any confidence interval."""
+    unit, factor = spoken_slope(view)
+    slope, low, high = (factor * view[name] for name in ("slope", "slope_low", "slope_high"))
+    text = format_value(slope, unit, "+")
+    return text if np.isnan(low) else f"{text} ({format_interval(view, low, high)})"
 
 
 def not_significant_sentence(view: SeriesView, change: str) -> str:

@@ -14,7 +14,7 @@ def as_data(data: Data) -> xr.DataArray:
     """Convert any input to a DataArray with time as its first dimension."""
     if isinstance(data, pd.Series) and isinstance(data.index, pd.MultiIndex):
         data = data.to_frame("value" if data.name is None else data.name)
-    if not (isinstance(data, pd.DataFrame) and len(data) and _needs_table_parser(data)):
+    if not (isinstance(data, pd.DataFrame) and len(data) and needs_table_parser(data)):
         return as_array(data)
     from trendscope.readers.formats import read_file  # other input need not load the table parser
 
@@ -25,7 +25,7 @@ def as_data(data: Data) -> xr.DataArray:
         raise InputError(f"{error}{hint}") from None
 
 
-def _needs_table_parser(frame: pd.DataFrame) -> bool:
+def needs_table_parser(frame: pd.DataFrame) -> bool:
     """Whether the frame has its times or labels in columns, or in a MultiIndex."""
     if isinstance(frame.index, pd.MultiIndex):
         return True

@@ -15,10 +15,10 @@ from trendscope.preparation.launches import to_regular_axis
 from trendscope.readers.frames import as_data
 from trendscope.runner.across_series import across_series, level_across
 from trendscope.runner.batch import Batch, goes_in_blocks
-from trendscope.runner.fits import Untested
-from trendscope.runner.method import F, Method, S
+from trendscope.runner.method import F, Method, S, Untested
 from trendscope.runner.results.dataset import build_result, warnings_of
 from trendscope.runner.settings import WithSimulation
+from trendscope.runner.side_inputs.declaration import with_times_of
 from trendscope.runner.stages import Stages, attempt, require_any_usable
 from trendscope.simulation.sampler import Sampler
 from trendscope.simulation.workers import default_workers, one_blas_thread
@@ -54,7 +54,7 @@ def analysis_for(method: Method[S, F], data: Data, settings: S) -> "Analysis[S, 
     for side in method.side_inputs:
         if (given := getattr(settings, side.name)) is None:
             continue
-        aligned = side.align(array, given)
+        aligned = side.align(array, with_times_of(given, data) if side.follows_rows else given)
         array = array.assign_attrs({side.name: aligned.name})
         if side.is_coordinate:
             array = array.assign_coords({side.name: aligned.variable})

@@ -41,6 +41,7 @@ from trendscope.runner.results import compact
 from trendscope.runner.results.dataset import build_result, declared_variables, require_room
 from trendscope.runner.results.variables import FINDING
 from trendscope.runner.settings import AcrossSeries, WithBatchOptions, WithSimulation
+from trendscope.runner.side_inputs.declaration import column_labels
 from trendscope.runner.side_inputs.table import COORDINATE_INPUTS
 from trendscope.runner.stages import NULL, Stages, require_any_usable
 from trendscope.simulation import early_stopping
@@ -79,7 +80,8 @@ class Batch(Generic[S, F]):
     @cached_property
     def _template(self) -> Record:
         """A record with the data's time axis and coordinates, which costs no reading."""
-        return records_of(template_series(self.data), ("time",))[0]
+        labels = {name: column_labels(side, self.data) for name, side in self.side_inputs.items()}
+        return replace(records_of(template_series(self.data), ("time",))[0], side_labels=labels)
 
     def _with_batch_options(self, stages: Stages[S, F]) -> Stages[S, F]:
         """Resolve `early_stop` and `keep`, whose defaults follow the size of the batch."""

@@ -1,21 +1,13 @@
 """The fits of an analysis, and the file in which they pass from one job to the next."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import get_type_hints
 
 from pydantic import TypeAdapter
 
 from trendscope.core.files.storage import load_json, save_json
-from trendscope.runner.method import F, Method, S
-
-
-@dataclass(frozen=True)
-class Untested:
-    """Stands for the fit or the outcome of a series that could not be tested."""
-
-    reason: str
+from trendscope.runner.method import F, Method, S, Untested
 
 
 def _adapter(method: Method[S, F]) -> TypeAdapter[F]:

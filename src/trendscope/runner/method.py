@@ -5,8 +5,9 @@ does everything else: batches, simulation, warnings and the result's Dataset. Fo
 see methods/classical/turning_point_test.py.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -44,6 +45,8 @@ class Record:
     coords: Mapping[str, Array] = field(default_factory=dict)  # its coordinates other than time
     #: The values of each side input that was given, as `SideInput.split` describes them.
     side_inputs: Mapping[str, Array] = field(default_factory=dict)
+    #: The names of the columns of each side input, such as those of the covariates.
+    side_labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     unit: str = ""
     #: Whether only the verdict and the findings are wanted, which saves a sixth of the work.
     only_findings: bool = False
@@ -73,6 +76,13 @@ class Record:
         all_missing = np.isnan(self.values).reshape(len(self.values), -1).all(axis=1)
         rows = np.flatnonzero(~all_missing)
         return slice(int(rows[0]), int(rows[-1]) + 1) if len(rows) else slice(0, len(self.values))
+
+
+@dataclass(frozen=True)
+class Untested:
+    """Takes the place of the fit or the outcome of a series that could not be tested."""
+
+    reason: str
 
 
 class PendingVerdict(NamedTuple):
@@ -151,6 +161,10 @@ class Method(Generic[S, F]):
         fit, such as `lag`. A lazy result is padded to these sizes, since no fit is known yet.
     takes_uneven_times
         Whether the method accepts times that do not lie on a regular grid.
+    plain_options
+        Options that only share the name of a side input, and reach the method as they were given.
+    decide_many
+        Set by `Method.vectorised`.
     """
 
     function: Callable[..., Any]
@@ -170,6 +184,28 @@ class Method(Generic[S, F]):
     findings: FindingsTable | None = None
     max_sizes: Callable[[S], Mapping[str, int]] | None = None
     takes_uneven_times: bool = False
+    plain_options: tuple[str, ...] = ()
+    decide_many: Callable[[Sequence[Record], S, float], Sequence[Outcome | Untested]] | None = None
+
+    @classmethod
+    def vectorised(
+        cls,
+        function: Callable[..., Any],
+        settings_type: type[S],
+        variables: Mapping[str, Variable],
+        fit: Callable[[Record, S], F],
+        decide_many: Callable[[Sequence[Record], S, float], Sequence[Outcome | Untested]],
+        **optional: Any,
+    ) -> "Method[S, F]":
+        """Declare a test without a simulation, which works on many records in one go.
+
+        `fit` only refuses unsuitable records. `decide_many(records, settings, level)` returns each
+        other record's outcome, with its warnings, or the reason why it has none.
+        """
+        decide = partial(_decide_alone, decide_many)
+        return cls(
+            function, settings_type, variables, fit, decide, decide_many=decide_many, **optional
+        )
 
     @property
     def name(self) -> str:
@@ -186,7 +222,13 @@ class Method(Generic[S, F]):
 
     @property
     def side_inputs(self) -> list[SideInput]:
-        return [side for name, side in SIDE_INPUTS.items() if name in self.option_names]
+        names = set(self.option_names) - set(self.plain_options)
+        return [side for name, side in SIDE_INPUTS.items() if name in names]
+
+    def options_of(self, settings: S) -> dict[str, Any]:
+        """Return the settings without the side inputs, which are data."""
+        sides = [side.name for side in self.side_inputs]
+        return {name: value for name, value in vars(settings).items() if name not in sides}
 
     def with_defaults(self, options: Mapping[str, Any], where: str = "") -> S:
         """Return settings in which each option is valid, without checking for conflicts."""
@@ -201,6 +243,18 @@ class Method(Generic[S, F]):
         if isinstance(settings, WithSimulation):
             require_enough_draws(settings.draws, settings.alpha)
         return settings
+
+
+def _decide_alone(
+    decide_many: Callable, record: Record, settings: Any, fit: object, draws: None
+) -> PendingVerdict:
+    def at_level(level: float) -> Outcome:
+        (outcome,) = decide_many([record], settings, level)
+        if isinstance(outcome, Untested):
+            raise InputError(outcome.reason)
+        return outcome
+
+    return PendingVerdict(at_level(settings.alpha)["p_value"], at_level)
 
 
 def no_fit(record: Record, settings: object) -> None:
@@ -225,7 +279,8 @@ def require_values(y: Array, minimum: int, subject: str = "The series") -> Array
             f"{subject} is too short: it has {len(values)} values, and this method needs at least "
             f"{minimum}. Use a longer period or a finer step."
         )
-    if np.ptp(values) <= 1e-13 * np.abs(values).max():
+    lowest, highest = values.min(), values.max()
+    if highest - lowest <= 1e-13 * max(-lowest, highest):
         raise InputError(
             f"{subject} is constant (every value is {values[0]:.6g}), so there is nothing to test. "
             "Check the column and the selection."

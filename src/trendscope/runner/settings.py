@@ -10,6 +10,7 @@ from typing import Literal
 from trendscope.core.options import Across
 from trendscope.core.types import Data
 
+Scale = Literal["linear", "log", "counts"]
 Keep = Literal["all", "findings"]
 
 
@@ -44,3 +45,10 @@ class WithControl:
     """A test that can estimate its noise from unforced control runs."""
 
     control: Data
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithScale:
+    """A method whose effects are logarithms, and have no unit, unless the scale is linear."""
+
+    scale: Scale

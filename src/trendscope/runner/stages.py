@@ -3,7 +3,6 @@
 A single series, the rules of the workflow and the blocks of a batch all use this one loop.
 """
 
-from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
@@ -15,12 +14,12 @@ from trendscope.core.batching.assembly import BlockArrays
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.runner.diagnostics.calibration import level_warnings
-from trendscope.runner.fits import Untested
-from trendscope.runner.method import F, Method, Outcome, PendingVerdict, Record, S
+from trendscope.runner.method import F, Method, Outcome, PendingVerdict, Record, S, Untested
 from trendscope.runner.records import records_of
 from trendscope.runner.results.dataset import declared_variables, stack_outcomes
 from trendscope.runner.results.variables import FINDING
 from trendscope.runner.settings import WithAlpha, WithSimulation
+from trendscope.runner.side_inputs.declaration import column_labels
 from trendscope.runner.side_inputs.table import SIDE_INPUTS
 from trendscope.simulation import early_stopping
 from trendscope.simulation.early_stopping import DrawSequence
@@ -34,9 +33,7 @@ Earlier = tuple[Any, Array | None]
 
 #: In a block's arrays, this names each series' null, and is the prefix of each null's draws.
 NULL = "null "
-_CACHED_BYTES = 50_000_000
 _COUNTED_AT_ONCE = 2**16  # draws that are held in memory while they are only counted
-_cached_draws: OrderedDict[tuple[str, int, int], Array] = OrderedDict()
 
 
 @dataclass(frozen=True)
@@ -59,17 +56,22 @@ class Stages(Generic[S, F]):
     def records(self, data: xr.DataArray, side_inputs: Mapping[str, xr.DataArray]) -> list[Record]:
         """Cut the data and the side inputs into what each test sees."""
         joint = self.method.joint
+        records = records_of(data.astype(float), ("time", *joint))
+        if not (side_inputs or self.only_findings):
+            return records
         split = {
             name: SIDE_INPUTS[name].split(aligned, data, joint)
             for name, aligned in side_inputs.items()
         }
+        labels = {name: column_labels(aligned, data) for name, aligned in side_inputs.items()}
         return [
             replace(
                 record,
+                side_labels=labels,
                 side_inputs={name: values[index] for name, values in split.items()},
                 only_findings=self.only_findings,
             )
-            for index, record in enumerate(records_of(data.astype(float), ("time", *joint)))
+            for index, record in enumerate(records)
         ]
 
     def fit(self, record: Record) -> F:
@@ -77,11 +79,12 @@ class Stages(Generic[S, F]):
         values, method = record.values, self.method
         if (status := str(record.coords.get("status", "ok"))) != "ok" and not method.joint:
             raise InputError(status)
-        if np.isnan(values).all():
+        is_finite = np.isfinite(values).all()
+        if not is_finite and np.isnan(values).all():
             raise InputError(
                 "Every value is missing. Check the column, the selection and the period."
             )
-        if np.isinf(values).any():
+        if not is_finite and np.isinf(values).any():
             raise InputError("Some values are infinite. Correct them, or make them missing.")
         step = float(record.coords.get("packing_step", 0)) if "reject" in method.variables else 0
         if step and np.nanmax(values) - np.nanmin(values) <= 2 * step:
@@ -106,19 +109,22 @@ class Stages(Generic[S, F]):
         Without `earlier`, each series is fitted and simulated here, just before it is decided.
         `draw_counts` gives each series' number of draws, where the whole batch has settled it.
         """
-        outcomes: list[Outcome] = [{}] * len(records)
+        results: list[Outcome | Untested] = [{}] * len(records)
         nulls: BlockArrays = {}
         with one_blas_thread():
-            for index in _ordered_by_span(records):
+            if self.method.decide_many:
+                results = self._decide_together(records)
+            for index in [] if self.method.decide_many else _ordered_by_span(records):
+                record = records[index]
                 if earlier:
-                    outcome = attempt(self._outcome_from_draws, records[index], *earlier[index])
+                    results[index] = attempt(self._outcome_from_draws, record, *earlier[index])
                 else:
                     count = 0 if draw_counts is None else draw_counts.flat[index]
-                    outcome = attempt(self._outcome_from_scratch, records[index], count, nulls)
-                if isinstance(outcome, Untested):
-                    outcomes[index] = {"status": outcome.reason}
-                else:
-                    outcomes[index] = outcome | {"status": "ok"}
+                    results[index] = attempt(self._outcome_from_scratch, record, count, nulls)
+        outcomes: list[Outcome] = [
+            {"status": result.reason} if isinstance(result, Untested) else result | {"status": "ok"}
+            for result in results
+        ]
         if not self.only_findings:
             return stack_outcomes(outcomes, shape) | nulls
         for outcome, record in zip(outcomes, records, strict=True):
@@ -147,6 +153,17 @@ class Stages(Generic[S, F]):
                     columns[:, index] = np.nan if isinstance(row, Untested) else row
         names = ("p_value", "draws", "exceeding")
         return dict(zip(names, columns.reshape(3, *start.shape), strict=True))
+
+    def _decide_together(self, records: Sequence[Record]) -> list[Outcome | Untested]:
+        assert self.method.decide_many
+        fits = [attempt(self.fit, record) for record in records]
+        usable = [
+            record
+            for record, fit in zip(records, fits, strict=True)
+            if not isinstance(fit, Untested)
+        ]
+        decided = iter(self.method.decide_many(usable, self.settings, self.level))
+        return [fit if isinstance(fit, Untested) else next(decided) for fit in fits]
 
     def _outcome_from_draws(self, record: Record, fit: F, draws: Array | None) -> Outcome:
         return self._conclude(record, fit, self.method.decide(record, self.settings, fit, draws))
@@ -212,12 +229,7 @@ class Stages(Generic[S, F]):
         if not null:
             return None
         seed, count = self._simulation.seed, self._simulation.draws
-        if (draws := _cached_draws.pop((null.key, seed, count), None)) is None:
-            (draws,) = Sampler(Threads(1), progress=False).draw([null], seed, count)
-        _cached_draws[null.key, seed, count] = draws
-        while len(_cached_draws) > max(1, _CACHED_BYTES // draws.nbytes):
-            _cached_draws.popitem(last=False)
-        return draws
+        return Sampler(Threads(1), progress=False).draw([null], seed, count, keep=True)[0]
 
     def _decide_early(
         self, record: Record, fit: F, sequence: DrawSequence, count: int

@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,9 @@ class Null(ABC):
 
     The draws must depend on the fields alone, because nulls with equal fields share their draws.
     """
+
+    #: Whether unrelated series tend to have this very null, so that its draws are worth keeping.
+    is_common: ClassVar[bool] = False
 
     @property
     @abstractmethod

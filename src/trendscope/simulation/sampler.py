@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import partial
@@ -21,7 +22,20 @@ if TYPE_CHECKING:
 StoppingRule = Callable[[Array], int | None]
 _NULLS_AT_ONCE = 64  # each holds a lock, and so an open file
 
+_KEPT_BYTES = 50_000_000
+
 log = logging.getLogger(__name__)
+#: The draws by null, seed and count, with the latest used last.
+_recent: dict[tuple[str, int, int], Array] = {}
+_recent_lock = threading.Lock()
+
+
+def _remember(key: tuple[str, int, int], draws: Array) -> None:
+    with _recent_lock:
+        _recent.pop(key, None)
+        _recent[key] = draws
+        while len(_recent) > max(1, _KEPT_BYTES // draws.nbytes):
+            del _recent[next(iter(_recent))]
 
 
 class Sampler:
@@ -32,16 +46,26 @@ class Sampler:
     ) -> None:
         self.workers, self.store, self.progress = workers, store, progress
 
-    def draw(self, nulls: Sequence[Null], seed: int, count: int) -> list[Array]:
-        """Return `count` draws per null. Equal nulls are simulated once and share an array."""
-        distinct = list(dict.fromkeys(nulls))
-        draws: dict[Null, Array] = {}
+    def draw(self, nulls: Sequence[Null], seed: int, count: int, keep: bool = False) -> list[Array]:
+        """Return `count` draws per null. Equal nulls are simulated once and share an array.
+
+        With `keep`, as for a common null, the draws stay in memory for later calls.
+        """
+        kept = {null for null in nulls if not self.store and (keep or null.is_common)}
+        draws = {
+            null: found
+            for null in kept
+            if (found := _recent.get((null.key, seed, count))) is not None
+        }
+        distinct = [null for null in dict.fromkeys(nulls) if null not in draws]
         with self._progress_bar(count * len(distinct)) as bar:
             for first in range(0, len(distinct), _NULLS_AT_ONCE):
                 group = distinct[first : first + _NULLS_AT_ONCE]
                 wanted = {null: range(math.ceil(count / null.shard_size)) for null in group}
                 for null, values in self._load_or_draw(wanted, seed, bar).items():
                     draws[null] = values[:count]
+        for null in kept:
+            _remember((null.key, seed, count), draws[null])
         return [draws[null] for null in nulls]
 
     def draw_until(self, null: Null, seed: int, max_draws: int, rule: StoppingRule) -> Array:

@@ -70,7 +70,7 @@ class BlockCollector:
         for name, values in arrays.items():
             spec = ArraySpec(values.shape[: values.ndim - len(self.tiling.chunks)], values.dtype)
             self.specs.setdefault(name, {})[index] = spec
-            if reload and spec.shape:
+            if reload and _stays_on_disk(spec):
                 self.reloaders[index] = reload
             else:
                 is_text = spec.dtype.kind == "U"
@@ -83,7 +83,7 @@ class BlockCollector:
     def _join(self, name: str, specs: dict[int, ArraySpec]) -> Any:
         blocks = self.tiling.blocks
         spec = common_spec([specs.get(index) for index in range(len(blocks))])
-        if self.reloaders and spec.shape:
+        if self.reloaders and _stays_on_disk(spec):
             tasks = []
             for index, block in enumerate(blocks):
                 reload = self.reloaders[index] if index in specs else None
@@ -94,6 +94,11 @@ class BlockCollector:
             values = self.loaded[index].pop(name, None)
             joined[block_index(block)] = pad_to_spec(values, spec, shape_of(block))
         return joined
+
+
+def _stays_on_disk(spec: ArraySpec) -> bool:
+    """Text is kept in memory, because it cannot be written to netCDF block by block."""
+    return bool(spec.shape) and spec.dtype.kind not in "UO"
 
 
 def _reload_padded(
@@ -175,7 +180,7 @@ def _extract_padded(
 
 
 def template_series(data: xr.DataArray) -> xr.DataArray:
-    """Return white noise with the first series' labels.
+    """Return positive white noise with the first series' labels.
 
     Analysing it shows the shapes and types of a block's arrays, without reading any data.
     """
@@ -186,4 +191,4 @@ def template_series(data: xr.DataArray) -> xr.DataArray:
         if coord.chunks or ("time" in coord.dims and coord.ndim > 1 and not in_memory(data))
     }
     first = first.assign_coords(blanks).drop_vars(["status", "reference"], errors="ignore")
-    return first.copy(deep=False, data=np.random.default_rng(0).standard_normal(first.shape))
+    return first.copy(deep=False, data=np.random.default_rng(0).normal(100, 1, first.shape))

@@ -37,6 +37,8 @@ def chunked_encoding(variable: "xr.Variable") -> dict[str, Any]:
     """Return the encoding of a dask variable, with chunks that can be read back block by block."""
     from trendscope.core.batching.tiling import split_chunks
 
+    if not variable.size:
+        return {}
     sizes = {dim: max(chunks) for dim, chunks in variable.chunksizes.items()}
     first, *others = variable.dims
     max_series = _series_per_chunk(variable.shape[0], sizes[first])

@@ -17,6 +17,7 @@ LAYERS = (
     "noise",
     "simulation",
     "formulas",
+    "regression",
     "runner",
     "presentation",
     "methods",

@@ -179,6 +179,11 @@ class Axis:
         return units_per_year[self.step.unit] / self.step.size
 
     @cached_property
+    def counts_years(self) -> bool:
+        """Whether elapsed time is in years: the times are dates, or numbers such as 1990."""
+        return self.dated or bool(len(self) and 1000 <= self.times[0] <= self.times[-1] <= 2500)
+
+    @cached_property
     def elapsed(self) -> Array:
         """Time since the first sample, in equal steps: in years for dates, else as numbered."""
         return self.positions * (1 / self.per_year if self.per_year else self.step.size)

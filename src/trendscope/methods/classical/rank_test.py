@@ -216,9 +216,9 @@ METHOD = Method(
     | detectable_variable("steady slope")
     | {
         "tau": Variable("Kendall's tau"),
-        "slope": Variable("Sen's slope, per year or per unit of an undated time axis"),
-        "slope_low": Variable("lower end of the slope's interval"),
-        "slope_high": Variable("upper end of the slope's interval"),
+        "slope": Variable("Sen's slope, per year or per unit of an undated time axis", kind="rate"),
+        "slope_low": Variable("lower end of the slope's interval", kind="rate"),
+        "slope_high": Variable("upper end of the slope's interval", kind="rate"),
         "intercept": Variable("Sen's line at the first time", kind="data"),
         "variance_factor": Variable("inflation of the statistic's variance by autocorrelation"),
     },

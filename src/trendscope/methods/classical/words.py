@@ -32,14 +32,10 @@ def _rank_findings(view: SeriesView) -> list[Row]:
 
 
 def _rank_statement(view: SeriesView, rows: list[Row]) -> Statement:
-    slope = (
-        f"Sen's slope is {w.format_value(view['slope'], w.slope_unit(view), '+')} "
-        f"({w.format_confidence_level(view)} interval "
-        f"{w.format_value(view['slope_low'], sign='+')} to "
-        f"{w.format_value(view['slope_high'], sign='+')})."
-    )
+    slope = f"Sen's slope is {w.format_slope(view)}."
     if not rows:
-        size = w.power_sentence(view.get("detectable", np.nan), "A trend of {}", w.slope_unit(view))
+        unit, factor = w.spoken_slope(view)
+        size = w.power_sentence(factor * view.get("detectable", np.nan), "A trend of {}", unit)
         verdict = w.not_significant_sentence(view, f"monotone trend in {view.subject}")
         return Statement(verdict, size, [slope, _short_memory_claim(view)])
     verb = "rose" if view["statistic"] > 0 else "fell"

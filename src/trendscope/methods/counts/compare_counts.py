@@ -296,4 +296,5 @@ METHOD = Method(
     check=_check,
     validate=_validate,
     looks_for=lambda time: np.abs(time - 0.5) < 0.125,
+    plain_options=("exposure",),  # It is one number for each series.
 )

@@ -261,9 +261,11 @@ METHOD = Method(
     | interval_variables("interval")
     | noise_model.model_variables()
     | {
-        "slope": Variable("least-squares slope of the whole record, per year or unit of time"),
-        "slope_low": Variable("lower end of the slope's interval"),
-        "slope_high": Variable("upper end of the slope's interval"),
+        "slope": Variable(
+            "least-squares slope of the whole record, per year or unit of time", kind="rate"
+        ),
+        "slope_low": Variable("lower end of the slope's interval", kind="rate"),
+        "slope_high": Variable("upper end of the slope's interval", kind="rate"),
         "first_shown": FIRST_SHOWN,
         "direction_if_short_memory": Variable(
             "the direction, if the noise's memory is short", ("interval",)

@@ -61,17 +61,12 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     """Return the verdict, the size of the change and the details, as sentences."""
     tests_slope = view.settings.derivative
     verbs = {1: "rose", -1: "fell"} if tests_slope else {1: "was above zero", -1: "was below zero"}
-    slope_text = ""
-    if "slope" in view:
-        slope_text = w.format_value(view["slope"], w.slope_unit(view), "+")
-        if not np.isnan(view["slope_low"]):
-            low, high = (w.format_value(view[end], sign="+") for end in ("slope_low", "slope_high"))
-            slope_text += f" ({w.format_confidence_level(view)} interval {low} to {high})"
+    slope_text = w.format_slope(view) if "slope" in view else ""
     if not view["reject"]:
         sought = "rise or fall in" if tests_slope else "departure from zero of"
         change = "A steady trend of {}" if tests_slope else "A level of {}"
-        unit = w.slope_unit(view) if tests_slope else view.unit()
-        size = w.power_sentence(view.get("detectable", np.nan), change, unit)
+        unit, factor = _spoken_unit(view)
+        size = w.power_sentence(factor * view.get("detectable", np.nan), change, unit)
         return Statement(
             w.not_significant_sentence(view, f"{sought} {view.subject}"),
             f"Its slope is {slope_text}. {size}" if slope_text else size,
@@ -98,12 +93,17 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     return Statement(verdict, size, details, w.simultaneity_sentence(view))
 
 
+def _spoken_unit(view: SeriesView[Settings]) -> tuple[str, float]:
+    return w.spoken_slope(view) if view.settings.derivative else (view.unit(), 1)
+
+
 def _describe_strongest(view: SeriesView[Settings], rows: list[Row]) -> str:
     row = max(rows, key=lambda row: row["corrected"])
     quantity = "slope" if view.settings.derivative else "level"
+    unit, factor = _spoken_unit(view)
     return (
         f"The clearest finding is in {w.format_period(view, *row['_span'])}, with a "
-        f"{quantity} of {w.format_value(row['estimate'], row['unit'], '+')}."
+        f"{quantity} of {w.format_value(factor * row['estimate'], unit, '+')}."
     )
 
 

@@ -1,5 +1,6 @@
 """The warnings from the checks of a result, and merging similar ones over a batch."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -32,7 +33,7 @@ class Diagnostics:
         return {
             "warnings": "\n".join(self.error_rate_warnings + self.remarks),
             "error_rate_warnings": "\n".join(self.error_rate_warnings),
-        } | {name: value for name, value in measured.items() if not np.isnan(value)}
+        } | {name: value for name, value in measured.items() if not math.isnan(value)}
 
 
 def merge_similar_warnings(texts: Iterable[str]) -> list[str]:

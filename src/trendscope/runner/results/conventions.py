@@ -14,6 +14,8 @@ _LONG_NAMES = {
     "length": "the interval's length, in samples",
     "inside": "whether the whole interval lies within the record",
     "time_scale": "period, in samples",
+    "term": "term of the regression",
+    "term_unit": "unit of the term's estimate",
     "first": "first series of the pair",
     "second": "second series of the pair",
 }
@@ -41,6 +43,15 @@ def unit_attributes(unit: str) -> dict[str, str]:
     except ValueError:
         pass
     return {"original_units": unit} | ({"units": "1"} if _COUNT_UNITS.fullmatch(unit) else {})
+
+
+def rate_attributes(unit: str, per_year: bool) -> dict[str, str]:
+    """Return the attributes that state the unit of a slope: per year, or per unit of plain time."""
+    known = unit_attributes(unit).get("units", "1")
+    spelled = f"{unit} per {'year' if per_year else 'unit of time'}".strip()
+    if per_year:
+        known = "year-1" if known == "1" else f"{known} year-1"
+    return {"units": known, "original_units": spelled}
 
 
 def with_described_coordinates(result: xr.Dataset) -> xr.Dataset:

@@ -14,12 +14,18 @@ from trendscope.core import limits
 from trendscope.core.arrays import series_name, unit_of
 from trendscope.core.batching.assembly import ArraySpec, BlockArrays, common_spec, pad_to_spec
 from trendscope.core.files.storage import FORMAT_VERSION
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array, Data
 from trendscope.runner.diagnostics.messages import merge_similar_warnings
 from trendscope.runner.method import F, Method, Outcome, Record, S
 from trendscope.runner.records import label_lookup
-from trendscope.runner.results.conventions import unit_attributes, with_described_coordinates
+from trendscope.runner.results.conventions import (
+    rate_attributes,
+    unit_attributes,
+    with_described_coordinates,
+)
 from trendscope.runner.results.variables import Variable
+from trendscope.runner.settings import WithScale
 from trendscope.runner.side_inputs.table import SIDE_INPUTS
 
 _COMMON_VARIABLES = {
@@ -46,12 +52,31 @@ def stack_outcomes(outcomes: Sequence[Outcome], series_shape: tuple[int, ...]) -
     stacked = {}
     for name in dict.fromkeys(name for outcome in outcomes for name in outcome):
         values = [outcome.get(name) for outcome in outcomes]
+        if (uniform := _stack_uniform(values)) is not None:
+            stacked[name] = uniform.reshape((*uniform.shape[:-1], *series_shape))
+            continue
         arrays = [None if value is None else np.asarray(value) for value in values]
         spec = common_spec([None if a is None else ArraySpec(a.shape, a.dtype) for a in arrays])
         require_room(len(outcomes), spec)
         padded = np.stack([pad_to_spec(array, spec, ()) for array in arrays], axis=-1)
         stacked[name] = padded.reshape((*spec.shape, *series_shape))
     return stacked
+
+
+def _stack_uniform(values: list[Any]) -> Array | None:
+    """Stack values that need no padding, which is far quicker. Return None for any others."""
+    first = values[0]
+    if (
+        first is None
+        or len(set(map(type, values))) > 1
+        or not isinstance(first, np.ndarray | np.generic | str)
+    ):
+        return None
+    if isinstance(first, np.ndarray):
+        if first.dtype.kind not in "fib" or len({(v.shape, v.dtype) for v in values}) > 1:
+            return None
+        require_room(len(values), ArraySpec(first.shape, first.dtype))
+    return np.moveaxis(np.array(values, object if isinstance(first, str) else None), 0, -1)
 
 
 def require_room(series_count: int, spec: ArraySpec) -> None:
@@ -65,12 +90,16 @@ def require_room(series_count: int, spec: ArraySpec) -> None:
 
 
 def as_variable(
-    declared: Variable, dims: Sequence[Any], values: Any, data: xr.DataArray
+    declared: Variable, dims: Sequence[Any], values: Any, data: xr.DataArray, in_logs: bool = False
 ) -> xr.Variable:
     """Return a declared variable with its attributes. `values` may be a dask array."""
     if declared.kind == "time":
         values = _indices_to_times(values, data["time"].values)
-    units = unit_attributes(unit_of(data)) if declared.kind == "data" else {}
+    units, unit = {}, "" if in_logs and declared.kind != "data" else unit_of(data)
+    if declared.kind in ("data", "effect"):
+        units = unit_attributes(unit)
+    elif declared.kind == "rate":
+        units = rate_attributes(unit, Axis(data["time"].values).counts_years)
     return xr.Variable(dims, values, {"long_name": declared.long_name} | units)
 
 
@@ -86,8 +115,9 @@ def build_result(
     declared = declared_variables(method)
     if undeclared := set(arrays) - set(declared):
         raise KeyError(f"{method.name} does not declare the variables {sorted(undeclared)}")
+    in_logs = isinstance(settings, WithScale) and settings.scale != "linear"
     variables = {
-        name: as_variable(variable, (*variable.dims, *mapped), arrays[name], data)
+        name: as_variable(variable, (*variable.dims, *mapped), arrays[name], data, in_logs)
         for name, variable in declared.items()
         if name in arrays
     }
@@ -114,7 +144,6 @@ def finish_result(
         if dim in result.dims:
             coords[dim] = np.arange(1, result.sizes[dim] + 1)
     result = with_described_coordinates(result.assign_coords(coords).drop_encoding())
-    options = {name: value for name, value in vars(settings).items() if name not in SIDE_INPUTS}
     inherited = [key for key in ("notes", *SIDE_INPUTS, "station") if key in data.attrs]
     return result.assign_attrs(
         {key: str(data.attrs[key]) for key in inherited},
@@ -124,7 +153,7 @@ def finish_result(
         history=f"trendscope.{method.name}",
         format_version=FORMAT_VERSION,
         method=method.name,
-        settings=json.dumps(options),
+        settings=json.dumps(method.options_of(settings)),
         data_units=unit_of(data),
     )
 

@@ -11,7 +11,8 @@ class Variable(NamedTuple):
     long_name: str
     dims: tuple[str, ...] = ()  # for one record: the runner appends the dimensions of a batch
     #: A "data" variable gets the data's unit. A "time" is a sample's index, converted to its time.
-    kind: Literal["number", "data", "time"] = "number"
+    #: An "effect" has the data's unit unless it is a logarithm, and a "rate" is an effect per year.
+    kind: Literal["number", "data", "effect", "rate", "time"] = "number"
 
 
 #: The prefix of the variables that make up the table of findings in a compact result.

@@ -1,0 +1,100 @@
+"""Print the error rates and power of `fit_trend` and `change_points`, as Markdown tables.
+
+    python benchmarks/accuracy.py FOLDER [TABLE ...]
+
+FOLDER holds cmip6_control.csv, benchmark.csv and benchmark_truth.csv, at any depth.
+"""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import trendscope as ts
+
+Rows = Iterator[list[object]]
+
+
+def simulated(length: int, runs: int, ar: float, tails: str = "", gaps: float = 0) -> np.ndarray:
+    """Return AR(1) noise of variance 1, over (time, run)."""
+    rng, shape = np.random.default_rng([length, round(10 * ar)]), (length + 200, runs)
+    shocks = rng.standard_t(3, shape) / np.sqrt(3) if tails else rng.normal(size=shape)
+    noise = lfilter([np.sqrt(1 - ar**2)], [1, -ar], shocks, axis=0)[200:]
+    return np.where(rng.random(noise.shape) < gaps, np.nan, noise)
+
+
+def control_windows(folder: Path, length: int, apart: int) -> np.ndarray:
+    """Return overlapping windows of every control run, each scaled to variance 1."""
+    table = pd.read_csv(next(folder.rglob("cmip6_control.csv")))
+    runs = [run["tas"].to_numpy() for _, run in table.groupby(["model", "run"])]
+    windows = [run[k : k + length] for run in runs for k in range(0, len(run) - length + 1, apart)]
+    return np.transpose(windows) / np.std(windows, axis=1)
+
+
+def percent(flags: object) -> str:
+    return f"{100 * np.mean(np.asarray(flags)):.1f}%"
+
+
+def coverage(folder: Path) -> Rows:
+    yield ["noise, 80 values", "runs", "slope", "acceleration", "step", "kink", "step found"]
+    models = [{}, {"degree": 2}, {"steps": 41}, {"kinks": 41}]
+    noises = {f"AR(1) {ar}": simulated(80, 4000, ar) for ar in (0, 0.3, 0.6, 0.9)}
+    for name, noise in ({"Control runs": control_windows(folder, 80, 10)} | noises).items():
+        covered = [percent(ts.fit_trend(noise, **model)["reject"] == 0) for model in models]
+        stepped = ts.fit_trend(noise + 2.5 * (np.arange(80) >= 40)[:, None], steps=41)
+        yield [name, noise.shape[1], *covered, percent(stepped["reject"])]
+
+
+def benchmark(folder: Path) -> Rows:
+    yield ["signal", "any change", "exactly one", "of those, the right kind", "date covered"]
+    data, truth = (
+        pd.read_csv(next(folder.rglob(f"{name}.csv")), index_col=0)
+        for name in ("benchmark", "benchmark_truth")
+    )
+    result = ts.change_points(data).isel(change=0)
+    found = result[["changes", "change_kind", "earliest", "latest"]].to_dataframe().join(truth)
+    date = found["date"] + (found["kind"] == "step")  # The truth dates a step by its old level.
+    found["right"] = found["change_kind"] == found["kind"]
+    found["covered"] = (found["earliest"] <= date) & (date <= found["latest"])
+    groups = dict(list(found.groupby("signal", sort=False)))
+    for name, rows in (groups | {"all four changes": found[found["n_changes"] > 0]}).items():
+        one = rows[rows["changes"] == 1]
+        scores = rows["changes"] == 1, one["right"], one["covered"]
+        cells = map(percent, scores) if rows["n_changes"].any() else ["", "", ""]
+        yield [name, percent(rows["changes"] > 0), *cells]
+
+
+def controls(folder: Path) -> Rows:
+    yield ["length", "windows", "false alarms", "step of 3 found", "kink to 6 found"]
+    for length in 40, 80, 120:
+        noise, time = control_windows(folder, length, length // 2), np.linspace(-1, 1, length)
+        signals = 0 * time, 3 * (time > 0), 6 * np.maximum(time, 0)
+        rates = [percent(ts.change_points(noise + s[:, None])["reject"]) for s in signals]
+        yield [length, noise.shape[1], *rates]
+
+
+def false_alarms(folder: Path) -> Rows:
+    lengths = {30: 1000, 120: 1000, 500: 400, 2000: 250}
+    yield ["noise", *(f"T = {length}, {runs} runs" for length, runs in lengths.items())]
+    cells = [(0, "", 0), (0.5, "", 0), (0.9, "", 0), (0.5, "", 0.15)]
+    for ar, tails, gaps in [*cells, *((ar, ", t(3) tails", 0) for ar in (0, 0.5, 0.9))]:
+        noises = (simulated(length, runs, ar, tails, gaps) for length, runs in lengths.items())
+        name = f"AR(1) {ar}{tails}{f', {gaps:.0%} gaps' if gaps else ''}"
+        yield [name, *(percent(ts.change_points(noise)["reject"]) for noise in noises)]
+
+
+if __name__ == "__main__":
+    tables = {table.__name__: table for table in (coverage, benchmark, controls, false_alarms)}
+    if len(sys.argv) < 2 or set(sys.argv[2:]) - set(tables):
+        sys.exit(f"{__doc__}\nThe tables are: {', '.join(tables)}.")
+    warnings.simplefilter("ignore", ts.ErrorRateWarning)
+    for name in sys.argv[2:] or tables:
+        for number, row in enumerate(tables[name](Path(sys.argv[1]))):
+            print("|", " | ".join(map(str, row)), "|", flush=True)
+            if not number:
+                print("|---" * len(row) + "|")
+        print()

@@ -1,0 +1,1 @@
+"""Regression under the noise model: the size of a trend or an intervention, and change points."""
