@@ -49,6 +49,9 @@ def readers_files(tmp_path, rng, monkeypatch):
     pd.DataFrame({"cases": rng.poisson(np.tile([120, 90], 90))}, index).to_csv(
         tmp_path / "regions.csv"
     )
+    months = pd.date_range("2002-01", periods=60, freq="MS", name="date")
+    hospital = {"admissions": rng.poisson(800, 60), "population": 360_000 + 50 * np.arange(60)}
+    pd.DataFrame(hospital, months).to_csv(tmp_path / "admissions.csv")
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
