@@ -74,8 +74,10 @@ class Narrative:
         meanings = [self._error_rate_sentence()]
         for view in views:
             verdict, size, sentences, meaning = statements[view.index]
-            power = "" if self.findings_of(view) else size
-            details.append(" ".join(filter(None, [verdict, power, *sentences])))
+            is_headline = view.index == strongest.index and self.findings_of(view)
+            details.append(
+                " ".join(filter(None, [verdict, "" if is_headline else size, *sentences]))
+            )
             meanings.append(meaning)
         size = statements[strongest.index].size
         has_size = size and self.findings_of(strongest)

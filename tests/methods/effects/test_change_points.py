@@ -144,7 +144,7 @@ def test_single_outliers_are_no_changes_and_do_not_bias_one(rng):
     result = ts.change_points(y)
     assert list(result["change_time"]) == [61] and abs(result["step"][0] - 5) < 1
     assert list(np.flatnonzero(result["is_outlier"])) == [20, 119]
-    assert "are outliers" in ts.summary(result)
+    assert "Outliers were left out" in ts.summary(result)
 
 
 def test_a_smooth_curve_is_named_and_a_sharp_peak_is_not(rng):
@@ -230,3 +230,22 @@ def test_a_config_gives_the_librarys_numbers_with_and_without_a_change(tmp_path,
     assert list(ts.findings(stored)["date"]) == ["1952-07"]
     assert len(pd.read_csv(tmp_path / "results/both/tables/segments.csv")) == 3
     assert "no significant change point" in summary_of(tmp_path, "none")["sentences"][0]
+
+
+@pytest.mark.parametrize("sd", [0, 0.01, 0.05])
+def test_clean_steps_bring_no_further_changes(rng, sd):
+    y = 1.0 * (TIME > 30) + 2 * (TIME > 70) + sd * rng.normal(size=(120, 20))
+    assert (ts.change_points(y)["changes"] == 2).mean() >= 0.8
+
+
+@pytest.mark.parametrize("data", ["rounded", "rare cases", "growth", "onset"])
+def test_ties_and_zeros_are_no_changes(rng, data):
+    shape, expected = (120, 40), int(data == "onset")
+    y = {
+        "rounded": lambda: rng.normal(0, 0.27, shape).round(),
+        "rare cases": lambda: rng.poisson(0.05, shape),
+        "growth": lambda: rng.poisson(np.exp(0.1 * TIME), shape),
+        "onset": lambda: rng.poisson(20, shape) * (TIME > 50),
+    }[data]()
+    changes = ts.change_points(y, scale="linear" if data == "rounded" else "counts")["changes"]
+    assert plausible_count((changes > expected).sum(), 40, 0.05) and changes.min() == expected

@@ -177,7 +177,7 @@ def _null(record: Record, settings: Settings, fit: Fit) -> ChangeNull:
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> PendingVerdict:
     model = model_of(record, settings, segments.line_terms)
-    response, fixed = response_of(model), model.design(segments.line_terms(model))
+    response, fixed = response_of(model, settings.seed), model.design(segments.line_terms(model))
     family, count = settings.family, response.sampling.modelled
     spectra = model.spectra if fit.log_prior else spectra_for(family, count, for_search=True)
     dates = Dates(response.sampling, model.axis.actual_elapsed)
@@ -292,7 +292,9 @@ METHOD = Method(
         "segment_start": Variable("the segment's first sample", ("segment",), "time"),
         "segment_end": Variable("the segment's last sample", ("segment",), "time"),
         **_with_interval("slope", "the segment's slope", ("segment",), "rate"),
-        **_with_interval("average_slope", "the mean slope, weighted by duration", (), "rate"),
+        **_with_interval(
+            "average_slope", "the fit's whole change, steps included, over its duration", (), "rate"
+        ),
         "is_change": Variable("whether a change is dated at this sample", ("time",)),
         "change_probability": Variable("probability that one of them lies here", ("time",)),
         "is_outlier": Variable("whether this value was left out as an outlier", ("time",)),

@@ -161,9 +161,11 @@ def _change_sentence(view: View, index: int, change: Change, row: Row) -> str:
     if (chance := chances.pop(change.kind)) < _CLEAR_KIND:
         rival = max(chances, key=chances.__getitem__)
         text += (
-            f" The data cannot tell this {KIND_NAMES[change.kind]} (probability {chance:.0%}) from "
-            f"a {KIND_NAMES[rival]} ({chances[rival]:.0%})."
+            f" Its kind is uncertain: a {KIND_NAMES[change.kind]} has a probability of "
+            f"{chance:.0%}, and a {KIND_NAMES[rival]} of {chances[rival]:.0%}."
         )
+    if view.settings.number is not None and not row["significant"]:
+        text += " This change is not significant, and its intervals assume that it is real."
     return text + w.finding_notes([row])
 
 
@@ -171,8 +173,17 @@ def _segment_sentences(view: View, changes: list[Change]) -> list[str]:
     """Return a sentence for each stretch with one slope, and on the log scale their average."""
     turns = [k + 1 for k, change in enumerate(changes) if change.kind != "step"]
     if changes and not turns and view["slope"][0] == 0:
-        rate = phrases.format_rate(view, *_ends(view, "slope", 0)).removeprefix("+")
-        return [f"Apart from that there is no significant trend, so it was fitted as {rate}."]
+        per, length = phrases.time_unit(view)
+        limit = length * max(map(abs, _ends(view, "slope", 0)))
+        size = (
+            f"{w.format_approximate(phrases.percent(limit))}%"
+            if phrases.in_logs(view)
+            else w.format_approximate(limit, view.unit())
+        )
+        return [
+            "Apart from that the level is steady: with "
+            f"{w.format_confidence_level(view)} confidence, any trend is below {size} per {per}."
+        ]
     bounds = [view.span[0], *(changes[k - 1].date for k in turns), view.span[1]]
     sentences = []
     for k, first, last in zip([0, *turns], bounds, bounds[1:], strict=False):
@@ -204,8 +215,10 @@ def _power_sentence(view: View, changes: list[Change]) -> str:
         if np.isfinite(size := factor * view.get(f"detectable_{kind}", np.nan)):
             amount = w.format_approximate(size, view.unit())
             if phrases.in_logs(view):
-                amount = f"{w.format_approximate(phrases.percent(size))}%"
+                amount = f"+{w.format_approximate(phrases.percent(size))}%"
             sizes.append(f"a {KIND_NAMES[kind]} of {amount}{per}")
+    if view["noise_correlation"] == 0:
+        return "The fit is exact: the data have no noise."
     if view.settings.number is not None:
         return ""
     since = f"since {view.axis.label(changes[-1].date)}" if changes else ""
@@ -259,8 +272,14 @@ def _swings_sentence(view: View) -> str:
 
 def _outlier_sentence(view: View) -> str:
     dates = [view.axis.label(k) for k in view.true_indices("is_outlier")[0].tolist()]
+    if dates and view["is_outlier"][view.span[1]] == 1:
+        return (
+            f"Outliers were left out of the fit, at {w.join_with_and(dates)}. The last value is "
+            "one "
+            "of them, and only later data can show whether it starts a change."
+        )
     if len(dates) == 1:
-        return f"The value at {dates[0]} is an outlier and no change, and was left out of the fit."
+        return f"The value at {dates[0]} is an outlier, and was left out of the fit."
     if dates:
         return f"The values at {w.join_with_and(dates)} are outliers, and were left out of the fit."
     return ""

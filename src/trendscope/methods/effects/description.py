@@ -88,7 +88,7 @@ def diagnose(model: Model, fit: Fit) -> list[Diagnostics]:
     spread_limit = max(np.log(_SPREAD_RATIO), _CRITICAL_Z * np.sqrt((np.pi - 2) / third))
     allowed = {"independent": 0, "bounded": MAX_BOUNDED_CORRELATION}.get(model.settings.family, 1)
     correlation_limit = allowed + max(0.1, 2.5 * np.sqrt((1 - allowed**2) / count))
-    remarks = _remarks_on_inputs(model)
+    remarks, correlation = _remarks_on_inputs(model), np.where(is_exact, 0, correlation)
     checks = [
         Diagnostics([], list(remarks), *pair) for pair in zip(correlation, kurtosis, strict=True)
     ]
@@ -106,12 +106,17 @@ def diagnose(model: Model, fit: Fit) -> list[Diagnostics]:
             f"first, so estimates in the noisier part are less certain than stated.{remedy}"
         )
     for k in np.flatnonzero(~is_exact & (kurtosis > HEAVY_TAILS)):
-        most_extreme = model.axis.label(int(rows[1 + sizes[:, k].argmax()]))
+        most_extreme = model.axis.label(int(rows[_most_isolated(residuals[:, k])]))
         checks[k].remarks.append(
             f"The noise has heavy tails (excess kurtosis {kurtosis[k]:.1f}; most extreme at "
             f"{most_extreme}). Look for faulty values."
         )
     return checks
+
+
+def _most_isolated(residuals: Array) -> int:
+    padded = np.pad(residuals, 1, "reflect")
+    return int(np.abs(2 * residuals - padded[:-2] - padded[2:]).argmax())
 
 
 def _remarks_on_inputs(model: Model) -> list[str]:

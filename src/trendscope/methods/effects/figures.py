@@ -137,6 +137,12 @@ def _plot_trend_thumbnail(ax: Axes, view: SeriesView) -> None:
 FIT_TREND = Figures(_draw_trend, _plot_trend_thumbnail, batch=_draw_effects)
 
 
+def _say_no_change(ax: Axes) -> None:
+    ax.text(
+        0.5, 0.5, "no significant change point", ha="center", va="center", transform=ax.transAxes
+    )
+
+
 def _draw_changes(view: SeriesView) -> Iterator[Drawing]:
     drawing, axes = _fit_panels(view, [0.8])
     changes, lowest = changes_of(view), axes[-1]
@@ -163,14 +169,7 @@ def _draw_changes(view: SeriesView) -> Iterator[Drawing]:
     )
     lowest.set(ylabel="probability", ylim=(0, 1.1 * probability.max() or 1))
     if not changes:
-        lowest.text(
-            0.5,
-            0.5,
-            "no significant change point",
-            ha="center",
-            va="center",
-            transform=lowest.transAxes,
-        )
+        _say_no_change(lowest)
     timeline.add_dates_and_events(axes, view)
     note = f" ({'abc'[len(axes) - 1]}) The probability that a change lies at each date."
     yield drawing._replace(caption=drawing.caption + note)
@@ -193,6 +192,8 @@ def _draw_change_dates(results: ResultView) -> Drawing | None:
             (mark,) = ax.plot(change.date, row, _MARKERS[change.kind], color=BLACK, markersize=4)
             interval = f"{format_confidence_level(view)} interval of the date"
             add_legend(ax, {KIND_NAMES[change.kind]: mark, interval: bar})
+    if not np.nansum(results.per_series("changes")):
+        _say_no_change(ax)
     batch_figures.name_rows(ax, results)
     timeline.add_dates_and_row_events(ax, results[0], [view.events() for view in results])
     return Drawing(

@@ -21,7 +21,7 @@ def partitions(values: Array, weights: Array, shortest: int) -> list[Array]:
     means = np.add.reduceat(weights * values, edges[:-1]) / block_weights
     # Second differences see neither slopes nor, with the median, a few steps.
     sd = np.median(np.abs(np.diff(means, 2)) * np.sqrt(block_weights[1:-1] / 6)) / 0.6745
-    variance = max(sd**2, 1e-10 * np.mean(block_weights * means**2), 1e-300)
+    variance = max(sd**2, 1e-10 * np.mean(block_weights * means**2), 1e-100)
     level, line = _residual_squares(means, block_weights / variance)
     penalties = np.log(count) * _PENALTY_FACTORS[:, None]  # For one coefficient or date.
     is_too_short = edges[:, None] - edges < shortest

@@ -20,6 +20,7 @@ from trendscope.regression.scan import (
     log_size_cost,
     scan,
     slow_noise_discount,
+    with_shock_discount,
 )
 from trendscope.runner.method import Outcome
 
@@ -46,7 +47,11 @@ def dates_of(changes: Changes, search: Search, axis: Axis, alpha: float) -> Outc
     for k, change in enumerate(changes):
         by_date = change.probability.sum(axis=0)
         probability[rows[change.positions]] += by_date
-        first, last = change.positions[_shortest_interval(by_date, alpha)]
+        # A step's date is one sharp peak on a low floor, and a kink's has long tails.
+        central = np.searchsorted(by_date.cumsum(), [alpha / 2, 1 - alpha / 2]).tolist()
+        first, last = change.positions[
+            _shortest_interval(by_date, alpha) if change.kind == "step" else central
+        ]
         # A change that first shows after a gap may lie anywhere within that gap.
         ends[:, k] = rows[min(first, change.position) - 1] + 1, rows[max(last, change.position)]
         chances = dict(zip(kinds, change.probability.sum(axis=1), strict=True))
@@ -89,6 +94,8 @@ def sizes_of(
     dates = rows[[change.position for change in changes]]
     design = search.design(changes)[rows]
     outliers = response.outliers(design @ np.linalg.lstsq(design, search.response[rows, 0])[0])
+    if np.linalg.matrix_rank(design[~outliers[rows]]) < design.shape[1]:
+        outliers[:] = False  # A change that was found rests on them.
     model = replace(model, excluded=outliers) if outliers.any() else model
     bounds = np.r_[rows[0], dates, rows[-1]]
     contrasts = _contrasts(len(changes), np.diff(time[bounds]))
@@ -110,7 +117,7 @@ def sizes_of(
     loose = np.array([True, True, *[True] * len(changes), *has_kink])
     fit, ends, curves = _, loose_ends, loose_curves = estimate(loose)
     if changes and not any(has_kink):  # Steps alone get level segments, unless a slope shows.
-        used[1] = ends[1, -1] * ends[2, -1] > 0
+        used[1] = ends[1, -2] * ends[2, -2] > 0
     if (used != loose).any():
         fit, ends, curves = estimate(used)
     for row, name, outer in ((1, "trend_low", np.minimum), (2, "trend_high", np.maximum)):
@@ -124,30 +131,41 @@ def sizes_of(
         for name, part in zip(names, parts, strict=True)
         for suffix, values in zip(("", "_low", "_high"), part, strict=True)
     }
+    (checks,) = description.diagnose(model, fit)
+    if fit.response is search.response:
+        checks.remarks.append(
+            "A segment or a phase of the season holds only zeros, so a true ratio is 0 or "
+            "infinite. "
+            "The sizes and the fit are those of the counts plus about half a case."
+        )
     return (
         outcome
         | {"segment_start": bounds[:-1], "segment_end": bounds[1:] - np.r_[has_step, 0].astype(int)}
         | {"is_outlier": outliers}
         | {name: values[:, 0] for name, values in curves.items()}
         | description.shared_outcome(model)
-        | description.diagnose(model, fit)[0].as_variables()
+        | checks.as_variables()
     )
 
 
 def _contrasts(count: int, durations: Array) -> Array:
-    """Return the rows that give the steps, the kinks, the segments' slopes and their average.
+    """Return the rows that give the steps, the kinks, the segments' slopes and the average slope.
 
     The columns are the level, the first slope, a step at each change, and a kink at each.
     """
     slopes = np.zeros((count + 1, 2 + 2 * count))
     slopes[:, 1], slopes[:, 2 + count :] = 1, np.tri(count + 1, count, -1)
-    return np.vstack([np.eye(2 + 2 * count)[2:], slopes, durations @ slopes / durations.sum()])
+    whole_change = durations @ slopes
+    whole_change[2 : 2 + count] = 1
+    return np.vstack([np.eye(2 + 2 * count)[2:], slopes, whole_change / durations.sum()])
 
 
 def _fit(model: Model, search: Search, terms: Terms) -> Fit:
     try:
         return model.fit(terms)
     except InputError:  # A segment of zero counts has no logarithm, unlike the search's response.
+        if model.settings.scale != "counts":
+            raise
         design = np.column_stack([*terms.values(), *model.adjustments.values()])
         sampling, response = search.dates.sampling, search.response
         return Fit(
@@ -198,6 +216,7 @@ def detectable(changes: Sequence[Change], search: Search, critical: float) -> Ou
         tried = middle if kind == "step" else evenly(free, 9)
         share = (1 if kind == "step" else len(free) / len(tried)) / len(dates.possible)
         table = scan(base, dates.cosines(tried), search.kinds).log_factors
+        table = with_shock_discount(table, base, tried, search.kinds)
         evidence = log_sum(table, axis=(1, 2)) + np.log(share) - slow_noise_discount(base)
         evidence = np.maximum.accumulate(evidence.reshape(2, -1).mean(axis=0))
         size = np.sqrt(np.interp(critical, evidence, amounts**2, right=np.inf))
