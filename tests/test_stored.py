@@ -59,6 +59,7 @@ def test_a_result_of_version_1_has_the_findings_and_verdict_of_a_fresh_one(path)
         .drop(columns=["events", "unit"], errors="ignore")
     )
     pd.testing.assert_frame_equal(old, ts.findings(fresh)[list(old)])
+    fresh = fresh.drop_vars("second_options", errors="ignore")  # Version 1 made no second test.
     assert re.findall(r"\(p . [\d.e-]+\)", ts.summary(stored)) == re.findall(
         r"\(p . [\d.e-]+\)", ts.summary(fresh)
     )

@@ -35,10 +35,13 @@ def test_selection_keeps_order_and_explains_yaml_traps():
 def test_resampling_agrees_with_pandas(rng, to, rule):
     y = dated(with_gaps(rng, rng.normal(size=4 * 1461), 0.2), "6h", "2001")
     groups = y.resample(rule)
+    # The gaps are filled with the usual cycle, which in this noise is nearly flat.
     assert_allclose(
         ts.prepare(y, resample=to, completeness=0.8),
         groups.mean().where(groups.count() >= 0.8 * groups.size()),
+        atol=0.1 / np.sqrt(groups.size().min()) + 0.005,
     )
+    assert_allclose(ts.prepare(y.fillna(0), resample=to), y.fillna(0).resample(rule).mean())
     assert_allclose(
         ts.prepare(y.fillna(1), resample=to, aggregate="sum"), y.fillna(1).resample(rule).sum()
     )

@@ -68,9 +68,8 @@ def test_a_batch_counts_in_the_singular_and_names_what_was_not_tested(late):
 
 def test_no_finding_comes_with_the_size_that_would_have_been_found():
     result = ts.snht(dated(np.sin(np.arange(200.0) ** 2)), 30)
-    assert (
-        f"A step of {result.detectable.item():.2g} would have been found four times in five"
-        in ts.summary(result)
+    assert f"The test has 80% power for a step of {result.detectable.item():.2g}" in ts.summary(
+        result
     )
     assert ts.findings(result).empty
 

@@ -20,7 +20,9 @@ def test_data_where_a_test_is_too_liberal_get_a_warning(rng, method, options, co
     with pytest.warns(ts.ErrorRateWarning, match=f"false alarm in about .*{remedy}") as caught:
         result = getattr(ts, method)(ar_noise(rng, 120, coefficient), **options)
     assert [warning.filename for warning in caught] == [__file__]
-    assert ts.summary(result).startswith("Caution")
+    # The caution comes first, unless a second test has heeded it.
+    text = ts.summary(result)
+    assert "Caution" in text and text.startswith("Caution") != bool(result.get("second_options"))
 
 
 def test_only_a_doubt_about_an_error_rate_is_a_python_warning(rng):

@@ -51,7 +51,7 @@ def degree_by_rank_test(y: Array, max_degree: int, alpha: float) -> int:
     """
     by_degree = _residuals_by_degree(y, max_degree)
     for degree, residuals in enumerate(by_degree):
-        s, variance, _ = kendall(residuals[~np.isnan(residuals)])
+        s, variance, *_ = kendall(residuals[~np.isnan(residuals)])
         if not variance or normal_p_value(s / np.sqrt(variance)) > alpha:
             return degree
     return len(by_degree) - 1

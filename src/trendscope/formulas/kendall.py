@@ -13,10 +13,11 @@ class Kendall(NamedTuple):
     s: float  # the number of concordant pairs minus the number of discordant pairs
     variance: float  # of s, for independent values with these ties
     pairs: int
+    continuity: float = 0  # what is taken off |s| before it is compared with the normal law
 
     @property
     def z(self) -> float:
-        return self.s / np.sqrt(self.variance)
+        return np.sign(self.s) * max(abs(self.s) - self.continuity, 0) / np.sqrt(self.variance)
 
 
 def count_discordant_pairs(values: Array) -> int:

@@ -57,6 +57,8 @@ class SpectrumPosterior(Stationary):
     measured: Array  # the power in the bins that are not modelled
     measured_dof: Array
     parameters: Array  # a1, a2 and d of each spectrum
+    #: The probability that steps or a curve, beyond a straight line, were kept out of the noise.
+    trend_probability: float = 0.0
 
     @cached_property
     def mean(self) -> Array:
@@ -201,4 +203,5 @@ def spectrum_posterior(noise: NoiseFit, short_memory: bool = False) -> SpectrumP
         measured=weights @ noise.power[step_model, bins.n_modelled :],
         measured_dof=dof[bins.n_modelled :],
         parameters=prior.PARAMETERS[shape[first][order]],
+        trend_probability=float(weights @ ((step_model > 0) | (k0 > 0))),
     )

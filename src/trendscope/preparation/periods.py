@@ -60,7 +60,7 @@ Months = (
     | Annotated[list[Month], Field(min_length=1)]
     | Annotated[str, AfterValidator(_parse_season)]
 )
-Aggregate = Literal["mean", "sum", "max", "min", "count"]
+Aggregate = Literal["mean", "sum", "max", "min", "count", "quantile"]
 
 
 def year_start_for(months: list[int]) -> int:

@@ -12,6 +12,8 @@ from trendscope.core.types import Array
 from trendscope.preparation.smoothing import centred_mean, interpolate_gaps
 
 MIN_HARMONICS, MAX_HARMONICS = 3, 12
+_LOCAL_WEEKS = 27
+_MIN_FACTOR = 0.05  # Dividing by a smaller one would turn noise into spikes.
 
 
 class Season:
@@ -45,7 +47,14 @@ class Season:
             return "the cycles of the year and the day" if self.per_day > 1 else "the annual cycle"
         if self.period == self.per_day:
             return "the daily cycle alone"
+        if self.is_weekly:
+            return "the weekday pattern"
         return f"a cycle of {self.period} samples"
+
+    @property
+    def is_weekly(self) -> bool:
+        axis = self.axis
+        return axis.dated and axis.step.unit == "second" and self.period * axis.step.size == 7 * DAY
 
     @property
     def parameters(self) -> int:
@@ -54,6 +63,60 @@ class Season:
 
     def of(self, y: Array) -> Array:
         """Return the seasonal cycle of `y` at every sample, centred on zero."""
+        self.require_two_cycles(y)
+        cycle = np.zeros(len(y))
+        # Gaps let the season leak into the moving average. Each pass takes more of it out first.
+        for _ in range(4 if self.by_calendar or np.isnan(y).any() else 1):
+            trend = self._trend(y - cycle)
+            if self.by_calendar:
+                cycle = self._fit_by_calendar(y - interpolate_gaps(trend))
+            else:
+                cycle = self._fit_by_phase(y, trend)
+        return cycle
+
+    def factors(self, y: Array) -> Array:
+        """Return the multiplicative cycle of `y` at every sample, with a mean of one.
+
+        It is NaN in a phase that is nearly always zero, such as a day on which nothing is reported.
+        """
+        self.require_two_cycles(y)
+        factors = np.ones(len(y))
+        for _ in range(4 if self.by_calendar or np.isnan(y).any() else 1):
+            trend = interpolate_gaps(self._trend(y / factors))
+            trend = np.where((trend > 0) & ~np.isnan(y), trend, np.nan)
+            if self.by_calendar:  # Where the trend is small, single ratios are wild.
+                trend = np.maximum(trend, _MIN_FACTOR * np.nanmean(trend))
+                factors *= np.maximum(1 + self._fit_by_calendar(y / (trend * factors) - 1), 0.2)
+                factors = np.maximum(factors / factors.mean(), _MIN_FACTOR / 5)
+            else:
+                # Ratios count alike, except where the trend is so small that they are wild.
+                weight = np.minimum(trend, np.nanmedian(trend) / 2)
+                factors = self._ratios_by_phase(weight * y / trend, weight)
+                factors[factors < _MIN_FACTOR] = np.nan
+        return factors
+
+    def _ratios_by_phase(self, weighted: Array, weight: Array) -> Array:
+        """Return each sample's mean ratio. A weekday's is local, because reporting habits change."""
+        padded = np.pad(
+            np.nan_to_num([weighted, weight]), ((0, 0), (0, -len(weight) % self.period))
+        )
+        by_cycle = padded.reshape(2, -1, self.period)
+        totals = by_cycle.sum(axis=1, keepdims=True)
+        if self.is_weekly and (weeks := by_cycle.shape[1]) > 2 * _LOCAL_WEEKS:
+            start = np.clip(np.arange(weeks) - _LOCAL_WEEKS // 2, 0, weeks - _LOCAL_WEEKS)
+            sums = np.pad(by_cycle.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+            # Two average weeks are added, so that a stretch with hardly any cases has a pattern
+            # too.
+            totals = sums[:, start + _LOCAL_WEEKS] - sums[:, start] + 2 * totals / weeks
+        ratios = totals[0] / np.where(totals[1] > 0, totals[1], np.nan)
+        ratios = np.nan_to_num(ratios / np.nanmean(ratios, axis=1, keepdims=True), nan=1)
+        return np.broadcast_to(ratios, by_cycle.shape[1:]).flatten()[: len(weight)]
+
+    def _trend(self, y: Array) -> Array:
+        trend = centred_mean(y, self.period, cover=0.2)
+        return np.full(len(y), np.nanmean(y)) if np.isnan(trend).all() else trend
+
+    def require_two_cycles(self, y: Array) -> None:
         observed = np.flatnonzero(~np.isnan(y))
         span = observed[-1] - observed[0] + 1 if len(observed) else 0
         shortest_cycle = self.period - self.per_day if self.by_calendar else self.period
@@ -63,17 +126,6 @@ class Season:
                 f"record spans {span} with {len(observed)} values. Use a longer period, or do not "
                 "deseasonalise."
             )
-        cycle = np.zeros(len(y))
-        # Gaps let the season leak into the moving average. Each pass takes more of it out first.
-        for _ in range(1 if len(observed) == len(y) and not self.by_calendar else 4):
-            trend = centred_mean(y - cycle, self.period, cover=0.2)
-            if np.isnan(trend).all():
-                trend = np.full(len(y), np.nanmean(y - cycle))
-            if self.by_calendar:
-                cycle = self._fit_by_calendar(y - interpolate_gaps(trend))
-            else:
-                cycle = self._fit_by_phase(y, trend)
-        return cycle
 
     def _fit_by_phase(self, y: Array, trend: Array) -> Array:
         phase = np.arange(len(y)) % self.period
@@ -139,4 +191,4 @@ def _fit_harmonics(basis: Array, means: Array, counts: Array) -> Array:
 
 
 #: The series of a batch share their axis, and so the work done on its dates.
-season_of = lru_cache(maxsize=2)(Season)
+season_of = lru_cache(maxsize=4)(Season)

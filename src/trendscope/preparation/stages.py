@@ -15,11 +15,11 @@ from trendscope.core.arrays import with_notes
 from trendscope.core.errors import InputError
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array, Data
-from trendscope.preparation import alignment, derived, periods, resampling, selection
+from trendscope.preparation import adjustment, alignment, derived, periods, resampling, selection
 from trendscope.preparation.jitter import remove_jitter
 from trendscope.preparation.launches import to_regular_axis
 from trendscope.preparation.reference import align_reference
-from trendscope.preparation.season import Season
+from trendscope.preparation.season import season_of
 from trendscope.preparation.smoothing import polynomial
 from trendscope.preparation.tally import Tally
 
@@ -31,7 +31,12 @@ def load(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.DataArr
     if not steps.difference:
         return data
     # Difference before selecting the period, or its first value would be a cumulative total.
-    return selection.select_period(derived.to_increments(data, tally), steps.start, steps.end)
+    increments = derived.to_increments(data, tally)
+    return (
+        increments
+        if steps.anomalies
+        else selection.select_period(increments, steps.start, steps.end)
+    )
 
 
 def coarsen(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.DataArray:
@@ -46,30 +51,76 @@ def coarsen(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.Data
 def regularise(data: xr.DataArray, steps: SimpleNamespace) -> xr.DataArray:
     """Put the data on a regular time axis. Uneven times pass if no later step needs one."""
     return to_regular_axis(
-        data, allow_uneven=not (steps.align_at or steps.deseasonalise or steps.detrend)
+        data,
+        allow_uneven=not (
+            steps.align_at or steps.anomalies or steps.deseasonalise or steps.detrend
+        ),
     )
 
 
 def finish(
     data: xr.DataArray, steps: SimpleNamespace, reference: Data, tally: Tally
 ) -> xr.DataArray:
-    """Regularise the time axis, and apply `reference`, `align_at`, `deseasonalise`, `detrend`."""
+    """Regularise the time axis, and apply the steps from `reference` to `detrend`."""
     data = regularise(data, steps)
     if reference is not None:
         aligned = align_reference(data, reference, tally)
         data = data.assign_coords(reference=aligned.variable).assign_attrs(reference=aligned.name)
     if steps.align_at:
         data = alignment.align(data, steps.align_at)
+    if steps.transform:
+        data = derived.logarithms(data, tally)
+    if steps.anomalies:
+        axis, (first, last) = Axis(data["time"].values), steps.anomalies
+        data = _subtract(
+            data, lambda y: adjustment.base_period_means(y, axis, steps.anomalies), tally
+        )
+        data = with_notes(data, f"We took departures from the means of {first} to {last}.")
+        if axis.step.unit == "month" and axis.step.size < 12:
+            data.attrs[adjustment.FITTED_PERIOD] = round(axis.per_year or 0)
+        # The period is selected only now, because the base period may lie outside it.
+        data = selection.select_period(data, steps.start, steps.end)
     if steps.deseasonalise:
-        period = None if steps.deseasonalise is True else steps.deseasonalise
-        season = Season(Axis(data["time"].values), period)
-        data = with_notes(_subtract(data, season.of, tally), f"We removed {season}.")
+        data = _deseasonalise(data, steps, tally)
     if degree := int(steps.detrend):
         data = _subtract(
             data, lambda y: polynomial(y, degree)(np.arange(len(y))) - np.nanmean(y), tally
         )
         data = with_notes(data, f"We removed a polynomial trend of degree {degree}.")
     return data
+
+
+def _deseasonalise(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.DataArray:
+    axis, period = (
+        Axis(data["time"].values),
+        None if steps.deseasonalise is True else steps.deseasonalise,
+    )
+    season, made = season_of(axis, period), list[adjustment.Adjustment]()
+    is_relative = steps.transform or steps.anomalies or "reference" in data.coords
+    cycle: adjustment.Cycle | None = steps.cycle or ("additive" if is_relative else None)
+    are_counts = steps.difference or derived.are_counts(data)
+
+    def fit(y: Array) -> Array:
+        made.append(adjustment.adjust(y, axis, period, cycle, are_counts))
+        return made[-1].removed
+
+    data = _subtract(data, fit, tally)
+    if not season.by_calendar:
+        data.attrs[adjustment.FITTED_PERIOD] = season.period
+    if data.ndim == 1 and not tally.for_block:
+        return with_notes(data, str(made[0]))
+    remarks = {
+        "In {} series the cycle multiplies, and we divided by it.": sum(
+            each.is_multiplicative for each in made
+        ),
+        "From {} series we removed a weekday pattern.": sum(
+            any(c is not season for c in each.cycles) for each in made
+        ),
+        "In {} series we found no annual cycle to remove.": sum(
+            season not in each.cycles for each in made
+        ),
+    }
+    return tally.note(data, f"We removed {season}.", remarks)
 
 
 def _resample(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.DataArray:
@@ -86,7 +137,9 @@ def _resample(data: xr.DataArray, steps: SimpleNamespace, tally: Tally) -> xr.Da
         data = with_notes(data, note)
     target = periods.Periods(Axis(data["time"].values), steps.resample, year_start)
     data = data.drop_vars("samples", errors="ignore")
-    return resampling.resample(data, target, how, steps.completeness, steps.months, tally)
+    return resampling.resample(
+        data, target, how, steps.quantile, steps.completeness, steps.months, tally
+    )
 
 
 def _subtract(data: xr.DataArray, fit: Callable[[Array], Array], tally: Tally) -> xr.DataArray:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from types import SimpleNamespace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -22,7 +22,8 @@ from trendscope.core.options import (
     checked_arguments,
 )
 from trendscope.core.types import Data
-from trendscope.preparation import periods, selection, stages
+from trendscope.preparation import derived, periods, selection, stages
+from trendscope.preparation.adjustment import Cycle
 from trendscope.preparation.in_blocks import prepare_in_blocks
 from trendscope.preparation.launches import TOLERANCE_HOURS, Launches, on_launch_grid
 from trendscope.preparation.tally import Tally
@@ -39,6 +40,7 @@ TIME_AXIS_STEPS = [
     "resample",
     "year_start",
     "aggregate",
+    "quantile",
     "above",
     "below",
     "completeness",
@@ -58,12 +60,17 @@ def prepare(
     resample: periods.Period | None = None,
     year_start: periods.Month | None = None,
     aggregate: periods.Aggregate | None = None,
+    quantile: Annotated[float, Field(ge=0, le=1)] | None = None,
     above: float | None = None,
     below: float | None = None,
-    completeness: Proportion | None = None,
+    completeness: Proportion | Literal["wmo"] | None = None,
     align_at: PositiveFloat | None = None,
     reference: Data = None,
+    transform: Literal["log"] | None = None,
+    anomalies: Annotated[list[TimePoint], Field(min_length=2, max_length=2)] | None = None,
     deseasonalise: bool | Length = False,
+    cycle: Cycle | None = None,
+    by: Literal["season", "month"] | None = None,
     detrend: bool | Degree = False,
 ) -> xr.DataArray:
     """Select, resample, deseasonalise or detrend data before a test.
@@ -98,25 +105,42 @@ def prepare(
     year_start : int, optional
         The month in which years begin, such as 10 for water years. By default it is January, or
         the first of `months` if they run across New Year.
-    aggregate : {"mean", "sum", "max", "min", "count"}, optional
+    aggregate : {"mean", "sum", "max", "min", "count", "quantile"}, optional
         How to combine the samples of a period. By default counts are summed, and other data are
         averaged. Counts are recognised by their unit or name, by `difference` or `align_at`, or by
-        the test that is run on them.
+        the test that is run on them. A mean weights months by their length, and averages
+        directions on the circle. A sum of a rate, such as mm/day, is an amount, such as mm.
+    quantile : float, optional
+        For "quantile", its level, such as 0.9.
     above : float, optional
         For "count", the threshold that a value must lie above.
     below : float, optional
         For "count", the threshold that a value must lie below.
-    completeness : float, optional
+    completeness : float or "wmo", optional
         The fraction of its samples that a period needs in order not to be a gap. By default it is
         1 for sums and for periods of at most 12 samples, and otherwise 0.8. With uneven times, it
-        is a fraction of the median number of samples in a period.
+        is a fraction of the median number of samples in a period. A mean allows for where its gaps
+        lie in the year and the day, and by default may not lack a sixth of its period, or four
+        weeks, in a row. Any other value also needs that fraction of the seasons and hours that
+        decide it. "wmo" is for daily data: no month may lack 11 days, or 5 in a row.
     align_at : float, optional
         Start each series where its cumulative total reaches this value, and number days from 1.
     reference : xarray.DataArray, pandas.Series or array_like, optional
         A series to test against with `snht`. It goes through the same steps, except `select`.
+    transform : {"log"}, optional
+        Take natural logarithms, so that changes are relative.
+    anomalies : list of two times, optional
+        A base period, such as [1961, 1990]. Each value becomes its departure from that period's
+        mean for its month or calendar day. The base period may lie outside `start` and `end`.
     deseasonalise : bool, int or str, default False
         True to remove the seasonal cycle that the dates imply, or the period of the cycle to
-        remove, in samples or as a duration.
+        remove, in samples or as a duration. True also removes a weekday pattern if there is one.
+    cycle : {"additive", "multiplicative"}, optional
+        Whether the cycle is subtracted or divided out. By default it is divided out of counts, and
+        of other data whose cycle clearly grows with their level.
+    by : {"season", "month"}, optional
+        Make a yearly series for each season or month, along a new dimension of that name. A winter
+        has the year of its December.
     detrend : bool or int, default False
         True to remove a straight line, or the degree of the polynomial to remove. The mean is kept.
 
@@ -168,6 +192,14 @@ def run_steps(
 
     The blocks of a large array go through `stream`.
     """
+    if steps.by:
+        whole = run_steps(data, _changed(steps, by=None, detrend=False), stream, reference)
+        split = derived.split_by(whole, steps.by)
+        return (
+            run_steps(split, validate_steps({"detrend": steps.detrend}), stream)
+            if steps.detrend
+            else split
+        )
     array = _select(as_data(data), steps, steps.select)
     if reference is not None and steps.align_at:
         raise InputError(
@@ -176,12 +208,16 @@ def run_steps(
     # A reference of several series without labels cannot be cut into blocks.
     unlabelled = isinstance(reference, np.ndarray | list) and np.ndim(reference) > 1
     if (is_large(array) or is_chunked(array)) and not (steps.align_at or unlabelled):
-        if not (steps.resample or steps.deseasonalise or steps.detrend):
+        if not (steps.resample or steps.anomalies or steps.deseasonalise or steps.detrend):
             stream = replace(
                 stream, run=run_sequentially
             )  # blocks are only copied, so use no workers
         return prepare_in_blocks(array, steps, reference, stream)
     return stages.finish(_load_and_coarsen(array, steps, steps.select), steps, reference, Tally())
+
+
+def _changed(steps: SimpleNamespace, **changes: Any) -> SimpleNamespace:
+    return SimpleNamespace(**vars(steps) | changes)
 
 
 def validate_steps(given: Mapping[str, Any], where: str = "") -> SimpleNamespace:
@@ -196,7 +232,25 @@ def validate_steps(given: Mapping[str, Any], where: str = "") -> SimpleNamespace
         raise InputError(
             f"{prefix}`aggregate: count` and a threshold, `above` or `below`, go together."
         )
-    if not steps.resample and (steps.year_start or steps.aggregate in ("max", "min", "count")):
+    if (steps.aggregate == "quantile") != (steps.quantile is not None):
+        raise InputError(f"{prefix}`aggregate: quantile` and its level, `quantile`, go together.")
+    if steps.by:
+        others = steps.year_start or steps.align_at or steps.deseasonalise
+        if others or steps.resample not in (None, "year", steps.by):
+            raise InputError(
+                f"{prefix}`by` makes yearly series without a cycle. Remove any other `resample`, "
+                "`year_start`, `align_at` and `deseasonalise`."
+            )
+        steps.resample = steps.by
+    if steps.cycle and not steps.deseasonalise:
+        raise InputError(
+            f"{prefix}`cycle` says how to `deseasonalise`. Add that, or remove `cycle`."
+        )
+    if steps.anomalies and steps.align_at:
+        raise InputError(
+            f"{prefix}Aligned series have no base period. Remove `anomalies` or `align_at`."
+        )
+    if not steps.resample and (steps.year_start or steps.aggregate not in (None, "mean", "sum")):
         raise InputError(
             f"{prefix}`aggregate` and `year_start` need `resample`, as in `resample: year`."
         )
@@ -211,7 +265,11 @@ def _select(data: xr.DataArray, steps: SimpleNamespace, select: dict | None) -> 
         launches: Launches = "both" if steps.launches is None else steps.launches
         data = on_launch_grid(data, launches, steps.launch_tolerance)
     data = selection.select(data, select or {})
-    return data if steps.difference else selection.select_period(data, steps.start, steps.end)
+    return (
+        data
+        if steps.difference or steps.anomalies
+        else selection.select_period(data, steps.start, steps.end)
+    )
 
 
 def _load_and_coarsen(

@@ -1,7 +1,7 @@
 """Counts over all series, such as of incomplete periods, that decide a note or an error."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, SupportsInt
 
 import xarray as xr
@@ -12,13 +12,13 @@ from trendscope.core.errors import InputError
 
 class _Count(NamedTuple):
     number: int
-    if_none: str
-    if_any: str | None  # a note with {} for the count. If None, `if_none` is an error message
+    text: str
+    #: What follows the note `text` unless the number is 0, with {} for the number. If this is None,
+    #: `text` is the error message for a number of 0.
+    remark: str | None
 
-    def text(self) -> str:
-        if self.number and self.if_any:
-            return self.if_any.replace("{}", f"{self.number:,}")
-        return self.if_none
+    def addition(self) -> str:
+        return f" {self.remark}".replace("{}", f"{self.number:,}") if self.number else ""
 
 
 class Tally:
@@ -39,11 +39,13 @@ class Tally:
             raise InputError(otherwise)
 
     def note(
-        self, data: xr.DataArray, count: SupportsInt, if_none: str, if_any: str
+        self, data: xr.DataArray, text: str, remarks: Mapping[str, SupportsInt]
     ) -> xr.DataArray:
-        """Add the note `if_any` to the data, or `if_none` if the count over all series is 0."""
-        self.counts.append(_Count(int(count), if_none, if_any))
-        return with_notes(data, if_none if self.for_block else self.counts[-1].text())
+        """Add a note to the data, and after it each remark whose count over all series is not 0."""
+        counts = [_Count(int(number), text, remark) for remark, number in remarks.items()]
+        self.counts += counts
+        additions = [] if self.for_block else [count.addition() for count in counts]
+        return with_notes(data, "".join([text, *additions]))
 
     def __str__(self) -> str:
         return json.dumps(self.counts)
@@ -54,10 +56,11 @@ def merge_notes(notes: list[str], tallies: Iterable[str]) -> list[str]:
 
     Every block went through the same steps, so their `tallies` list the same counts in one order.
     """
-    texts = {}
+    texts = {text: text for text in notes}
     for counts in zip(*map(json.loads, tallies), strict=True):
         total = _Count(sum(number for number, _, _ in counts), *counts[0][1:])
-        if total.if_any is None and not total.number:
-            raise InputError(total.if_none)
-        texts[total.if_none] = total.text()
-    return [texts.get(text, text) for text in notes]
+        if total.remark is not None:
+            texts[total.text] += total.addition()
+        elif not total.number:
+            raise InputError(total.text)
+    return list(texts.values())

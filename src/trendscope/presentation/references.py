@@ -35,6 +35,10 @@ INTERRUPTED = (
     "for the evaluation of public health interventions: a tutorial. International Journal of "
     "Epidemiology."
 )
+SEASONAL_KENDALL = (
+    "Hirsch, R. M., Slack, J. R. and Smith, R. A. (1982). Techniques of trend analysis for monthly "
+    "water quality data. Water Resources Research."
+)
 SEGMENTED = (
     "Muggeo, V. M. R. (2003). Estimating regression models with unknown break-points. Statistics "
     "in Medicine."

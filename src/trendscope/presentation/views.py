@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic
 
@@ -20,7 +20,7 @@ from trendscope.presentation.block_reader import make_reader, not_stored_error
 from trendscope.runner.method import Method, Record, S
 from trendscope.runner.records import label_lookup, labels_of, original_axis
 from trendscope.runner.results.compact import MAX_SHOWN, SHOWN, order_by_significance
-from trendscope.runner.results.variables import FINDING
+from trendscope.runner.results.variables import FINDING, SECOND
 
 
 class ResultView(Generic[S]):
@@ -238,6 +238,10 @@ class SeriesView(Generic[S]):
         label_text = ", ".join(filter(None, labels))
         if long_name == "value":
             return label_text or "the series"
+        if label_text and long_name.endswith(" series"):
+            return f"{long_name} of {label_text}"
+        if label_text and long_name.endswith(")"):
+            return f"{long_name[:-1]}, {label_text})"
         return f"{long_name} ({label_text})" if label_text else long_name
 
     def unit(self, series: int | None = None) -> str:
@@ -303,3 +307,22 @@ class SeriesView(Generic[S]):
             elif affected or target is None:
                 placed.append(events.on_axis(event, self.axis))
         return [event for event in placed if event]
+
+
+@dataclass(frozen=True)
+class SecondOpinionView(SeriesView[S]):
+    """The same series, as the second test found it that was made with more suitable options."""
+
+    def __getitem__(self, name: str) -> Any:
+        return super().__getitem__(SECOND + name if SECOND + name in self.parent else name)
+
+    def __contains__(self, name: str) -> bool:
+        return SECOND + name in self.parent or super().__contains__(name)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return json.loads(self["second_options"])
+
+    @property
+    def settings(self) -> S:
+        return replace(self.parent.settings, **self.options)  # type: ignore[type-var]

@@ -201,7 +201,7 @@ def not_significant_sentence(view: SeriesView, change: str) -> str:
         and "guaranteed" not in view
     )
     p_value = format_p_value(view, view["p_value"])
-    text = f"No {change} was found{record_period_phrase(view)} ({p_value})."
+    text = f"No significant {change} was found{record_period_phrase(view)} ({p_value})."
     return f"{text} The result is borderline: more draws could change it." if borderline else text
 
 
@@ -210,12 +210,12 @@ def power_sentence(size: float, change: str, unit: str = "") -> str:
 
     `change` describes the change, with {} in place of its size.
     """
-    if np.isnan(size):
+    if not size > 0:  # With most values tied, the size is estimated as 0.
         return ""
     if np.isinf(size):
-        return "There are too few data for any change to be found reliably."
+        return "With these data, the test does not reach 80% power for a change of any size."
     change = change.replace("{}", format_approximate(size, unit), 1)
-    return f"{change} would have been found four times in five."
+    return f"The test has 80% power for {change[0].lower()}{change[1:]}."
 
 
 class MergedInterval(NamedTuple):

@@ -30,7 +30,9 @@ def data_from(result: xr.Dataset, analysis: str, variables: list[str]) -> xr.Dat
         raise InputError("These variables differ in unit or dimensions. Give each its own dataset.")
     if len(parts) == 1:
         data = parts[0]
-        long_name = variables[0] if quantity == "value" else f"{quantity}, {variables[0]}"
+        name = variables[0].replace("_", " ")
+        long_name = f"the {name} series" if quantity == "value" else f"{quantity} ({name})"
+        long_name = quantity if name == "observations" else long_name
     else:
         data = xr.concat(parts, "variable").assign_coords(variable=variables)
         data = data.transpose("time", ..., "variable")

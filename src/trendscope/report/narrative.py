@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from trendscope.core.errors import count_noun
+from trendscope.core.types import Array
 from trendscope.methods.table import wording_of
 from trendscope.presentation import wording as w
-from trendscope.presentation.views import ResultView, SeriesView
+from trendscope.presentation.views import ResultView, SecondOpinionView, SeriesView
 from trendscope.presentation.wording import Row, Statement
 from trendscope.runner.results.compact import typical_series
 from trendscope.runner.results.dataset import warnings_of
@@ -32,7 +33,27 @@ class Narrative:
         return self.wording.findings(view) if view["status"] == "ok" else []
 
     def _statement_of(self, view: SeriesView) -> Statement:
-        return self.wording.statement(view, self.findings_of(view))
+        """Return one series' sentences. A second test, which suits the data better, leads."""
+        first = self.wording.statement(view, self.findings_of(view))
+        if not view.get("second_options"):
+            return first
+        again = SecondOpinionView(view.parent, view.index)
+        second = self.wording.statement(again, self.wording.findings(again))
+        options = w.join_with_and([f"`{k}: {str(v).lower()}`" for k, v in again.options.items()])
+        agrees = bool(again["reject"]) == bool(view["reject"])
+        comparison = (
+            f"That is the verdict with {options}, because these data break the assumptions of the "
+            f"classical test. That test {'agrees' if agrees else 'disagrees'} "
+            f"({w.format_p_value(view, view['p_value'])}), and the tables and figures show it."
+        )
+        return second._replace(details=[*second.details, comparison])
+
+    @cached_property
+    def second_opinions(self) -> Array:
+        """A mask of the series that were tested again, with options that suit them better."""
+        if "second_options" not in self.results:
+            return np.zeros(len(self.results), bool)
+        return ~np.isnan(self.results.per_series("second_reject"))
 
     @cached_property
     def error_rate_warnings(self) -> list[str]:
@@ -92,11 +113,21 @@ class Narrative:
         if "reject" not in self.results:
             untested = f", and {n_untested:,} could not be" if n_untested else ""
             return f"{n_tested:,} series {'was' if n_tested == 1 else 'were'} analysed{untested}."
-        n_rejected = np.count_nonzero(self.results.per_series("reject") == 1)
+        rejected, again = self.results.per_series("reject") == 1, self.second_opinions
+        n_rejected, classical = np.count_nonzero(rejected), ""
+        if again.any():
+            classical = (
+                f" For {np.count_nonzero(again):,} of them that is the verdict of a test that "
+                "suits "
+                f"their noise. The classical test, which the tables show, finds {n_rejected:,}."
+            )
+            n_rejected = np.count_nonzero(
+                np.where(again, self.results.per_series("second_reject"), rejected) == 1
+            )
         count = f"{n_rejected:,}" if n_rejected else "None"
         verb = "have" if n_rejected > 1 else "has"
         untested = f", and {n_untested:,} could not be tested" if n_untested else ""
-        return f"{count} of {n_tested:,} series {verb} a finding{untested}."
+        return f"{count} of {n_tested:,} series {verb} a finding{untested}.{classical}"
 
     def _typical_power_sentence(self) -> str:
         """For a batch without findings, return the size detectable in its median series, or ""."""

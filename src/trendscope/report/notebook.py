@@ -98,4 +98,11 @@ def summary(result: xr.Dataset) -> str:
     narrative = Narrative(open_result(result))
     error_rate_warnings = [f"Caution: {text}" for text in narrative.error_rate_warnings]
     other_warnings = [f"Caution: {text}" for text in narrative.other_warnings]
-    return _Text("\n".join([*error_rate_warnings, *narrative.statement.lines(), *other_warnings]))
+    lines = narrative.statement.lines()
+    # A caution comes first, unless the verdict is that of a second test which has heeded it.
+    ordered = (
+        [*lines, *error_rate_warnings]
+        if narrative.second_opinions.any()
+        else [*error_rate_warnings, *lines]
+    )
+    return _Text("\n".join([*ordered, *other_warnings]))

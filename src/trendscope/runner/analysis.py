@@ -11,6 +11,7 @@ import xarray as xr
 from trendscope.core import limits
 from trendscope.core.errors import ErrorRateWarning
 from trendscope.core.types import Array, Data
+from trendscope.preparation.adjustment import FITTED_PERIOD
 from trendscope.preparation.launches import to_regular_axis
 from trendscope.readers.frames import as_data
 from trendscope.runner.across_series import across_series, level_across
@@ -47,6 +48,8 @@ def analysis_for(method: Method[S, F], data: Data, settings: S) -> "Analysis[S, 
     if not in_blocks:
         limits.require_loadable(array.size)
         array = array.astype(float).load()
+    if period := array.attrs.get(FITTED_PERIOD):
+        array = array.assign_coords({FITTED_PERIOD: int(period)})
     if method.arrange:
         array = method.arrange(array, settings)
     array = array.transpose("time", *method.joint, ...)

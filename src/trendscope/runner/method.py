@@ -161,6 +161,8 @@ class Method(Generic[S, F]):
         fit, such as `lag`. A lazy result is padded to these sizes, since no fit is known yet.
     takes_uneven_times
         Whether the method accepts times that do not lie on a regular grid.
+    second_opinion
+        The variables to keep of a second test, for a method whose `check` may set `better_options`.
     plain_options
         Options that only share the name of a side input, and reach the method as they were given.
     decide_many
@@ -184,6 +186,7 @@ class Method(Generic[S, F]):
     findings: FindingsTable | None = None
     max_sizes: Callable[[S], Mapping[str, int]] | None = None
     takes_uneven_times: bool = False
+    second_opinion: tuple[str, ...] = ()
     plain_options: tuple[str, ...] = ()
     decide_many: Callable[[Sequence[Record], S, float], Sequence[Outcome | Untested]] | None = None
 

@@ -16,7 +16,7 @@ from trendscope.core.types import Array
 from trendscope.noise.control import high_frequency_power, with_control_spectrum
 from trendscope.noise.cosines import bins_for
 from trendscope.noise.fitting import fit_noise
-from trendscope.noise.spectrum import NoiseFit
+from trendscope.noise.spectrum import NoiseFit, spectrum_posterior
 from trendscope.noise.synthesis import NoiseGenerator
 from trendscope.runner.method import Outcome, Record
 from trendscope.runner.results.variables import Variable, ar_outcome
@@ -45,6 +45,18 @@ def require_auto_with_control(noise: str | None, control: object) -> None:
             f"A control gives the noise, so `noise: {noise}` and its options do not apply. Remove "
             "one or the other."
         )
+
+
+def long_memory_warnings(y: Array, record: Record, noise: NoiseFit | None = None) -> list[str]:
+    """Return a warning for a finding under `noise: ar`, if the memory may well be long."""
+    if not noise and np.count_nonzero(~np.isnan(y)) < FEWEST_VALUES:
+        return []
+    chance = spectrum_posterior(noise or fit_noise(y, record.axis)).long_memory_probability
+    text = (
+        f"`noise: ar` assumes a short memory, but a long one has a probability of {chance:.0%} "
+        "here, and its slow swings can pass for changes. Use `noise: auto`."
+    )
+    return [text] if chance > LONG_MEMORY_THRESHOLD else []
 
 
 def control_warnings(y: Array, axis: Axis, noise: NoiseFit) -> list[str]:

@@ -3,6 +3,7 @@
 A single series, the rules of the workflow and the blocks of a batch all use this one loop.
 """
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
@@ -17,7 +18,7 @@ from trendscope.runner.diagnostics.calibration import level_warnings
 from trendscope.runner.method import F, Method, Outcome, PendingVerdict, Record, S, Untested
 from trendscope.runner.records import records_of
 from trendscope.runner.results.dataset import declared_variables, stack_outcomes
-from trendscope.runner.results.variables import FINDING
+from trendscope.runner.results.variables import FINDING, SECOND
 from trendscope.runner.settings import WithAlpha, WithSimulation
 from trendscope.runner.side_inputs.declaration import column_labels
 from trendscope.runner.side_inputs.table import SIDE_INPUTS
@@ -200,7 +201,25 @@ class Stages(Generic[S, F]):
         if "reject" not in outcome:  # A method that is no test has no error rate.
             diagnostics.remarks = diagnostics.error_rate_warnings + diagnostics.remarks
             diagnostics.error_rate_warnings = []
+        if method.second_opinion:
+            outcome |= self._second_opinion(record, diagnostics.better_options)
         return outcome | diagnostics.as_variables()
+
+    def _second_opinion(self, record: Record, options: Mapping[str, Any]) -> Outcome:
+        """Test again with the options that suit the data. The first test's numbers stay."""
+        method, second = self.method, dict[str, Any]()
+        if options:
+            plain = replace(method, check=None)
+            again = replace(self, method=plain, settings=replace(self.settings, **options))  # type: ignore[type-var]
+            tried = attempt(again._outcome_from_scratch, record, 0, {})
+            second = {} if isinstance(tried, Untested) else tried
+        scalars = {
+            name: np.nan for name in method.second_opinion if not method.variables[name].dims
+        }
+        kept = scalars | {name: second[name] for name in method.second_opinion if name in second}
+        kept |= {name: float(kept[name]) for name in scalars}
+        named = {SECOND + name: value for name, value in kept.items()}
+        return named | {"second_options": json.dumps(options) if second else ""}
 
     def _keep_findings(self, record: Record, outcome: Outcome) -> Outcome:
         assert self.method.findings

@@ -15,7 +15,7 @@ _MAX_DISAGREEMENT = 2.5  # standard errors by which more data may move the estim
 
 
 def describe_breaks(
-    y: Array, scores: Scores, window: int, verdict: Outcome, settings: Settings
+    y: Array, scores: Scores, window: int, verdict: Outcome, settings: Settings, bend: int | None
 ) -> Outcome:
     """Return the result variables of the breaks: dates, their intervals, sizes and levels."""
     peaks = scores.find_breaks(y, window, verdict, settings.robust)
@@ -38,13 +38,13 @@ def describe_breaks(
         if not settings.remove_trend:
             sizes.append(_fit_shift(y[start:stop], date - start, width, model, settings.robust))
     if settings.remove_trend:
-        slope, shifts, errors = fit_trend_and_steps(cleaned, breaks, model)
+        trend, shifts, errors = fit_trend_and_steps(cleaned, breaks, model, bend)
     else:
-        slope = 0.0
+        trend = np.zeros(len(y))
         shifts, errors = np.transpose(sizes)
     times = np.arange(len(y))
     level = np.r_[0, shifts.cumsum()][np.searchsorted(breaks, times, "right")]
-    level += segment_levels(y - level - slope * times, [], settings.robust)
+    level += segment_levels(y - level - trend, [], settings.robust)
     earliest, latest = np.transpose(intervals)
     outcome = break_outcome(
         level,
@@ -55,7 +55,7 @@ def describe_breaks(
         break_p_value=[peak.p_value for peak in peaks.values()],
         borderline=[peak.score <= verdict.get("critical_high", -np.inf) for peak in peaks.values()],
     )
-    return outcome | {"segment_level": level + slope * times}
+    return outcome | {"segment_level": level + trend}
 
 
 def dating_variance(model: Stationary, observed: Array, window: int) -> float:

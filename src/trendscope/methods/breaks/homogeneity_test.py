@@ -12,10 +12,12 @@ from trendscope.formulas.power import POWER
 from trendscope.formulas.steps import date_interval, segment_levels
 from trendscope.methods.breaks import whole_series
 from trendscope.methods.breaks.description import dating_variance, shift_error
+from trendscope.methods.breaks.step_fits import fit_trend_and_steps
 from trendscope.methods.breaks.whole_series import IndependentNull, Test, WholeSeriesNull
 from trendscope.noise.autoregression import AR, Stationary
 from trendscope.noise.spectrum import HIGHEST_ORDER, NoiseFit
 from trendscope.noise.synthesis import NoiseGenerator
+from trendscope.preparation.splits import split_gains
 from trendscope.runner import noise_model
 from trendscope.runner.analysis import run
 from trendscope.runner.diagnostics import residual_checks
@@ -198,9 +200,18 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pendi
         null = NullDistribution(draws, alpha)
         verdict = null.verdict(signed_statistic)
         if verdict["reject"]:
-            breaks = _describe_break(y, date, model, null, signed_statistic, settings.confidence)
+            with_trend = _step_beside_trend(y, model) if fit.noise else None
+            at, trend, error = with_trend or (date, np.zeros(len(y)), np.nan)
+            breaks = _describe_break(
+                y - trend, at, model, null, signed_statistic, settings.confidence
+            )
+            if with_trend:
+                breaks["shift_error"][at] = error
+                breaks["segment_level"] = breaks["segment_level"] + trend
+                breaks["trend"] = trend[-1] / record.axis.elapsed[-1]
         else:
             breaks = break_outcome(segment_levels(y, []), [])
+        breaks = {"trend": np.nan} | breaks
         breaks |= map_summary(record, breaks) | adjusted_outcome(record, breaks["adjustment"])
         sign = whole_series.sign_of(test)
         low, high = sorted([sign * null.low, sign * null.high])
@@ -214,6 +225,27 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pendi
         return outcome | verdict | with_textbook_sign | breaks | detectable
 
     return PendingVerdict(simulated_p_value(signed_statistic, draws), at_level, signed_statistic)
+
+
+def _step_beside_trend(y: Array, model: Stationary) -> tuple[int, Array, float] | None:
+    """Return the best step's date, the trend and the step's error, if a line belongs in the fit.
+
+    Without the line, whatever a trend adds between the two segments would count as the step.
+    """
+    times = np.flatnonzero(~np.isnan(y))
+    centred, after = times - times.mean(), np.arange(len(times) - 1, 0, -1)
+    residuals = y[times] - y[times].mean() - centred * (centred @ y[times]) / (centred @ centred)
+    # What a step at each date explains beside the line, by the Frisch-Waugh theorem.
+    norms = after * (1 - after / len(times)) - centred.cumsum()[:-1] ** 2 / (centred @ centred)
+    date = int(times[1 + (residuals.cumsum()[:-1] ** 2 / norms).argmax()])
+    trend, _, errors = fit_trend_and_steps(y, [date], model)
+    with_line = np.nanvar(y - trend - segment_levels(y - trend, [date]))
+    without = np.nanvar(y - segment_levels(y, [int(split_gains(y).argmax())]))
+    white = AR(np.zeros(0), with_line)
+    inflation = (errors[0] / fit_trend_and_steps(y, [date], white)[2][0]) ** 2
+    # This is Akaike's criterion for the slope, allowing for the autocorrelation.
+    pays = len(times) * (without - with_line) > 2 * max(inflation, 1) * with_line
+    return (date, trend, errors[0]) if pays else None
 
 
 def _describe_break(
@@ -259,14 +291,14 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         record.axis,
         model,
         if_correlated=None if fit.noise else "The error rate does not hold: use `noise: auto`.",
-        if_trending=(
-            "A trend, or further breaks, can pass for one break: see `trend_test` and `snht`."
-        ),
+        if_trending=("A trend, or further breaks, can pass for one break: see `change_points`."),
         if_heavy="Look for faulty values, or use `test: pettitt`.",
         robust=settings.test == "pettitt",
     )
     if fit.noise:
         diagnostics.error_rate_warnings += noise_model.control_warnings(y, record.axis, fit.noise)
+    if settings.noise == "ar" and outcome["reject"]:
+        diagnostics.error_rate_warnings += noise_model.long_memory_warnings(y, record, fit.noise)
     return diagnostics
 
 
@@ -281,6 +313,7 @@ METHOD = Method(
     | MAP_VARIABLES
     | {
         "score": Variable("the test's curve, for a new level from this time", ("time",)),
+        "trend": Variable("the slope that was fitted beside the break, if any", kind="rate"),
         "break_time": Variable("first time of the likeliest new level", kind="time"),
     },
     _fit,

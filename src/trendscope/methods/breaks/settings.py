@@ -19,15 +19,17 @@ class Settings(WithSimulation, AcrossSeries, WithControl, WithBatchOptions):
     robust: bool
     correction: Literal["max", "bonferroni", "sidak", "hochberg", "fdr"]
     reference: Data
-    remove_trend: bool
+    remove_trend: bool | None
     max_order: int | None
     threshold: float | None
     confidence: float
 
 
 def resolve(settings: Settings) -> Settings:
-    """Fill in the defaults of `noise` and `max_order`, which depend on each other."""
+    """Fill in the defaults that depend on each other. The data decide a `remove_trend` of None."""
     noise = settings.noise or ("auto" if settings.max_order is None else "ar")
+    if settings.remove_trend is None and (noise != "auto" or settings.change == "spread"):
+        settings = replace(settings, remove_trend=False)
     if noise != "auto" and settings.max_order is None:
         return replace(settings, noise=noise, max_order=_DEFAULT_MAX_ORDER)
     return replace(settings, noise=noise)

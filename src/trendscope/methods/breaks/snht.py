@@ -4,7 +4,7 @@
 draws, and `_check` examines the residuals. See "The moving-window SNHT" in docs/methods.md.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -19,7 +19,13 @@ from trendscope.methods.breaks.all_windows import AllWindowsNull, window_widths
 from trendscope.methods.breaks.nulls import ModelSnhtNull, RobustSnhtNull, SnhtNull
 from trendscope.methods.breaks.scoring import Scores
 from trendscope.methods.breaks.settings import Settings, resolve, validate
-from trendscope.methods.breaks.step_fits import clip_outliers, fit_ar_without_steps, fit_slope
+from trendscope.methods.breaks.step_fits import (
+    clear_steps,
+    clip_outliers,
+    fit_ar_without_steps,
+    fitted_trend,
+)
+from trendscope.methods.breaks.trend_shape import TrendShape, trend_shape
 from trendscope.noise.autoregression import AR
 from trendscope.noise.spectrum import HIGHEST_ORDER, NoiseFit
 from trendscope.noise.synthesis import NoiseGenerator
@@ -54,7 +60,7 @@ def snht(
     change: Literal["level", "spread"] = "level",
     reference: Data = None,
     control: Data = None,
-    remove_trend: bool = False,
+    remove_trend: bool | None = None,
     max_order: NonNegativeInt | None = None,
     threshold: PositiveFloat | None = None,
     confidence: Alpha = 0.95,
@@ -94,8 +100,9 @@ def snht(
         Test the difference from this series, so that a break points to the instrument.
     control : array_like, pandas.DataFrame or xarray.DataArray, optional
         Unforced series like the one that is tested, from which the noise is estimated.
-    remove_trend : bool, default False
-        Remove a linear trend, which would add a constant to every contrast.
+    remove_trend : bool, optional
+        Remove a linear trend, which would pass for a staircase of steps. By default, under
+        `noise="auto"`, a trend is removed if the data favour one, and may change its slope once.
     max_order : int, optional
         For "ar", the highest order that AIC may choose. By default, 40.
     threshold : float, optional
@@ -186,14 +193,22 @@ def _has_too_many_ties(y: Array, window: int) -> bool:
 
 
 @dataclass(frozen=True)
+class Trend:
+    """The sample at which the trend's slope changes, and the steps that are fitted with it."""
+
+    bend: int | None
+    steps: list[int]
+
+
+@dataclass(frozen=True)
 class Fit:
-    """The window in samples, the removed slope per sample, and the fit of the noise.
+    """The window in samples, the trend that is removed, and the fit of the noise.
 
     At most one of `model` and `noise` is set. With neither, the noise is taken to be independent.
     """
 
     window: int
-    slope: float
+    trend: Trend | None
     model: AR | None = None  # one autoregression, treated as the truth
     noise: NoiseFit | None = None  # the noise model, with its uncertainty
 
@@ -206,6 +221,10 @@ def _clip_if_robust(y: Array, window: int, settings: Settings) -> Array:
     """Clip outliers. With all windows, those are excursions too brief for the narrow ones."""
     half_width = window if settings.window else 2 * window_widths(len(y))[0]
     return clip_outliers(y, half_width) if settings.robust else y
+
+
+def _removed_trend(y: Array, trend: Trend | None) -> Array:
+    return fitted_trend(y, trend.steps, trend.bend) if trend else np.zeros(len(y))
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
@@ -226,22 +245,25 @@ def _fit(record: Record, settings: Settings) -> Fit:
             "So many values are equal that a window's median and MAD jump about, and would pass "
             "for breaks. Set `robust: false`."
         )
-    slope = fit_slope(y, window) if settings.remove_trend else 0.0
-    y = y - slope * np.arange(len(y))
+    shape = TrendShape(bool(settings.remove_trend))
+    if settings.remove_trend is None:
+        shape = trend_shape(y)
+    trend = Trend(shape.bend, clear_steps(y, window, shape.bend)) if shape.has_slope else None
+    y = y - _removed_trend(y, trend)
     if _uses_noise_model(settings):
         y = _clip_if_robust(y, window, settings)
         skewed = settings.change == "spread"
         noise = noise_model.fit_noise_model(y, record, expect_step=True, keep_innovations=skewed)
-        return Fit(window, slope, noise=noise)
+        return Fit(window, trend, noise=noise)
     if settings.noise != "ar":
-        return Fit(window, slope)
+        return Fit(window, trend)
     max_order = min(settings.max_order or 0, count // 10)
     model = fit_ar_without_steps(y, window, max_order, settings.robust)
     if model.variance <= 1e-20 * np.nanvar(y):
         raise InputError(
             "The series has no noise between its steps, so no test is possible. Check the column."
         )
-    return Fit(window, slope, model)
+    return Fit(window, trend, model)
 
 
 def _one_window_null(record: Record, noise: NoiseFit, window: int) -> ModelSnhtNull:
@@ -273,8 +295,10 @@ def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -> PendingVerdict:
     """Return the p-value, and a function that completes the result at a significance level."""
     window = fit.window
-    trend = fit.slope * np.arange(len(record.axis))
-    y = _tested_series(record, settings) - trend
+    y = _tested_series(record, settings)
+    trend = _removed_trend(y, fit.trend)
+    y, bend = y - trend, fit.trend.bend if fit.trend else None
+    settings = replace(settings, remove_trend=bool(fit.trend))
     if fit.noise and not settings.window and draws is not None:
         y = _clip_if_robust(y, window, settings)
         all_windows = _all_windows_null(record, settings, fit.noise)
@@ -293,7 +317,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
 
     def at_level(alpha: float) -> Outcome:
         verdict = scores.verdict(adjusted_p, settings, alpha)
-        breaks = description.describe_breaks(y, scores, window, verdict, settings)
+        breaks = description.describe_breaks(y, scores, window, verdict, settings, bend)
         residuals = y - breaks["segment_level"]
         if settings.change == "spread":
             values = record.minus_reference
@@ -308,6 +332,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
         critical = np.nan if settings.threshold else verdict["critical_value"]
         return outcome | {
             "window": window,
+            "trend_removed": bool(fit.trend) + (bend is not None),
             "detectable": _detectable_step(record, settings, scores, residuals, window, critical),
             "score": scores.score,
             "contrast": contrast,
@@ -369,10 +394,23 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         diagnostics.error_rate_warnings += noise_model.control_warnings(y, record.axis, fit.noise)
     else:
         diagnostics.assumption = Assumption("Use `noise: auto`.", not model, 10 * fit.window)
+    if settings.noise == "ar" and settings.change == "level" and outcome["reject"]:
+        diagnostics.error_rate_warnings += noise_model.long_memory_warnings(y, record, fit.noise)
+    if (
+        not fit.trend
+        and outcome["reject"]
+        and settings.remove_trend is not None
+        and trend_shape(y).is_enough
+    ):
+        diagnostics.error_rate_warnings.append(
+            "A trend without any step fits the series better, and passes for breaks. Use the "
+            "default `noise` and `remove_trend`, or `change_points`."
+        )
+        return diagnostics
     # A trend shifts every contrast, whereas steps shift only the contrasts near them.
     median_z = np.nanmedian(np.sign(outcome["contrast"]) * np.sqrt(outcome["score"]))
     can_tell = settings.window and len(y) > 6 * fit.window and settings.noise != "haimberger"
-    if can_tell and abs(median_z) > _MAX_MEDIAN_Z:
+    if can_tell and not fit.trend and abs(median_z) > _MAX_MEDIAN_Z:
         diagnostics.error_rate_warnings.append(
             "The level drifts one way through most of the record, which can pass for breaks. Set "
             "`remove_trend: true`."
@@ -399,6 +437,7 @@ METHOD = Method(
             ("time",),
             "data",
         ),
+        "trend_removed": Variable("0 for no trend, 1 for a line, and 2 for a line with a kink"),
         "score": Variable("SNHT score", ("time",)),
         "contrast": Variable(
             "level of the window after, less that of the window before", ("time",), "data"

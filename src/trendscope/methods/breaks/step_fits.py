@@ -93,41 +93,46 @@ def _approximate_threshold(window_count: float) -> float:
 
 
 def fit_trend_and_steps(
-    y: Array, breaks: list[int], model: Stationary
-) -> tuple[float, Array, Array]:
-    """Return the slope per sample, the shifts and their standard errors, by joint least squares."""
-    times = np.arange(len(y))
-    design = np.column_stack([times / len(y), np.ones(len(y)), times[:, None] >= np.array(breaks)])
-    weights = np.linalg.pinv(design * ~np.isnan(y)[:, None])
-    slope, _, *shifts = weights @ np.nan_to_num(y)
-    errors = np.sqrt([model.variance_of(row) for row in weights[2:]])
-    return slope / len(y), np.array(shifts), errors
+    y: Array, breaks: list[int], model: Stationary, bend: int | None = None
+) -> tuple[Array, Array, Array]:
+    """Return the trend at each sample, the shifts and their standard errors, by least squares.
 
-
-def fit_slope(y: Array, window: int) -> float:
-    """Return the least-squares slope per sample, fitted together with any clear steps.
-
-    Steps are added one at a time, each at the largest contrast of the residuals.
+    The trend starts at zero. It is a line, whose slope changes at the sample `bend` if one is
+    given.
     """
     times = np.arange(len(y))
-    white_noise = AR(np.zeros(0), 1)
+    slopes = np.maximum(times[:, None] - ([0] if bend is None else [0, bend]), 0) / len(y)
+    design = np.column_stack([np.ones(len(y)), slopes, times[:, None] >= np.array(breaks)])
+    weights = np.linalg.pinv(design * ~np.isnan(y)[:, None])
+    _, of_slopes, shifts = np.split(weights @ np.nan_to_num(y), [1, 1 + slopes.shape[1]])
+    errors = np.sqrt([model.variance_of(row) for row in weights[len(weights) - len(breaks) :]])
+    return slopes @ of_slopes, shifts, errors
+
+
+def clear_steps(y: Array, window: int, bend: int | None) -> list[int]:
+    """Return the dates of the steps that must be fitted with the trend, or they would tilt it.
+
+    They are added one at a time, each at the largest contrast of the residuals.
+    """
     breaks: list[int] = []
-    slope = fit_trend_and_steps(y, breaks, white_noise)[0]
-    while True:
-        residuals = step_residuals(y - slope * times, breaks, robust=False)
+    while len(breaks) < _MAX_STEPS_WITH_TREND:
+        residuals = step_residuals(y - fitted_trend(y, breaks, bend), breaks, robust=False)
         stats = window_statistics(residuals, window)
         peak = int(np.nanargmax(stats.contrast**2 * stats.effective_count))
         (date,) = date_peaks(residuals, [peak], window, robust=False)
         if date in breaks:
-            return slope
-        breaks = sorted([*breaks, date])
-        new_slope = fit_trend_and_steps(y, breaks, white_noise)[0]
-        residuals = step_residuals(y - new_slope * times, breaks, robust=False)
+            break
+        more = sorted([*breaks, date])
+        residuals = step_residuals(y - fitted_trend(y, more, bend), more, robust=False)
         model = fit_autoregression(
-            residuals, min(5, count_observed(y) // 10), n_fitted=2 + 2 * len(breaks)
+            residuals, min(5, count_observed(y) // 10), n_fitted=2 + 2 * len(more)
         )
-        _, shifts, errors = fit_trend_and_steps(y, breaks, model)
-        new = breaks.index(date)
-        if abs(shifts[new]) <= _CLEAR_STEP * errors[new] or len(breaks) > _MAX_STEPS_WITH_TREND:
-            return slope
-        slope = new_slope
+        _, shifts, errors = fit_trend_and_steps(y, more, model, bend)
+        if abs(shifts[more.index(date)]) <= _CLEAR_STEP * errors[more.index(date)]:
+            break
+        breaks = more
+    return breaks
+
+
+def fitted_trend(y: Array, breaks: list[int], bend: int | None) -> Array:
+    return fit_trend_and_steps(y, breaks, AR(np.zeros(0), 1), bend)[0]

@@ -8,6 +8,7 @@ from trendscope.presentation import wording as w
 from trendscope.presentation.views import SeriesView
 from trendscope.presentation.wording import Row, Statement, Wording
 
+_CLEAR_STEP = 3  # Standard errors. The best of all dates reaches about 2.5 by chance.
 #: Each test's name, and the symbol of its statistic.
 TESTS = {
     "alexandersson": ("the standard normal homogeneity test of Alexandersson (1986)", "T0"),
@@ -30,17 +31,28 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
         alpha = view.get("alpha_per_series", view.settings.alpha)
         if view.get("p_value_if_short_memory", 1) <= alpha:
             (date,) = view.sample_indices(np.array([view["break_time"]]))
-            caveat = noise_words.if_short_memory(f"a step from {view.axis.label(date)}.")
+            caveat = noise_words.if_short_memory(f"there is a step from {view.axis.label(date)}.")
         power = w.power_sentence(view["detectable"], "A step of {} in mid-record", view.unit())
-        return Statement(
-            w.not_significant_sentence(view, f"break in {subject}"), power, [statistic, caveat]
-        )
+        verdict = w.not_significant_sentence(view, f"break in {subject}")
+        if caveat:
+            verdict = noise_words.swing_verdict(view, f"The level of {subject} seems to shift")
+        return Statement(verdict, power, [statistic, caveat])
+    size, trend = break_words.describe_largest_shift(view, rows), ""
+    if not np.isnan(slope := view.get("trend", np.nan)):
+        unit, factor = w.spoken_slope(view)
+        amount = w.format_value(factor * slope, unit, "+")
+        trend = f"That size allows for a steady trend of {amount}."
+        if abs(rows[0]["shift"]) < _CLEAR_STEP * rows[0]["standard_error"]:
+            size, trend = (
+                f"A steady trend of {amount} explains that, and no step stands out beside it.",
+                "",
+            )
     return Statement(
         f"The level of {subject} was not constant{w.record_period_phrase(view)} "
         f"({w.format_p_value(view, view['p_value'])}).",
-        break_words.describe_largest_shift(view, rows),
-        [statistic, w.finding_notes(rows).strip()],
-        "The test looks for one break. A trend, or several breaks, would be shown as one.",
+        size,
+        [trend, statistic, w.finding_notes(rows).strip()],
+        "The test responds to a trend as well as to a break, and shows several breaks as one.",
     )
 
 

@@ -28,27 +28,38 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     if not rows:
         sought = f"break in the scatter of {subject}" if is_spread else f"break in {subject}"
         power = w.power_sentence(view.get("detectable", np.nan), "A step of {}", view.unit())
-        return Statement(w.not_significant_sentence(view, sought), power, _short_memory_steps(view))
+        verdict = w.not_significant_sentence(view, sought)
+        if steps := _short_memory_steps(view):
+            verdict = noise_words.swing_verdict(
+                view, f"The {'scatter' if is_spread else 'level'} of {subject} seems to shift"
+            )
+        return Statement(verdict, power, [_trend_sentence(view), *steps])
     if is_haimberger:
         evidence = "by Haimberger's score, which has no error rate"
     else:
         evidence = w.format_p_value(view, view["p_value"])
     meaning = (
-        "There was no reference, and one record alone cannot tell a change of instrument or site "
-        "from a real step, as of climate."
+        "The test dates a change, and cannot tell its cause: the quantity, or how it was measured."
     )
     if view.parent.result.attrs.get("reference"):
         meaning = (
-            "This is a test against a reference, so a break points to an instrument or a site: "
-            "this one, or the reference's."
+            "What the series shares with its reference cancels, so a break is in one of the two "
+            "alone. The test cannot tell in which."
         )
     return Statement(
         f"The {'standard deviation' if is_spread else 'level'} of {subject} shifted "
         f"{w.format_occurrences(len(rows))}{w.record_period_phrase(view)} ({evidence}).",
         break_words.describe_largest_shift(view, rows),
-        [w.finding_notes(rows).strip(), *_short_memory_steps(view)],
+        [w.finding_notes(rows).strip(), _trend_sentence(view), *_short_memory_steps(view)],
         meaning,
     )
+
+
+def _trend_sentence(view: SeriesView[Settings]) -> str:
+    if view.settings.remove_trend is not None or not (removed := view.get("trend_removed", 0)):
+        return ""
+    trend = "a trend that changes its slope once" if removed == 2 else "a steady trend"
+    return f"The test allowed for {trend}, which `change_points` would describe."
 
 
 def _short_memory_steps(view: SeriesView[Settings]) -> list[str]:
@@ -60,12 +71,9 @@ def _short_memory_steps(view: SeriesView[Settings]) -> list[str]:
         size = float(f"{view['contrast'][date]:.2g}")
         size_text = "" if np.isnan(size) else f"of about {w.format_value(size, view.unit(), '+')} "
         steps.append(f"{size_text}from {view.axis.label(date)}")
-    remark = noise_words.if_short_memory(f"a step {w.join_with_and(steps)}.")
+    remark = noise_words.if_short_memory(f"there is a step {w.join_with_and(steps)}.")
     if "reference" not in view.parent.result.attrs:
-        remark += (
-            " One record alone cannot tell such a step from a slow swing of its own, as of "
-            "climate. That takes a `reference`, or neighbours."
-        )
+        remark += " A `reference` that shares the slow swings would settle that."
     return [remark]
 
 
@@ -74,7 +82,9 @@ def paragraph(view: SeriesView[Settings]) -> str:
     settings = view.settings
     location = "Huber's location (k = 1.5)" if settings.robust else "the mean"
     in_scatter = _IN_SCATTER if settings.change == "spread" else ""
-    detrended = ", once a linear trend was removed" if settings.remove_trend else ""
+    detrended = (
+        ", once a trend was removed" if view.get("trend_removed", settings.remove_trend) else ""
+    )
     confidence = w.format_percent(settings.confidence)
     noise = noise_words.describe_model(view)
     score = {
@@ -126,7 +136,7 @@ SNHT = Wording(
     statement,
     paragraph,
     (
-        "Between breaks the level is constant.",
+        "Between breaks the level is constant, apart from any trend that was removed.",
         noise_words.ASSUMPTION,
         "With one window, a break that near to either end or to another cannot be told apart.",
     ),

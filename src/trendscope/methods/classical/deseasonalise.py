@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import xarray as xr
 
 from trendscope.core.options import Length
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Data
-from trendscope.preparation.season import season_of
+from trendscope.preparation.adjustment import FITTED_PERIOD, Cycle, adjust
+from trendscope.preparation.season import Season, season_of
+from trendscope.readers.tables.patterns import is_count
 from trendscope.runner.analysis import run
 from trendscope.runner.method import Method, Outcome, Record, no_fit
 from trendscope.runner.results.dataset import like_input
@@ -16,12 +19,15 @@ from trendscope.runner.results.variables import Variable
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     period: int | str | None
+    cycle: Cycle | None
 
 
-def deseasonalise(y: Data, period: Length | None = None) -> xr.DataArray:
+def deseasonalise(
+    y: Data, period: Length | None = None, *, cycle: Cycle | None = None
+) -> xr.DataArray:
     """Remove the seasonal cycle from a series, and keep its level and trend.
 
-    The cycle is additive and the same in every period. It is estimated from the series' departures
+    The cycle is the same in every period. It is estimated from the series' departures
     from a centred moving average of one period.
 
     Parameters
@@ -30,12 +36,15 @@ def deseasonalise(y: Data, period: Length | None = None) -> xr.DataArray:
         One series, or several. Time is the first axis or the dimension `time`, and NaN marks a gap.
     period : int or str, optional
         The length of the cycle, in samples or as a duration. By default the dates give the phase:
-        the month, or for finer data the day of the year and the hour.
+        the month, or for finer data the day of the year, the hour and any weekday pattern.
+    cycle : {"additive", "multiplicative"}, optional
+        Whether the cycle is subtracted or divided out. By default it is divided out of counts, and
+        of other data whose cycle clearly grows with their level.
 
     Returns
     -------
     xarray.DataArray
-        `y` minus its seasonal cycle.
+        `y` without its seasonal cycle.
 
     Examples
     --------
@@ -53,13 +62,23 @@ def deseasonalise(y: Data, period: Length | None = None) -> xr.DataArray:
     ----------
     .. [1] The section "Trend and season" of docs/methods.md.
     """
-    return like_input(run(METHOD, y, locals()), "deseasonalised", y)
+    result = run(METHOD, y, locals())
+    adjusted, season = (
+        like_input(result, "deseasonalised", y),
+        Season(Axis(result["time"].values), period),
+    )
+    return adjusted if season.by_calendar else adjusted.assign_attrs({FITTED_PERIOD: season.period})
 
 
 def _decide(record: Record, settings: Settings, fit: None, draws: None) -> Outcome:
-    season = season_of(record.axis, settings.period)
-    cycle = season.of(record.values)
-    return {"deseasonalised": record.values - cycle, "season": cycle, "period": season.period}
+    y, axis = record.values, record.axis
+    adjustment = adjust(y, axis, settings.period, settings.cycle, is_count(record.unit))
+    return {
+        "deseasonalised": y - adjustment.removed,
+        "season": adjustment.removed,
+        "period": (adjustment.cycles or [season_of(axis, settings.period)])[-1].period,
+        "is_multiplicative": adjustment.is_multiplicative,
+    }
 
 
 METHOD = Method(
@@ -67,8 +86,9 @@ METHOD = Method(
     Settings,
     {
         "deseasonalised": Variable("the series without its season", ("time",), "data"),
-        "season": Variable("seasonal cycle", ("time",), "data"),
+        "season": Variable("what the seasonal cycle adds to each value", ("time",), "data"),
         "period": Variable("samples in a cycle"),
+        "is_multiplicative": Variable("whether the cycle was divided out"),
     },
     no_fit,
     _decide,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from trendscope.core.options import Across, Alpha
+from trendscope.core.options import Across, Alpha, Length
 from trendscope.core.types import Array, Data
 from trendscope.formulas.kendall import Kendall, kendall, pair_slopes
 from trendscope.formulas.power import Z_POWER
@@ -18,6 +18,7 @@ from trendscope.methods.classical.rank_distribution import (
     RankDistribution,
     fit_rank_noise,
 )
+from trendscope.methods.classical.seasonal_kendall import Seasons, seasons_of
 from trendscope.noise.autoregression import fit_autoregression
 from trendscope.noise.spectrum import NoiseFit
 from trendscope.preparation.smoothing import polynomial
@@ -42,11 +43,13 @@ from trendscope.simulation.inference import normal_p_value
 @dataclass(frozen=True, kw_only=True)
 class Settings(AcrossSeries, WithControl):
     noise: Literal["independent", "ar", "auto"] | None
+    season: bool | int | str | None
 
 
 def rank_test(
     y: Data,
     *,
+    season: bool | Length | None = None,
     noise: Literal["independent", "ar", "auto"] | None = None,
     control: Data = None,
     alpha: Alpha = 0.05,
@@ -60,6 +63,10 @@ def rank_test(
     ----------
     y : array_like, pandas object or xarray.DataArray
         One series, or several. Time is the first axis or the dimension `time`, and NaN marks a gap.
+    season : bool, int or str, optional
+        True for the seasonal Kendall test, which compares only values of the same month or
+        calendar day, or else the cycle's period. It is the default for a short record that was
+        deseasonalised, because the fitted cycle has taken out some of its noise.
     noise : {"independent", "ar", "auto"}, optional
         "independent" is the classical test, and the default. "auto" allows for short or long
         memory, as the data indicate, and is the default with a control. "ar" inflates the variance
@@ -93,6 +100,8 @@ def rank_test(
     ----------
     .. [1] Sen, P. K. (1968). Estimates of the regression coefficient based on Kendall's tau.
        Journal of the American Statistical Association.
+    .. [2] Hirsch, R. M., Slack, J. R. and Smith, R. A. (1982). Techniques of trend analysis for
+       monthly water quality data. Water Resources Research.
     """
     return run(METHOD, y, locals())
 
@@ -111,6 +120,8 @@ class Fit:
 
 def _fit(record: Record, settings: Settings) -> Fit:
     require_values(record.values, 8 if settings.noise == "independent" else 20)
+    if (seasons := seasons_of(record, settings.season)) is not None:
+        record = replace(record, values=seasons.anomalies())
     if settings.noise == "auto":
         return Fit(noise=fit_rank_noise(record))
     return Fit(_variance_factor(record.values) if settings.noise == "ar" else 1.0)
@@ -137,7 +148,11 @@ def _variance_factor(y: Array) -> float:
 
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: None) -> PendingVerdict:
-    classical = kendall(record.values[record.observed])
+    seasons = seasons_of(record, settings.season)
+    classical = seasons.kendall() if seasons else kendall(record.values[record.observed])
+    original = record
+    if seasons:
+        record = replace(record, values=seasons.anomalies())
     null: RankDistribution = InflatedNormal(fit.variance_factor)
     noise: Outcome = {}
     if fit.noise:
@@ -148,10 +163,18 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: None) -> Pendin
             short_memory = ModelDistribution(record, fit.noise, short_memory=True)
             noise["p_value_if_short_memory"] = normal_p_value(short_memory.adjusted_z(classical.z))
     p_value = normal_p_value(null.adjusted_z(classical.z))
-    return PendingVerdict(p_value, lambda alpha: noise | _outcome(record, classical, null, alpha))
+    return PendingVerdict(
+        p_value, lambda alpha: noise | _outcome(original, seasons, classical, null, alpha)
+    )
 
 
-def _outcome(record: Record, classical: Kendall, null: RankDistribution, alpha: float) -> Outcome:
+def _outcome(
+    record: Record,
+    seasons: Seasons | None,
+    classical: Kendall,
+    null: RankDistribution,
+    alpha: float,
+) -> Outcome:
     """Return the verdict at level `alpha`, and Sen's slope with its confidence interval.
 
     The slope is the median of the slopes between all n pairs of samples. The ends of its interval
@@ -162,11 +185,13 @@ def _outcome(record: Record, classical: Kendall, null: RankDistribution, alpha: 
     critical_s = critical_z * np.sqrt(classical.variance)
     n = classical.pairs
     ranks = [round((n - critical_s) / 2) - 1, (n - 1) // 2, n // 2, round((n + critical_s) / 2)]
-    low, *middle, high = pair_slopes(times, values, np.clip(ranks, 0, n - 1).tolist())
+    ranks = np.clip(ranks, 0, n - 1).tolist()
+    low, *middle, high = seasons.slopes(ranks) if seasons else pair_slopes(times, values, ranks)
     slope = np.mean(middle)
     return normal_verdict(null.adjusted_z(classical.z), alpha) | {
         "variance_factor": null.variance_factor,
         "tau": classical.s / n,
+        "seasons": seasons.count if seasons else 1,
         "detectable": (high - low) / 2 * (1 + null.classical_z(Z_POWER) / critical_z),
         "slope": slope,
         "slope_low": low,
@@ -176,12 +201,20 @@ def _outcome(record: Record, classical: Kendall, null: RankDistribution, alpha: 
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
+    if seasons := seasons_of(record, settings.season):
+        record = replace(record, values=seasons.anomalies())
     residuals = record.values - outcome["slope"] * record.axis.actual_elapsed
     independent = settings.noise == "independent"
     remedy = "Use `noise: auto`."
     checks = residual_checks.check_residuals(
-        residuals, record.axis, if_correlated=remedy if independent else None, robust=True
+        residuals,
+        record.axis,
+        if_correlated=remedy if independent else None,
+        if_seasonal="Use `season: true`.",
+        robust=True,
     )
+    if checks.is_seasonal and settings.season is None:
+        checks.better_options["season"] = True
     values = record.values[record.observed]
     if (tied := np.unique(values, return_counts=True)[1].max() / len(values)) > 0.5:
         checks.remarks.append(
@@ -192,6 +225,8 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         return checks
     checks.assumption = Assumption(remedy, ignores_memory=independent)
     can_fit_model = record.observed.sum() >= noise_model.FEWEST_VALUES
+    if can_fit_model and independent and checks.is_correlated(record.observed.sum()):
+        checks.better_options["noise"] = "auto"
     if outcome["reject"] and not checks.error_rate_warnings and can_fit_model:
         # Would the trend still be significant under the noise model?
         null = ModelDistribution(record, fit_rank_noise(record))
@@ -201,6 +236,7 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
             null.source.spectrum.long_memory_probability > noise_model.LONG_MEMORY_THRESHOLD
         )
         if p_value > settings.alpha and long_memory:
+            checks.better_options["noise"] = "auto"
             checks.error_rate_warnings.append(
                 "The noise seems to have a long memory, and then this trend could be chance (p = "
                 f"{p_value:.2g}). {remedy}"
@@ -216,6 +252,7 @@ METHOD = Method(
     | detectable_variable("steady slope")
     | {
         "tau": Variable("Kendall's tau"),
+        "seasons": Variable("number of seasons within which the values were compared"),
         "slope": Variable("Sen's slope, per year or per unit of an undated time axis", kind="rate"),
         "slope_low": Variable("lower end of the slope's interval", kind="rate"),
         "slope_high": Variable("upper end of the slope's interval", kind="rate"),
@@ -231,4 +268,14 @@ METHOD = Method(
     looks_for=ramp,
     takes_uneven_times=True,
     check=_check,
+    second_opinion=(
+        "statistic",
+        "p_value",
+        "reject",
+        "p_value_if_short_memory",
+        "detectable",
+        "slope",
+        "slope_low",
+        "slope_high",
+    ),
 )

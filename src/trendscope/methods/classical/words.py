@@ -8,6 +8,7 @@ from trendscope.presentation import wording as w
 from trendscope.presentation.views import SeriesView
 from trendscope.presentation.wording import Row, Statement, Wording
 
+_PLAIN_TAU = 0.3  # With a lower Kendall's tau, a series may move a lot and have no overall trend.
 _EDGES = {
     "nan": "left missing",
     "symmetric": "filled by mirroring the series",
@@ -37,7 +38,12 @@ def _rank_statement(view: SeriesView, rows: list[Row]) -> Statement:
         unit, factor = w.spoken_slope(view)
         size = w.power_sentence(factor * view.get("detectable", np.nan), "A trend of {}", unit)
         verdict = w.not_significant_sentence(view, f"monotone trend in {view.subject}")
-        return Statement(verdict, size, [slope, _short_memory_claim(view)])
+        if claim := _short_memory_claim(view):
+            move = "rise" if view["statistic"] > 0 else "fall"
+            verdict = noise_words.swing_verdict(view, f"Overall, {view.subject} seems to {move}")
+        if view.settings.noise != "independent" and abs(view["tau"]) > _PLAIN_TAU:
+            verdict = noise_words.plain_change_verdict(view) or verdict
+        return Statement(verdict, size, [slope, claim])
     verb = "rose" if view["statistic"] > 0 else "fell"
     p_value = w.format_p_value(view, view["p_value"])
     verdict = f"Overall{w.record_period_phrase(view)}, {view.subject} {verb} ({p_value})."
@@ -65,8 +71,11 @@ def _rank_paragraph(view: SeriesView) -> str:
     if noise_words.uses_noise_model(view):
         model = noise_words.describe_model(view, "The noise of the ranks")
         noise_model = f" {model} z is the normal value with the same p."
+    test = "Mann-Kendall test"
+    if (seasons := view.get("seasons", 1)) > 1:
+        test = f"seasonal Kendall test of Hirsch and others (1982), in {seasons:.0f} seasons,"
     return (
-        "We tested for a monotone trend with the two-sided Mann-Kendall test at level "
+        f"We tested for a monotone trend with the two-sided {test} at level "
         f"{view.settings.alpha:g} (tau = {view['tau']:.3f}, z = {view['statistic']:.2f}). The "
         f"variance was corrected for ties{inflation}. The slope and its interval are those of "
         f"Sen (1968).{noise_model}"
@@ -141,10 +150,10 @@ RANK_TEST = Wording(
     _rank_statement,
     _rank_paragraph,
     (
-        "There is no season, and unless `noise` is set the noise is independent. Only a "
-        "monotone trend can be seen.",
+        "Unless `season` and `noise` are set, there is no season and the noise is independent. "
+        "Only a monotone trend can be seen.",
     ),
-    (references.SEN,),
+    (references.SEN, references.SEASONAL_KENDALL),
 )
 TURNING_POINT_TEST = Wording(
     "Turning-point test",
@@ -189,13 +198,14 @@ DESEASONALISE = Wording(
     ("start", "end"),
     w.no_findings,
     lambda view, rows: Statement(
-        f"The season of {view.subject} spans {w.format_value(np.ptp(view['season']), view.unit())} "
+        f"The season of {view.subject} spans "
+        f"{w.format_value(np.nanmax(view['season']) - np.nanmin(view['season']), view.unit())} "
         "from trough to peak."
     ),
     lambda view: (
-        f"We subtracted a centred moving average of {view.duration(view['period'])}, averaged what "
-        "was left by phase, centred those means and subtracted them from the series, so that its "
-        "trend stayed in."
+        f"We compared the series with its centred moving average of {view.duration(view['period'])}"
+        f", averaged the {'ratios' if view.get('is_multiplicative') else 'differences'} by phase, "
+        "and took that cycle out of the series, so that its trend stayed in."
     ),
-    ("The season is additive, and the same in every cycle.", w.NOT_A_TEST),
+    ("The season is the same in every cycle.", w.NOT_A_TEST),
 )

@@ -17,6 +17,7 @@ from trendscope.core.options import (
     PositiveFloat,
     PositiveInt,
 )
+from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array, Data
 from trendscope.formulas.intervals import MIN_COVERAGE, minimal
 from trendscope.methods.counts import serial_dependence
@@ -32,6 +33,7 @@ from trendscope.methods.counts.scores import (
 from trendscope.noise.overdispersion import overdispersion
 from trendscope.noise.spectrum import NoiseFit
 from trendscope.noise.synthesis import NoiseGenerator
+from trendscope.preparation.adjustment import has_weekday_pattern
 from trendscope.preparation.resampling import as_totals
 from trendscope.runner import groups
 from trendscope.runner.analysis import run
@@ -151,9 +153,13 @@ def _compared_counts(record: Record, settings: Settings) -> Array:
     return counts
 
 
-def _removes_weekdays(record: Record, settings: Settings) -> bool:
+def _is_daily(record: Record) -> bool:
     step = original_axis(record).step
-    return settings.dependence == "serial" and (step.unit == "index" or str(step) == "1 day")
+    return step.unit == "index" or str(step) == "1 day"
+
+
+def _removes_weekdays(record: Record, settings: Settings) -> bool:
+    return settings.dependence == "serial" and _is_daily(record)
 
 
 def _intervals(record: Record, settings: Settings) -> tuple[Array, Array]:
@@ -271,6 +277,12 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
     checks = check_counts(record, counts, fit.exposure, fit.overdispersion, shortest, is_serial)
     if not (settings.sigma or fit.noise):
         checks.assumption = Assumption("Use `dependence: serial`.", ignores_memory=True)
+        days = Axis(
+            np.datetime64("2000-01-01", "s") + np.arange(len(counts)) * np.timedelta64(1, "D")
+        )
+        is_weekly = _is_daily(record) and any(has_weekday_pattern(y, days) for y in counts.T)
+        if is_weekly or checks.is_correlated(record.observed.sum()):
+            checks.better_options = {"dependence": "serial"}
     return checks
 
 
@@ -296,5 +308,6 @@ METHOD = Method(
     check=_check,
     validate=_validate,
     looks_for=lambda time: np.abs(time - 0.5) < 0.125,
+    second_opinion=(*groups.PAIR_VARIABLES, "detectable"),
     plain_options=("exposure",),  # It is one number for each series.
 )

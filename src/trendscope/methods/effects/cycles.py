@@ -10,6 +10,8 @@ from trendscope.core.time.axis import Axis
 from trendscope.core.time.calendars import DAY
 from trendscope.core.types import Array
 from trendscope.methods.effects.settings import RegressionSettings
+from trendscope.preparation.adjustment import FEW_CYCLES, FITTED_PERIOD
+from trendscope.runner.method import Record
 
 YEAR, WEEK = "the annual cycle", "the weekday pattern"
 #: A cycle with more phases than this is smooth, and gets DEFAULT_HARMONICS instead of a term each.
@@ -41,9 +43,14 @@ class Cycle(NamedTuple):
         return np.hstack([np.cos(angles), np.sin(angles[:, 2 * orders < self.period])])
 
 
-def cycles_for(axis: Axis, span: int, settings: RegressionSettings) -> list[Cycle]:
-    """Return the cycles to fit or to try, on a record that spans so many samples."""
-    season = settings.season
+def cycles_for(record: Record, settings: RegressionSettings) -> list[Cycle]:
+    """Return the cycles to fit or to try."""
+    axis, span, season = record.axis, record.span.stop - record.span.start, settings.season
+    # A cycle that was taken out of a short record took noise along. Fitting it again allows for
+    # that.
+    removed = int(record.coords.get(FITTED_PERIOD, 0))
+    if season is None and 2 * removed - 1 <= span < FEW_CYCLES * removed:
+        season = removed
     if season is False or (season is None and settings.noise == "independent"):
         return []
     implied = _implied_by_dates(axis)

@@ -232,7 +232,7 @@ def _models(
     first = records[0]
     lags = inputs.stated_lags(inputs.covariate_names(first), settings)
     inputs.require_coverage(first, inputs.covariate_history(first, settings), lags)
-    cycles = cycles_for(first.axis, first.span.stop - first.span.start, settings)
+    cycles = cycles_for(first, settings)
     candidate = Model(records[:1], settings, lags, cycles)
     columns = len(trend_of(candidate)) + sum(x.shape[1] for x in candidate.adjustments.values())
     if columns + _MIN_FREEDOM > candidate.observed.sum():

@@ -78,6 +78,14 @@ def _verdict(view: View, row: Row) -> str:
     else:
         found = f"The term '{term}' has a significant effect on {subject}{period}"
         absent = f"The term '{term}' has no significant effect on {subject}{period}"
+    if (
+        not view["reject"]
+        and term == "slope"
+        and view.get("p_value_if_short_memory", 1) <= _level(view)
+    ):
+        return noise_words.swing_verdict(
+            view, f"Overall, {subject} seems to {'rise' if up else 'fall'}"
+        )
     return f"{found if view['reject'] else absent} ({p_value})."
 
 

@@ -67,10 +67,9 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     verdict = pair_words.verdict(view, "trends")
     if not view["reject"]:
         between = "a typical pair" if len(view.pairs) > 1 else "them"
-        detectable = np.median(view.get("detectable", np.nan))
-        size = w.power_sentence(
-            detectable, "A steady drift of {} between " + between, w.slope_unit(view)
-        )
+        unit, factor = w.spoken_slope(view)
+        detectable = factor * np.median(view.get("detectable", np.nan))
+        size = w.power_sentence(detectable, "A steady drift of {} between " + between, unit)
         return Statement(verdict, size, _short_memory_claims(view))
     size = ""
     details = pair_words.describe_pairs(view, rows) + _short_memory_claims(view)

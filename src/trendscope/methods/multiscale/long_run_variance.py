@@ -20,7 +20,7 @@ from trendscope.runner.results.variables import NOISE, Variable, ar_outcome
 
 VARIABLES = NOISE | {
     "q": Variable("lag of the differences in the pilot estimate"),
-    "detrended": Variable("whether a steep trend or large step was taken out first"),
+    "detrended": Variable("whether a curved trend or a step was kept out of the noise"),
     "r_bar": Variable("number of short differences averaged"),
 }
 

@@ -69,8 +69,11 @@ def decide_with_noise_model(record: Record, null: ModelTrendNull, draws: Array) 
     slope_error = null.standard_errors[-1] / unit_contrast
     error_for_power = source.spectrum.deviation(source.shares(weights), Z_POWER).item()
     power_margin = Z_POWER * error_for_power / unit_contrast
-    # q and r_bar belong to the published estimator. The noise model always removes a line.
-    noise = noise_model.noise_outcome(source) | {"q": np.nan, "r_bar": np.nan, "detrended": True}
+    noise = noise_model.noise_outcome(source) | {
+        "q": np.nan,  # This and r_bar belong to the published estimator.
+        "r_bar": np.nan,
+        "detrended": source.spectrum.trend_probability > 0.5,
+    }
 
     def at_level(alpha: float) -> Outcome:
         distribution = NullDistribution(draws["draws"], alpha)

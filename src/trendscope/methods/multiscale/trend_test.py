@@ -244,6 +244,10 @@ def _check(
         residuals = residual_checks.without_smooth_trend(record.values)
         checks = residual_checks.check_residuals(residuals, record.axis, AR(outcome["ar"], 1))
         checks.error_rate_warnings += noise_model.control_warnings(record.values, record.axis, fit)
+        if settings.noise == "ar" and outcome["reject"]:
+            checks.error_rate_warnings += noise_model.long_memory_warnings(
+                record.values, record, fit
+            )
         return checks
     model = fit.long_run.model if fit.long_run else None
     checks = residual_checks.check_around_smooth_trend(record, model)

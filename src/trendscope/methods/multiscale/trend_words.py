@@ -67,16 +67,21 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
         change = "A steady trend of {}" if tests_slope else "A level of {}"
         unit, factor = _spoken_unit(view)
         size = w.power_sentence(factor * view.get("detectable", np.nan), change, unit)
-        return Statement(
-            w.not_significant_sentence(view, f"{sought} {view.subject}"),
-            f"Its slope is {slope_text}. {size}" if slope_text else size,
-            _near_misses(view) + _short_memory_claims(view, verbs),
-        )
+        verdict = w.not_significant_sentence(view, f"{sought} {view.subject}")
+        claims = _short_memory_claims(view, verbs)
+        if tests_slope and (plain := noise_words.plain_change_verdict(view)):
+            verdict, claims = plain, [*claims, noise_words.SWINGS_AS_SIGNAL]
+        elif tests_slope and claims:
+            seen = np.unique(view["direction_if_short_memory"])[::-1]
+            moves = " and ".join(_direction_names(view)[sign] for sign in seen if sign)
+            verdict = noise_words.swing_verdict(view, f"At times {view.subject} seems to {moves}")
+        size = f"Its slope is {slope_text}. {size}" if slope_text else size
+        return Statement(verdict, size, _near_misses(view) + claims)
     signs = [sign for sign in verbs if (view["direction"] == sign).any()]
     details = [_describe_periods(view, rows, sign, verbs[sign]) for sign in signs]
     if tests_slope:
         names = _direction_names(view)
-        details += [f"No {names[sign]} was found." for sign in verbs if sign not in signs]
+        details += [f"No {names[sign]} is significant." for sign in verbs if sign not in signs]
     if slope_text and (overall_sign := view["direction"][-1]):
         verdict = f"Overall{w.record_period_phrase(view)}, {view.subject} {verbs[overall_sign]}"
         if -overall_sign in signs:
@@ -111,7 +116,8 @@ def _describe_periods(view: SeriesView[Settings], rows: list[Row], sign: int, ve
     """Return a sentence on when the findings of one direction occurred."""
     rows = [row for row in rows if row["direction"] == _direction_names(view)[sign]]
     if view.settings.tests_whole_record and [row["_span"] for row in rows] == [view.span]:
-        return f"No shorter period shows on its own when it {verb}.{w.finding_notes(rows)}"
+        text = f"No shorter period is significant alone, so the test cannot say when it {verb}."
+        return text + w.finding_notes(rows)
     return f"It {verb} {w.periods_phrase(view, rows)}.{w.finding_notes(rows)}"
 
 

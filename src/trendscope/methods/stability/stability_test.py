@@ -312,6 +312,7 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         )
         suspect = outcome["shifted"].any(axis=0) & (chances > LONG_MEMORY_THRESHOLD)
         if suspect.any() and not _rejects_under_noise_model(record, settings, fit):
+            diagnostics.better_options = {"dependence": "auto"}
             diagnostics.error_rate_warnings.insert(
                 0,
                 f"The noise of {comma_list(record.coords['series'][suspect], 5)} seems to have a "
@@ -358,6 +359,7 @@ METHOD = Method(
     joint=("replicate", "series"),
     arrange=lambda data, settings: input_checks.arrange_in_subgroups(data),
     check=_check,
+    second_opinion=(*VERDICT, "guaranteed", "detectable", "shifted", "shift_time", "shift_size"),
     looks_for=step,
     validate=_validate,
 )

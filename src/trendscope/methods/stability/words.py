@@ -83,10 +83,7 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
                 f"{w.format_approximate(size, view.unit(v))} in {view.member_name(v)}"
                 for v, size in enumerate(view["detectable"])
             ]
-            power = (
-                f"A step in mid-record of about {', or '.join(steps[:3])} would have been found "
-                "four times in five."
-            )
+            power = f"The test has 80% power for a step in mid-record of {', or '.join(steps[:3])}."
         verdict = w.not_significant_sentence(view, f"shift in the level of {subject}")
         return Statement(verdict, power, [outliers, caveat])
     first = min(rows, key=lambda row: row["_step"])

@@ -67,7 +67,7 @@ def level_warnings(
     studied_lengths = {cell["length"] for cell in cells if cell["ar"] < 0}
     nearest = min(studied_lengths, key=lambda n: abs(np.log(n / length)))
     is_comparable = length < 4 * nearest
-    is_correlated = abs(correlation) > 2.5 / np.sqrt(record.observed.sum())  # 2.5 standard errors
+    is_correlated = diagnostics.is_correlated(record.observed.sum())
     risks = []
     if is_correlated and (is_comparable or assumption.ignores_memory):
         gaussian = [cell for cell in cells if cell["tails"] == "normal" and not cell["gaps"]]

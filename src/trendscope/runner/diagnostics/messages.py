@@ -26,7 +26,14 @@ class Diagnostics:
     remarks: list[str] = field(default_factory=list)  # anything else that a reader should know
     correlation: float = np.nan  # the residuals' lag-one autocorrelation
     kurtosis: float = np.nan  # excess kurtosis
+    is_seasonal: bool = False  # whether a seasonal cycle is left in the residuals
     assumption: Assumption | None = None
+    #: If the data break an assumption, the options under which the test is made once more.
+    better_options: dict[str, object] = field(default_factory=dict)
+
+    def is_correlated(self, count: int) -> bool:
+        """Whether the autocorrelation of so many residuals is 2.5 standard errors from 0."""
+        return bool(abs(self.correlation) > 2.5 / math.sqrt(count))
 
     def as_variables(self) -> dict[str, object]:
         measured = {"noise_correlation": self.correlation, "noise_kurtosis": self.kurtosis}

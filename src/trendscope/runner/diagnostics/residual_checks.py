@@ -13,6 +13,7 @@ from trendscope.formulas.degree import degree_by_bic
 from trendscope.formulas.kendall import kendall
 from trendscope.formulas.turning_points import turning_points
 from trendscope.noise.autoregression import AR, fit_autoregression, sample_autocovariance
+from trendscope.preparation.adjustment import has_weekday_pattern
 from trendscope.preparation.season import season_of
 from trendscope.preparation.smoothing import centred_mean, interpolate_gaps
 from trendscope.runner.diagnostics.messages import Diagnostics
@@ -50,9 +51,12 @@ def check_residuals(
     kurtosis = np.mean((values - values.mean()) ** 4) / values.var() ** 2 - 3
     diagnostics = Diagnostics(correlation=_lag_one_correlation(residuals), kurtosis=kurtosis)
     if share := _seasonal_share(residuals, axis):
+        diagnostics.is_seasonal = True
         diagnostics.error_rate_warnings.append(
             f"A seasonal cycle makes up {share:.0%} of the variation. {if_seasonal}"
         )
+    elif has_weekday_pattern(residuals, axis):
+        diagnostics.error_rate_warnings.append(f"The values have a weekday pattern. {if_seasonal}")
     elif if_correlated and (evidence := _describe_autocorrelation(innovations)):
         diagnostics.error_rate_warnings.append(
             f"The residuals are not in random order ({evidence}). {if_correlated}"
@@ -169,5 +173,5 @@ def _spread_ratio(values: Array) -> float:
     ratio = deviations[-third:].mean() / max(deviations[:third].mean(), 1e-6 * deviations.mean())
     if 0.75 < ratio < 1.33:
         return 0.0
-    s, variance, _ = kendall(deviations)
+    s, variance, *_ = kendall(deviations)
     return float(ratio) if s**2 > _CRITICAL_Z**2 * variance else 0.0

@@ -16,6 +16,7 @@ from trendscope.core.batching.assembly import ArraySpec, BlockArrays, common_spe
 from trendscope.core.files.storage import FORMAT_VERSION
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array, Data
+from trendscope.preparation.adjustment import FITTED_PERIOD
 from trendscope.runner.diagnostics.messages import merge_similar_warnings
 from trendscope.runner.method import F, Method, Outcome, Record, S
 from trendscope.runner.records import label_lookup
@@ -24,7 +25,7 @@ from trendscope.runner.results.conventions import (
     unit_attributes,
     with_described_coordinates,
 )
-from trendscope.runner.results.variables import Variable
+from trendscope.runner.results.variables import SECOND, Variable
 from trendscope.runner.settings import WithScale
 from trendscope.runner.side_inputs.table import SIDE_INPUTS
 
@@ -32,6 +33,7 @@ _COMMON_VARIABLES = {
     "status": Variable("ok, or why the series could not be tested"),
     "warnings": Variable("what the checks of the residuals found, one to a line"),
     "error_rate_warnings": Variable("those of them that put the error rate in doubt"),
+    "second_options": Variable("the options of a second test, if the first's assumptions failed"),
     "noise_correlation": Variable("lag-one autocorrelation of the residuals"),
     "noise_kurtosis": Variable("excess kurtosis of the residuals"),
     "p_value_across": Variable("p-value, adjusted for the number of series"),
@@ -41,7 +43,12 @@ _COMMON_VARIABLES = {
 
 def declared_variables(method: Method[S, F]) -> dict[str, Variable]:
     """Return the method's variables, and those that the runner adds to any result."""
-    return {**method.variables, **_COMMON_VARIABLES}
+    second = {
+        SECOND + name: declared._replace(long_name=f"{declared.long_name}, under `second_options`")
+        for name, declared in method.variables.items()
+        if name in method.second_opinion
+    }
+    return {**method.variables, **_COMMON_VARIABLES, **second}
 
 
 def stack_outcomes(outcomes: Sequence[Outcome], series_shape: tuple[int, ...]) -> BlockArrays:
@@ -138,7 +145,7 @@ def finish_result(
         name: coord.variable
         for name, coord in data.coords.items()
         if set(coord.dims) <= set(result.dims)
-        and name not in (*result.variables, "removed", "samples")
+        and name not in (*result.variables, "removed", "samples", FITTED_PERIOD)
     }
     for dim in ("lag", "step"):
         if dim in result.dims:

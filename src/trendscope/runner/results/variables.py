@@ -18,6 +18,9 @@ class Variable(NamedTuple):
 #: The prefix of the variables that make up the table of findings in a compact result.
 FINDING = "finding_"
 
+#: The prefix of the variables of a second test, which is made where the first's assumptions fail.
+SECOND = "second_"
+
 VERDICT = {
     "statistic": Variable("test statistic"),
     "p_value": Variable("p-value"),
@@ -64,4 +67,4 @@ def ar_outcome(model: AR) -> dict[str, object]:
 
 def detectable_variable(change: str, *dims: str) -> dict[str, Variable]:
     """Declare `detectable`: the size of `change` for which the test has 80% power."""
-    return {"detectable": Variable(f"the {change} that would be found four times in five", dims)}
+    return {"detectable": Variable(f"the {change} for which the test has 80% power", dims)}
