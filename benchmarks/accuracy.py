@@ -78,7 +78,7 @@ def controls(folder: Path) -> Rows:
 
 
 def false_alarms(folder: Path) -> Rows:
-    lengths = {30: 1000, 120: 1000, 500: 400, 2000: 250}
+    lengths = {30: 1000, 120: 1000, 500: 300, 2000: 200}
     yield ["noise", *(f"T = {length}, {runs} runs" for length, runs in lengths.items())]
     cells = [(0, "", 0), (0.5, "", 0), (0.9, "", 0), (0.5, "", 0.15)]
     for ar, tails, gaps in [*cells, *((ar, ", t(3) tails", 0) for ar in (0, 0.5, 0.9))]:

@@ -138,3 +138,10 @@ def test_the_sum_of_a_rate_is_an_amount(unit, freq, amount, in_1950):
     rate = xr.DataArray(np.ones(len(times)), {"time": times}, attrs={"units": unit})
     total = ts.prepare(rate, resample="year", aggregate="sum")
     assert total.attrs["units"] == amount and total[0] == pytest.approx(in_1950)
+
+
+@pytest.mark.parametrize("calendar", ["noleap", "360_day"])
+def test_resampled_model_output_can_be_selected_by_year(calendar):
+    times = xr.date_range("2000", "2003-12-30", calendar=calendar, use_cftime=True)
+    years = ts.prepare(xr.DataArray(1.0 * times.year, {"time": times}), resample="year")
+    assert in_year(years, 2001) == 2001

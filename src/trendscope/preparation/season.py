@@ -96,7 +96,7 @@ class Season:
         return factors
 
     def _ratios_by_phase(self, weighted: Array, weight: Array) -> Array:
-        """Return each sample's mean ratio. A weekday's is local, because reporting habits change."""
+        """Return each sample's mean ratio. A weekday's is local, as reporting habits change."""
         padded = np.pad(
             np.nan_to_num([weighted, weight]), ((0, 0), (0, -len(weight) % self.period))
         )

@@ -63,7 +63,7 @@ def plain_change_verdict(view: SeriesView) -> str:
     rise, fall = (np.max(s - np.minimum.accumulate(s)) for s in (smooth, -smooth))
     low, high = w.format_value(smooth.min()), w.format_value(smooth.max())
     movement = f"rose from {low} to {high}" if rise > fall else f"fell from {high} to {low}"
-    if min(rise, fall) > max(rise, fall) / 2:
+    if min(rise, fall) > max(rise, fall) / 3:
         movement = f"rose and fell, from as low as {low} to as high as {high}"
     movement = f"{movement} {view.unit()}".strip()
     return (

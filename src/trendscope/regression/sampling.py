@@ -65,12 +65,12 @@ class Sampling:
         """The cosines of a column for each missing sample, which makes its value irrelevant.
 
         In a long record a column stands for a stretch as long as the fastest modelled cosine
-        resolves, if half of that is missing. Shorter gaps barely touch the modelled cosines.
+        resolves, if most of that is missing. Shorter gaps barely touch the modelled cosines.
         """
         missing = np.ones(self.length, bool)
         missing[self.positions] = False
         if not missing.any():
             return np.zeros((self.length, 0))
         stretch = np.arange(self.length) * self.modelled // self.length
-        empty = np.flatnonzero(np.bincount(stretch, missing) >= np.bincount(stretch) / 2)
+        empty = np.flatnonzero(np.bincount(stretch, missing) > np.bincount(stretch) / 2)
         return to_cosines(1.0 * ((stretch[:, None] == empty) & missing[:, None]))

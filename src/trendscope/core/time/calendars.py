@@ -49,8 +49,9 @@ def from_seconds(seconds: Array, calendar: str | None) -> Array:
 def month_starts(months: Array, calendar: str | None = None) -> Array:
     """Return the first day of each month. Months are given as 12 * year + (month - 1)."""
     if calendar:
-        starts = [cftime.datetime(m // 12, m % 12 + 1, 1, calendar=calendar) for m in months]
-        return np.array(starts)
+        # xarray takes the calendar from the dates' class, and could not select by date otherwise.
+        date = type(cftime.num2date(0, _EPOCH, calendar))
+        return np.array([date(m // 12, m % 12 + 1, 1) for m in months])
     since_1970 = np.asarray(months, np.int64) - 12 * 1970
     return since_1970.astype("datetime64[M]").astype("datetime64[s]")
 

@@ -61,6 +61,7 @@ def check_counts(
         record,
         [None] * compared.shape[1],
         if_correlated=None if serial else "Use `dependence: serial`.",
+        if_weekly=None if serial else "Use `dependence: serial`.",
         if_heavy="Look for a day on which a backlog was reported.",
     )
     checks.error_rate_warnings = error_rate_warnings + checks.error_rate_warnings

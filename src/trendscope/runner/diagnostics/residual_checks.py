@@ -21,6 +21,7 @@ from trendscope.runner.method import Record
 
 # Several checks run on every series, so each must be strict for a warning to mean something.
 _CRITICAL_Z = 3.3
+_DESEASONALISE = "The error rate does not hold: use `prepare: {deseasonalise: true}`."
 HEAVY_TAILS = 3.0  # excess kurtosis
 
 
@@ -31,14 +32,15 @@ def check_residuals(
     *,
     if_correlated: str | None = None,
     if_trending: str | None = None,
-    if_seasonal: str = "The error rate does not hold: use `prepare: {deseasonalise: true}`.",
+    if_seasonal: str = _DESEASONALISE,
+    if_weekly: str | None = _DESEASONALISE,
     if_heavy: str = "Look for faulty values.",
     robust: bool = False,
 ) -> Diagnostics:
     """Check residuals for a season, autocorrelation, a trend, heavy tails and changing variance.
 
     The residuals should follow `model`, or be white noise if there is none. Each `if_` argument is
-    the advice that ends the matching warning. If `if_correlated` or `if_trending` is None, that
+    the advice that ends the matching warning. If one is None, that
     check is skipped, because the method allows for it. So is the check of the tails if `robust`.
     """
     if count_observed(residuals) < 20 or not np.nanstd(residuals) > 0:
@@ -55,8 +57,8 @@ def check_residuals(
         diagnostics.error_rate_warnings.append(
             f"A seasonal cycle makes up {share:.0%} of the variation. {if_seasonal}"
         )
-    elif has_weekday_pattern(residuals, axis):
-        diagnostics.error_rate_warnings.append(f"The values have a weekday pattern. {if_seasonal}")
+    elif if_weekly and has_weekday_pattern(residuals, axis):
+        diagnostics.error_rate_warnings.append(f"The values have a weekday pattern. {if_weekly}")
     elif if_correlated and (evidence := _describe_autocorrelation(innovations)):
         diagnostics.error_rate_warnings.append(
             f"The residuals are not in random order ({evidence}). {if_correlated}"
