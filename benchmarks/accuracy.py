@@ -1,4 +1,4 @@
-"""Print the error rates and power of `fit_trend` and `change_points`, as Markdown tables.
+"""Print the error rates and power of `fit_trend`, `change_points` and `snht`, as Markdown tables.
 
     python benchmarks/accuracy.py FOLDER [TABLE ...]
 
@@ -68,6 +68,15 @@ def benchmark(folder: Path) -> Rows:
         yield [name, percent(rows["changes"] > 0), *cells]
 
 
+def breaks(folder: Path) -> Rows:
+    signals = "none", "line", "kink", "step", "linestep"
+    yield ["`snht` reports a break", *signals]
+    data = pd.read_csv(next(folder.rglob("benchmark.csv")), index_col=0)
+    for name, option in ("By default", None), ("With `remove_trend: false`", False):
+        results = (ts.snht(data.filter(regex=f"^{s}_"), remove_trend=option) for s in signals)
+        yield [name, *(percent(result["reject"]) for result in results)]
+
+
 def controls(folder: Path) -> Rows:
     yield ["length", "windows", "false alarms", "step of 3 found", "kink to 6 found"]
     for length in 40, 80, 120:
@@ -88,7 +97,9 @@ def false_alarms(folder: Path) -> Rows:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (coverage, benchmark, controls, false_alarms)}
+    tables = {
+        table.__name__: table for table in (coverage, benchmark, breaks, controls, false_alarms)
+    }
     if len(sys.argv) < 2 or set(sys.argv[2:]) - set(tables):
         sys.exit(f"{__doc__}\nThe tables are: {', '.join(tables)}.")
     warnings.simplefilter("ignore", ts.ErrorRateWarning)

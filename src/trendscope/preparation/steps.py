@@ -193,6 +193,8 @@ def run_steps(
     The blocks of a large array go through `stream`.
     """
     if steps.by:
+        if reference is not None:
+            raise InputError("`by` does not take a reference. Use `months` and `resample: year`.")
         whole = run_steps(data, _changed(steps, by=None, detrend=False), stream, reference)
         split = derived.split_by(whole, steps.by)
         return (
