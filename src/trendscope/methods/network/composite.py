@@ -1,29 +1,45 @@
 """The best prediction of a station from its neighbours, and the noise model of the difference.
 
 The difference is modelled as white noise, plus a fast and a slow red (AR(1)) noise, plus a linear
-drift. The red noises are the two natural wanders of docs/methods.md.
+drift. For a seasonal adjustment, its annual cosine and sine also have slow red noise and a drift.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
-import pandas as pd
 
 from trendscope.core.types import Array
-from trendscope.methods.network.neighbours import MIN_NEIGHBOURS, MIN_OVERLAP
+from trendscope.methods.network.neighbours import MIN_NEIGHBOURS, MIN_OVERLAP, clipped_changes
 from trendscope.noise.cosines import remove_line, to_cosines
 from trendscope.preparation.smoothing import running_median
 
 #: This fraction of the smallest variance is added to each neighbour's. It stands for the
 #: neighbours' slow errors, and spreads the weight over more of them.
 _RIDGE = 0.3
-_CLIP_SD = 3.5  # residuals are clipped at this many standard deviations
-#: The candidate variances of each red noise, relative to the white noise of a block mean.
+#: Residuals are clipped at this many standard deviations, which normal noise exceeds once in 2000.
+_CLIP_SD = 3.5
+#: The residuals are taken from a running median over this many cells. It follows a break, but not
+#: a run of up to twelve faulty months.
+_MEDIAN_CELLS = 25
+#: The seasonal factor of the noise's standard deviation is kept within these bounds, because a
+#: fitted cosine can come near 0, and a few cells would then take all the weight.
+_SPREAD_BOUNDS = 0.5, 2
+#: No combination of neighbours may have less than this fraction of the typical variance. Pairs with
+#: different overlaps can give a matrix that promises a perfect prediction.
+_MIN_EIGENVALUE = 0.01
+#: The candidate variances of each red noise, relative to the white noise of a block mean. They
+#: run from none to dominant, in steps of a factor of two.
 _RATIOS = np.r_[0, np.geomspace(0.01, 3, 9)]
-#: Real climates drift apart. This is that drift's variance, relative to the red noises'.
+#: Real climates drift apart. This is the variance of that drift over the record, relative to the
+#: red noises'. One record cannot estimate it. At 3, it adds a quarter to their variance.
 _DRIFT = 3.0
-_PRIOR_STATIONS = 3  # as a prior for the red noise, the network counts as this many stations
+#: The variances of the white, fast, slow and seasonal noise until `fit_noise` replaces them.
+_INITIAL_VARIANCES = np.array([1, 0.3, 0.05, 0.05])
+#: As a prior for a station's red noise, the network counts as this many stations. One station says
+#: little about decadal noise, but a coastal one must be able to differ from those inland.
+_PRIOR_STATIONS = 3
 
 
 @dataclass(frozen=True)
@@ -37,6 +53,7 @@ class TimeGrid:
     basis: Array
     block_size: int  # in cells
     time_scales: tuple[float, float]  # the e-folding times of the two red noises, in blocks
+    blocks_per_year: float
 
     @cached_property
     def block_starts(self) -> Array:
@@ -47,18 +64,48 @@ class TimeGrid:
         return np.arange(len(self.basis)) // self.block_size
 
     @cached_property
-    def correlations(self) -> Array:
-        """The correlation matrices of the two red noises, over (noise, block, block)."""
+    def _red_noises(self) -> list[tuple[float, float]]:
+        """Each red noise's e-folding time in blocks, and its centre frequency in radians a block.
+
+        The seasonal cycles of real neighbours differ from decade to decade. Without a noise at the
+        annual frequency, the sampler could explain that only by breaks.
+        """
+        fast, slow = self.time_scales
+        noises = [(fast, 0.0), (slow, 0.0)]
+        if self.basis.shape[1] > 1:
+            noises.append((slow, 2 * np.pi / self.blocks_per_year))
+        return noises
+
+    @cached_property
+    def _lags(self) -> Array:
         blocks = np.arange(len(self.block_starts))
-        return np.exp(-np.abs(blocks[:, None] - blocks) / np.reshape(self.time_scales, (2, 1, 1)))
+        return np.abs(blocks[:, None] - blocks)
+
+    @cached_property
+    def cycles(self) -> Array:
+        """The periodic factor of each red noise's correlation, over (noise, block, block)."""
+        return np.array([np.cos(centre * self._lags) for _, centre in self._red_noises])
+
+    @cached_property
+    def correlations(self) -> Array:
+        """The correlation matrices of the red noises, over (noise, block, block)."""
+        return self.cycles * [np.exp(-self._lags / time) for time, _ in self._red_noises]
+
+    @cached_property
+    def ratios(self) -> Array:
+        """Every combination of the red noises' candidate variances, over (candidate, noise)."""
+        return np.array(list(product(_RATIOS, repeat=len(self._red_noises))))
 
     @cached_property
     def spectra(self) -> Array:
-        """The noise spectra over (fast ratio, slow ratio, frequency), for white noise of 1."""
-        a = np.exp(-1 / np.array(self.time_scales))[:, None]
-        cosine = np.cos(np.pi * np.arange(1, len(self.block_starts)) / len(self.block_starts))
-        fast, slow = (1 - a**2) / (1 - 2 * a * cosine + a**2)
-        return 1 + _RATIOS[:, None, None] * fast + _RATIOS[:, None] * slow
+        """The noise spectra over (candidate, frequency), for white noise of 1."""
+        frequencies = np.pi * np.arange(1, len(self.block_starts)) / len(self.block_starts)
+        red = []
+        for time, centre in self._red_noises:
+            a = np.exp(-1 / time)
+            cosines = np.cos([frequencies - centre, frequencies + centre])
+            red.append(((1 - a**2) / (1 - 2 * a * cosines + a**2)).mean(axis=0))
+        return 1 + self.ratios @ np.array(red)
 
     def block_sums(self, by_cell: Array) -> Array:
         return np.add.reduceat(by_cell, self.block_starts)
@@ -101,11 +148,11 @@ class Composite:
 
         centred = differences - np.nanmean(differences, axis=0)
         residuals = np.where(usable, np.nansum(self.neighbour_weights * centred, axis=1), np.nan)
-        residuals = np.nan_to_num(residuals - running_median(residuals, 25))
+        residuals = np.nan_to_num(residuals - running_median(residuals, _MEDIAN_CELLS))
         if grid.basis.shape[1] > 1:  # the variance has a seasonal cycle too
             deviations = np.abs(residuals) / np.sqrt(variance)
             spread = grid.basis @ np.linalg.lstsq(grid.basis[usable], deviations[usable])[0]
-            variance = variance * np.clip(spread / max(spread.mean(), 1e-300), 0.5, 2) ** 2
+            variance = variance * np.clip(spread / max(spread.mean(), 1e-300), *_SPREAD_BOUNDS) ** 2
         limit = _CLIP_SD * np.sqrt(variance)
         self.outlier_excess = residuals - np.clip(residuals, -limit, limit)
         self.cell_weights = usable / variance
@@ -113,7 +160,7 @@ class Composite:
         self.observed = totals > 0
         self._share_of_block = self.cell_weights / np.where(self.observed, totals, 1)[grid.block_of]
         self._white_variance = 1 / totals[self.observed]
-        self.set_noise(np.array([1, 0.3, 0.05]))  # a first guess, until `fit_noise` is called
+        self.set_noise(_INITIAL_VARIANCES[: 1 + len(grid.correlations)])
 
     def block_means(self, by_cell: Array) -> Array:
         return self.grid.block_sums((by_cell.T * self._share_of_block).T)
@@ -121,7 +168,7 @@ class Composite:
     def set_noise(self, variances: Array) -> None:
         """Set `precision`, `whitening` and `information` for these variances.
 
-        They are those of the white noise and the two red noises, each relative to the first
+        They are those of the white noise and the red noises, each relative to the first
         estimate of the white noise.
         """
         from scipy.linalg.lapack import dtrtri
@@ -131,7 +178,8 @@ class Composite:
         covariance = unit * np.tensordot(variances[1:], self.grid.correlations, 1)[observed]
         covariance += np.diag(variances[0] * self._white_variance)
         time = np.linspace(-0.5, 0.5, len(self.observed))[self.observed]
-        covariance += _DRIFT * variances[1:].sum() * unit * np.outer(time, time)
+        drift = np.tensordot(variances[1:], self.grid.cycles, 1)[observed]
+        covariance += _DRIFT * unit * drift * np.outer(time, time)
         root = np.zeros((len(self.observed), len(self.observed)), np.float32)
         root[observed] = dtrtri(np.linalg.cholesky(covariance), lower=True)[0]
         self.precision = root.T @ root
@@ -162,7 +210,7 @@ class Composite:
         return columns.reshape(len(columns), -1)
 
     def noise_likelihood(self, residuals: Array) -> tuple[Array, Array]:
-        """For each pair of red-noise ratios, the log likelihood and the white noise's variance.
+        """For each row of `grid.ratios`, the log likelihood and the white noise's variance.
 
         This is Whittle's likelihood of the blocks' `residuals`, detrended and with gaps
         interpolated. The variance is relative to its first estimate.
@@ -185,8 +233,7 @@ def fit_noise(composites: list[Composite], residuals: list[Array]) -> None:
         log_posterior = log_likelihood + log_prior
         posterior = np.exp(log_posterior - log_posterior.max())
         white = posterior * (scale / posterior.sum())
-        fast, slow = white.sum(axis=1) @ _RATIOS, white.sum(axis=0) @ _RATIOS
-        composite.set_noise(np.array([white.sum(), fast, slow]))
+        composite.set_noise(np.r_[white.sum(), white @ composite.grid.ratios])
 
 
 def _corner_sums(matrix: Array) -> Array:
@@ -199,13 +246,10 @@ def _robust_covariance(differences: Array) -> Array:
 
     It is estimated from their clipped first differences, which breaks hardly affect.
     """
-    changes = pd.DataFrame(np.diff(differences, axis=0))
-    limit = 6 * changes.abs().median().replace(0, np.inf)
-    clipped = changes.clip(-limit, limit, axis=1)
-    covariance = clipped.cov(min_periods=MIN_OVERLAP // 2).to_numpy() / 2
+    covariance = clipped_changes(differences).cov(min_periods=MIN_OVERLAP // 2).to_numpy() / 2
     variances = covariance.diagonal()[covariance.diagonal() > 0]
     typical = variances.mean() if len(variances) else 1.0
     # The differences from two neighbours that never overlap still share the station's noise.
     fallback = typical * (1 + np.eye(len(covariance))) / 2
     eigenvalues, vectors = np.linalg.eigh(np.where(np.isnan(covariance), fallback, covariance))
-    return vectors * np.maximum(eigenvalues, 0.01 * typical) @ vectors.T
+    return vectors * np.maximum(eigenvalues, _MIN_EIGENVALUE * typical) @ vectors.T

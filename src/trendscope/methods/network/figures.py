@@ -26,7 +26,7 @@ from trendscope.presentation.wording import slope_unit
 
 def _most_adjusted(view: SeriesView, count: int) -> Array:
     """The columns, in order, of the `count` tested stations with the largest absolute shifts."""
-    total_shift = np.nansum(np.abs(view["shift"]), axis=0)
+    total_shift = np.nansum(np.abs(view.get("shift_removed", view["shift"])), axis=0)
     tested = np.flatnonzero(view["series_status"] == "ok")
     return np.sort(tested[np.argsort(-total_shift[tested], kind="stable")][:count])
 
@@ -40,6 +40,12 @@ def _draw_network(view: SeriesView) -> Iterator[Drawing]:
         add_legend(ax, {"could be tested": plot_line(ax, tested, color=GREY, linewidth=2)})
     names = [view.member_name(station) for station in shown]
     break_figures.mark_shifts(ax, view["shift"][:, shown], names)
+    if (
+        "is_probable_break" in view
+        and (is_probable := view["is_probable_break"][:, shown] == 1).any()
+    ):
+        (marks,) = ax.plot(*np.nonzero(is_probable), "o", color=BLACK, markersize=3)
+        add_legend(ax, {"probable break": marks})
     timeline.add_dates_and_row_events(ax, view, [view.events([station]) for station in shown])
     which = "each station"
     if len(shown) != np.count_nonzero(view["series_status"] == "ok"):
@@ -75,6 +81,10 @@ def _draw_station(view: SeriesView, members: Sequence[int]) -> Drawing:
         raise InputError(f"{name} could not be tested, and has no figure. {status}")
     figure, axes = stacked_panels([1.8, 1.4])
     break_figures.plot_levels(axes[0], view, view["difference"][:, station], station)
+    if "is_probable_break" in view:
+        for t in np.flatnonzero(view["is_probable_break"][:, station] == 1).tolist():
+            line = axes[0].axvline(t, color=BLACK, linewidth=0.8, linestyle=":")
+            add_legend(axes[0], {"probable break": line})
     axes[0].set_title(f"{shorten(name)}, less the composite of its neighbours")
     per_year = round(view.axis.per_year or 0)
     window = per_year if 1 < per_year < len(view.axis) // 2 else max(1, len(view.axis) // 100)

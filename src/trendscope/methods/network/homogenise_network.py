@@ -2,11 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from trendscope.core.errors import InputError
+from trendscope.core.errors import InputError, count_noun
 from trendscope.core.options import Alpha, Draws, Length, NonNegativeInt, PositiveInt
 from trendscope.core.time.events import Event
 from trendscope.core.types import Array, Data
@@ -14,6 +15,7 @@ from trendscope.formulas import steps
 from trendscope.formulas.power import detectable_step
 from trendscope.methods.network import homogenised_series, ratios
 from trendscope.methods.network.adjustment import annual_harmonics
+from trendscope.methods.network.convergence import MAX_R_HAT
 from trendscope.methods.network.neighbours import (
     MIN_CORRELATION,
     MIN_NEIGHBOURS,
@@ -50,9 +52,10 @@ def homogenise_network(
     """Find and adjust the breaks of each station, against a composite of its neighbours.
 
     Stations may differ in span and have gaps. Dated series are deseasonalised for the search, and
-    `homogenised` keeps their season. The reported breaks are the statistically significant ones.
-    The adjustment is the posterior mean of each station's error. It has the least expected squared
-    error, and weights an uncertain break by its probability.
+    `homogenised` keeps their season. The findings list the significant breaks, and with
+    `significant` false those that are not significant but more probable than not. A station is
+    adjusted only at its listed breaks, by the posterior mean of its error between them, so a
+    station without one is returned unchanged.
 
     Parameters
     ----------
@@ -74,7 +77,7 @@ def homogenise_network(
     confidence : float, default 0.95
         The confidence level of the intervals for the breaks' dates.
     alpha : float, default 0.05
-        The family-wise error rate: the probability of reporting any break in a network that has
+        The family-wise error rate: the probability of a significant break in a network that has
         none.
     draws : int, default 1000
         The number of Monte Carlo draws for the critical value.
@@ -85,10 +88,13 @@ def homogenise_network(
     -------
     xarray.Dataset
         `reject` and `p_value` say whether the network has any break. Over time and station,
-        `is_break` marks the first sample of each new level, `shift` is its size, and `earliest` and
-        `latest` bound its date. `homogenised` holds the adjusted records, and `adjustment` and
-        `adjustment_error` what was added and its standard error. `slope_before` and `slope_after`
-        are each station's trend. `series_status` says why a station could not be tested.
+        `is_break` marks the first sample after each significant break, `shift` is its size, and
+        `earliest` and `latest` bound its date. `is_probable_break` marks the other breaks that are
+        adjusted. Both kinds have a `break_probability` and a `shift_removed`. `homogenised` holds
+        the adjusted records, and `adjustment` and `adjustment_error` what was added and its
+        standard error. `slope_before` and `slope_after` are each station's trend. `r_hat` is the
+        sampler's convergence check, and a value above 1.1 is reported in `warnings` and in the
+        summary. `series_status` says why a station could not be tested.
 
     Examples
     --------
@@ -121,21 +127,30 @@ def _resolve(settings: Settings) -> Settings:
     return replace(settings, events=[dict(event) for event in settings.events or ()] or None)
 
 
-def _anomalies(record: Record, by_ratio: bool = False) -> tuple[Array, list[str]]:
-    """Return the deseasonalised stations, and for each "ok" or the reason why it is all NaN."""
+class _Anomalies(NamedTuple):
+    values: Array
+    status: list[str]  # for each station "ok", or the reason why it is all NaN
+    variance_left: Array  # fitting p seasonal parameters to n values leaves 1 - p / n of it
+
+
+def _anomalies(record: Record, by_ratio: bool = False) -> _Anomalies:
+    """Deseasonalise each station that has enough values."""
     values = ratios.to_logarithms(record.values) if by_ratio else record.values
     anomalies = np.full(values.shape, np.nan)
+    variance_left = np.ones(values.shape[1])
     status = []
     for i, column in enumerate(values.T):
         try:
-            require_values(column, MIN_OVERLAP + 1)
+            n_observed = len(require_values(column, MIN_OVERLAP + 1))
             anomalies[:, i] = column
             with suppress(InputError):  # an undated, annual or short record has no season to remove
-                anomalies[:, i] -= season_of(record.axis).of(column)
+                season = season_of(record.axis)
+                anomalies[:, i] -= season.of(column)
+                variance_left[i] = 1 - season.parameters / n_observed
             status.append("ok")
         except InputError as error:
             status.append(str(error))
-    return anomalies, status
+    return _Anomalies(anomalies, status, variance_left)
 
 
 @dataclass(frozen=True)
@@ -148,12 +163,12 @@ class Fit:
 
 def _fit(record: Record, settings: Settings) -> Fit:
     """Choose between differences and ratios, and find the neighbours of each station."""
-    anomalies, status = _anomalies(record)
+    anomalies, status, _ = _anomalies(record)
     by_ratio = settings.adjust == "ratio"
     if settings.adjust in ("auto", "none") and "ok" in status:
         by_ratio = ratios.are_amounts(record, anomalies)
     if by_ratio:
-        anomalies = _anomalies(record, by_ratio)[0]
+        anomalies = _anomalies(record, by_ratio).values
     if settings.adjust == "seasonal" and annual_harmonics(record.axis) is None:
         raise InputError(
             "`adjust: seasonal` needs four years of dates, with four or more in each. Use "
@@ -187,11 +202,11 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
     """Find the significant breaks, adjust the stations, and return all result variables."""
     null = NullDistribution(draws, settings.alpha)
     shortest = max(1, record.axis.samples(settings.shortest))
-    anomalies = _anomalies(record, fit.by_ratio)[0]
+    anomalies, _, variance_left = _anomalies(record, fit.by_ratio)
     outliers = gross_errors(anomalies, fit.neighbours)
     event_dates = homogenised_series.documented_dates(record, settings)
     stations, extra_penalty = find_breaks(
-        anomalies, outliers, fit.neighbours, null.critical, shortest
+        anomalies, outliers, variance_left, fit.neighbours, null.critical, shortest
     )
     penalty = null.critical + extra_penalty
     n_stations = record.values.shape[1]
@@ -215,7 +230,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
             _best_split_score(station, shortest, null.critical) for station in stations.values()
         )
     adjusted = homogenised_series.adjust_network(
-        record, settings, fit.by_ratio, anomalies - outliers, stations, fit.neighbours
+        record, settings, fit.by_ratio, anomalies - outliers, stations, fit.neighbours, outcome
     )
     per_station: Outcome = {
         "detectable": detectable,
@@ -255,7 +270,8 @@ def _detectable_step(station: Station, null: NullDistribution) -> float:
     """The size of a step in mid-record for which the search has 80% power."""
     weights = station.comparison.weights[station.comparison.weights > 0]
     noise_sd = np.sqrt(station.variance / weights.mean())
-    return noise_sd * detectable_step(len(weights), np.sqrt(null.critical))
+    critical_t = np.sqrt(station.score_scale.to_t_squared(null.critical))
+    return noise_sd * detectable_step(len(weights), critical_t)
 
 
 def _best_split_score(station: Station, shortest: int, critical: float) -> float:
@@ -285,8 +301,23 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         for name, column in zip(record.coords["series"], uncompared.T, strict=True)
         if len(times := np.flatnonzero(column).tolist()) >= MIN_OVERLAP
     ]
+    diagnostics.remarks[:0] = _convergence_warnings(record, outcome)
     diagnostics.assumption = Assumption()
     return diagnostics
+
+
+def _convergence_warnings(record: Record, outcome: Outcome) -> list[str]:
+    """Return a warning if the sampler stopped before it had converged for every station."""
+    r_hat = np.nan_to_num(outcome.get("r_hat", 0))
+    if not (failed := np.count_nonzero(r_hat > MAX_R_HAT)):
+        return []
+    return [
+        f"The sampler did not converge in {outcome['sweeps']} sweeps. The split R-hat exceeds "
+        f"{MAX_R_HAT} at {count_noun(failed, 'station')}, and is largest at "
+        f"{record.coords['series'][r_hat.argmax()]} ({r_hat.max():.2f}). The adjustments and break "
+        "probabilities there are unreliable, so compare them with a run with another `seed`. The "
+        "significant breaks do not depend on the sampler."
+    ]
 
 
 METHOD = Method(

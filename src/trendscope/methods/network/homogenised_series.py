@@ -5,9 +5,9 @@ import numpy as np
 from trendscope.core.errors import InputError
 from trendscope.core.time.events import Event, on_axis
 from trendscope.core.types import Array
-from trendscope.formulas.steps import peaks
 from trendscope.methods.network import quantiles
 from trendscope.methods.network.adjustment import (
+    StationAdjustment,
     annual_harmonics,
     estimate_adjustment,
     season_changes,
@@ -20,14 +20,29 @@ from trendscope.runner.method import Outcome, Record
 from trendscope.runner.results.break_variables import adjusted_outcome
 from trendscope.runner.results.variables import Variable
 
-#: A network without a significant break is adjusted only if some break is more probable than this.
-_MIN_BREAK_PROBABILITY = 0.95
 _BY_TIME = "time", "series"
 VARIABLES = {
     "adjust": Variable("the kind of adjustment that was made"),
     "adjustment_error": Variable("standard error of the adjustment", _BY_TIME, "data"),
     "factor": Variable("for a ratio, what the values were multiplied by", _BY_TIME),
     "break_chance": Variable("posterior chance that a new level starts here", _BY_TIME),
+    "is_probable_break": Variable(
+        "whether the adjustment uses a break here that is probable but not significant", _BY_TIME
+    ),
+    "break_probability": Variable(
+        "for a significant or probable break, the posterior probability of one near this date",
+        _BY_TIME,
+    ),
+    "shift_removed": Variable(
+        "the shift in the mean that the adjustment removes, and 0 where no break is listed",
+        _BY_TIME,
+        "data",
+    ),
+    "shift_removed_error": Variable("standard error of the removed shift", _BY_TIME, "data"),
+    "r_hat": Variable(
+        "split R-hat of the sampler, which is near 1 if it has converged", ("series",)
+    ),
+    "sweeps": Variable("number of sweeps of the sampler, after its burn-in"),
     "slope_before": Variable(
         "least-squares slope as recorded, per year or unit of time", ("series",)
     ),
@@ -60,10 +75,13 @@ def adjust_network(
     anomalies: Array,
     stations: dict[int, Station],
     neighbours: list[list[int]],
+    found: Outcome,
 ) -> Outcome:
     """Return the adjustment, the adjusted series and the result variables in `VARIABLES`.
 
     `anomalies` have had their gross errors removed, and are logarithms if `by_ratio` is set.
+    `found` has the search's variables. Its `earliest` and `latest` are returned with the intervals
+    of the probable breaks added.
     """
     axis, kind = record.axis, str(settings.adjust)
     if kind == "none":
@@ -76,57 +94,66 @@ def adjust_network(
     # An error that grows with the value shows in the season, which helps to find its dates.
     seasonal = kind in ("seasonal", "quantiles")
     event_dates = documented_dates(record, settings)
-    posterior = estimate_adjustment(
-        axis, anomalies, stations, neighbours, event_dates, seasonal, settings.seed
+    by_station, sweeps = estimate_adjustment(
+        axis, anomalies, stations, neighbours, event_dates, seasonal, settings
     )
-    breaks, has_break = {}, False
-    for i, station in stations.items():
-        breaks[i], probability = _likely_breaks(posterior.break_probability[:, i], station.breaks)
-        has_break |= bool(station.breaks) or probability > _MIN_BREAK_PROBABILITY
+    adjustment, level, error, step_error, break_chance = np.full((5, *anomalies.shape), np.nan)
+    slope_error, r_hat = np.full((2, anomalies.shape[1]), np.nan)
+    for i, station in by_station.items():
+        adjustment[:, i], level[:, i] = station.total, station.level
+        error[:, i], step_error[:, i] = station.standard_error, station.step_error
+        break_chance[:, i] = station.break_chance
+        slope_error[i], r_hat[i] = station.slope_error / axis.elapsed[1], station.r_hat
+    breaks = {i: [listed.date for listed in station.breaks] for i, station in by_station.items()}
     may_use_quantiles = settings.adjust == "auto" and not by_ratio
     if may_use_quantiles and quantiles.spread_changes(axis, anomalies, stations, breaks):
         kind = "quantiles"
-    adjustment, error = posterior.mean, posterior.standard_error
-    if not has_break:
-        adjustment = 0 * adjustment  # untested stations keep their NaN
-    elif kind == "quantiles":
+    if kind == "quantiles":
         correction, correction_error = quantiles.match_quantiles(
-            record.values, anomalies, np.nan_to_num(posterior.level), neighbours, breaks
+            record.values, anomalies, np.nan_to_num(level), neighbours, breaks
         )
-        adjustment = posterior.level + correction
+        adjustment = level + correction
         error = np.hypot(error, correction_error)
-    outcome: Outcome = {"adjust": kind, "break_chance": posterior.break_probability}
-    slope_error = posterior.slope_error / axis.elapsed[1]
+    outcome: Outcome = {"adjust": kind, "break_chance": break_chance}
+    scale = station_means(record.values) if by_ratio else 1.0
     if by_ratio:
         outcome["factor"] = factor = np.exp(adjustment)
         adjustment = record.values * (factor - 1)
         error = record.values * factor * error
-        slope_error = slope_error * station_means(record.values)
     outcome |= adjusted_outcome(record, np.nan_to_num(adjustment))
+    outcome |= _listed_break_variables(by_station, found)
     return outcome | {
         "adjustment": adjustment,
         "adjustment_error": error,
+        "shift_removed": scale * (np.r_[level[:1], level[:-1]] - level),
+        "shift_removed_error": np.where(
+            np.isnan(outcome["break_probability"]), np.nan, scale * step_error
+        ),
+        "r_hat": r_hat,
+        "sweeps": sweeps,
         "slope_before": _slopes(record, record.values),
         "slope_after": _slopes(record, outcome["adjusted"]),
-        "slope_error": slope_error,
+        "slope_error": scale * slope_error,
     }
 
 
-def _likely_breaks(probability: Array, significant: list[int]) -> tuple[list[int], float]:
-    """Return one station's likely break dates, and the highest probability of a break in a window.
-
-    The dates are the significant ones, and the most probable date of every other window in which a
-    break is more likely than not. A window is about a thirtieth of the record.
-    """
-    radius = max(1, len(probability) // 60)
-    in_window = np.convolve(probability, np.ones(2 * radius + 1), "same")
-    dates = set(significant)
-    for centre in peaks(in_window, 2 * radius, 0.5):
-        start = max(0, centre - radius)
-        mode = start + int(probability[start : centre + radius + 1].argmax())
-        if all(abs(mode - date) > radius for date in significant):
-            dates.add(mode)
-    return sorted(dates), float(in_window.max())
+def _listed_break_variables(by_station: dict[int, StationAdjustment], found: Outcome) -> Outcome:
+    """Mark the probable breaks with their date intervals, and give every break's probability."""
+    earliest, latest = found["earliest"].copy(), found["latest"].copy()
+    probability = np.full(earliest.shape, np.nan)
+    is_probable = np.zeros(earliest.shape, bool)
+    for i, station in by_station.items():
+        for listed in station.breaks:
+            probability[listed.date, i] = listed.probability
+            if not listed.significant:
+                is_probable[listed.date, i] = True
+                earliest[listed.date, i], latest[listed.date, i] = listed.earliest, listed.latest
+    return {
+        "is_probable_break": is_probable,
+        "break_probability": probability,
+        "earliest": earliest,
+        "latest": latest,
+    }
 
 
 def _slopes(record: Record, values: Array) -> Array:

@@ -8,8 +8,12 @@ import pandas as pd
 from trendscope.core.types import Array
 
 MIN_NEIGHBOURS = 2  # with only one, a break could belong to either station
-MIN_CORRELATION = 0.3  # of the first differences
-MIN_OVERLAP = 24  # time steps
+#: Of the first differences. A neighbour below this explains less than a tenth of their variance.
+MIN_CORRELATION = 0.3
+MIN_OVERLAP = 24  # time steps: two years of months, the least from which a season can be removed
+#: First differences are clipped at this multiple of their median size. That is four standard
+#: deviations of normal noise, so only faulty values and large breaks are affected.
+_CLIP_MEDIANS = 6
 
 
 class Comparison(NamedTuple):
@@ -18,16 +22,20 @@ class Comparison(NamedTuple):
     pairwise: Array  # the station minus each neighbour, as columns
 
 
+def clipped_changes(values: Array) -> pd.DataFrame:
+    """The first differences of each column, with the extreme ones clipped."""
+    changes = pd.DataFrame(np.diff(values, axis=0))
+    limit = _CLIP_MEDIANS * changes.abs().median().replace(0, np.inf)
+    return changes.clip(-limit, limit, axis=1)
+
+
 def choose_neighbours(anomalies: Array, max_neighbours: int) -> list[list[int]]:
     """For each station, the columns of its best-correlated neighbours, best first.
 
     The correlation is that of the first differences, which breaks hardly affect. They are clipped,
     so that one faulty value cannot hide a neighbour.
     """
-    changes = pd.DataFrame(np.diff(anomalies, axis=0))
-    limit = 6 * changes.abs().median().replace(0, np.inf)
-    clipped = changes.clip(-limit, limit, axis=1)
-    correlation = clipped.corr(min_periods=MIN_OVERLAP).to_numpy().copy()
+    correlation = clipped_changes(anomalies).corr(min_periods=MIN_OVERLAP).to_numpy().copy()
     np.fill_diagonal(correlation, np.nan)
     correlation[correlation > 1 - 1e-9] = np.nan  # a copy of the station is no independent evidence
     ranked = np.argsort(-np.nan_to_num(correlation), axis=1, kind="stable")[:, :max_neighbours]
@@ -51,6 +59,7 @@ def compare(
     usable = reporting.sum(axis=1) >= MIN_NEIGHBOURS
     difference, weights = np.full(len(values), np.nan), np.zeros(len(values))
     variances = np.nanvar(np.diff(pairwise, axis=0), axis=0) / 2
+    # Squaring favours the nearest neighbours, whose slow natural differences are smallest too.
     shares = reporting[usable] / variances**2
     shares /= shares.sum(axis=1, keepdims=True)
     if median:

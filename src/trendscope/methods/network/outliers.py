@@ -12,8 +12,15 @@ from trendscope.formulas.steps import MAD_TO_SD
 from trendscope.methods.network.neighbours import compare
 from trendscope.preparation.smoothing import running_median
 
-_GROSS_ERROR_MADS = 15  # a gross error lies beyond this many median absolute deviations
-_CLIP_SD = 2.5  # residuals are clipped at this many standard deviations
+#: A gross error lies beyond this many median absolute deviations. That is ten standard deviations
+#: of normal noise, which weather does not reach.
+_GROSS_ERROR_MADS = 15
+#: The running median over this many values follows a segment of six, the default for `shortest`,
+#: and ignores a shorter run of faulty values.
+_MEDIAN_WINDOW = 11
+#: Residuals are clipped at this many standard deviations. It changes about 1% of normal noise, and
+#: so costs almost no power.
+_CLIP_SD = 2.5
 
 
 def gross_errors(anomalies: Array, neighbours: list[list[int]]) -> Array:
@@ -27,7 +34,7 @@ def gross_errors(anomalies: Array, neighbours: list[list[int]]) -> Array:
             difference, _, _ = compare(
                 anomalies[:, i], errors[:, i], anomalies[:, nearby], median=True
             )
-            residuals = pd.Series(difference - running_median(difference, 11))
+            residuals = pd.Series(difference - running_median(difference, _MEDIAN_WINDOW))
             limit = _GROSS_ERROR_MADS * (residuals.abs().median() or np.inf)
             errors[:, i] = residuals.where(residuals.abs() > limit, 0)
     return errors

@@ -8,15 +8,25 @@ from trendscope.core.types import Array
 from trendscope.methods.network.composite import Composite
 
 #: The standard deviation of a jump before any is seen, in units of a cell's noise: in the level,
-#: and in the annual cosine and sine.
+#: and in the annual cosine and sine. A break that matters is about twice that noise, and
+#: changes the season by less. The network's own breaks soon outweigh this guess.
 _INITIAL_JUMP_SD = np.array([2.0, 0.7, 0.7])
-_INITIAL_WEIGHT = 4  # that guess counts as this many breaks
-#: Its lower limit. Jumps in the level that are typically smaller cannot be told from red noise.
-_MIN_JUMP_SD = np.array([1.2, 0.05, 0.05])
-_MEAN_JUMP_SD = 0.3  # the prior standard deviation of the mean jump, relative to that of one jump
-_CLIMATE_SD = 30  # the prior standard deviation of a station's base level, in units of the noise
+_INITIAL_WEIGHT = (
+    4  # that guess counts as this many breaks, so that one or two cannot set the scale
+)
+#: Its lower limit. Many small jumps in the level cannot be told from red noise. If the prior may
+#: shrink to them, it feeds on itself: each false break makes the next more probable. So it may only
+#: widen from the first guess. The season's limit merely keeps its variance above 0.
+_MIN_JUMP_SD = np.array([_INITIAL_JUMP_SD[0], 0.05, 0.05])
+#: The prior standard deviation of the mean jump, relative to that of one jump. Breaks may lean one
+#: way, as with a new type of screen, but it takes about ten of them to show it.
+_MEAN_JUMP_SD = 0.3
+#: The prior standard deviation of a station's base level, in units of the noise. It is wide enough
+#: to have no effect, but fixes the level that all stations share.
+_CLIMATE_SD = 30
 #: Candidates for the fraction of a jump's variance that the next break reverses. A new instrument's
-#: error does not depend on the old one's. At 0, the errors add up as a random walk.
+#: error does not depend on the old one's. At 0, the errors add up as a random walk. At 1 they
+#: are independent. The candidates stop short of that, where the covariance is nearly singular.
 _REVERSALS = np.linspace(0, 0.98, 8)
 
 

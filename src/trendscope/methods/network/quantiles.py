@@ -10,9 +10,15 @@ from trendscope.methods.network.adjustment import segment_means_differ
 from trendscope.methods.network.neighbours import compare
 from trendscope.methods.network.search import Station
 
-_PROBABILITIES = np.linspace(0.025, 0.975, 20)
-_MIN_SEGMENT_VALUES = 200
-_VARIANCE_INFLATION = 3  # for autocorrelation: this many consecutive values count as one
+_PROBABILITIES = np.linspace(0.025, 0.975, 20)  # the centres of twenty equally likely classes
+_MIN_SEGMENT_VALUES = 200  # ten for each of those classes
+#: This many consecutive values count as one, as they do at a lag-one autocorrelation of 0.5.
+_VARIANCE_INFLATION = 3
+_MIN_PER_YEAR = 300  # values, which admits daily data in every calendar and nothing coarser
+_MIN_HALF_YEAR_VALUES = 60  # these give the spread to about a tenth
+_PASSES = 3  # the neighbours have such errors too, and each pass removes most of what is left
+_MIN_DISTINCT_QUANTILES = 5  # a parabola has three parameters, and would merely interpolate fewer
+_EXTRAPOLATION_LIMITS = 0.005, 0.995  # beyond these quantiles, the parabola is held constant
 
 
 def spread_changes(
@@ -20,11 +26,11 @@ def spread_changes(
 ) -> bool:
     """Whether the stations' daily variability changes at breaks, relative to their neighbours'.
 
-    For each half-year with 60 values, the statistic is the log ratio of the absolute day-to-day
+    For each half-year with enough values, the statistic is the log ratio of the absolute day-to-day
     changes of the station and its composite. It is centred for each half of the year separately,
     and goes into an analysis of variance. Data coarser than daily give False.
     """
-    if (axis.per_year or 0) < 300:
+    if (axis.per_year or 0) < _MIN_PER_YEAR:
         return False
     half_year = np.arange(1, len(axis)) // round((axis.per_year or 0) / 2)
     log_ratios = []
@@ -32,7 +38,7 @@ def spread_changes(
         station_changes = np.diff(anomalies[:, i])
         composite_changes = station_changes - np.diff(station.difference)
         observed = ~np.isnan(composite_changes)
-        usable = np.flatnonzero(np.bincount(half_year, observed) >= 60)
+        usable = np.flatnonzero(np.bincount(half_year, observed) >= _MIN_HALF_YEAR_VALUES)
         station_spread, composite_spread = (
             np.bincount(half_year, np.where(observed, np.abs(changes), 0))[usable] + 1e-300
             for changes in (station_changes, composite_changes)
@@ -57,7 +63,7 @@ def match_quantiles(
     It leaves the mean of each segment unchanged.
     """
     correction, error = np.zeros((2, *values.shape))
-    for _ in range(3):  # repeated, because the neighbours have such errors too
+    for _ in range(_PASSES):
         for i, dates in breaks.items():
             adjusted = (anomalies + level + correction)[:, neighbours[i]]
             station = values[:, i] + level[:, i]
@@ -89,10 +95,12 @@ def _match_station(station: Array, reference: Array, breaks: list[int]) -> tuple
     for segment in segments[:-1]:
         q, offsets, variance = quantile_offsets(segment)
         _, latest_offsets, latest_variance = quantile_offsets(segments[-1])
-        if len(np.unique(q)) < 5:
+        if len(np.unique(q)) < _MIN_DISTINCT_QUANTILES:
             continue
         variance += latest_variance
-        clipped = np.clip(station[segment], *np.nanquantile(station[segment], [0.005, 0.995]))
+        clipped = np.clip(
+            station[segment], *np.nanquantile(station[segment], _EXTRAPOLATION_LIMITS)
+        )
         z = (clipped - q.mean()) / q.std()
         basis, triangle = np.linalg.qr(np.vander((q - q.mean()) / q.std(), 3, increasing=True))
         terms = basis.T @ (latest_offsets - offsets) / np.sqrt(len(q))

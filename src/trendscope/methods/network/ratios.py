@@ -8,11 +8,22 @@ from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.runner.method import Record
 
-_LOG_OFFSET = 0.15  # this fraction of a station's mean is added, so that 0 has a logarithm
+#: This fraction of a station's mean is added, so that 0 has a logarithm. With much less, the nearly
+#: dry months would dominate the noise. With much more, a ratio would no longer be a constant shift.
+_LOG_OFFSET = 0.15
 _AMOUNT_UNITS = re.compile(
     r"(mm|in|inch|inches|l/m2|kg m-2)( ?(/|per ) ?[a-z]+| [a-z]+-1)?|m3/s|ft3/s|cfs", re.I
 )
-_MIN_SKEWNESS = 0.5
+#: With the unit of an amount, the smallest value must be below this fraction of the median. A sea
+#: level is in mm too, but varies by a few percent of its height above the datum.
+_MAX_LOWEST_FRACTION = 0.8
+_MIN_SKEWNESS = 0.5  # monthly rainfall has about 1 or more, and temperature about 0
+#: The median must lie this many standard deviations below the mean, because a few faulty values
+#: can raise the skewness but hardly move the median. A skewness of 0.5 implies about 0.08.
+_MIN_MEDIAN_GAP = 0.05
+#: Amounts come near 0: this quantile, which ignores stray zeros, is at most
+#: this fraction of the mean.
+_LOW_QUANTILE, _NEAR_ZERO = 0.01, 0.3
 
 
 def are_amounts(record: Record, anomalies: Array) -> bool:
@@ -24,12 +35,14 @@ def are_amounts(record: Record, anomalies: Array) -> bool:
     values = record.values[~np.isnan(record.values)]
     if values.min() < 0 or not values.any():
         return False
-    if _AMOUNT_UNITS.fullmatch(record.unit):  # a sea level is in mm too, but stays far from 0
-        return bool(values.min() < 0.8 * np.median(values) or not values.min())
+    if _AMOUNT_UNITS.fullmatch(record.unit):
+        return bool(values.min() < _MAX_LOWEST_FRACTION * np.median(values) or not values.min())
     observed = [column[~np.isnan(column)] for column in anomalies.T]
     x = np.concatenate([column - column.mean() for column in observed if len(column)])
-    skewed = np.mean(x**3) > _MIN_SKEWNESS * x.var() ** 1.5 and np.median(x) < -0.05 * x.std()
-    near_zero = np.quantile(values, 0.01) <= 0.3 * values.mean()
+    skewed = (
+        np.mean(x**3) > _MIN_SKEWNESS * x.var() ** 1.5 and np.median(x) < -_MIN_MEDIAN_GAP * x.std()
+    )
+    near_zero = np.quantile(values, _LOW_QUANTILE) <= _NEAR_ZERO * values.mean()
     return bool(skewed and near_zero and "°" not in record.unit)
 
 

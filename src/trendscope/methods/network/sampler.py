@@ -1,14 +1,12 @@
 """A Gibbs sampler for a network's errors: each station's break dates, then all sizes at once.
 
 A station's error is a step function in each component: the level, and the annual cosine and sine.
-The mean over the samples is the adjustment with the least expected squared error. It weights an
-uncertain break by its probability, and spreads an uncertain date over its range. All dates in this
-module are cells of a `TimeGrid`.
+All dates in this module are cells of a `TimeGrid`.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,20 +15,43 @@ from trendscope.core.types import Array
 from trendscope.methods.network.composite import Composite, TimeGrid, fit_noise
 from trendscope.methods.network.priors import Prior
 
-SWEEPS = 24  # that are kept, after the burn-in
-_BURN_IN = 8
+#: The sweeps after which the noise variances are fitted again. They change most at first.
+_NOISE_SWEEPS = (1, 3, 6, 10, 14)
+_BURN_IN = 16  # sweeps are kept only once the noise model has stopped changing
 _DATE_PASSES = 2  # in each sweep, because the dates mix more slowly than the sizes and cost less
-_NOISE_SWEEPS = (1, 3, 6)  # the sweeps after which the noise variances are fitted again
 _MAX_DENSE_STATIONS = 60  # with more, the joint fit uses sparse matrices
-_WINDOW_CUTS = (5, 14)  # the range of the number of random cuts that divide a record into windows
+#: The range of the number of random cuts that divide a record into windows. A century has about
+#: five breaks, so most windows hold at most one. It affects only how fast the chain mixes.
+_WINDOW_CUTS = (5, 14)
+#: To date a break within its block, the level on each side is averaged over this many blocks. That
+#: is about two years: long enough to average the weather, and short against the slow red noise.
+_LEVEL_BLOCKS = 8
 
 
-class Sample(NamedTuple):
-    """The stations' errors after one sweep, over (cell, station, component)."""
+class StationSample(NamedTuple):
+    """One station's error after one sweep. Its sizes are over (step, component)."""
 
-    mean: Array  # conditional on this sample's break dates
-    draw: Array
-    breaks: list[list[int]]
+    breaks: list[int]
+    mean_sizes: Array  # conditional on all stations' break dates in this sweep
+    drawn_sizes: Array
+
+    def mean_adjustment(self, cells: Array) -> Array:
+        """Over (cell, component): what brings these cells to the level of the last of them."""
+        error = _accumulate(self.breaks, self.mean_sizes, cells)
+        return error[-1] - error
+
+    def drawn_adjustment(self, cells: Array) -> Array:
+        """The same for the drawn sizes, whose spread over the sweeps is that of the posterior."""
+        error = _accumulate(self.breaks, self.drawn_sizes, cells)
+        return error[-1] - error
+
+
+Sweep = list[StationSample]
+
+
+def _accumulate(breaks: list[int], sizes: Array, cells: Array) -> Array:
+    """Add up a station's steps into its error, over (cell, component)."""
+    return sizes.cumsum(axis=0)[np.searchsorted(breaks, cells, "right")]
 
 
 @dataclass
@@ -70,8 +91,8 @@ def sample_posterior(
     breaks: list[list[int]],
     event_dates: list[list[int]],
     rng: np.random.Generator,
-) -> Iterator[Sample]:
-    """Yield one sample for each sweep after the burn-in. Every station must have neighbours.
+) -> Iterator[Sweep]:
+    """Yield the sweeps after the burn-in, without end. Every station must have neighbours.
 
     The chain starts from `breaks`, and `adjusted` is the anomalies with those breaks removed.
     """
@@ -83,15 +104,17 @@ def sample_posterior(
     prior = Prior.initial(composites)
     anomalies = np.nan_to_num(anomalies)
     adjusted = np.nan_to_num(adjusted)
-    for sweep in range(-1, _BURN_IN + SWEEPS):  # sweep -1 only fits sizes to the initial dates
+    cells = np.arange(len(grid.basis))
+    for sweep in count(-1):  # sweep -1 only fits sizes to the initial dates
         for _ in range(_DATE_PASSES if sweep >= 0 else 0):
             for i, station in enumerate(stations):
                 difference = station.difference(anomalies[:, i], adjusted)
                 adjusted[:, i] = anomalies[:, i] - _redraw_breaks(station, difference, prior, rng)
         mean_sizes, drawn_sizes = _fit_all_sizes(stations, anomalies, prior, rng)
-        mean = _errors_by_cell(grid, stations, mean_sizes)
-        draw = _errors_by_cell(grid, stations, drawn_sizes)
-        adjusted = anomalies - np.einsum("tsc,tc->ts", draw, grid.basis)
+        dates = [list(station.breaks) for station in stations]
+        samples = list(map(StationSample, dates, mean_sizes, drawn_sizes))
+        errors = [_accumulate(sample.breaks, sample.drawn_sizes, cells) for sample in samples]
+        adjusted = anomalies - np.einsum("stc,tc->ts", errors, grid.basis)
         prior = prior.refit([sizes[1:] for sizes in drawn_sizes])
         if sweep in _NOISE_SWEEPS:
             residuals = [
@@ -105,17 +128,7 @@ def sample_posterior(
             )
             station.step_cache = {date: station.step_cache[date] for date in keep}
         if sweep >= _BURN_IN:
-            yield Sample(mean, draw, [list(station.breaks) for station in stations])
-
-
-def _errors_by_cell(grid: TimeGrid, stations: list[_StationState], sizes: list[Array]) -> Array:
-    """Accumulate each station's step sizes into its error, over (cell, station, component)."""
-    cells = np.arange(len(grid.basis))
-    errors = [
-        steps.cumsum(axis=0)[np.searchsorted(station.breaks, cells, "right")]
-        for station, steps in zip(stations, sizes, strict=True)
-    ]
-    return np.stack(errors, axis=1)
+            yield samples
 
 
 class _StepRegression:
@@ -203,10 +216,9 @@ def _draw_cell(station: _StationState, y: Array, block: int, rng: np.random.Gene
     if block_size == 1:
         return at
     cells = np.arange(max(at - block_size + 1, 1), min(at + block_size, len(weights)))
-    # The level on each side is the mean over eight blocks, or as far as the next break.
     bounds = np.array([0, *station.breaks, len(weights)])
-    left = slice(max(bounds[bounds < at].max(), at - 8 * block_size), at)
-    right = slice(at, min(bounds[bounds > at].min(), at + 8 * block_size))
+    left = slice(max(bounds[bounds < at].max(), at - _LEVEL_BLOCKS * block_size), at)
+    right = slice(at, min(bounds[bounds > at].min(), at + _LEVEL_BLOCKS * block_size))
     if not (weights[left].any() and weights[right].any()):
         return at
     before, after = (np.average(y[side], weights=weights[side]) for side in (left, right))
