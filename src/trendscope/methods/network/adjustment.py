@@ -64,6 +64,7 @@ class StationAdjustment:
     level: Array  # the total without its seasonal part
     standard_error: Array
     step_error: Array  # at each listed break, the standard error of the step in `level`
+    seasonal_step: Array  # at each listed break, the amplitude of the change in the annual cycle
     break_chance: Array
     slope_error: float = np.nan  # in the data's unit per time step
     r_hat: float = np.nan
@@ -189,7 +190,9 @@ def _from_search(station: Station) -> StationAdjustment:
     breaks = [ListedBreak(date, True, np.nan, date, date) for date in station.breaks]
     unknown = np.full(len(level), np.nan)
     is_break = np.isin(np.arange(len(level)), station.breaks)
-    return StationAdjustment(breaks, level, level, unknown, unknown, is_break.astype(float))
+    return StationAdjustment(
+        breaks, level, level, unknown, unknown, np.zeros(len(level)), is_break.astype(float)
+    )
 
 
 def _by_cell(dates: list[int], cell_size: int, n_cells: int) -> dict[int, int]:
@@ -227,6 +230,7 @@ class _Posterior:
         sizes = segment_means(np.divide(mean, len(self.samples)))
         components = (sizes - sizes[-1])[segment]
         total = (components * self.basis).sum(axis=1)
+        season = components[:, 1:]
 
         centred_time = np.where(self.observed, times - times[self.observed].mean(), 0)
         squares, step_squares, break_counts = np.zeros((3, len(times)))
@@ -245,6 +249,7 @@ class _Posterior:
             level=components[:, 0],
             standard_error=np.sqrt(squares / n),
             step_error=np.sqrt(step_squares / n),
+            seasonal_step=np.linalg.norm(np.diff(season, axis=0, prepend=season[:1]), axis=1),
             break_chance=break_counts / n,
             slope_error=float(np.sqrt(np.mean(np.square(slopes)))),
             r_hat=self.r_hat,

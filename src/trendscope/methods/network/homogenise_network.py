@@ -309,7 +309,7 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
 def _convergence_warnings(record: Record, outcome: Outcome) -> list[str]:
     """Return a warning if the sampler stopped before it had converged for every station."""
     r_hat = np.nan_to_num(outcome.get("r_hat", 0))
-    if not (failed := np.count_nonzero(r_hat > MAX_R_HAT)):
+    if not (failed := int(np.count_nonzero(r_hat > MAX_R_HAT))):
         return []
     return [
         f"The sampler did not converge in {outcome['sweeps']} sweeps. The split R-hat exceeds "

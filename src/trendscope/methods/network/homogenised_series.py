@@ -39,6 +39,11 @@ VARIABLES = {
         "data",
     ),
     "shift_removed_error": Variable("standard error of the removed shift", _BY_TIME, "data"),
+    "seasonal_shift_removed": Variable(
+        "for a seasonal adjustment, the amplitude of the change in the annual cycle at a break",
+        _BY_TIME,
+        "data",
+    ),
     "r_hat": Variable(
         "split R-hat of the sampler, which is near 1 if it has converged", ("series",)
     ),
@@ -97,12 +102,13 @@ def adjust_network(
     by_station, sweeps = estimate_adjustment(
         axis, anomalies, stations, neighbours, event_dates, seasonal, settings
     )
-    adjustment, level, error, step_error, break_chance = np.full((5, *anomalies.shape), np.nan)
+    adjustment, level, error = np.full((3, *anomalies.shape), np.nan)
+    step_error, seasonal_step, break_chance = np.full((3, *anomalies.shape), np.nan)
     slope_error, r_hat = np.full((2, anomalies.shape[1]), np.nan)
     for i, station in by_station.items():
         adjustment[:, i], level[:, i] = station.total, station.level
         error[:, i], step_error[:, i] = station.standard_error, station.step_error
-        break_chance[:, i] = station.break_chance
+        seasonal_step[:, i], break_chance[:, i] = station.seasonal_step, station.break_chance
         slope_error[i], r_hat[i] = station.slope_error / axis.elapsed[1], station.r_hat
     breaks = {i: [listed.date for listed in station.breaks] for i, station in by_station.items()}
     may_use_quantiles = settings.adjust == "auto" and not by_ratio
@@ -115,6 +121,8 @@ def adjust_network(
         adjustment = level + correction
         error = np.hypot(error, correction_error)
     outcome: Outcome = {"adjust": kind, "break_chance": break_chance}
+    if kind == "seasonal":
+        outcome["seasonal_shift_removed"] = seasonal_step
     scale = station_means(record.values) if by_ratio else 1.0
     if by_ratio:
         outcome["factor"] = factor = np.exp(adjustment)

@@ -120,7 +120,7 @@ def find_breaks(
                 if round_ <= 1 or has_had_breaks:
                     noise_fits[i] = _best_noise_fit(comparison, penalty, shortest)
                 noise = noise_fits[i]
-                n_compared = np.count_nonzero(comparison.weights)
+                n_compared = int(np.count_nonzero(comparison.weights))
                 scale = ScoreScale(degrees_of_freedom(noise.model, n_compared), variance_left[i])
                 raw_pairwise = anomalies[:, [i]] - anomalies[:, nearby]
                 stations[i] = _fit_station(

@@ -4,6 +4,7 @@ import numpy as np
 
 from trendscope.core.errors import count_noun
 from trendscope.methods.network.adjustment import annual_harmonics
+from trendscope.methods.network.listed_breaks import MIN_PROBABILITY
 from trendscope.presentation import break_words, references
 from trendscope.presentation import wording as w
 from trendscope.presentation.views import SeriesView
@@ -22,7 +23,13 @@ _KINDS = {
         "their day-to-day variability changes at the breaks, relative to their neighbours'",
     ),
 }
-_ADJUSTMENT_COLUMNS = ("probability", "shift_removed", "min_adjustment", "max_adjustment")
+_ADJUSTMENT_COLUMNS = (
+    "probability",
+    "shift_removed",
+    "seasonal_shift_removed",
+    "min_adjustment",
+    "max_adjustment",
+)
 _MAX_ADJUSTED_NAMED = 25  # stations in the summary. The findings table has them all
 _MAX_UNTESTED_NAMED = 5
 
@@ -46,6 +53,8 @@ def findings(view: SeriesView) -> list[Row]:
             row = next(significant) if is_break[t, k] else _probable_row(view, t, k)
             row["probability"] = float(probability[t, k])
             row["shift_removed"] = float(shift_removed[t, k])
+            if view["adjust"] == "seasonal":
+                row["seasonal_shift_removed"] = float(view["seasonal_shift_removed"][t, k])
             row["min_adjustment"] = float(np.nanmin(adjustment[start:t, k]))
             row["max_adjustment"] = float(np.nanmax(adjustment[start:t, k]))
             rows.append(row)
@@ -116,9 +125,9 @@ def _largest_shift_sentences(view: SeriesView, rows: list[Row]) -> str:
         interval = f"contains only {row['date']}"
     return (
         f"{which} shift is {w.format_value(row['shift'], row['unit'], '+')} (standard error "
-        f"{w.format_approximate(row['standard_error'])}), at {row['series']} from {row['date']} "
-        f"on. The {w.format_percent(view.settings.confidence)} confidence interval for its date "
-        f"{interval}."
+        f"{w.format_approximate(row['standard_error'])}), at station {row['series']} from "
+        f"{row['date']} on. The {w.format_percent(view.settings.confidence)} confidence interval "
+        f"for its date {interval}."
     )
 
 
@@ -169,6 +178,12 @@ def _adjustment_sentences(view: SeriesView, rows: list[Row]) -> list[str]:
         sentences.append(
             f"The findings list the smaller adjustments of {count_noun(others, 'more station')}."
         )
+    if any(row["significant"] and row["probability"] < MIN_PROBABILITY for row in rows):
+        sentences.append(
+            "A significant break can have a low probability. The probability is that of a break "
+            "near the listed date, and allows for slow natural differences between stations, which "
+            "the significance test does not."
+        )
     unit, factor = w.spoken_slope(view)
     before, after = (
         _format_range(factor * slopes.min(), factor * slopes.max())
@@ -198,15 +213,18 @@ def _station_sentence(rows: list[Row]) -> str:
         if row["probability"] > 0.95:  # the sweeps are too few to give a figure nearer to 0 or 1
             certainty += ", probability over 95%"
         elif row["probability"] < 0.05:
-            certainty += ", but probability under 5%"
+            certainty += ", probability under 5%"
         elif not np.isnan(row["probability"]):
             certainty += f", probability {row['probability']:.0%}"
         size = _format_range(row["shift_removed"], row["shift_removed"])
+        if "seasonal_shift_removed" in row:
+            amplitude = w.format_approximate(row["seasonal_shift_removed"])
+            size += f" with a seasonal amplitude of {amplitude}"
         shifts.append(f"{size} at {row['date']} ({certainty})")
     added = f"{_format_range(*_range_added(rows))} {rows[0]['unit']}".strip()
     return (
-        f"{rows[0]['series']}: Values before {rows[-1]['date']} were adjusted by {added}. This "
-        f"removes {'a shift' if len(rows) == 1 else 'shifts'} in the mean of "
+        f"Station {rows[0]['series']} was adjusted by {added} before {rows[-1]['date']}. This "
+        f"removes {'a shift' if len(rows) == 1 else 'shifts'} of "
         f"{w.join_with_and(shifts, limit=len(shifts))}."
     )
 
