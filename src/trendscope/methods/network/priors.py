@@ -11,12 +11,11 @@ from trendscope.methods.network.composite import Composite
 #: and in the annual cosine and sine. A break that matters is about twice that noise, and
 #: changes the season by less. The network's own breaks soon outweigh this guess.
 _INITIAL_JUMP_SD = np.array([2.0, 0.7, 0.7])
-_INITIAL_WEIGHT = (
-    4  # that guess counts as this many breaks, so that one or two cannot set the scale
-)
-#: Its lower limit. Many small jumps in the level cannot be told from red noise. If the prior may
-#: shrink to them, it feeds on itself: each false break makes the next more probable. So it may only
-#: widen from the first guess. The season's limit merely keeps its variance above 0.
+#: That guess counts as this many breaks, so that one or two cannot set the scale.
+_INITIAL_WEIGHT = 4
+#: The lower limit of that standard deviation. Many small jumps in the level cannot be told from red
+#: noise, and if the prior shrinks to them, each false break makes the next more probable. So it may
+#: only widen from the first guess. The season's limit merely keeps its variance above 0.
 _MIN_JUMP_SD = np.array([_INITIAL_JUMP_SD[0], 0.05, 0.05])
 #: The prior standard deviation of the mean jump, relative to that of one jump. Breaks may lean one
 #: way, as with a new type of screen, but it takes about ten of them to show it.
