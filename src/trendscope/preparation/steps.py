@@ -161,7 +161,7 @@ def prepare(
     >>> import pandas as pd
     >>> import trendscope as ts
     >>> days = pd.date_range("2000-01-01", "2003-12-31")
-    >>> cycle = 10 - 8 * np.cos(2 * np.pi * days.dayofyear / 365.25)
+    >>> cycle = 10 - 8 * np.cos(2 * np.pi * days.day_of_year / 365.25)
     >>> noise = np.random.default_rng(0).normal(scale=0.5, size=len(days))
     >>> daily = pd.Series(cycle + noise, days)
     >>> winters = ts.prepare(daily, months="DJF", resample="year").dropna("time")

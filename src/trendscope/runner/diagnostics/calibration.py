@@ -59,7 +59,7 @@ def level_warnings(
     correlation is interpolated between the cells whose length is nearest to the record's.
     """
     assumption, correlation = diagnostics.assumption, diagnostics.correlation
-    if not assumption or np.isnan(correlation):
+    if not assumption or np.isnan(correlation) or not (assumption.span or record.observed.any()):
         return []
     if not (cells := _cells_for(method, _variant(settings))):
         return []

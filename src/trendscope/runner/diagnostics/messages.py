@@ -33,7 +33,7 @@ class Diagnostics:
 
     def is_correlated(self, count: int) -> bool:
         """Whether the autocorrelation of so many residuals is 2.5 standard errors from 0."""
-        return bool(abs(self.correlation) > 2.5 / math.sqrt(count))
+        return bool(abs(self.correlation) * math.sqrt(count) > 2.5)
 
     def as_variables(self) -> dict[str, object]:
         measured = {"noise_correlation": self.correlation, "noise_kurtosis": self.kurtosis}
