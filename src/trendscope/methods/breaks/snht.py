@@ -23,6 +23,7 @@ from trendscope.methods.breaks.step_fits import (
     clear_steps,
     clip_outliers,
     fit_ar_without_steps,
+    fit_trend_and_steps,
     fitted_trend,
 )
 from trendscope.methods.breaks.trend_shape import TrendShape, trend_shape
@@ -47,6 +48,9 @@ from trendscope.simulation.null import Null
 
 _MAX_TIED_FRACTION = 0.25  # with more equal values, a window's median and MAD jump about
 _MIN_CHI_SQUARED_WINDOW = 50  # a shorter window gives heavier tails; doubled for the robust score
+#: A step of z standard errors beside a line beats that line by z^2 / 2 - 0.84 z in log likelihood
+#: in 80% of records. Its date and the margin of trend_shape.py cost about 6.
+_BEYOND_A_TREND = 4.4
 _MAX_MEDIAN_Z = 0.75  # a larger median of the standardised contrasts indicates a trend
 
 
@@ -298,7 +302,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
     y = _tested_series(record, settings)
     trend = _removed_trend(y, fit.trend)
     y, bend = y - trend, fit.trend.bend if fit.trend else None
-    settings = replace(settings, remove_trend=bool(fit.trend))
+    as_fitted = replace(settings, remove_trend=bool(fit.trend))
     if fit.noise and not settings.window and draws is not None:
         y = _clip_if_robust(y, window, settings)
         all_windows = _all_windows_null(record, settings, fit.noise)
@@ -317,7 +321,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array | None) -
 
     def at_level(alpha: float) -> Outcome:
         verdict = scores.verdict(adjusted_p, settings, alpha)
-        breaks = description.describe_breaks(y, scores, window, verdict, settings, bend)
+        breaks = description.describe_breaks(y, scores, window, verdict, as_fitted, bend)
         residuals = y - breaks["segment_level"]
         if settings.change == "spread":
             values = record.minus_reference
@@ -364,6 +368,10 @@ def _detectable_step(
     if settings.window:  # With all windows, the outliers are clipped already.
         with_step = _clip_if_robust(with_step, window, settings)
     refit = noise_model.fit_noise_model(with_step, record, expect_step=True)
+    if settings.remove_trend is None:  # The step must also be told from a trend.
+        short_memory = NoiseGenerator.for_axis(record.axis, refit, short_memory=True).spectrum
+        middle = int(np.searchsorted(observed.cumsum(), observed.sum() / 2, "right"))
+        size = max(size, _BEYOND_A_TREND * fit_trend_and_steps(noise, [middle], short_memory)[2][0])
     if scores.all_windows:
         return max(size, _all_windows_null(record, settings, refit).detectable(critical))
     spectrum = NoiseGenerator.for_axis(record.axis, refit).spectrum
