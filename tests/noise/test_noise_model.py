@@ -199,7 +199,7 @@ def test_naming_a_published_option_gives_the_published_rule(rng):
 def test_findings_that_need_a_short_memory_are_named(rng):
     batch = ts.trend_test(long_memory(rng, 100, 40, 0.45), draws=512)
     only_if_short = np.flatnonzero(~batch["reject"] & (batch["p_value_if_short_memory"] <= 0.05))
-    assert "memory is short" in ts.summary(batch.isel(series=only_if_short[0]))
+    assert "only a short memory" in ts.summary(batch.isel(series=only_if_short[0]))
 
 
 def test_tests_that_assume_less_name_the_option_that_holds(rng):

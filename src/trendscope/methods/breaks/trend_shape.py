@@ -68,7 +68,7 @@ def trend_shape(y: Array) -> TrendShape:
     # A step and a kink hide each other, so each is sought beside the other too.
     _, (further_step, _, _), (step_at, _, _) = beside(ones, time, columns[:, len(dates) + kink_at])
     if further_step > 0:
-        _, (_, kink, _), (_, kink_at, _) = beside(ones, time, columns[:, step_at])
-        has_bend, is_enough = kink > 0, False
+        _, (step, kink, both), (_, kink_at, _) = beside(ones, time, columns[:, step_at])
+        has_bend, is_enough = kink > max(0, step, both), False
     bend = round(time[dates[kink_at]]) if has_bend else None
     return TrendShape(True, bend, is_enough and with_slope > without_slope)
