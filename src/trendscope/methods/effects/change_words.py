@@ -51,6 +51,7 @@ def _ends(view: View, name: str, index: int) -> tuple[float, float, float]:
 
 def findings(view: View) -> list[Row]:
     level = view.get("alpha_per_series", view.settings.alpha)
+    per = "year" if view.axis.counts_years else "unit of time"
     return [
         {
             "date": view.date(change.date),
@@ -63,6 +64,8 @@ def findings(view: View) -> list[Row]:
                 for name in ("step", "slope_change")
                 for end in _ENDS
             },
+            "step_unit": "log" if phrases.in_logs(view) else view.unit(),
+            "slope_unit": f"log per {per}" if phrases.in_logs(view) else w.slope_unit(view),
             "p_value": view["change_p_value"][k],
             "significant": bool(view["change_p_value"][k] <= level),
             "events": w.events_within(view, change.first, change.last),
@@ -308,7 +311,7 @@ CHANGE_POINTS = Wording(
     (
         *("date", "earliest", "latest", "kind", "kind_probability"),
         *(name + end for name in ("step", "slope_change") for end in _ENDS),
-        *("p_value", "significant", "events"),
+        *("step_unit", "slope_unit", "p_value", "significant", "events"),
     ),
     findings,
     statement,
