@@ -20,7 +20,7 @@ FITTED_PERIOD = "season_period"
 #: From so many cycles on, those means hold under 5% of the noise, and tests can ignore that.
 FEW_CYCLES = 20
 #: A weekday pattern needs this F ratio. It is far above the usual limit, because the departures
-#: from a weekly mean are autocorrelated. Red noise passes it about once in 5,000 records.
+#: from a weekly mean are autocorrelated.
 _WEEKDAY_F_RATIO = 8
 #: A multiplicative cycle is preferred if it leaves less than this share of the additive's
 #: residuals.

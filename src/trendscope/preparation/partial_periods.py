@@ -13,6 +13,7 @@ from trendscope.core.time import calendars
 from trendscope.core.time.axis import Axis
 from trendscope.core.time.calendars import DAY
 from trendscope.core.types import Array
+from trendscope.preparation.smoothing import group_means
 
 #: By default a period is missing if a sixth of it is missing in a row, or four weeks are. For a
 #: month that is the WMO's rule of five consecutive days.
@@ -130,7 +131,7 @@ class Calendar:
         """
         observed, usual = ~np.isnan(y), self.weights
         for phase in self.phases:
-            means = _means(np.where(observed, contribution, np.nan), phase)
+            means = group_means(np.where(observed, contribution, np.nan), phase)[0]
             usual = usual * np.nan_to_num(means, nan=np.nanmax(means))[phase]
         total = self.totals(usual)
         return np.divide(self.totals(usual * observed), total, np.ones(len(total)), where=total > 0)
@@ -156,13 +157,8 @@ def fit_levels(y: Array, groupings: list[Array]) -> list[Array]:
     levels = [np.zeros(len(y)) for _ in groupings]
     for _ in range(_BACKFITTING_PASSES):
         for k, group in enumerate(groupings):
-            levels[k] = _means(y - sum(levels[:k] + levels[k + 1 :]), group)[group]
+            levels[k] = group_means(y - sum(levels[:k] + levels[k + 1 :]), group)[0][group]
     return levels
-
-
-def _means(values: Array, group: Array) -> Array:
-    count = np.bincount(group, ~np.isnan(values))
-    return np.bincount(group, np.nan_to_num(values)) / np.where(count, count, np.nan)
 
 
 def _gap_so_far(y: Array, group: Array) -> Array:

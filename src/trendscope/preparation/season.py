@@ -9,7 +9,7 @@ from trendscope.core.time import calendars
 from trendscope.core.time.axis import Axis
 from trendscope.core.time.calendars import DAY
 from trendscope.core.types import Array
-from trendscope.preparation.smoothing import centred_mean, interpolate_gaps
+from trendscope.preparation.smoothing import centred_mean, group_means, interpolate_gaps
 
 MIN_HARMONICS, MAX_HARMONICS = 3, 12
 _LOCAL_WEEKS = 27
@@ -129,19 +129,17 @@ class Season:
 
     def _fit_by_phase(self, y: Array, trend: Array) -> Array:
         phase = np.arange(len(y)) % self.period
-        means = _group_means(y - trend, phase)[0]
+        means = group_means(y - trend, phase)[0]
         # A phase seen only at the ends of the record has no moving average of its own.
-        means = np.where(
-            np.isnan(means), _group_means(y - interpolate_gaps(trend), phase)[0], means
-        )
+        means = np.where(np.isnan(means), group_means(y - interpolate_gaps(trend), phase)[0], means)
         return np.nan_to_num(means - np.nanmean(means))[phase]
 
     @cached_property
     def _days(self) -> tuple[Array, Array, Array]:
         """Each sample's day, the middle sample of each day, and the day's annual harmonics."""
         day = np.unique(self.axis.seconds // DAY, return_inverse=True)[1]
-        middle = _group_means(np.arange(len(day), dtype=float), day)[0]
-        angle = 2 * np.pi * _group_means(calendars.year_fraction(self.axis.times), day)[0]
+        middle = group_means(np.arange(len(day), dtype=float), day)[0]
+        angle = 2 * np.pi * group_means(calendars.year_fraction(self.axis.times), day)[0]
         n_harmonics = min(MAX_HARMONICS, self.period // self.per_day // 4)
         waves = [wave(k * angle) for k in range(1, n_harmonics + 1) for wave in (np.cos, np.sin)]
         return day, middle, np.column_stack([np.ones(len(angle)), *waves])
@@ -154,9 +152,9 @@ class Season:
         hour = index % self.per_day
         annual = daily = np.zeros(len(detrended))
         for _ in range(3 if self.per_day > 1 else 1):
-            hourly = _group_means(detrended - annual, hour)[0]
+            hourly = group_means(detrended - annual, hour)[0]
             daily = np.nan_to_num(hourly - np.nanmean(hourly))[hour]
-            smooth = _fit_harmonics(basis, *_group_means(detrended - daily, day))
+            smooth = _fit_harmonics(basis, *group_means(detrended - daily, day))
             # In a season that is never observed the harmonics are arbitrary, so they are clipped
             # to the range of the observed seasons, which also set the level.
             in_season = smooth[np.isin(part_of_year, part_of_year[day[~np.isnan(detrended)]])]
@@ -164,12 +162,6 @@ class Season:
             clipped = np.clip(smooth, in_season.min(), in_season.max())
             annual = np.interp(index, middle, clipped - centre)
         return annual + daily
-
-
-def _group_means(values: Array, group: Array) -> tuple[Array, Array]:
-    """Return the mean and the number of the observed values in each group."""
-    count = np.bincount(group, ~np.isnan(values))
-    return np.bincount(group, np.nan_to_num(values)) / np.where(count, count, np.nan), count
 
 
 def _fit_harmonics(basis: Array, means: Array, counts: Array) -> Array:

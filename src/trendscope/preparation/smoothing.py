@@ -40,6 +40,12 @@ def centred_mean(y: Array, window: int, edges: Edges = "nan", cover: float = 0.5
     return pad_ends(mean, half_width, np.nan) if edges == "nan" else mean
 
 
+def group_means(values: Array, group: Array) -> tuple[Array, Array]:
+    """Return the mean and the number of the observed values in each group."""
+    count = np.bincount(group, ~np.isnan(values))
+    return np.bincount(group, np.nan_to_num(values)) / np.where(count, count, np.nan), count
+
+
 def running_median(y: Array, window: int) -> Array:
     """Return the centred running median of the observed values in each window."""
     return pd.Series(y).rolling(window, 1, center=True).median().to_numpy()

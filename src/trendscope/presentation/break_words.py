@@ -55,12 +55,11 @@ def describe_largest_shift(view: SeriesView, rows: list[Row]) -> str:
     """Return the sentences on the size and date of the largest shift."""
     row = max(rows, key=lambda row: abs(row["shift"]))
     which = {1: "The shift", 2: "The larger shift"}.get(len(rows), "The largest shift")
-    where = f" at {row['series']}" if "series" in row else ""
     confidence = w.format_percent(view.settings.confidence)
     when = f"The date's {confidence} confidence interval is {row['earliest']} to {row['latest']}."
     if row["earliest"] == row["latest"]:
         when = f"With {confidence} confidence, that date is exact."
     return (
         f"{which} is {w.format_value(row['shift'], row['unit'], '+')} (standard error "
-        f"{w.format_approximate(row['standard_error'])}){where} from {row['date']}. {when}"
+        f"{w.format_approximate(row['standard_error'])}) from {row['date']}. {when}"
     )

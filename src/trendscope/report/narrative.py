@@ -34,9 +34,8 @@ class Narrative:
 
     def _statement_of(self, view: SeriesView) -> Statement:
         """Return one series' sentences. A second test, which suits the data better, leads."""
-        first = self.wording.statement(view, self.findings_of(view))
         if not view.get("second_options"):
-            return first
+            return self.wording.statement(view, self.findings_of(view))
         again = SecondOpinionView(view.parent, view.index)
         second = self.wording.statement(again, self.wording.findings(again))
         options = w.join_with_and([f"`{k}: {str(v).lower()}`" for k, v in again.options.items()])

@@ -120,11 +120,17 @@ class Fit:
 
 def _fit(record: Record, settings: Settings) -> Fit:
     require_values(record.values, 8 if settings.noise == "independent" else 20)
-    if (seasons := seasons_of(record, settings.season)) is not None:
-        record = replace(record, values=seasons.anomalies())
+    seasons = seasons_of(record, settings.season)
+    if settings.noise == "independent":
+        return Fit()
+    record = _without_season(record, seasons)
     if settings.noise == "auto":
         return Fit(noise=fit_rank_noise(record))
-    return Fit(_variance_factor(record.values) if settings.noise == "ar" else 1.0)
+    return Fit(_variance_factor(record.values))
+
+
+def _without_season(record: Record, seasons: Seasons | None) -> Record:
+    return replace(record, values=seasons.anomalies()) if seasons else record
 
 
 def _variance_factor(y: Array) -> float:
@@ -150,21 +156,19 @@ def _variance_factor(y: Array) -> float:
 def _decide(record: Record, settings: Settings, fit: Fit, draws: None) -> PendingVerdict:
     seasons = seasons_of(record, settings.season)
     classical = seasons.kendall() if seasons else kendall(record.values[record.observed])
-    original = record
-    if seasons:
-        record = replace(record, values=seasons.anomalies())
     null: RankDistribution = InflatedNormal(fit.variance_factor)
     noise: Outcome = {}
     if fit.noise:
-        null = ModelDistribution(record, fit.noise)
+        anomalies = _without_season(record, seasons)
+        null = ModelDistribution(anomalies, fit.noise)
         description = noise_model.noise_outcome(null.source)
         noise = {name: value for name, value in description.items() if name in METHOD.variables}
         if not fit.noise.from_control:
-            short_memory = ModelDistribution(record, fit.noise, short_memory=True)
+            short_memory = ModelDistribution(anomalies, fit.noise, short_memory=True)
             noise["p_value_if_short_memory"] = normal_p_value(short_memory.adjusted_z(classical.z))
     p_value = normal_p_value(null.adjusted_z(classical.z))
     return PendingVerdict(
-        p_value, lambda alpha: noise | _outcome(original, seasons, classical, null, alpha)
+        p_value, lambda alpha: noise | _outcome(record, seasons, classical, null, alpha)
     )
 
 
@@ -201,8 +205,7 @@ def _outcome(
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
-    if seasons := seasons_of(record, settings.season):
-        record = replace(record, values=seasons.anomalies())
+    record = _without_season(record, seasons_of(record, settings.season))
     residuals = record.values - outcome["slope"] * record.axis.actual_elapsed
     independent = settings.noise == "independent"
     remedy = "Use `noise: auto`."

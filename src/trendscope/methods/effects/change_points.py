@@ -28,6 +28,7 @@ from trendscope.regression.scan import Kind
 from trendscope.regression.spectra import Family, spectra_for
 from trendscope.runner.analysis import run
 from trendscope.runner.method import Method, Outcome, PendingVerdict, Record, step
+from trendscope.runner.noise_model import draws_if_short_memory
 from trendscope.runner.results.variables import VERDICT, Variable
 from trendscope.runner.settings import Scale, WithSimulation
 from trendscope.simulation.inference import NullDistribution
@@ -236,8 +237,7 @@ def _if_short_memory(
     search: Search, changes: Changes, statistic: float, draws: Array, level: float
 ) -> Outcome:
     """Return the p-value, and the further changes that are significant, without slow noise."""
-    short = draws["draws_if_short_memory"]
-    null = NullDistribution(short[~np.isnan(short)], level)
+    null = NullDistribution(draws_if_short_memory(draws), level)
     further: Changes = []
     while new := search.addition(sorted(changes + further, key=lambda each: each.position)):
         if new.evidence_if_short_memory <= null.critical:
