@@ -170,13 +170,13 @@ def test_one_variable_with_many_ties(rng, dependence):
     [
         (lambda x: x.assign(c=2 * x["a"] + 1), "a, c duplicate"),
         (lambda x: x.assign(b=np.where(x.index < 5, x["b"], np.nan)), "b has the fewest"),
-        (lambda x: x[:9], "at least 20"),
+        (lambda x: x[:9], "at least 12"),
         (lambda x: np.tile(x, 20) ** np.arange(1, 61), "60 variables need at least 121"),
     ],
 )
 def test_unusable_variables_are_named(rng, change, message):
     with pytest.raises(ts.InputError, match=message):
-        ts.stability_test(change(pd.DataFrame(rng.random((40, 3)), columns=list("abc"))))
+        ts.stability_test(change(pd.DataFrame(rng.random((40, 3)), columns=list("abc"))), "none")
 
 
 def test_variables_that_move_together_are_all_named(rng):
@@ -208,3 +208,40 @@ def test_the_excursion_in_a_process_log(shared):
     rows = ts.findings(ts.stability_test(ts.read(shared / "cases/spike.csv")))
     (row,) = rows[rows["kind"] == "outlier"].itertuples()
     assert (row.series, row.date[-5:]) == ("Flow", "11:00")
+
+
+def test_many_stable_variables_do_not_hide_a_fault_in_one(rng):
+    x = ar_noise(rng, (120, 150), 0.4)
+    x[:, 1], x[:, 2] = 2 * x[:, 0] + 1, 7  # a duplicate and a constant
+    x[40:, 99] += 6 * x[:, 99].std()
+    result = ts.stability_test(pd.DataFrame(x).add_prefix("v"), draws=300)
+    assert result["series_p_value"].sel(series="v99") <= 0.05
+    assert "a step from 41: +" in ts.summary(result)
+    rows = ts.findings(result)
+    assert rows[rows["series"] == "v99"]["date"].tolist() == [41]
+
+
+@pytest.mark.parametrize(("fault", "variable"), [("01", 0), ("04", 50), ("07", 44)])
+def test_tennessee_eastman_faults_are_dated_and_named(shared, fault, variable):
+    """Each fault begins at sample 161. The variable is the one whose mean moves furthest."""
+    x = np.loadtxt(shared / f"data/process/tennessee/d{fault}_te.dat")
+    result = ts.stability_test(x, draws=200)
+    assert result["reject"] and result["series_p_value"][variable] <= 0.05
+    times = result["shift_time"].values[result["shifted"].values[:, variable]]
+    assert 161 <= times.min() <= 175
+
+
+def test_replicates_do_not_hide_two_steps(rng):
+    level = np.repeat([0, 2, 0.5], 25)
+    x = rng.normal(size=(75, 5, 1)) + level[:, None, None]
+    rows = ts.findings(ts.stability_test(x))
+    assert_allclose(rows[rows["kind"] == "step"][["date", "shift"]], [[26, 2], [51, -1.5]], atol=1)
+
+
+def test_subgroups_of_unequal_size_are_tested_by_their_means(rng):
+    x = rng.normal(size=(100, 6, 1)) + 1.5 * (np.arange(100) >= 50)[:, None, None]
+    x[np.arange(6) >= rng.integers(3, 7, (100, 1))] = np.nan
+    result = ts.stability_test(x)
+    assert result["statistic"] == pytest.approx(ts.stability_test(np.nanmean(x, 1))["statistic"])
+    assert abs(ts.findings(result)["date"][0] - 51) <= 2
+    assert "3 to 6 values" in result.attrs["notes"]

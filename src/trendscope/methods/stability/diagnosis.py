@@ -1,4 +1,4 @@
-"""The diagnosis after an alarm: which variables moved at which of the candidate shifts.
+"""The published diagnosis after an alarm: which variables moved at which candidate shifts.
 
 An adaptive lasso gives a path of models, and the extended BIC chooses among them. There are m
 times, n replicates at each time, and p variables. A term is one shift in one variable.
@@ -11,9 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from trendscope.core.types import Array
-from trendscope.noise.autoregression import fit_autoregression
-
-_TERM_PENALTY = 10  # the chi-squared that a term must explain to stay in the model
 
 
 def dummies(candidates: Array, m: int) -> Array:
@@ -35,35 +32,6 @@ def select_if_independent(ranks: Array, whitener: Array, shifts: Array, gamma: f
     blocks = [np.column_stack([design, column]) for column in y.T]
     equations = _normal_equations(blocks, whitener @ whitener.T)
     return _select_by_lasso(equations, 2 * m - 1 if n > 1 else m, gamma)[1:]
-
-
-def select_if_serial(
-    means: Array, shifts: Array, order: int, possible_shifts: int, gamma: float
-) -> Array:
-    """Return which terms to keep, over (shift, variable), if the errors are autoregressive.
-
-    `means` are the subgroup means over (time, variable). Each of three rounds fits the errors
-    around the terms kept so far, prewhitens the regression, and selects again. Lags as ordinary
-    regressors would absorb part of a step, and then call for false steps after it.
-    """
-    means = (means - means.mean(axis=0)) / means.std(axis=0)
-    design = np.column_stack([np.ones(len(means)), shifts])
-    kept = np.zeros((shifts.shape[1], means.shape[1]), bool)
-    kept[:1] = True  # Start from the search's first shift, in every variable.
-    for _ in range(3):
-        _, fitted = refit(means, shifts, kept)
-        blocks, innovations = [], []
-        for level, y in zip(fitted.T, means.T, strict=True):
-            model = fit_autoregression(y - level, order, min_order=order, n_fitted=3)
-            columns = np.column_stack([design, y, y - level])
-            filtered = np.apply_along_axis(np.convolve, 0, columns, np.r_[1, -model.coefficients])
-            blocks.append(filtered[order : len(y), :-1])
-            innovations.append(filtered[order : len(y), -1])
-        covariance = np.atleast_2d(np.cov(innovations)) + 1e-12 * np.eye(len(innovations))
-        equations = _normal_equations(blocks, np.linalg.pinv(covariance, hermitian=True))
-        selected = _select_by_lasso(equations, possible_shifts, gamma)
-        kept = _refine_stepwise(equations, selected, possible_shifts)[1:]
-    return kept
 
 
 class _NormalEquations(NamedTuple):
@@ -109,29 +77,6 @@ def _select_by_lasso(equations: _NormalEquations, possible_shifts: int, gamma: f
 
     path = [beta != 0 for beta in lasso_path(gram * np.outer(weights, weights), cross * weights)]
     return min((keep for keep in path if keep[p:].any()), key=extended_bic).reshape(-1, p)
-
-
-def _refine_stepwise(equations: _NormalEquations, keep: Array, possible_shifts: int) -> Array:
-    """Add or drop one term at a time while the penalised fit improves, and return the mask.
-
-    Steps that are close in time mislead the lasso. The penalty is 10 for each term, and a further
-    2 log(possible_shifts) - 2 for each shift's date.
-    """
-
-    def cost(keep: Array) -> float:
-        shift_count = keep[1:].any(axis=1).sum()
-        penalty = _TERM_PENALTY * keep.sum() + (2 * log(possible_shifts) - 2) * shift_count
-        return penalty - equations.explained(keep) if shift_count else np.inf
-
-    terms = np.arange(keep.size).reshape(keep.shape)
-    keep = keep.copy()
-    keep[0] = True  # The constants always stay.
-    while True:
-        one_term_changed = [keep ^ (terms == term) for term in terms[1:].flat]
-        best = min([keep, *one_term_changed], key=cost)
-        if best is keep:
-            return keep
-        keep = best
 
 
 def lasso_path(gram: Array, cross: Array) -> Iterator[Array]:

@@ -26,9 +26,10 @@ _MAX_PANELS = 8  # in one figure
 
 
 def _pages(view: SeriesView, max_pages: int) -> list[list[int]]:
-    """Return the variables on each page. Those that shifted get the first pages."""
+    """Return the variables on each page. Those that shifted most clearly come first."""
     shifted = (view["shifted"] == 1).any(axis=0)
-    order = np.argsort(~shifted, kind="stable")[: max_pages * _MAX_PANELS].tolist()
+    strength = np.where(shifted, view.get("series_statistic", 0), 0)
+    order = np.lexsort((-strength, ~shifted))[: max_pages * _MAX_PANELS].tolist()
     return [sorted(order[k : k + _MAX_PANELS]) for k in range(0, len(order), _MAX_PANELS)]
 
 

@@ -27,7 +27,12 @@ class Search(NamedTuple):
 
 
 def forward_search(
-    means: Array, lag_rows: Array, rounds: int, replicates: int, lars: bool = False
+    means: Array,
+    lag_rows: Array,
+    rounds: int,
+    replicates: int,
+    lars: bool = False,
+    given: Array | None = None,
 ) -> Search:
     """Add the best shift in each of so many rounds, and return the shifts and T_k.
 
@@ -35,6 +40,8 @@ def forward_search(
     holds the rows of the lags for each of the last m times. Earlier times serve only as lags, but
     count in the candidates that are returned. Without lags T_k is the explained sum of squares.
     With lags it is m times the sum over variables of log(RSS without shifts / RSS with k shifts).
+    Steps that are `given`, over (draw, round) and counted among the last m times, are not searched
+    for.
     """
     m, order = lag_rows.shape
     draws, times, p = means.shape
@@ -42,7 +49,8 @@ def forward_search(
     lags = np.ascontiguousarray(lag_rows.T)
     count = 2 * m if replicates > 1 else m  # of candidates: isolated shifts need subgroups
     models = p if order else 1
-    candidates, explained = np.full((draws, rounds), -1), np.zeros((draws, rounds))
+    candidates = np.full((draws, rounds), -1) if given is None else given.copy()
+    explained = np.zeros((draws, rounds))
     basis, cross = np.empty((models, 1 + order + rounds, count)), np.empty((p, count))
     columns, norm2 = np.empty((order + 2, m)), np.empty((models, count))
     workspace = columns, norm2, np.empty((2, p)), np.empty((3, count))
@@ -163,6 +171,10 @@ def _search(
                     for c in range(len(gain)):
                         gain[c] += (1 - gain[c]) * products[c] * products[c] * per_rss / norms[c]
             chosen, best_gain = int(candidates[draw, k]), -1.0  # -1 until one is allowed
+            if chosen >= 0 and allowed[chosen]:
+                best_gain = np.inf
+            else:
+                chosen = -1
             for c in range(len(gain)):
                 if allowed[c] and gain[c] > best_gain:
                     chosen, best_gain = c, gain[c]

@@ -1,4 +1,4 @@
-"""Checks of the data for the stability test, with errors that say what is lacking."""
+"""Arranging and checking the data for the stability test, with errors that say what is lacking."""
 
 import math
 
@@ -12,11 +12,30 @@ from trendscope.methods.stability.nulls import complete_rows
 from trendscope.runner import groups
 from trendscope.runner.method import Record, require_values
 
+#: If a smaller share of the subgroups than this is complete, their means are tested. Otherwise the
+#: incomplete ones are left out.
+_MIN_COMPLETE_SHARE = 0.9
+
 
 def arrange_in_subgroups(data: xr.DataArray) -> xr.DataArray:
     """Return the variables that are not constant, with the dimensions `series` and `replicate`."""
     data = _drop_constants(groups.as_group(data, 1))
+    if "replicate" in data.dims:
+        data = _means_if_unequal(data)
     return data if "replicate" in data.dims else data.expand_dims("replicate")
+
+
+def _means_if_unequal(data: xr.DataArray) -> xr.DataArray:
+    """Replace subgroups of unequal size by their means. The signed ranks need equal sizes."""
+    sizes = data.count("replicate").values
+    sizes = sizes[sizes > 0]
+    if not sizes.size or np.mean(sizes == data.sizes["replicate"]) >= _MIN_COMPLETE_SHARE:
+        return data
+    return with_notes(
+        data.mean("replicate", keep_attrs=True),
+        f"The subgroups have {sizes.min()} to {data.sizes['replicate']} values, so we tested their "
+        "means.",
+    )
 
 
 def _drop_constants(data: xr.DataArray) -> xr.DataArray:
@@ -35,7 +54,8 @@ def _drop_constants(data: xr.DataArray) -> xr.DataArray:
 def usable_rows(record: Record, serial: bool) -> Array:
     """Return the complete rows, over (time, replicate, variable).
 
-    Raise an `InputError` if they are too few, or if their scatter matrix is singular.
+    Raise an `InputError` if they are too few, or if the permutation test's scatter matrix is
+    singular.
     """
     from trendscope.methods.stability.signed_ranks import scatter_matrix
 
@@ -44,10 +64,12 @@ def usable_rows(record: Record, serial: bool) -> Array:
     m = record.observed.sum()
     min_times = 20 if serial else 12
     min_for_scatter = 2 * p + 1 if n == 1 else math.ceil(2 * p / (n - 1))  # 2p degrees of freedom
+    if serial:
+        min_for_scatter = 0
     if min_times <= m < min_for_scatter:
         raise InputError(
             f"{p} variables need at least {min_for_scatter} complete times, and there are {m}. "
-            "Select fewer variables, or use a longer period."
+            "Select fewer variables, or use a longer period or `dependence: serial`."
         )
     groups.require_common_times(record, max(min_times, min_for_scatter))
     rows = record.values[record.observed]
@@ -61,7 +83,7 @@ def usable_rows(record: Record, serial: bool) -> Array:
             "subgroup means."
         )
     eigenvalues, eigenvectors = np.linalg.eigh(scatter / np.outer(sd, sd))
-    if eigenvalues[0] < 1e-10:
+    if eigenvalues[0] < 1e-10 and not serial:
         collinear = names[np.abs(eigenvectors[:, 0]) > 1e-4]
         raise InputError(
             f"The variables {comma_list(collinear)} duplicate each other: one follows from the "

@@ -1,4 +1,6 @@
-"""Null draws of T_k for the stability test: by permutation, bootstrap or the noise model.
+"""Null draws for the stability test: by permutation, bootstrap or the noise model.
+
+A draw holds the joint T_k and then, unless it is a permutation, each single variable's statistics.
 
 Rows are the complete observations, over (time, replicate, variable). `observed` marks their times.
 Compiled functions are imported where they are used, so that importing this does not load numba.
@@ -11,12 +13,7 @@ import numpy as np
 
 from trendscope.core.options import JsonArray
 from trendscope.core.types import Array
-from trendscope.noise.autoregression import (
-    AR,
-    fit_autoregression,
-    sample_autocovariance,
-    yule_walker,
-)
+from trendscope.noise.autoregression import AR, fit_autoregression
 from trendscope.noise.block_bootstrap import block_length, shuffled_blocks, stationary_indices
 from trendscope.noise.synthesis import NoiseGenerator, draw_correlated
 from trendscope.preparation.splits import remove_strongest_step
@@ -26,6 +23,13 @@ if TYPE_CHECKING:
     from trendscope.methods.stability.forward_search import Search
 
 PILOT_DRAWS = 50  # the draws from which a sequential test estimates mean_k and sd_k
+#: Unless the rows are independent, no eigenvalue of the variables' correlation matrix counts as
+#: less than this. Whitening would otherwise magnify the differences between nearly collinear
+#: variables, whose autocorrelation the bootstrap does not reproduce.
+MIN_EIGENVALUE = 0.05
+#: A stable process forgets a disturbance within this share of the record, or else within this many
+#: samples. A variable that wanders more slowly than that has no level to be stable about.
+_MEMORY_SHARE, _MEMORY_SAMPLES = 1 / 20, 20
 
 
 def lag_rows(observed: Array, order: int) -> Array:
@@ -43,7 +47,7 @@ def rank_and_search(x: Array, observed: Array, order: int, rounds: int, lars: bo
     from trendscope.methods.stability.forward_search import forward_search
     from trendscope.methods.stability.signed_ranks import signed_ranks
 
-    ranks = signed_ranks(x).ranks
+    ranks = signed_ranks(x, MIN_EIGENVALUE if order else 0).ranks
     means = ranks.mean(axis=2) if x.shape[2] > 1 else ranks[:, :, 0]
     return forward_search(means, lag_rows(observed, order), rounds, x.shape[2], lars)
 
@@ -67,7 +71,28 @@ class PermutationNull(Null):
 
 
 @dataclass(frozen=True, eq=False)
-class SerialNull(PermutationNull):
+class DependentNull(PermutationNull):
+    """What the nulls for autocorrelated data share: the search that each simulated record gets."""
+
+    observed: Array
+    order: int
+    lars: bool
+
+    def statistics(self, for_joint: Array, for_single: Array) -> Array:
+        """Return the draws for records over (draw, time, replicate, variable)."""
+        from trendscope.methods.stability import single_variables
+
+        joint = rank_and_search(for_joint, self.observed, self.order, self.rounds, self.lars)
+        single = single_variables.search_each_variable(
+            for_single.mean(axis=2),
+            lag_rows(self.observed, self.order),
+            single_variables.resolution_of(self.rows.mean(axis=1)),
+        )
+        return np.hstack([joint.explained, single.statistics.reshape(len(for_single), -1)])
+
+
+@dataclass(frozen=True, eq=False)
+class SerialNull(DependentNull):
     """Each variable's AR filter, run on residual vectors that are resampled in blocks.
 
     With subgroups the filter runs on their means. The deviations within a subgroup are resampled
@@ -76,49 +101,61 @@ class SerialNull(PermutationNull):
     and drawing one twice would make the test far too conservative.
     """
 
-    observed: Array
-    order: int
     ar: Array  # (variable, lag)
     block_length: float
-    lars: bool
 
     def draw(self, rng: np.random.Generator) -> Array:
+        for_joint = for_single = self._resample(rng, self.block_length)
+        if len(self.ar) > 1 and self.ar.shape[1] > self.block_length:
+            # Each filter leaves in the residuals how one variable follows another. The joint
+            # statistic depends on that, so its blocks are as long as the longest filter.
+            for_joint = self._resample(rng, self.ar.shape[1])
+        return self.statistics(for_joint, for_single)
+
+    def _resample(self, rng: np.random.Generator, mean_block_length: float) -> Array:
         from trendscope.noise.filtering import run_filter
 
         means = self.rows.mean(axis=1)
         usable, residuals = ar_residuals(means, self.observed, self.ar)
-        burn_in = min(max(AR(a, 1).memory(1e-2) for a in self.ar), 2000)
+        filters = [_with_bounded_memory(coefficients, len(means)) for coefficients in self.ar]
+        burn_in = min(max(AR(a, 1).memory(1e-2) for a in filters), 2000)
         shape = (self.shard_size, burn_in + len(self.observed))
         has_subgroups = self.rows.shape[1] > 1
         resample = shuffled_blocks if has_subgroups else stationary_indices
-        picks = resample(rng, len(usable), self.block_length, shape)
+        picks = resample(rng, len(usable), mean_block_length, shape)
         centred = residuals - residuals.mean(axis=0)
         noise = centred.T.take(picks.T, axis=1)  # (variable, time, draw)
-        for variable, coefficients in zip(noise, self.ar, strict=True):
+        for variable, coefficients in zip(noise, filters, strict=True):
             run_filter(variable, coefficients)
         times = burn_in + np.flatnonzero(self.observed)
         x = noise[:, times].T[:, :, None]
         if has_subgroups:
             x = x + (self.rows - means[:, None])[usable[picks[:, times]]]
-        x = np.ascontiguousarray(x)
-        return rank_and_search(x, self.observed, self.order, self.rounds, self.lars).explained
+        return np.ascontiguousarray(x)
 
 
 @dataclass(frozen=True, eq=False)
-class NoiseModelNull(PermutationNull):
+class NoiseModelNull(DependentNull):
     """Subgroup means drawn from the noise model, plus resampled deviations within subgroups."""
 
-    observed: Array
-    order: int
     sources: tuple[NoiseGenerator, ...]
-    lars: bool
 
     def draw(self, rng: np.random.Generator) -> Array:
         means = draw_correlated(self.sources, rng, self.shard_size)[self.observed]
         within = self.rows - self.rows.mean(axis=1, keepdims=True)
         picks = rng.integers(len(within), size=(self.shard_size, len(within)))
         x = np.moveaxis(means, 2, 0)[:, :, None] + within[picks]
-        return rank_and_search(x, self.observed, self.order, self.rounds, self.lars).explained
+        return self.statistics(x, x)
+
+
+def _with_bounded_memory(coefficients: Array, length: int) -> Array:
+    """Return the AR coefficients with any root that decays too slowly moved in to the bound."""
+    coefficients = np.trim_zeros(coefficients, "b")
+    roots = np.roots(np.r_[1, -coefficients])
+    bound = 1 - 1 / max(_MEMORY_SAMPLES, _MEMORY_SHARE * length)
+    if (np.abs(roots) <= bound).all():
+        return coefficients
+    return -np.poly(roots * np.minimum(1, bound / np.abs(roots))).real[1:]
 
 
 def complete_rows(observed: Array, order: int) -> Array:
@@ -140,37 +177,36 @@ class SerialFit:
     block_length: float
 
 
-def fit_serial(rows: Array, observed: Array, max_order: int) -> SerialFit:
-    """Return the test's lag order, each variable's AR fit for the bootstrap, and the block length.
+def select_orders(rows: Array, observed: Array, highest: int, penalty: float) -> list[int]:
+    """Return each variable's autoregressive order, with this penalty for each lag.
 
-    A step looks like long memory, and many lags would then absorb it. So the orders are chosen with
-    each variable's strongest step removed: by BIC for the test, where lags cost power, and by AIC
-    for the bootstrap, whose draws must resemble the data for the error rate to hold. The fit is by
-    least squares. If that is close to nonstationary, it is by Yule-Walker, which is stationary.
+    A step looks like long memory, and many lags would then absorb it. So each variable's strongest
+    step is removed first.
     """
     means = rows.mean(axis=1)
     anomalies = np.full((len(observed), means.shape[1]), np.nan)
     anomalies[observed] = means - means.mean(axis=0)
-    without_steps = [remove_strongest_step(column) for column in anomalies.T]
+    return [
+        max(1, fit_autoregression(remove_strongest_step(y), highest, 1, penalty).order)
+        for y in anomalies.T
+    ]
 
-    def select_order(penalty: float) -> int:
-        fits = [
-            fit_autoregression(y, max_order, min_order=1, penalty=penalty) for y in without_steps
-        ]
-        return max(1, *(fit.order for fit in fits))
 
-    bic_order, order = select_order(np.log(len(rows))), select_order(2)
-    usable = complete_rows(observed, order)
-    ar = np.zeros((means.shape[1], order))
-    for v in range(len(ar)):
-        y = means[usable, v]
-        lags = means[usable[:, None] - np.arange(1, order + 1), v]
-        ar[v] = np.linalg.lstsq(lags - lags.mean(axis=0), y - y.mean())[0]
-        if AR(ar[v], 1).largest_root > 1 - 1 / len(rows):
-            stationary = yule_walker(sample_autocovariance(anomalies[:, v], order + 1))[-1]
-            ar[v] = np.pad(stationary.coefficients, (0, order - len(stationary.coefficients)))
+def fit_serial(rows: Array, observed: Array, test_order: int, max_filter_order: int) -> SerialFit:
+    """Return each variable's AR fit for the bootstrap, and the block length.
+
+    The orders are chosen by AIC, since the draws must resemble the data for the error rate to hold.
+    That can take many lags, as for an analyser that holds its value, or a slow swing beneath fast
+    noise.
+    """
+    means, orders = rows.mean(axis=1), select_orders(rows, observed, max_filter_order, 2)
+    ar = np.zeros((len(orders), max(orders)))
+    for v, order in enumerate(orders):
+        usable = complete_rows(observed, order)
+        y, lags = means[usable, v], means[usable[:, None] - np.arange(1, order + 1), v]
+        ar[v, :order] = np.linalg.lstsq(lags - lags.mean(axis=0), y - y.mean())[0]
     block_lengths = [
         [block_length(residuals) for residuals in ar_residuals(replicate, observed, ar)[1].T]
         for replicate in rows.swapaxes(0, 1)
     ]
-    return SerialFit(bic_order, ar, float(np.median(block_lengths, axis=0).max()))
+    return SerialFit(test_order, ar, float(np.median(block_lengths, axis=0).max()))

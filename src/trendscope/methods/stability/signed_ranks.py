@@ -32,17 +32,18 @@ def scatter_matrix(x: Array) -> Array:
     return deviations.swapaxes(1, 2) @ deviations / (m * (n - 1))
 
 
-def signed_ranks(x: Array) -> SignedRanks:
+def signed_ranks(x: Array, min_eigenvalue: float = 0) -> SignedRanks:
     """Whiten the data, centre them at the spatial median, and rescale each vector by its rank.
 
     Whitening uses the symmetric root of the correlation matrix, which keeps each whitened variable
     closest to its original, in any units. A draw with many ties can have a singular matrix, and
-    then loses that direction.
+    then loses that direction. Eigenvalues below `min_eigenvalue` are raised to it.
     """
     draws, m, n, p = x.shape
     scatter = scatter_matrix(x)
     sd = np.sqrt(np.maximum(np.einsum("dvv->dv", scatter), 1e-300))
     eigenvalues, vectors = np.linalg.eigh(scatter / sd[:, :, None] / sd[:, None, :])
+    eigenvalues = np.maximum(eigenvalues, min_eigenvalue)
     inverse_roots = (eigenvalues > 1e-12) / np.sqrt(np.maximum(eigenvalues, 1e-12))
     whitener = (vectors * inverse_roots[:, None]) @ vectors.swapaxes(1, 2) / sd[:, :, None]
     z = whitener.swapaxes(1, 2) @ x.reshape(draws, m * n, p).swapaxes(1, 2)  # (draw, variable, row)
@@ -55,7 +56,7 @@ def signed_ranks(x: Array) -> SignedRanks:
     factors = np.empty_like(norms)
     _fill_rank_factors(norms, np.argsort(norms, axis=1), _radii(m * n, p), factors)
     z *= factors[:, None]
-    roots = np.sqrt(np.maximum(eigenvalues, 0))
+    roots = np.sqrt(eigenvalues)
     inverse_whitener = (vectors * roots[:, None]) @ vectors.swapaxes(1, 2) * sd[:, None]
     centre = np.einsum("dv,dvw->dw", median, inverse_whitener)
     return SignedRanks(np.moveaxis(z.reshape(draws, p, m, n), 1, 3), centre, scatter, whitener)

@@ -5,7 +5,7 @@ the two, and `_check` examines the residuals. See "Stability" in docs/methods.md
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from trendscope.methods.stability import diagnosis, input_checks, nulls
 from trendscope.methods.stability.nulls import PILOT_DRAWS, PermutationNull, SerialFit
 from trendscope.methods.stability.outliers import outlier_sizes
 from trendscope.methods.stability.power import detectable_steps
+from trendscope.methods.stability.serial_diagnosis import select_if_serial
 from trendscope.noise.fitting import fit_noise
 from trendscope.noise.spectrum import NoiseFit, spectrum_posterior
 from trendscope.noise.synthesis import NoiseGenerator
@@ -31,7 +32,9 @@ from trendscope.runner.settings import WithSimulation
 from trendscope.simulation.inference import NullDistribution, require_enough_draws, stopping_point
 from trendscope.simulation.sampler import StoppingRule
 
-_DEFAULT_MAX_SHIFTS = 50  # by default the search has sqrt(m) rounds, but no more than this
+#: Each single variable's standardised statistics are lowered by this times log p. A third would
+#: give them half of alpha. They get less, because the far tail of a bootstrap is too short.
+_PENALTY_PER_LOG_VARIABLE = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,14 +65,17 @@ def stability_test(
     """Test whether the level of several variables was stable, and find which moved, and when.
 
     This is a Phase I analysis of multivariate signed ranks. A forward search looks for steps and,
-    in data with subgroups, for isolated shifts. After an alarm, an adaptive lasso selects the
-    variables that moved at each shift, and least squares gives the sizes.
+    in data with subgroups, for isolated shifts. Unless `dependence` is "none", each variable is
+    also tested by itself, so that many stable variables cannot hide a fault in one. After an alarm,
+    a penalised regression selects the variables that moved at each shift, and least squares gives
+    the sizes. To watch data as they arrive, use `monitor`.
 
     Parameters
     ----------
     x : array_like, pandas.DataFrame or xarray.DataArray
         The variables over time. Subgroups are a dimension `replicate`, and a 3-D array is read as
-        (time, replicate, series). Times with any value missing are left out.
+        (time, replicate, series). Times with any value missing are left out. If the subgroups
+        differ in size, their means are tested.
     dependence : {"serial", "none", "auto"}, default "serial"
         "serial" allows for autocorrelation with short memory, and "auto" for long memory too, as
         climate has. "none" is a permutation test, and needs independent rows.
@@ -80,13 +86,13 @@ def stability_test(
         Unless `dependence` is "none", the largest number of lags to allow for.
     max_shifts : int, optional
         The number of rounds of the search. By default, the square root of the number of times, up
-        to 50.
+        to 50, or up to 10 for 50 or more autocorrelated variables.
     early_stop : bool, optional
         Stop drawing once the decision is settled. By default, true unless `dependence` is "none".
     epsilon : float, default 0.005
         The probability that stopping early gives another decision than unlimited draws would.
     gamma : float, default 0.5
-        The extended BIC's penalty on many shifts, from 0 to 1.
+        The penalty on naming many shifts and variables, as in the extended BIC, from 0 to 1.
     alpha : float, default 0.05
         The significance level: the probability of a false alarm.
     draws : int, default 1000
@@ -100,8 +106,9 @@ def stability_test(
         `statistic`, `p_value` and `reject` give the test. The dimension `step` lists all the shifts
         that the search chose, with their `shift_time` and `shift_kind`. The findings are those that
         are `shifted` in some series, by `shift_size`. `fitted` is each variable's level, and
-        `detectable` the step in mid-record that the test has 80% power for. Without subgroups,
-        `is_outlier` marks single values far from their neighbours, and is no part of the verdict.
+        `detectable` the step in mid-record that the test has 80% power for. `series_p_value` tests
+        each variable by itself, adjusted for their number. Without subgroups, `is_outlier` marks
+        single values far from their neighbours, and is no part of the verdict.
 
     Examples
     --------
@@ -151,23 +158,46 @@ class Fit:
     candidates: JsonArray  # the shifts, in the order in which the search chose them
     explained: JsonArray  # T_k
     noises: list[NoiseFit]  # each variable's noise model, with `dependence: auto`
+    #: Over (variable, statistic), and empty with `dependence: none`. See single_variables.py.
+    single_statistics: JsonArray
+    single_dates: JsonArray
 
 
 def _fit(record: Record, settings: Settings) -> Fit:
     """Check the data, estimate their autocorrelation, and run the forward search on them."""
+    from trendscope.methods.stability.single_variables import (
+        SingleVariables,
+        resolution_of,
+        search_each_variable,
+        without_plain_steps,
+    )
+
     rows = input_checks.usable_rows(record, settings.dependence != "none")
-    serial = None
+    x, observed = rows[None] - rows.mean(axis=(0, 1)), record.observed
+    order, serial, single = 0, None, SingleVariables(*np.zeros((2, 1, 0)))
     if settings.dependence != "none":
-        max_order = input_checks.feasible_max_order(record.observed, settings.max_order)
-        serial = nulls.fit_serial(rows, record.observed, max_order)
-    order = serial.order if serial else 0
-    max_shifts = settings.max_shifts or min(_DEFAULT_MAX_SHIFTS, round(np.sqrt(len(rows))))
-    rounds = min(max_shifts, len(rows) // 2)
-    x = rows[None] - rows.mean(axis=(0, 1))
-    search = nulls.rank_and_search(x, record.observed, order, rounds, settings.selection == "lars")
+        max_order = input_checks.feasible_max_order(observed, settings.max_order)
+        max_filter_order = max(settings.max_order, round(np.sqrt(len(rows))))
+        max_filter_order = input_checks.feasible_max_order(observed, max_filter_order)
+        # By BIC, because lags in the test cost power.
+        order = max(nulls.select_orders(rows, observed, max_order, np.log(len(rows))))
+        means, lags = x.mean(axis=2), nulls.lag_rows(observed, order)
+        single = search_each_variable(means, lags, resolution_of(means[0]))
+        noise = without_plain_steps(rows, single.statistics[0], single.dates[0])
+        serial = nulls.fit_serial(noise, observed, order, max_filter_order)
+    rounds = min(settings.max_shifts or _default_rounds(rows, bool(serial)), len(rows) // 2)
+    search = nulls.rank_and_search(x, observed, order, rounds, settings.selection == "lars")
     chosen = search.candidates[0] >= 0
     noises = _fit_noise_models(record) if settings.dependence == "auto" else []
-    return Fit(serial, search.candidates[0][chosen], search.explained[0][chosen], noises)
+    candidates, explained = search.candidates[0][chosen], search.explained[0][chosen]
+    return Fit(serial, candidates, explained, noises, single.statistics[0], single.dates[0])
+
+
+def _default_rounds(rows: Array, serial: bool) -> int:
+    """Return sqrt(m), up to 50. With lags each variable costs a model, so many get fewer rounds."""
+    m, _, p = rows.shape
+    most = int(np.clip(500 // p, 10, 50)) if serial else 50
+    return min(most, round(np.sqrt(m)))
 
 
 def _fit_noise_models(record: Record) -> list[NoiseFit]:
@@ -176,6 +206,8 @@ def _fit_noise_models(record: Record) -> list[NoiseFit]:
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> PermutationNull:
+    from trendscope.methods.stability.single_variables import without_plain_steps
+
     observed, serial = record.observed, fit.serial
     rows = record.values[observed]
     rows = rows - rows.mean(axis=(0, 1))
@@ -184,31 +216,51 @@ def _null(record: Record, settings: Settings, fit: Fit) -> PermutationNull:
     lars = settings.selection == "lars"
     if fit.noises:
         sources = tuple(NoiseGenerator.for_axis(record.axis, noise) for noise in fit.noises)
-        return nulls.NoiseModelNull(rows, rounds, observed, order, sources, lars)
+        return nulls.NoiseModelNull(rows, rounds, observed, order, lars, sources)
     if serial:
-        return nulls.SerialNull(rows, rounds, observed, order, serial.ar, serial.block_length, lars)
+        rows = without_plain_steps(rows, fit.single_statistics, fit.single_dates)
+        return nulls.SerialNull(rows, rounds, observed, order, lars, serial.ar, serial.block_length)
     return PermutationNull(rows, rounds)
 
 
-def _statistics(settings: Settings, fit: Fit, draws: Array) -> tuple[float, Array, Array, Array]:
-    """Return W = max_k (T_k - mean_k) / sd_k for the data and for each draw, then mean_k and sd_k.
+class _Scores(NamedTuple):
+    """The standardised statistics: the joint T_k first, and then those of each single variable."""
 
-    A sequential test estimates mean_k and sd_k from the pilot draws, and tests with the others.
+    observed: Array
+    null_maxima: Array  # W in each draw
+    centre: Array  # mean_k, plus the penalty for the number of variables
+    sd: Array
+
+    @property
+    def statistic(self) -> float:
+        return float(self.observed.max())
+
+
+def _scores(settings: Settings, fit: Fit, draws: Array) -> _Scores:
+    """Standardise every statistic, so that W = max_k (T_k - mean_k) / sd_k.
+
+    The single variables' statistics pay a penalty for being many. A sequential test estimates
+    mean_k and sd_k from the pilot draws, and tests with the others.
     """
     pilot = draws
     if stops_early(settings):
         pilot, draws = draws[:PILOT_DRAWS], draws[PILOT_DRAWS:]
-    mean = pilot.mean(axis=0)
+    centre = pilot.mean(axis=0)
     sd = np.maximum(pilot.std(axis=0, ddof=1), 1e-9)
-    return ((fit.explained - mean) / sd).max(), ((draws - mean) / sd).max(axis=1), mean, sd
+    single = slice(len(fit.explained), None)
+    centre[single] += (
+        sd[single] * _PENALTY_PER_LOG_VARIABLE * np.log(max(len(fit.single_statistics), 1))
+    )
+    observed = np.r_[fit.explained, fit.single_statistics.ravel()]
+    return _Scores((observed - centre) / sd, ((draws - centre) / sd).max(axis=1), centre, sd)
 
 
 def _draws_to_settle(settings: Settings, fit: Fit, draws: Array) -> int | None:
     """Return how many draws, the pilot included, settle the decision, or None if these do not."""
     if len(draws) <= PILOT_DRAWS:
         return None
-    statistic, null_statistics, *_ = _statistics(settings, fit, draws)
-    count = stopping_point(null_statistics >= statistic, settings.alpha, settings.epsilon)
+    scores = _scores(settings, fit, draws)
+    count = stopping_point(scores.null_maxima >= scores.statistic, settings.alpha, settings.epsilon)
     return PILOT_DRAWS + count if count else None
 
 
@@ -220,20 +272,29 @@ def _stopping_rule(settings: Settings, fit: Fit) -> StoppingRule | None:
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outcome:
     """Return the verdict, the shifts and the outliers, as result variables."""
-    statistic, null_statistics, mean, sd = _statistics(settings, fit, draws)
-    null = NullDistribution(null_statistics, settings.alpha)
-    verdict = null.verdict(statistic)
-    shifts = _describe_shifts(record, settings, fit, bool(verdict["reject"]))
+    scores, rounds = _scores(settings, fit, draws), len(fit.explained)
+    null = NullDistribution(scores.null_maxima, settings.alpha)
+    verdict = null.verdict(scores.statistic)
+    single_scores = scores.observed[rounds:].reshape(fit.single_statistics.shape)
+    significant = single_scores > null.critical
+    shifts = _describe_shifts(record, settings, fit, bool(verdict["reject"]), significant)
+    critical = scores.centre + null.critical * scores.sd
+    padding = np.full(len(shifts["shift_time"]) - rounds, np.nan)  # for single variables' steps
     details = {
         "guaranteed": _draws_to_settle(settings, fit, draws) is not None,
-        "explained": fit.explained,
         "order": fit.serial.order if fit.serial else 0,
-        **({"block_length": fit.serial.block_length} if fit.serial else {}),
-        "detectable": detectable_steps(record, fit.serial, mean[0] + null.critical * sd[0]),
+        "detectable": detectable_steps(
+            record, fit.serial, critical[0], critical[rounds:].reshape(single_scores.shape)
+        ),
         **_describe_outliers(record, settings),
-        "null_mean": mean,
-        "null_sd": sd,
+        "explained": np.r_[fit.explained, padding],
+        "null_mean": np.r_[scores.centre[:rounds], padding],
+        "null_sd": np.r_[scores.sd[:rounds], padding],
     }
+    if fit.serial:
+        details["block_length"] = fit.serial.block_length
+        details["series_statistic"] = single_scores.max(axis=1)
+        details["series_p_value"] = null.p_value(single_scores.max(axis=1))
     return verdict | shifts | details
 
 
@@ -245,27 +306,41 @@ def _describe_outliers(record: Record, settings: Settings) -> Outcome:
     return {"is_outlier": sizes != 0, "outlier_size": sizes}
 
 
-def _describe_shifts(record: Record, settings: Settings, fit: Fit, alarm: bool) -> Outcome:
-    """Return the shifts' dates and sizes, and the fitted levels. With no alarm, none is kept."""
+def _describe_shifts(
+    record: Record, settings: Settings, fit: Fit, alarm: bool, significant: Array
+) -> Outcome:
+    """Return the shifts' dates and sizes, and the fitted levels. With no alarm, none is kept.
+
+    `significant` marks the single variables' statistics that exceed the critical value.
+    """
     from trendscope.methods.stability.signed_ranks import signed_ranks
 
     rows, times = record.values[record.observed], np.flatnonzero(record.observed)
     m, n, p = rows.shape
     means, grand_mean = rows.mean(axis=1), rows.mean(axis=(0, 1))
-    ranks, centre, scatter, whitener = (part[0] for part in signed_ranks(rows[None] - grand_mean))
-    shifts = diagnosis.dummies(fit.candidates, m)
-    kept = np.zeros((len(fit.candidates), p), bool)
+    signed = signed_ranks(rows[None] - grand_mean, nulls.MIN_EIGENVALUE if fit.serial else 0)
+    ranks, centre, scatter, whitener = (part[0] for part in signed)
+    candidates, kept = fit.candidates, np.zeros((len(fit.candidates), p), bool)
     if alarm and fit.serial:
-        order = fit.serial.ar.shape[1]
         possible_shifts = 2 * m - 1 if n > 1 else m
-        kept = diagnosis.select_if_serial(means, shifts, order, possible_shifts, settings.gamma)
+        candidates, kept = select_if_serial(
+            means,
+            candidates,
+            fit.single_dates,
+            significant,
+            max(fit.serial.ar.shape[1], settings.max_order),
+            possible_shifts,
+            settings.gamma,
+        )
     elif alarm:
-        kept = diagnosis.select_if_independent(ranks, whitener, shifts, settings.gamma)
+        kept = diagnosis.select_if_independent(
+            ranks, whitener, diagnosis.dummies(candidates, m), settings.gamma
+        )
     fitted = np.full((len(record.axis), p), np.nan)
-    sizes, fitted[times] = diagnosis.refit(means, shifts, kept)
+    sizes, fitted[times] = diagnosis.refit(means, diagnosis.dummies(candidates, m), kept)
     return {
-        "shift_time": times[fit.candidates % m],
-        "shift_kind": np.where(fit.candidates < m, "step", "isolated"),
+        "shift_time": times[candidates % m],
+        "shift_kind": np.where(candidates < m, "step", "isolated"),
         "shifted": kept,
         "shift_size": sizes,
         "fitted": fitted,
@@ -279,8 +354,9 @@ def _rejects_under_noise_model(record: Record, settings: Settings, fit: Fit) -> 
     null = _null(record, settings, fit)
     rng = np.random.default_rng(settings.seed)
     draws = np.concatenate([null.draw(rng) for _ in range(2 * PILOT_DRAWS // null.shard_size)])
-    statistic, null_statistics, *_ = _statistics(replace(settings, early_stop=False), fit, draws)
-    return bool(np.mean(null_statistics >= statistic) <= settings.alpha)
+    draws = draws[:, : len(fit.explained) + fit.single_statistics.size]
+    scores = _scores(replace(settings, early_stop=False), fit, draws)
+    return bool(np.mean(scores.null_maxima >= scores.statistic) <= settings.alpha)
 
 
 def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Diagnostics:
@@ -339,6 +415,8 @@ METHOD = Method(
         "null_sd": Variable("standard deviation of T_k in the replicates", ("step",)),
         "shifted": Variable("whether this variable moved at this shift", ("step", "series")),
         "shift_size": Variable("by how much it moved", ("step", "series"), "data"),
+        "series_statistic": Variable("the largest of this variable's own statistics", ("series",)),
+        "series_p_value": Variable("its p-value, adjusted for all the variables", ("series",)),
         "fitted": Variable("fitted level", ("time", "series"), "data"),
         "is_outlier": Variable(
             "without subgroups, whether this value is an outlier. It is no part of the verdict",

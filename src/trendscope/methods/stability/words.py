@@ -3,13 +3,14 @@
 import numpy as np
 
 from trendscope.core.errors import count_noun
+from trendscope.methods.stability.serial_diagnosis import RESOLUTION
 from trendscope.methods.stability.stability_test import Settings, stops_early
 from trendscope.presentation import references
 from trendscope.presentation import wording as w
 from trendscope.presentation.views import SeriesView
 from trendscope.presentation.wording import Row, Statement, Wording
 
-_RESOLUTION = 5  # samples: steps closer together than this cannot be told apart
+_LISTED = 5  # variables in one sentence
 
 
 def findings(view: SeriesView[Settings]) -> list[Row]:
@@ -27,7 +28,9 @@ def findings(view: SeriesView[Settings]) -> list[Row]:
             "shift": view["shift_size"][step, v],
             "unit": view.unit(v),
             "_step": step,
-            "events": w.events_within(view, time - _RESOLUTION, time + _RESOLUTION, [v]),
+            "_time": time,
+            "_variable": v,
+            "events": w.events_within(view, time - RESOLUTION, time + RESOLUTION, [v]),
         }
         for time, step, v in sorted(zip(times, steps, variables, strict=True))
     ] + _outlier_rows(view)
@@ -59,7 +62,46 @@ def _outlier_sentence(outliers: list[Row]) -> str:
 
 
 def _series_and_size(row: Row) -> str:
-    return f"{row['series']} {w.format_value(row['shift'], row['unit'], '+')}"
+    return f"{w.format_value(row['shift'], row['unit'], '+')} in {_variable_name(row['series'])}"
+
+
+def _variable_name(label: object) -> str:
+    return f"variable {label}" if str(label).isdigit() else str(label)
+
+
+def _significant_alone(view: SeriesView[Settings]) -> list[int]:
+    """Return the variables that are significant by themselves, the most significant first."""
+    if "series_p_value" not in view:
+        return []
+    order = np.argsort(-view["series_statistic"], kind="stable")
+    return [v for v in order if view["series_p_value"][v] <= view.settings.alpha]
+
+
+def _single_variables_sentence(view: SeriesView[Settings], rows: list[Row]) -> str:
+    labels, alone = view.record.coords["series"], _significant_alone(view)
+    rows = [row for row in rows if row["_variable"] in alone]
+    if len(labels) == 1 or not rows:
+        return ""
+    names = w.join_with_and([_variable_name(labels[v]) for v in alone], _LISTED)
+    return (
+        f"Taken singly, and allowing for the number of variables, the change is significant in "
+        f"{names}. The earliest such shift is at {rows[0]['date']}."
+    )
+
+
+def _power_sentence(view: SeriesView[Settings]) -> str:
+    if "detectable" not in view:
+        return ""
+    sizes = view["detectable"]
+    if np.isinf(sizes).any():
+        return w.power_sentence(np.inf, "")
+    labels = view.record.coords["series"]
+    steps = [
+        f"{w.format_approximate(size, view.unit(v))} in {_variable_name(labels[v])}"
+        for v, size in enumerate(sizes[:3])
+    ]
+    others = " `detectable` has the other variables'." if len(sizes) > 3 else ""
+    return f"The test has 80% power for a step in mid-record of {', or '.join(steps)}.{others}"
 
 
 def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
@@ -75,19 +117,12 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
             "change it."
         )
     if not view["reject"]:
-        power = ""
-        if np.isinf(view.get("detectable", 0)).any():
-            power = w.power_sentence(np.inf, "")
-        elif "detectable" in view:
-            steps = [
-                f"{w.format_approximate(size, view.unit(v))} in {view.member_name(v)}"
-                for v, size in enumerate(view["detectable"])
-            ]
-            power = f"The test has 80% power for a step in mid-record of {', or '.join(steps[:3])}."
         verdict = w.not_significant_sentence(view, f"shift in the level of {subject}")
-        return Statement(verdict, power, [outliers, caveat])
-    first = min(rows, key=lambda row: row["_step"])
-    sizes = [_series_and_size(row) for row in rows if row["_step"] == first["_step"]]
+        return Statement(verdict, _power_sentence(view), [outliers, caveat])
+    rank = {v: position for position, v in enumerate(_significant_alone(view))}
+    by_clarity = sorted(rows, key=lambda row: (rank.get(row["_variable"], count), row["_step"]))
+    first = by_clarity[0]
+    sizes = [_series_and_size(row) for row in by_clarity if row["_step"] == first["_step"]]
     shift_count = len({row["_step"] for row in rows})
     kind = "a step from" if first["kind"] == "step" else "an isolated shift at"
     clearest = "The change" if shift_count == 1 else f"The clearest of {shift_count} shifts"
@@ -95,7 +130,7 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
     return Statement(
         f"The level of {subject} was not stable{w.record_period_phrase(view)} ({p_value}).",
         f"{clearest} is {kind} {first['date']}: {w.join_with_and(sizes)}.",
-        [w.finding_notes(rows).strip(), outliers, caveat],
+        [_single_variables_sentence(view, rows), w.finding_notes(rows).strip(), outliers, caveat],
         "The shifts describe the change best. They have no error rate of their own.",
     )
 
@@ -107,12 +142,19 @@ def paragraph(view: SeriesView[Settings]) -> str:
     subgroups = f" in subgroups of {n}" if n > 1 else ""
     null = "permuted all the observations"
     lags = ""
+    diagnosis = f"an adaptive lasso tuned by extended BIC (gamma = {settings.gamma:g})"
     if settings.dependence != "none":
         rule = "its exact gain" if settings.selection == "gain" else "the LARS rule"
         lags = (
             f" Following Zago (2023), each variable's own lags up to {view['order']:.0f} were in "
             f"the model, and each shift was picked by {rule}."
         )
+        if "series_statistic" in view:
+            lags += (
+                " Each variable was also searched by itself for up to three steps and for a "
+                "displacement of its mean, and the statistic is the largest of all these."
+            )
+            diagnosis = "stepwise regression with autoregressive errors"
         null = (
             "resampled the residual vectors of autoregressive fits in blocks of mean length "
             f"{view['block_length']:.1f}"
@@ -126,11 +168,10 @@ def paragraph(view: SeriesView[Settings]) -> str:
     return (
         f"We tested the stability of {count_noun(p, 'variable')}{subgroups} with the Phase I "
         "method of Capizzi and Masarotto (2017): a forward search for up to "
-        f"{len(view['explained'])} {'step and isolated' if n > 1 else 'step'} shifts in "
+        f"{np.isfinite(view['explained']).sum()} {'step and isolated' if n > 1 else 'step'} shifts in "
         f"multivariate signed ranks.{lags} The null replicates {null}. {simulation}, and the "
-        f"statistic was {view['statistic']:.2f}. After an alarm, an adaptive lasso tuned by "
-        f"extended BIC (gamma = {settings.gamma:g}) names the variables, and least squares gives "
-        "the sizes."
+        f"statistic was {view['statistic']:.2f}. After an alarm, {diagnosis} names the "
+        "variables, and least squares gives the sizes."
     )
 
 

@@ -122,6 +122,8 @@ def build_result(
     declared = declared_variables(method)
     if undeclared := set(arrays) - set(declared):
         raise KeyError(f"{method.name} does not declare the variables {sorted(undeclared)}")
+    if method.second_opinion:
+        arrays = _padded_alike(declared, arrays)
     in_logs = isinstance(settings, WithScale) and settings.scale != "linear"
     variables = {
         name: as_variable(variable, (*variable.dims, *mapped), arrays[name], data, in_logs)
@@ -130,6 +132,21 @@ def build_result(
     }
     variables["observations"] = as_variable(observations_variable(data), data.dims, data.data, data)
     return finish_result(method, settings, data, variables, record)
+
+
+def _padded_alike(declared: Mapping[str, Variable], arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """Give each dimension one size. A second test may list more or fewer shifts than the first."""
+    sizes: dict[str, int] = {}
+    for name, values in arrays.items():
+        for dim, size in zip(declared[name].dims, values.shape, strict=False):
+            sizes[dim] = max(size, sizes.get(dim, 0))
+    padded = dict(arrays)
+    for name, values in arrays.items():
+        shape = tuple(sizes[dim] for dim in declared[name].dims)
+        if values.shape[: len(shape)] != shape:
+            spec = ArraySpec(shape, values.dtype).with_gaps()
+            padded[name] = pad_to_spec(values, spec, values.shape[len(shape) :])
+    return padded
 
 
 def finish_result(
