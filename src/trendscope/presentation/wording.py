@@ -100,6 +100,11 @@ def join_with_and(parts: Sequence[str], limit: int = 4, noun: str = "more") -> s
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
+def variable_name(label: object) -> str:
+    """Return a variable's label for a sentence, in which a bare number would read as a value."""
+    return f"variable {label}" if str(label).isdigit() else str(label)
+
+
 def format_occurrences(count: int) -> str:
     """Return "once", "twice", "3 times" and so on."""
     return {1: "once", 2: "twice"}.get(count, f"{count:,} times")

@@ -7,7 +7,7 @@ from trendscope.formulas.power import detectable_step
 from trendscope.methods.stability.nulls import SerialFit, ar_residuals
 from trendscope.runner.method import Record
 
-_PLAIN_STEP = 6  # standard deviations
+PLAIN_STEP = 6  # standard deviations
 
 
 def detectable_steps(
@@ -36,4 +36,4 @@ def detectable_steps(
     step = np.minimum(step, innovations.std(axis=0) * single)
     step /= np.maximum(1 - ar.sum(axis=1), 1 / m)
     unabsorbed = 1 - step**2 / (4 * means.var(axis=0))
-    return np.minimum(step / np.sqrt(np.maximum(unabsorbed, 1e-9)), _PLAIN_STEP * means.std(axis=0))
+    return np.minimum(step / np.sqrt(np.maximum(unabsorbed, 1e-9)), PLAIN_STEP * means.std(axis=0))

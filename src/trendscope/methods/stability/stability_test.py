@@ -16,7 +16,7 @@ from trendscope.core.types import Array, Data
 from trendscope.methods.stability import diagnosis, input_checks, nulls
 from trendscope.methods.stability.nulls import PILOT_DRAWS, PermutationNull, SerialFit
 from trendscope.methods.stability.outliers import outlier_sizes
-from trendscope.methods.stability.power import detectable_steps
+from trendscope.methods.stability.power import PLAIN_STEP, detectable_steps
 from trendscope.methods.stability.serial_diagnosis import select_if_serial
 from trendscope.noise.fitting import fit_noise
 from trendscope.noise.spectrum import NoiseFit, spectrum_posterior
@@ -322,6 +322,8 @@ def _describe_shifts(
     ranks, centre, scatter, whitener = (part[0] for part in signed)
     candidates, kept = fit.candidates, np.zeros((len(fit.candidates), p), bool)
     if alarm and fit.serial:
+        # A fault can widen its variable's own null, and so hide the variable from the diagnosis.
+        significant[:, -1] |= np.expm1(fit.single_statistics[:, -1]) > PLAIN_STEP
         possible_shifts = 2 * m - 1 if n > 1 else m
         candidates, kept = select_if_serial(
             means,

@@ -62,11 +62,7 @@ def _outlier_sentence(outliers: list[Row]) -> str:
 
 
 def _series_and_size(row: Row) -> str:
-    return f"{w.format_value(row['shift'], row['unit'], '+')} in {_variable_name(row['series'])}"
-
-
-def _variable_name(label: object) -> str:
-    return f"variable {label}" if str(label).isdigit() else str(label)
+    return f"{w.format_value(row['shift'], row['unit'], '+')} in {w.variable_name(row['series'])}"
 
 
 def _significant_alone(view: SeriesView[Settings]) -> list[int]:
@@ -82,7 +78,7 @@ def _single_variables_sentence(view: SeriesView[Settings], rows: list[Row]) -> s
     rows = [row for row in rows if row["_variable"] in alone]
     if len(labels) == 1 or not rows:
         return ""
-    names = w.join_with_and([_variable_name(labels[v]) for v in alone], _LISTED)
+    names = w.join_with_and([w.variable_name(labels[v]) for v in alone], _LISTED)
     return (
         f"Taken singly, and allowing for the number of variables, the change is significant in "
         f"{names}. The earliest such shift is at {rows[0]['date']}."
@@ -97,7 +93,7 @@ def _power_sentence(view: SeriesView[Settings]) -> str:
         return w.power_sentence(np.inf, "")
     labels = view.record.coords["series"]
     steps = [
-        f"{w.format_approximate(size, view.unit(v))} in {_variable_name(labels[v])}"
+        f"{w.format_approximate(size, view.unit(v))} in {w.variable_name(labels[v])}"
         for v, size in enumerate(sizes[:3])
     ]
     others = " `detectable` has the other variables'." if len(sizes) > 3 else ""
