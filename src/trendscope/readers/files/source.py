@@ -95,11 +95,18 @@ class Source:
         """What the content is wrapped in: "zarr", "xlsx", "zip", "gzip", or None for nothing."""
         if self.path.is_dir():
             return "zarr"
-        with self.path.open("rb") as stream:
-            magic = stream.read(4)
+        try:
+            with self.path.open("rb") as stream:
+                magic = stream.read(4)
+        except PermissionError:
+            raise self.error("it may not be read. Check its permissions.") from None
         if magic == b"PK\x03\x04":
-            with zipfile.ZipFile(self.path) as archive:
-                return "xlsx" if "xl/workbook.xml" in archive.namelist() else "zip"
+            try:
+                with zipfile.ZipFile(self.path) as archive:
+                    return "xlsx" if "xl/workbook.xml" in archive.namelist() else "zip"
+            except _READ_ERRORS as error:
+                message = f"it is damaged or cut short ({error}). Get a fresh copy."
+                raise self.error(message) from None
         return "gzip" if magic[:2] == b"\x1f\x8b" else None
 
     @contextmanager
