@@ -5,6 +5,7 @@ from typing import Literal
 import pandas as pd
 import xarray as xr
 
+from trendscope.core.batching import tiling
 from trendscope.core.options import checked_arguments
 from trendscope.readers.combine import combine_files
 from trendscope.readers.files.dataframes import frame_source
@@ -101,4 +102,6 @@ def read(
         return read_file(frame_source(path, options), format)
     files = find_files(path)
     parts = [read_file(Source(file, **options), format) for file in files]
-    return parts[0] if len(files) == 1 else combine_files(files, parts, combine)
+    data = parts[0] if len(files) == 1 else combine_files(files, parts, combine)
+    # Small data are loaded, so that their files are closed and may be overwritten.
+    return data.load() if data.size <= tiling.LARGE else data
