@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from trendscope.core import limits
 from trendscope.core.batching.lazy_arrays import time_first
 from trendscope.core.errors import InputError, comma_list, suggestion
 from trendscope.core.time import calendars
@@ -25,6 +26,8 @@ def as_array(data: Data) -> xr.DataArray:
         )
     if array.size == 0:
         raise InputError("There are no values. Check the period and the selection.")
+    if "time" not in array.coords:  # Dated values may yet be resampled, and are checked after that.
+        limits.require_time_steps(array.sizes["time"])
     if array.dtype.kind not in "fiub":
         try:
             if array.dtype.kind in "Mmc":

@@ -16,9 +16,15 @@ def require_within(amount: int, limit: int, what: str, remedy: str) -> None:
         raise InputError(f"{what}: {amount:,}, and the limit is {limit:,}. {remedy}")
 
 
-def require_loadable(size: int) -> None:
+def require_loadable(size: int, file_name: str = "") -> None:
+    what = f"{file_name}: " if file_name else ""
     remedy = "Select fewer series or a shorter period."
-    require_within(size, VALUES, "Too many values to hold at once", remedy)
+    require_within(size, VALUES, f"{what}Too many values to hold at once", remedy)
+
+
+def require_time_steps(count: int) -> None:
+    remedy = "Use a shorter period, or average over longer steps (for dates, with `resample`)."
+    require_within(count, TIME_STEPS, "Too many steps on the time axis", remedy)
 
 
 def require_dense(size: int, observed: int) -> None:

@@ -35,13 +35,25 @@ def file_lock(path: Path) -> Iterator[bool]:
         yield locked
 
 
+def is_locked_for_writing(path: Path) -> bool:
+    """Whether a program holds an exclusive lock on the file, as HDF5 does while it writes one."""
+    try:
+        import fcntl
+
+        with path.open("rb") as stream:
+            fcntl.flock(stream.fileno(), fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except (OSError, ImportError) as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
 def read_heartbeat(path: Path) -> str | None:
     """Return the content of a heartbeat file, or None if it cannot be read.
 
     Contents are compared, and not times, because the clocks of a cluster's nodes may differ.
     """
     try:
-        return path.read_text()
+        return path.read_text(errors="replace")
     except OSError:
         return None
 

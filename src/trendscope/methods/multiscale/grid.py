@@ -65,6 +65,12 @@ def build_grid(
             "Change `half_widths`, or use a longer period."
         )
     if isinstance(centres, Sequence):
+        limits.require_within(
+            len(centres) * len(widths),
+            limits.GRID_POINTS,
+            "Too many grid points",
+            "List fewer `centres` or fewer `half_widths`.",
+        )
         centres_by_width = [np.array(centres)] * len(widths)
     else:
         spacings = [centres or (step if evenly_spaced else max(2, s // 4)) for s in widths]

@@ -11,6 +11,8 @@ import pandas as pd
 
 from trendscope.core import limits
 from trendscope.core.arrays import times_of
+from trendscope.core.errors import InputError
+from trendscope.readers.files.sizes import parquet_table_bytes
 from trendscope.readers.files.source import Source
 
 
@@ -51,12 +53,25 @@ def parquet_source(source: Source) -> Source:
     from pyarrow import parquet
 
     source.require_size(limits.TABLE_BYTES)
+    with source.open() as stream:
+        content = pyarrow.py_buffer(stream.read())
     try:
-        with source.open() as stream:
-            file = parquet.ParquetFile(io.BytesIO(stream.read()))
-        limits.require_loadable(file.metadata.num_rows * file.metadata.num_columns)
-        frame = file.read().to_pandas()
-    except (pyarrow.ArrowException, OSError) as error:
-        raise source.error(f"it is damaged or cut short ({error}). Get a fresh copy.") from None
+        if (size := parquet_table_bytes(content, limits.TABLE_BYTES)) > limits.TABLE_BYTES:
+            raise source.error(
+                f"it unpacks to {size / 1e6:,.0f} MB, and the limit for a table is "
+                f"{limits.TABLE_BYTES / 1e6:,.0f} MB. Split it by series or period, or convert it "
+                "to netCDF."
+            )
+        file = parquet.ParquetFile(content, page_checksum_verification=True)
+        table = file.read()
+        table.validate(full=True)
+        if table.num_rows != file.metadata.num_rows:
+            raise ValueError(f"it has {table.num_rows:,} of its {file.metadata.num_rows:,} rows")
+        frame = table.to_pandas()
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # Arrow's own, and those of pandas about the metadata that it keeps
+        detail = " ".join(str(error).split())
+        raise source.error(f"it is damaged or cut short ({detail}). Get a fresh copy.") from None
     options = {field.name: getattr(source, field.name) for field in fields(Source)}
     return frame_source(frame, options)

@@ -1,8 +1,9 @@
 """Reading netCDF files and Zarr stores that follow the CF conventions, lazily where possible."""
 
-import shutil
 import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,12 +20,13 @@ from trendscope.readers.assemble import pivot
 from trendscope.readers.combine import PACKING
 from trendscope.readers.files.source import Source
 from trendscope.readers.netcdf import cf_times
-from trendscope.readers.netcdf.classic_format import expected_bytes
+from trendscope.readers.netcdf.checked_file import CheckedFile
 from trendscope.readers.tables.numbers import numeric_codes
 
 _KEPT_ATTRS = ("units", "long_name", "standard_name")
 #: These attributes name variables that only describe another variable.
 _AUXILIARY_ATTRS = ("bounds", "climatology", "coordinates", "ancillary_variables")
+_COPY_BYTES = 1 << 22
 _ERRORS = (OSError, ValueError, RuntimeError, OverflowError, LookupError, AttributeError, TypeError)
 
 
@@ -34,48 +36,62 @@ def is_netcdf(source: Source) -> bool:
 
 def read(source: Source) -> xr.DataArray:
     """Read one variable. It stays on disk unless the file has to be unpacked first."""
+    if source.container in (None, "zarr"):
+        file = CheckedFile(source, source.path)
+        data = _read_or_close(source, file)
+        file.release(data.size)
+        return data
+    source.require_size(limits.STREAM_BYTES)
+    with tempfile.TemporaryDirectory() as folder:
+        unpacked = Path(folder, "unpacked.nc")
+        _unpack(source, unpacked)
+        with closing(CheckedFile(source, unpacked)) as file:
+            data = _read_or_close(source, file)
+            limits.require_loadable(data.size, source.path.name)
+            return data.load()
+
+
+def _unpack(source: Source, target: Path) -> None:
+    """Write the unpacked file to `target`. An error of writing is not put down to the source."""
+
+    def blocks() -> Iterator[bytes]:
+        with source.open() as stream:
+            yield from iter(partial(stream.read, _COPY_BYTES), b"")
+
     try:
-        if source.container in (None, "zarr"):
-            return _read_variable(source, source.path)
-        source.require_size(limits.STREAM_BYTES)
-        with tempfile.TemporaryDirectory() as folder:
-            unpacked = Path(folder, "unpacked.nc")
-            with source.open() as stream, unpacked.open("wb") as copy:
-                shutil.copyfileobj(stream, copy)
-            with _read_variable(source, unpacked) as data:
-                limits.require_loadable(data.size)
-                return data.load()
-    except InputError:
-        raise
-    except _ERRORS as error:
-        kind = "Zarr" if source.container == "zarr" else "netCDF"
-        raise source.error(f"it is not whole CF {kind} ({error}). Get a fresh copy.") from None
+        with target.open("wb") as copy:
+            copy.writelines(blocks())
+    except OSError as error:
+        raise source.error(
+            f"it could not be unpacked into {tempfile.gettempdir()} ({error.strerror}). Make room "
+            "there, name another folder in TMPDIR, or unpack it yourself."
+        ) from None
 
 
-def _open_raw(source: Source, path: Path) -> xr.Dataset:
-    """Open the dataset without CF decoding, and refuse a truncated file in the classic format."""
-    if source.container == "zarr":
-        return xr.open_dataset(path, engine="zarr", decode_cf=False, consolidated=False)
-    raw = xr.open_dataset(path, engine="netcdf4", decode_cf=False)
-    if source.head.startswith(b"CDF"):
-        with path.open("rb") as stream:
-            if path.stat().st_size < expected_bytes(stream):
-                raise source.error("it is cut short of what its header says. Get a fresh copy.")
-    return raw
+def _read_or_close(source: Source, file: CheckedFile) -> xr.DataArray:
+    """Return the chosen variable. A file that is refused is closed, so that it can be replaced."""
+    try:
+        return _read_variable(source, file)
+    except BaseException as error:
+        file.close()
+        if isinstance(error, InputError) or not isinstance(error, _ERRORS):
+            raise
+        raise source.error(
+            f"its metadata do not follow the CF conventions ({error}). Correct them, or get a "
+            "fresh copy if the file is damaged."
+        ) from None
 
 
-def _read_variable(source: Source, path: Path) -> xr.DataArray:
+def _read_variable(source: Source, file: CheckedFile) -> xr.DataArray:
     """Return the chosen variable, decoded, with dates along `time` and its stations' names."""
-    raw = _open_raw(source, path)
+    raw = file.raw_dataset()
     time_name = cf_times.find_time_variable(source, raw)
-    time_dim = str(raw[time_name].dims[-1])
+    time_dim = str(raw.variables[time_name].dims[-1]) if time_name in raw.variables else time_name
     name = _choose_variable(source, raw, time_name, time_dim)
+    _require_within_limits(source, raw, name, time_name, time_dim)
+    used = dict.fromkeys([name, time_name, *raw[name].dims])
+    source.guesses += file.check_chunks([key for key in used if key in raw.variables])
     stations = _stations_of_samples(raw, time_dim)
-    if stations is None:
-        n_times = raw.sizes[time_dim]
-        limits.require_within(
-            n_times, limits.TIME_STEPS, "Too many times in the file", "Split it by period."
-        )
     data = _decode(source, raw, name, time_dim)
     time_numbers = None
     if time_name in raw.variables:
@@ -89,13 +105,29 @@ def _read_variable(source: Source, path: Path) -> xr.DataArray:
     if time_numbers is not None:
         attrs = raw[time_name].attrs
         time_attrs = {key: attrs[key] for key in _KEPT_ATTRS[1:] if key in attrs}
-        dates = cf_times.to_dates(time_numbers, attrs)
+        dates = cf_times.to_dates(source, time_numbers, attrs)
         data = data.assign_coords(time=("time", dates, time_attrs))
     for dim in data.dims:
         if not _has_names(data, dim) and (labels := _station_names(raw, str(dim))) is not None:
             data.coords[f"{dim}_name"] = dim, labels
-    data.set_close(raw.close)
     return data
+
+
+def _require_within_limits(
+    source: Source, raw: xr.Dataset, name: str, time_name: str, time_dim: str
+) -> None:
+    """Check the sizes that the file declares, before any value is read."""
+    times = raw.variables.get(time_name)
+    is_ragged = any(
+        variable.attrs.get("sample_dimension") == time_dim
+        or ("instance_dimension" in variable.attrs and variable.dims == (time_dim,))
+        for variable in raw.variables.values()
+    )
+    if not is_ragged:
+        what = f"{source.path.name}: Too many times in the file"
+        limits.require_within(raw.sizes[time_dim], limits.TIME_STEPS, what, "Split it by period.")
+    if is_ragged or (times is not None and times.ndim > 1):  # then the values are held whole
+        limits.require_loadable(raw.variables[name].size, source.path.name)
 
 
 def _has_names(data: xr.DataArray, dim: object) -> bool:
@@ -112,6 +144,8 @@ def _decode(source: Source, raw: xr.Dataset, name: str, time_dim: str) -> xr.Dat
 
         # Values that were never written hold the library's default fill value.
         attrs["_FillValue"] = netCDF4.default_fillvals[packed.dtype.str[1:]]
+    # Decoding loads the coordinate of every dimension, also of those that this variable lacks.
+    raw = raw.drop_vars([dim for dim in raw.dims if dim not in packed.dims], errors="ignore")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)
         data = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)[name]
@@ -224,7 +258,6 @@ def _align_stations(
         raise source.error(
             f"{data.name} has dimensions besides stations and times. Choose another `variable`."
         )
-    limits.require_loadable(data.size)
     if stations is None:
         n_stations, n_times = time_numbers.shape
         stations = str(time_variable.dims[0]), np.repeat(np.arange(n_stations), n_times)
@@ -236,8 +269,7 @@ def _align_stations(
     time_numbers = time_numbers.ravel()
     # Shorter records are padded with fill values.
     observed = np.flatnonzero(np.abs(time_numbers[: len(station_index)]) < 1e30)
-    times = cf_times.to_dates(time_numbers[observed], time_variable.attrs)
+    times = cf_times.to_dates(source, time_numbers[observed], time_variable.attrs)
     labels = {"series": names[station_index[observed]]}
     aligned = pivot(source, times, values[observed], observed + 1, labels)
-    raw.close()
     return aligned.rename(data.name).assign_attrs(data.attrs)

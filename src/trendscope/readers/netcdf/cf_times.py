@@ -12,6 +12,18 @@ from trendscope.core.types import Array
 from trendscope.readers.files.source import Source
 
 _SECONDS = {"d": 86_400, "h": 3600, "min": 60, "s": 1}
+#: Spellings of calendars that models write, and the CF names for them.
+_CALENDAR_NAMES = {
+    "365_days": "noleap",
+    "365day": "noleap",
+    "no_leap": "noleap",
+    "366_days": "all_leap",
+    "366day": "all_leap",
+    "360_days": "360_day",
+    "360day": "360_day",
+}
+_MODEL_CALENDARS = ("noleap", "365_day", "all_leap", "366_day", "360_day")
+_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian", *_MODEL_CALENDARS)
 
 
 def find_time_variable(source: Source, raw: xr.Dataset) -> str:
@@ -56,12 +68,38 @@ def numeric_times(source: Source, raw: xr.Dataset, name: str) -> Array:
     return values
 
 
-def to_dates(values: Array, attrs: dict) -> Array:
+def to_dates(source: Source, values: Array, attrs: dict) -> Array:
     """Convert numeric times to dates. They stay numbers if their unit has no reference date."""
     unit, since, origin = str(attrs.get("units", "")).strip().partition(" since ")
     if not since:
         return values
-    calendar = str(attrs.get("calendar", "standard")).lower()
+    if values.dtype.kind == "f" and not (np.abs(values) < 1e30).all():
+        raise source.error(
+            "some of its times have no value, as when the program that wrote it did not finish. "
+            "Remove those records, or get a fresh copy."
+        )
+    calendar = re.sub(r"[ -]", "_", str(attrs.get("calendar", "standard")).strip().lower())
+    calendar = _CALENDAR_NAMES.get(calendar, calendar)
+    # On the standard calendar, such a date may instead mean the day before, as it does in MATLAB.
+    if calendar in _MODEL_CALENDARS and (zeroth := re.match(r"(\d+)-0+-0+\b", origin)):
+        origin = f"{zeroth[1]}-01-01{origin[zeroth.end() :]}"
+        source.guesses.append(f"The times count from {zeroth[0]}, which was taken for 1 January.")
+    try:
+        return _decode_dates(values, unit, origin, calendar)
+    except (ValueError, OverflowError):
+        if calendar not in _CALENDARS:
+            raise source.error(
+                f"its times have the unknown calendar '{attrs['calendar']}'. Set their attribute "
+                f"`calendar` to one of: {comma_list(_CALENDARS)}."
+            ) from None
+        raise source.error(
+            f"its times, {values.min():g} to {values.max():g} '{attrs['units']}', are no dates on "
+            f"the {calendar} calendar. Correct their attribute `units`, as in 'days since "
+            "1900-01-01', or get a fresh copy if the numbers are wrong."
+        ) from None
+
+
+def _decode_dates(values: Array, unit: str, origin: str, calendar: str) -> Array:
     if unit.lower().startswith(("month", "year", "common_year")):  # xarray cannot decode these
         year, month = (*map(int, re.findall(r"\d+", origin)[:2]), 1)[:2]  # January by default
         months = values * (1 if unit.lower().startswith("month") else 12)

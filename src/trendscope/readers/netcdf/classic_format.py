@@ -1,28 +1,39 @@
 """The length that a file in netCDF's classic format must have, according to its header.
 
-The netCDF library reads zeros past the end of a truncated file, so it cannot tell us.
+The netCDF library reads zeros past the end of a truncated file, so it cannot tell us. It also
+trusts the counts in a damaged header, and may crash or fill the memory, so this is checked first.
 """
 
 import math
 from typing import IO
 
 _TYPE_SIZES = [0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8]  # bytes, indexed by netCDF's type code
+_MAX_ENTRIES = 1_000_000  # far more dimensions, attributes or variables than a real file has
 
 
 def expected_bytes(stream: IO[bytes]) -> int:
-    """Parse the header, and return the offset at which the last value ends."""
+    """Parse the header, and return the offset at which the last value ends.
+
+    Raises a ValueError or an IndexError if the header is damaged or cut short.
+    """
+    file_size = stream.seek(0, 2)
+    stream.seek(0)
     version = stream.read(4)[3]
     int_size = 8 if version == 5 else 4
 
     def read_int(size: int = int_size) -> int:
-        return int.from_bytes(stream.read(size), "big")
+        if len(field := stream.read(size)) < size:
+            raise ValueError("its header runs past its end")
+        return int.from_bytes(field, "big")
 
     def skip(size: int) -> None:
-        stream.seek(size + -size % 4, 1)  # fields are padded to a multiple of four bytes
+        stream.seek(min(size + -size % 4, file_size), 1)  # fields are padded to four bytes
 
     def entries() -> range:
         read_int(4)  # the tag that says what the list holds
-        return range(read_int())
+        if (count := read_int()) > min(file_size, _MAX_ENTRIES):
+            raise ValueError(f"its header lists {count:,} entries")
+        return range(count)
 
     def skip_attributes() -> None:
         for _ in entries():

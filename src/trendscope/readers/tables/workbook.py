@@ -2,6 +2,7 @@
 
 import datetime
 import warnings
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -10,6 +11,10 @@ from trendscope.core.errors import InputError, suggestion
 from trendscope.readers.files.source import Source
 from trendscope.readers.tables import patterns
 from trendscope.readers.tables.rows import Row
+
+#: More empty columns in a run than this are left out, so that a far-off note costs no memory.
+_MAX_EMPTY_COLUMNS = 26
+_SCAN_COLUMNS = 128  # a row's cells are searched for content in blocks of this many
 
 
 def sheet_rows(source: Source) -> list[Row]:
@@ -28,27 +33,52 @@ def sheet_rows(source: Source) -> list[Row]:
                 sheet.reset_dimensions()  # some programs record a wrong size
             name = _sheet_name(source, formulas)
             source.excel_epoch = book.epoch
-            rows: list[Row] = []
-            for stored, written in zip(book[name], formulas[name], strict=True):
-                rows.append(Row(len(rows) + 1, list(map(_cell_text, stored, written))))
-    except InputError:
+            rows = zip(book[name], formulas[name].values, strict=True)
+            filled = {line: texts for line, row in enumerate(rows, 1) if (texts := _texts(*row))}
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
-        raise source.error(f"the workbook is damaged ({error}). Save it again.") from None
-    rows = [row for row in rows if any(row.cells)]
-    width = max((len(row.cells) for row in rows), default=0)
-    limits.require_loadable(width * len(rows))
-    return [Row(line, cells + [""] * (width - len(cells))) for line, cells, _ in rows]
+        raise source.error(
+            f"the workbook is damaged ({error}). Save it again, or get a fresh copy."
+        ) from None
+    return _padded_rows(source, filled)
+
+
+def _texts(stored: Sequence[Any], written: Sequence[Any]) -> dict[int, str]:
+    """Return the text of a row's cells that are not empty, by their column."""
+    texts = ((k, _cell_text(stored[k], written[k])) for k in _filled_columns(written))
+    return {column: text for column, text in texts if text}
+
+
+def _filled_columns(values: Sequence[Any]) -> Iterator[int]:
+    """Yield the positions of the values. openpyxl pads a row with None, to up to 16,384 cells."""
+    for start in range(0, len(values), _SCAN_COLUMNS):
+        block = values[start : start + _SCAN_COLUMNS]
+        if block.count(None) < len(block):
+            yield from (k for k, value in enumerate(block, start) if value is not None)
+
+
+def _padded_rows(source: Source, filled: dict[int, dict[int, str]]) -> list[Row]:
+    """Return rows of one width, from the texts by line and column."""
+    columns: list[int] = []
+    for used in sorted(set().union(*filled.values())):
+        following = columns[-1] + 1 if columns else 0
+        columns += range(max(following, used - _MAX_EMPTY_COLUMNS), used + 1)
+    try:
+        limits.require_dense(len(columns) * len(filled), sum(map(len, filled.values())))
+    except InputError as error:
+        raise source.error(f"{error} Or move the table to a sheet of its own.") from None
+    return [Row(line, [texts.get(k, "") for k in columns]) for line, texts in filled.items()]
 
 
 def _cell_text(stored: Any, written: Any) -> str:
-    """Return a cell as text, from its `stored` value and the formula `written` in it, if any.
+    """Return a cell as text, from the `stored` cell and the value or formula `written` in it.
 
     A formula that was never calculated stays a formula, and is refused if its column is read.
     """
     value = stored.value
-    if value is None and written.data_type == "f" and stored.data_type == "n":
-        return str(getattr(written.value, "text", written.value))
+    if value is None and stored.data_type == "n":
+        return str(getattr(written, "text", written))
     if isinstance(value, datetime.datetime):  # stored as a fraction of a day, so round to 10 ms
         value += datetime.timedelta(milliseconds=5)
         hundredths = value.replace(microsecond=value.microsecond // 10_000 * 10_000)
