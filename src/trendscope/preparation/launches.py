@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from trendscope.core import limits
 from trendscope.core.arrays import with_notes
 from trendscope.core.errors import InputError, comma_list
 from trendscope.core.time import calendars
@@ -69,6 +70,7 @@ def to_regular_axis(data: xr.DataArray, allow_uneven: bool = False) -> xr.DataAr
     """
     if data.attrs.get("sampling") == "soundings":
         return on_launch_grid(data, "both", TOLERANCE_HOURS)
+    limits.require_time_steps(data.sizes["time"])
     try:
         return regular(remove_jitter(data))
     except UnevenTimes:
