@@ -6,10 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-import numpy as np
-
+from trendscope.core.files.checked_arrays import load_checked, save_checked
 from trendscope.core.files.locks import LockHeld, file_lock
-from trendscope.core.files.storage import atomic_write
 from trendscope.core.types import Array
 from trendscope.simulation.null import Null
 
@@ -23,15 +21,10 @@ class ShardStore:
 
     def load(self, null: Null, seed: int, shard: int) -> Array | None:
         """Return the shard, or None if it is absent or damaged."""
-        try:
-            draws = np.load(self._path(null, seed, shard))
-        except (OSError, ValueError, EOFError):
-            return None
-        return draws if len(draws) == null.shard_size else None
+        return load_checked(self._path(null, seed, shard))
 
     def save(self, null: Null, seed: int, shard: int, draws: Array) -> None:
-        with atomic_write(self._path(null, seed, shard)) as partial:
-            np.save(partial, draws)
+        save_checked(self._path(null, seed, shard), draws)
 
     @contextmanager
     def claim(self, nulls: Iterable[Null], seed: int) -> Iterator[None]:
