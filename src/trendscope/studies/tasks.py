@@ -4,7 +4,6 @@ import hashlib
 import logging
 import zlib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from trendscope.core.files.checked_arrays import load_checked, save_checked
 from trendscope.core.files.provenance import (
     canonical_json,
     layers_to,
     random_streams,
     source_digest,
 )
-from trendscope.core.files.storage import atomic_write
 from trendscope.core.types import Array
 from trendscope.simulation.null import seeded_generator
 from trendscope.simulation.workers import Workers
@@ -57,8 +56,8 @@ def run_cells(
     outcomes: dict[str, Array] = {}
     if folder:
         for name in shards:
-            with suppress(OSError, ValueError, EOFError):
-                outcomes[name] = np.load(folder / name)
+            if (saved := load_checked(folder / name)) is not None:
+                outcomes[name] = saved
     missing = [name for name in shards if name not in outcomes]
     logging.getLogger(__name__).info(
         "%d shards were saved already, and %d are to be run", len(outcomes), len(missing)
@@ -70,8 +69,7 @@ def run_cells(
         def receive(index: int, rows: Array) -> None:
             outcomes[missing[index]] = rows
             if folder:
-                with atomic_write(folder / missing[index]) as file:
-                    np.save(file, rows)
+                save_checked(folder / missing[index], rows)
             bar.update()
 
         workers.run([shards[name].work for name in missing], receive)

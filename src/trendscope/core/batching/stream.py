@@ -1,7 +1,6 @@
 """Passing blocks to the workers a few at a time, and saving those that are finished."""
 
 import logging
-import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -112,7 +111,7 @@ def _load_block(path: Path) -> BlockArrays | None:
     try:
         with path.open("rb") as stream, np.load(stream) as archive:
             return dict(archive)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+    except Exception:  # Damage raises whatever the parsers of zip and NumPy headers do.
         return None
 
 
