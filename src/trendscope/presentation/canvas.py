@@ -2,8 +2,10 @@
 
 import io
 import textwrap
+import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from string import ascii_lowercase
 from typing import Any, NamedTuple
 
@@ -11,6 +13,9 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from trendscope.presentation.fonts import FontChoice, choose_fonts, font_settings
 
 RC_PARAMS: Any = {
     "font.size": 8.5,
@@ -34,8 +39,8 @@ _LABEL_ROW_HEIGHT = 9.5  # points
 
 
 def house_style() -> Any:
-    """Return a context in which Matplotlib uses trendscope's style instead of the user's."""
-    return matplotlib.style.context(["default", RC_PARAMS])
+    """Return a context in which Matplotlib uses trendscope's style, with the user's font."""
+    return matplotlib.style.context(["default", RC_PARAMS, font_settings()])
 
 
 def shorten(text: object, max_length: int = 36) -> str:
@@ -59,9 +64,19 @@ class Canvas(Figure):
         FigureCanvasAgg(self)
         self.legend_handles: dict[Axes, dict[str, Any]] = defaultdict(dict)
         self.labels: dict[Axes, list[Label]] = defaultdict(list)
+        self._font_settings = font_settings()
+        self._has_warned_of_glyphs = False
+
+    @contextmanager
+    def _own_style(self) -> Iterator[None]:
+        """Use this figure's fonts, without Matplotlib's warning for each glyph that they lack."""
+        with matplotlib.rc_context(RC_PARAMS | self._font_settings), warnings.catch_warnings():
+            if self._has_warned_of_glyphs:
+                warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does")
+            yield
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with matplotlib.rc_context(RC_PARAMS):  # ticks and fonts are only chosen when rendering
+        with self._own_style():  # ticks and fonts are only chosen when rendering
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
@@ -69,8 +84,31 @@ class Canvas(Figure):
         self.savefig(buffer := io.BytesIO(), format="png", dpi=110)
         return buffer.getvalue()
 
+    def fonts_for(self, title: str) -> FontChoice:
+        """Return the fonts that this figure needs once it is finished with this title."""
+        return choose_fonts(
+            [
+                title,
+                *(text.get_text() for text in self.findobj(Text)),
+                *(name for handles in self.legend_handles.values() for name in handles),
+                *(label.text for labels in self.labels.values() for label in labels),
+            ]
+        )
+
     def finish(self, title: str) -> None:
-        """Add the title, the panel letters, the legends and the labels."""
+        """Choose the fonts, and add the title, the panel letters, the legends and the labels."""
+        fonts = self.fonts_for(title)
+        if fonts.families != self._font_settings["font.family"]:
+            self._font_settings["font.family"] = fonts.families
+            for text in self.findobj(Text):
+                text.set_fontfamily(fonts.families)
+        if fonts.missing:
+            warnings.warn(fonts.warning, stacklevel=3)
+            self._has_warned_of_glyphs = True
+        with self._own_style():
+            self._add_texts(title)
+
+    def _add_texts(self, title: str) -> None:
         if title:
             text = textwrap.fill(shorten(title, 160), 80)
             self.suptitle(text, x=0.01, ha="left", fontsize=10, fontweight="bold")
