@@ -141,9 +141,12 @@ def save_drawings(
         for number, drawing in enumerate(figures, 1):
             stem = f"{number:02d}-{safe_name(drawing.name)}"
             captions.append({"file": f"{stem}.png", "caption": drawing.caption})
+            full_title = "" if title is None else _full_title(title, drawing)
+            if warning := drawing.figure.fonts_for(full_title).warning:
+                captions[-1]["warning"] = f"{warning} Then delete this figure, and run again."
             if number % (2 * n_processes) not in (rank, 2 * n_processes - 1 - rank):
                 continue
-            drawing.figure.finish("" if title is None else _full_title(title, drawing))
+            drawing.figure.finish(full_title)
             drawing.figure.set_layout_engine("none")  # `finish` has done the layout
             for suffix, dpi, metadata in (("png", 160, {}), ("pdf", 300, {"CreationDate": None})):
                 with atomic_write(Path(folder, f"{stem}.{suffix}")) as temporary:
