@@ -1,10 +1,11 @@
 import json
+from functools import cache
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
 from trendscope import InputError
-from trendscope.pipeline import failures
+from trendscope.pipeline import failures, integrity, terminal
 from trendscope.pipeline.bundle import EXAMPLES
 from trendscope.pipeline.config import NAME
 from trendscope.pipeline.config_file import gather, module_config
@@ -33,7 +34,18 @@ def metadata_marker():
     if not marker.exists():
         marker.parent.mkdir(exist_ok=True)
         marker.touch()
-    return lambda wildcards: str(marker)
+    return str(marker)
+
+
+@cache
+def damaged_outputs():
+    return integrity.damaged_outputs(plan.results) if is_main_process() else {}
+
+
+def rerun_triggers(wildcards):
+    """The input with which every chain of jobs starts. It also marks damaged outputs to be made again."""
+    force_outputs(damaged_outputs())
+    return METADATA_MARKER
 
 
 plan = load_plan()
@@ -138,8 +150,18 @@ def memory_to_read(wildcards, input, attempt):
 
 
 def set_outdated_aside():
-    if not only_touches():
-        failures.move_outdated(plan.results, planned_outputs())
+    if only_touches():
+        return
+    outputs = planned_outputs()
+    if changed := [file for output in outputs for file in damaged_outputs().get(output, [])]:
+        terminal.announce(integrity.keep_changed_files(plan.results, changed))
+    failures.move_outdated(plan.results, outputs)
+    integrity.forget_outputs(plan.results, outputs)
+
+
+def finish_run():
+    integrity.damaged_outputs(plan.results)  # caches the new checksums, so the next run is quick
+    announce_report()
 
 
 def announce_report():

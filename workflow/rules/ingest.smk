@@ -2,7 +2,7 @@ rule ingest:
     """Read a dataset's files into one netCDF file."""
     input:
         files_to_make,
-        METADATA_MARKER,
+        rerun_triggers,
     output:
         "results/_work/datasets/{dataset}.nc",
     log:

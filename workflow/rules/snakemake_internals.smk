@@ -29,5 +29,15 @@ def planned_outputs():
     return [str(file) for job in workflow.dag.needrun_jobs(False) for file in job.output]
 
 
+def force_outputs(files):
+    """Make the jobs of these files run, if the targets need them. Call it as the DAG is built."""
+    workflow.dag.forcefiles.update(files)
+
+
+def is_main_process():
+    """False in the Snakemake that runs a single job on a cluster's node."""
+    return workflow.is_main_process
+
+
 def only_touches():
     return workflow.touch

@@ -1,7 +1,7 @@
 rule study:
     """Measure size and power on simulated or real noise."""
     input:
-        marker=METADATA_MARKER,
+        marker=rerun_triggers,
         datasets=noise_of_study,
     output:
         table=report("results/studies/{study}/table.csv", caption="../report/study.rst", category="studies"),

@@ -21,8 +21,8 @@ def fingerprints(files: Sequence[Path], results: Path) -> list[str]:
     can keep a file's size and modification time.
     """
     cache_file, cached = results / "_work" / "fingerprints.json", {}
-    with suppress(OSError, ValueError):
-        cached = load_json(cache_file)
+    with suppress(OSError, ValueError, TypeError, AttributeError):  # absent or damaged
+        cached = {name: (stamp, sha256) for name, (stamp, sha256) in load_json(cache_file).items()}
     checksums, updates = [], {}
     for file in files:
         if file.is_dir():  # a Zarr store

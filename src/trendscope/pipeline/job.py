@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from trendscope.core.errors import InputError
 from trendscope.core.files.storage import open_array
+from trendscope.pipeline.integrity import record_outputs
 from trendscope.pipeline.shutdown import end_with_run
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ def run_job(main: Callable[[Any, Any], None], snakemake: Any) -> None:
     logging.info("%s with %s", snakemake.rule, snakemake.params.settings)
     try:
         main(snakemake, json.loads(snakemake.params.settings))
+        record_outputs(results_folder(snakemake), snakemake.output)
     except InputError as error:
         cause = str(error)
     except MemoryError:
@@ -78,7 +80,8 @@ def error_in(path: Path) -> str:
     """The cause that a job left there, if it did. A full disk leaves only an empty file."""
     if not path.exists():
         return ""
-    return path.read_text(encoding="utf-8") or "The disk is full. Make room, and run again."
+    cause = path.read_text(encoding="utf-8", errors="replace")
+    return cause or "The disk is full. Make room, and run again."
 
 
 def job_errors(results: Path) -> list[str]:

@@ -17,7 +17,7 @@ from trendscope.pipeline import bundle, failures, job, terminal
 from trendscope.pipeline.config_file import gather
 from trendscope.pipeline.environment import job_environment, one_run_at_a_time
 from trendscope.pipeline.plan import Plan
-from trendscope.pipeline.shutdown import stop_on_signal
+from trendscope.pipeline.shutdown import raise_if_stopped
 
 #: With any of these Snakemake answers a question, and makes no results.
 _QUERY_FLAGS = (
@@ -63,6 +63,7 @@ def launch(
         if progress.shown:
             arguments += ["--quiet", "all"]
         succeeded = _snakemake(arguments, progress)
+    raise_if_stopped()  # Snakemake takes an interrupt for a failure.
     if succeeded and (
         is_query or parsed.dryrun or parsed.targets or parsed.until or parsed.omit_from
     ):
@@ -94,9 +95,8 @@ def _snakemake(arguments: list[str], progress: terminal.Progress) -> bool:
     parser, parsed = _parse_flags(arguments)
     logger.addFilter(progress)
     try:
-        with stop_on_signal(progress.silence) as restore_handlers:
-            progress.on_job = restore_handlers  # Snakemake's handler would wait for the jobs.
-            return snakemake.cli.args_to_api(parsed, parser)
+        raise_if_stopped()
+        return snakemake.cli.args_to_api(parsed, parser)
     finally:
         logger.removeFilter(progress)
         progress.close()

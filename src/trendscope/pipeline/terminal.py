@@ -4,16 +4,19 @@ import logging
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from trendscope.core.files.storage import load_json
+from trendscope.pipeline import shutdown
 from trendscope.pipeline.job import job_errors
 
 _KINDS = {"download": "file", "ingest": "dataset", "study": "study"}
+#: Snakemake logs these just before it moves outdated results aside, and before it starts jobs.
+_EVENTS_BEFORE_WORK = ("run_info", "job_started")
 
 
 class Progress(logging.Filter):
@@ -22,23 +25,21 @@ class Progress(logging.Filter):
     def __init__(self, results: Path, shown: bool, dry: bool) -> None:
         super().__init__()
         self.results, self.shown, self.dry = results, shown, dry
-        self.on_job: Callable[[], None] = lambda: None
         self.errors: list[str] = []
         self.planned: dict[int, str] = {}
         self.bar: tqdm | None = None
-        self._finished, self._reported, self._silent = "", set[str](), False
-
-    def silence(self) -> None:
-        self._silent = True
+        self._finished, self._reported = "", set[str]()
 
     def filter(self, record: logging.LogRecord) -> bool:
         event, fields = str(getattr(record, "event", "")), vars(record)
-        if self._silent:
+        shutdown.reclaim_signals()
+        if event in _EVENTS_BEFORE_WORK:
+            shutdown.raise_if_stopped()
+        if shutdown.is_stopped():
             return False
         if event == "job_info":
             name = " ".join([fields["rule_name"], *map(str, fields["wildcards"].values())])
             self.planned[fields["jobid"]] = name
-            self.on_job()
         elif record.levelno >= logging.ERROR:
             self.errors.append(record.getMessage())
         if self.shown and not self.dry:
@@ -65,11 +66,16 @@ class Progress(logging.Filter):
         elif event == "job_error":  # at once, for the other jobs may take hours
             for error in sorted(set(job_errors(self.results)) - self._reported):
                 self._reported.add(error)
-                self.bar.write(printable(f"Failed: {error}"), file=sys.stderr)
+                announce(f"Failed: {error}")
 
     def close(self) -> None:
         if self.bar is not None:
             self.bar.close()
+
+
+def announce(text: str) -> None:
+    """Show a message at once, above the progress bar if there is one."""
+    tqdm.write(printable(text), file=sys.stderr)
 
 
 def plan_text(jobs: dict[int, str]) -> str:
@@ -89,6 +95,12 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
+def _figure_warnings(folder: Path) -> list[str]:
+    captions = folder / "figures" / "captions.json"
+    figures = load_json(captions) if captions.exists() else []
+    return [f"{figure['file']}: {figure['warning']}" for figure in figures if "warning" in figure]
+
+
 def findings_text(folders: Iterable[Path]) -> str:
     width, lines = min(shutil.get_terminal_size().columns, 100), []
     for folder in folders:
@@ -102,6 +114,7 @@ def findings_text(folders: Iterable[Path]) -> str:
             ("  ", verdict),
             *(("  - ", text) for text in details),
             *(("  ! ", text) for text in summary["warnings"][len(serious) :][:2]),
+            *(("  ! ", text) for text in _figure_warnings(folder)[:1]),
         ]
         lines += ["", summary["title"]]
         for mark, text in texts:
