@@ -12,6 +12,7 @@ from pathlib import Path
 import trendscope
 from trendscope.core.errors import InputError
 from trendscope.pipeline import bundle
+from trendscope.pipeline.shutdown import stop_on_signal
 from trendscope.pipeline.terminal import printable
 
 _READ_OPTIONS = {
@@ -117,6 +118,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
+@stop_on_signal()
 def _run(arguments: argparse.Namespace, flags: list[str]) -> int:
     from trendscope.pipeline.config_file import parse
     from trendscope.pipeline.launcher import launch
