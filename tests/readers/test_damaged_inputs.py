@@ -89,7 +89,7 @@ def test_files_that_a_store_has_lost(tmp_path, grid):
     store = tmp_path / "store"
     (store / write_store(grid, store, "blosc")).unlink()
     data = ts.read(store)
-    assert data[20:30].isnull().all() and "no file for 1 chunk (x/2.0.0)" in data.notes
+    assert data[20:30].isnull().all() and "some chunks, such as x/2.0.0" in data.notes
     for name, cause in [("0", "chunk time/0 is missing"), (".zarray", "time has lost its .zarray")]:
         (store / "time" / name).unlink()
         with pytest.raises(ts.InputError, match=cause):

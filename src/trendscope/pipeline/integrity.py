@@ -68,12 +68,12 @@ def damaged_outputs(results: Path) -> dict[str, list[Path]]:
 
 def keep_changed_files(results: Path, files: list[Path]) -> str:
     """Copy aside the changed files that a user may have edited on purpose, and say so."""
-    names = [file.relative_to(results) for file in files]
+    names = sorted(file.relative_to(results) for file in files)
     kept = []
     for name in names:
         if name.parts[0] != "_work":
             with suppress(OSError):
                 (results / _CHANGED / name).parent.mkdir(parents=True, exist_ok=True)
                 kept.append(shutil.copyfile(results / name, results / _CHANGED / name))
-    where = f" Copies of them as they were found are in {results / _CHANGED}." if kept else ""
+    where = f" Any edits of yours are kept in {results / _CHANGED}." if kept else ""
     return f"These files were damaged or edited, and are made again: {comma_list(names, 5)}.{where}"

@@ -29,7 +29,9 @@ def atomic_write(path: str | Path) -> Iterator[Path]:
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
         temporary.replace(path)
-    except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
+    except (OSError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and "NetCDF" not in str(error):
+            raise  # Only netCDF reports a full disk as a RuntimeError.
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         raise InputError(
             f"Could not write {path}: {getattr(error, 'strerror', None) or error}. The disk has "

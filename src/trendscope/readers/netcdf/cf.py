@@ -126,6 +126,7 @@ def _require_within_limits(
     if not is_ragged:
         what = f"{source.path.name}: Too many times in the file"
         limits.require_within(raw.sizes[time_dim], limits.TIME_STEPS, what, "Split it by period.")
+    limits.require_loadable(max(raw.variables[name].shape), source.path.name)  # for a coordinate
     if is_ragged or (times is not None and times.ndim > 1):  # then the values are held whole
         limits.require_loadable(raw.variables[name].size, source.path.name)
 

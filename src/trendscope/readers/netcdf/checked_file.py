@@ -15,7 +15,7 @@ import xarray as xr
 from trendscope.core import limits
 from trendscope.core.batching import tiling
 from trendscope.core.batching.lazy_arrays import lazy_variable
-from trendscope.core.errors import InputError, comma_list, count_noun
+from trendscope.core.errors import InputError
 from trendscope.core.files.locks import is_locked_for_writing
 from trendscope.core.types import Array
 from trendscope.readers.files.source import Source
@@ -118,22 +118,19 @@ class CheckedFile:
         for name in names if self._is_zarr else ():
             with self._explained_errors():
                 files = self._files_of(name)
-                self._refuse(files.length_fault([slice(None)] * files.array.ndim))
-                absent = files.absent()
-            is_coordinate = self._dataset.variables[name].dims == (name,)
-            # A coordinate's values differ, so at most one of them is the fill value.
-            if (
-                absent
-                and is_coordinate
-                and len(absent) * min(files.array.size, *files.file_shape) > 1
-            ):
-                self._refuse(f"its chunk {absent[0]} is missing")
-            if absent and not is_coordinate:
+                self._refuse(files.length_fault())
+                absent = files.first_absent(2)
+            if not absent:
+                continue
+            if self._dataset.variables[name].dims != (name,):
                 notes.append(
-                    f"The store has no file for {count_noun(len(absent), 'chunk')} "
-                    f"({comma_list(absent, 3)}), so the fill value {files.array.fill_value or 0} "
-                    "stands there. If there should be data, get a fresh copy."
+                    f"The store has no file for some chunks, such as {absent[0]}, so they hold its "
+                    f"fill value, {files.array.fill_value or 0}. If they should hold data, get a "
+                    "fresh copy."
                 )
+            # A coordinate's values differ, so at most one of them can be the fill value.
+            elif len(absent) > 1 or min(files.array.size, *files.file_shape) > 1:
+                self._refuse(f"its chunk {absent[0]} is missing")
         return notes
 
     def close(self) -> None:

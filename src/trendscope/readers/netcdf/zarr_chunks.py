@@ -9,7 +9,7 @@ import json
 import math
 import re
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,6 +17,7 @@ import numpy as np
 import zarr
 
 _METADATA_FILES = ("zarr.json", ".zgroup", ".zarray", ".zattrs")
+_CHUNK_KEY = re.compile(r"(c|\d+)([./]\d+)*")
 _BLOSC_HEADER_BYTES = 16  # of which the last four give the length of the chunk
 _CHECKSUM_BYTES = 4
 _ABSENT = 2**64 - 1  # in a shard's index, the offset of a chunk that was not written
@@ -35,7 +36,7 @@ def metadata_fault(store: Path) -> str | None:
             except ValueError:
                 return f"its file {file.relative_to(store)} is damaged or cut short"
         if all(file.name == ".zattrs" for file in present):
-            has_chunks = any(re.fullmatch(r"c|[\d.]+", path.name) for path in folder.iterdir())
+            has_chunks = any(_CHUNK_KEY.fullmatch(path.name) for path in folder.iterdir())
             if has_chunks or present:
                 return f"its variable {folder.name} has lost its .zarray or zarr.json"
     return None
@@ -61,18 +62,19 @@ class ChunkFiles:
 
     def _files(self, selection: Sequence[Any]) -> Iterator[tuple[str, tuple[int, ...]]]:
         """Yield the name and grid position of each file that the selection touches."""
-        touched = [
-            np.unique(np.arange(length)[wanted] // size).tolist()
-            for wanted, length, size in zip(
-                selection, self.array.shape, self.file_shape, strict=True
-            )
-        ]
+        touched = map(_touched_files, selection, self.array.shape, self.file_shape)
         for position in product(*touched):
             yield f"{self.name}/{self.array.metadata.encode_chunk_key(position)}", position
 
-    def length_fault(self, selection: Sequence[Any]) -> str | None:
-        """Say which file has the wrong length, if one has. Nothing is decoded."""
-        for name, _ in self._files(selection):
+    def _present_files(self) -> list[str]:
+        folder = self.store / self.name
+        keys = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+        return sorted(f"{self.name}/{key}" for key in keys if _CHUNK_KEY.fullmatch(key))
+
+    def length_fault(self, selection: Sequence[Any] | None = None) -> str | None:
+        """Say which file has the wrong length, of those selected or of all. Nothing is decoded."""
+        names = self._present_files() if selection is None else dict(self._files(selection))
+        for name in names:
             try:
                 with (self.store / name).open("rb") as stream:
                     size = stream.seek(0, 2)
@@ -125,7 +127,16 @@ class ChunkFiles:
                 return f"its chunk {name} is damaged or cut short ({error})"
         return None
 
-    def absent(self) -> list[str]:
-        """Return the chunks that have no file."""
+    def first_absent(self, count: int) -> list[str]:
+        """Return up to `count` chunks that have no file."""
         files = self._files([slice(None)] * self.array.ndim)
-        return [name for name, _ in files if not (self.store / name).exists()]
+        return list(islice((name for name, _ in files if not (self.store / name).exists()), count))
+
+
+def _touched_files(wanted: Any, length: int, size: int) -> Sequence[int]:
+    """Return the files along one dimension that hold a slice or an array of positions."""
+    if isinstance(wanted, slice):
+        wanted = range(length)[wanted]
+        if wanted and wanted.step == 1:
+            return range(wanted[0] // size, wanted[-1] // size + 1)
+    return np.unique(np.asarray(wanted, int) // size).tolist()
