@@ -22,10 +22,10 @@ lint: .venv/installed-dev
 	$(BIN)/snakemake --lint
 
 test-slurm: .venv/installed-dev
-	tests/slurm/with-slurm $(BIN)/python -m pytest -m slurm
+	tests/slurm/with-slurm $(BIN)/python -m pytest -m slurm tests/slurm
 
 test-install: .venv/installed-dev
-	$(BIN)/python -m pytest -m install
+	$(BIN)/python -m pytest -m install tests/test_install.py
 
 # The tests, with each dependency at the lowest version that pyproject.toml allows.
 test-lowest:

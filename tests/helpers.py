@@ -1,8 +1,11 @@
+import atexit
 import json
 import os
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +13,7 @@ import pandas as pd
 import psutil
 import xarray as xr
 import yaml
+from forked_jobs import forking_process
 from scipy.signal import lfilter
 from scipy.stats import binom
 
@@ -58,8 +62,16 @@ def write_config(folder, config):
     return folder / "my.yaml"
 
 
-def run_config(folder, config, *flags, succeeds=True):
-    done = command("run", write_config(folder, config), "--directory", folder, "--cores", 2, *flags)
+@cache
+def with_forks():
+    """The environment in which a run and its jobs skip their imports. See forked_jobs.py."""
+    atexit.register((stack := ExitStack()).close)
+    return {"PYTHONPATH": python_path_with(stack.enter_context(forking_process()))}
+
+
+def run_config(folder, config, *flags, succeeds=True, forked=True):
+    arguments = ["run", write_config(folder, config), "--directory", folder, "--cores", 2, *flags]
+    done = command(*arguments, env=with_forks() if forked else None)
     assert (done.returncode == 0) == succeeds, done.stderr
     return done
 
@@ -100,7 +112,11 @@ def with_startup_code(folder, code):
     """The environment in which every Python process first runs `code`."""
     (folder / "startup").mkdir(parents=True, exist_ok=True)
     (folder / "startup" / "sitecustomize.py").write_text(code)
-    return {"PYTHONPATH": str(folder / "startup")}
+    return {"PYTHONPATH": python_path_with(folder / "startup")}
+
+
+def python_path_with(folder):
+    return os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
 
 
 def simulated_grid(rng, months=72, rows=3, columns=4):

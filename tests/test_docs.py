@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import yaml
 from docstring_parser import numpydoc
-from helpers import EXAMPLES, ROOT, command
+from helpers import EXAMPLES, ROOT, command, with_forks
 
 import trendscope as ts
 from trendscope.core import limits
@@ -78,7 +78,7 @@ def test_the_configs_run(readers_files):
     assert len(merged["analyses"]) >= 5
     (readers_files / "my.yaml").write_text(yaml.safe_dump(merged))
     for line in next(code for code in blocks("sh") if "trendscope" in code).splitlines():
-        done = command(*line.partition("#")[0].split()[1:])
+        done = command(*line.partition("#")[0].split()[1:], env=with_forks())
         assert done.returncode == 0, done.stderr
     assert all(name in done.stdout for name in merged["analyses"])
 

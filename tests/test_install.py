@@ -1,5 +1,6 @@
 """The package as a user gets it, far from the checkout."""
 
+import filecmp
 import shutil
 import subprocess
 import sys
@@ -7,7 +8,8 @@ import sysconfig
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, command, summary_of, trend_config, write_config
+from forked_jobs import forking_process
+from helpers import ROOT, command, quick_config, summary_of, trend_config, write_config
 
 pytestmark = pytest.mark.install
 
@@ -39,12 +41,24 @@ def install(folder, source):
         "-c", "import trendscope; print(trendscope.__file__)", program=[python], cwd=folder
     ).stdout
     assert Path(found.strip()).is_relative_to(folder)
+    assert_all_files_are_installed(Path(found.strip()).parent)
     return [folder / "bin" / "trendscope"]
 
 
-def assert_examples_run(program, folder):
+def assert_all_files_are_installed(package):
+    places = {"src/trendscope": package} | {
+        name: package / "bundled" / name
+        for name in ("config", "resources/examples", "scripts", "workflow")
+    }
+    for source, target in places.items():
+        names = subprocess.check_output(["git", "ls-files"], cwd=ROOT / source, text=True)
+        _, differing, absent = filecmp.cmpfiles(ROOT / source, target, names.splitlines())
+        assert names and not differing and not absent
+
+
+def assert_examples_run(program, folder, env):
     folder.mkdir()
-    done = command("run", program=program, cwd=folder)
+    done = command("run", program=program, cwd=folder, env=env)
     assert done.returncode == 0, done.stderr
     assert done.stdout.strip().endswith(f"Report: {folder / 'results' / 'report.html'}")
     assert all(
@@ -53,22 +67,31 @@ def assert_examples_run(program, folder):
     )
 
 
+def assert_runs_without_forks(program, folder, config):
+    """Each job is a new Python process that does its own imports, as it is for a user."""
+    done = command("run", write_config(folder, config), program=program, cwd=folder)
+    assert done.returncode == 0, done.stderr
+    assert summary_of(folder, "a")["reject"]
+
+
 def test_a_wheel_runs_the_examples_and_a_new_project_under_paths_with_spaces(repository, tmp_path):
     subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path, repository], check=True)
     program = install(tmp_path / "my tools", next(tmp_path.glob("*.whl")))
-    assert_examples_run(program, tmp_path / "empty folder")
+    assert command("init", "my project", program=program, cwd=tmp_path).returncode == 0
+    with forking_process(program[0].with_name("python")) as forks:
+        env = {"PYTHONPATH": str(forks)}
+        assert_examples_run(program, tmp_path / "empty folder", env)
+        done = command("run", "config.yaml", program=program, cwd=tmp_path / "my project", env=env)
+    assert "Pinatubo" in done.stdout, done.stderr
+    assert_runs_without_forks(program, tmp_path, trend_config())
     results = sorted((tmp_path / "empty folder").glob("results/*/result.nc"))
     checker = [Path(sys.executable).with_name("compliance-checker")]
     checked = command("--test=cf:1.11", *results, program=checker)
     assert checked.returncode == 0, checked.stdout + checked.stderr
     assert checked.stdout.count("All tests passed!") == len(results) >= 8
-    assert command("init", "my project", program=program, cwd=tmp_path).returncode == 0
-    done = command("run", "config.yaml", program=program, cwd=tmp_path / "my project")
-    assert "Pinatubo" in done.stdout, done.stderr
 
 
 def test_an_install_from_git_runs(repository, tmp_path):
     program = install(tmp_path / "other tools", f"git+{repository.as_uri()}")
-    done = command("run", write_config(tmp_path, trend_config()), program=program, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert summary_of(tmp_path, "a")["reject"]
+    # This config compiles no kernel, because the test of the wheel does that.
+    assert_runs_without_forks(program, tmp_path, quick_config(tmp_path))

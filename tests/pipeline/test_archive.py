@@ -63,7 +63,7 @@ def test_shared_draws_are_kept_and_the_blocks_run_on_a_local_cluster(tmp_path, r
     config = grid_config(tmp_path, grid, options=options) | {
         "dask": {"cluster": "local", "workers": 1}
     }
-    run_config(tmp_path, config, "--until", "test")
+    run_config(tmp_path, config, "--until", "test", forked=False)
     result, draws = (
         load_dataset(tmp_path / "results/a/result.nc"),
         load_draws(tmp_path / "results/a/null.nc"),

@@ -6,7 +6,16 @@ import sys
 import numpy as np
 import pytest
 import yaml
-from helpers import EXAMPLES, ROOT, command, jobs_of, quick_config, run_config, summary_of
+from helpers import (
+    EXAMPLES,
+    ROOT,
+    command,
+    jobs_of,
+    quick_config,
+    run_config,
+    summary_of,
+    with_forks,
+)
 
 import trendscope as ts
 from trendscope.core.files.provenance import file_sha256
@@ -89,7 +98,8 @@ onsuccess:
     trendscope.announce_report()
     print("mine still has", sorted(config))
 """)
-    done = command("--cores", 2, cwd=tmp_path, program=[sys.executable, "-m", "snakemake"])
+    snakemake = [sys.executable, "-m", "snakemake"]
+    done = command("--cores", 2, cwd=tmp_path, program=snakemake, env=with_forks())
     assert done.returncode == 0, done.stderr
     assert "mine still has ['analyses', 'datasets']" in done.stdout
     results = tmp_path / "trends/results"

@@ -18,6 +18,7 @@ from helpers import (
     run_config,
     summary_of,
     trend_config,
+    with_forks,
     write_config,
 )
 from numpy.testing import assert_allclose, assert_array_equal
@@ -28,9 +29,8 @@ from trendscope.core.files.storage import load_dataset
 
 
 def test_the_papers_from_the_providers_files(shared, tmp_path):
-    done = command(
-        "run", "papers", "--directory", tmp_path, "--config", f"data_dir={shared / 'data'}"
-    )
+    flags = ["--directory", tmp_path, "--config", f"data_dir={shared / 'data'}"]
+    done = command("run", "papers", *flags, env=with_forks())
     assert done.returncode == 0, done.stderr
     assert "1673 to 1743" in done.stdout
     assert done.stdout.strip().endswith(str(tmp_path / "results" / "report.html"))
@@ -69,7 +69,7 @@ def test_only_what_changed_runs_again_and_a_fresh_run_gives_the_same_bytes(tmp_p
     config["dask"] = {"cluster": "local"}
     assert jobs_of(run_config(here, config)) == []
 
-    run_config(tmp_path / "second", config)
+    run_config(tmp_path / "second", config, forked=False)  # so each job has its own hash seed
     files = [path for path in (here / "results").glob("[a-z]*/**/[!.]*.*") if path.suffix != ".nc"]
     assert {path.suffix for path in files} == {".png", ".pdf", ".svg", ".csv", ".json"}
     for path in [*files, here / "results/report.html"]:
@@ -80,10 +80,7 @@ def test_only_what_changed_runs_again_and_a_fresh_run_gives_the_same_bytes(tmp_p
         load_dataset(tmp_path / "second/results/a/null.nc")
     )
 
-    assert (
-        command("run", here / "my.yaml", "--directory", here, "--report", "own.html").returncode
-        == 0
-    )
+    run_config(here, config, "--report", "own.html")
     assert "findings.csv" in (here / "own.html").read_text()
 
 

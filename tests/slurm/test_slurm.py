@@ -58,6 +58,7 @@ def test_each_rule_as_a_slurm_job(tmp_path):
         1,
         "--slurm-init-seconds-before-status-checks",
         1,
+        forked=False,
     )
     assert len(submitted() - before) == 7
     assert_as_on_a_laptop(tmp_path)
@@ -65,9 +66,8 @@ def test_each_rule_as_a_slurm_job(tmp_path):
 
 def test_dask_workers_as_slurm_jobs_under_a_path_with_spaces(tmp_path):
     before, tmp_path = submitted(), tmp_path / "it's my project"
-    run_config(
-        tmp_path, trend_config() | {"dask": {"cluster": "slurm", "workers": 2, "options": OPTIONS}}
-    )
+    dask = {"cluster": "slurm", "workers": 2, "options": OPTIONS}
+    run_config(tmp_path, trend_config() | {"dask": dask}, forked=False)
     assert [job_field(job, "%l") for job in submitted() - before] == ["4:00:00"] * 2
     assert list(tmp_path.glob("results/_logs/dask/*.err"))
     assert_as_on_a_laptop(tmp_path)
@@ -114,7 +114,7 @@ def test_a_sites_settings_stand(tmp_path, monkeypatch):
     monkeypatch.setenv("DASK_CONFIG", str(tmp_path))
     before = submitted()
     config = trend_config() | {"dask": {"cluster": "slurm", "workers": 1}}
-    run_config(tmp_path, config, "--until", "simulate")
+    run_config(tmp_path, config, "--until", "simulate", forked=False)
     (job,) = submitted() - before
     assert job_field(job, "%l %C %m") == "30:00 2 3G"
 
@@ -154,7 +154,7 @@ def test_a_killed_launcher_leaves_nothing_in_the_queue(tmp_path):
 )
 def test_workers_that_never_start(tmp_path, queue, message):
     dask = {"cluster": "slurm", "timeout": 3, "options": OPTIONS | {"queue": queue}}
-    done = run_config(tmp_path, trend_config() | {"dask": dask}, succeeds=False)
+    done = run_config(tmp_path, trend_config() | {"dask": dask}, succeeds=False, forked=False)
     assert message in done.stderr
     assert "Traceback" not in done.stderr
     assert not subprocess.check_output(["squeue", "--noheader", "--states=pending"])
