@@ -7,7 +7,7 @@ FOLDER holds cmip6_control.csv, benchmark.csv and benchmark_truth.csv, at any de
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +21,7 @@ Rows = Iterator[list[object]]
 
 def simulated(length: int, runs: int, ar: float, tails: str = "", gaps: float = 0) -> np.ndarray:
     """Return AR(1) noise of variance 1, over (time, run)."""
-    rng, shape = np.random.default_rng([length, round(10 * ar)]), (length + 200, runs)
+    rng, shape = np.random.default_rng([length, round(10 * ar) % 100]), (length + 200, runs)
     shocks = rng.standard_t(3, shape) / np.sqrt(3) if tails else rng.normal(size=shape)
     noise = lfilter([np.sqrt(1 - ar**2)], [1, -ar], shocks, axis=0)[200:]
     return np.where(rng.random(noise.shape) < gaps, np.nan, noise)
@@ -96,12 +96,11 @@ def false_alarms(folder: Path) -> Rows:
         yield [name, *(percent(ts.change_points(noise)["reject"]) for noise in noises)]
 
 
-if __name__ == "__main__":
-    tables = {
-        table.__name__: table for table in (coverage, benchmark, breaks, controls, false_alarms)
-    }
+def print_tables(usage: str | None, *functions: Callable[[Path], Rows]) -> None:
+    """Print the tables that the command line names, or all of them."""
+    tables = {table.__name__: table for table in functions}
     if len(sys.argv) < 2 or set(sys.argv[2:]) - set(tables):
-        sys.exit(f"{__doc__}\nThe tables are: {', '.join(tables)}.")
+        sys.exit(f"{usage}\nThe tables are: {', '.join(tables)}.")
     warnings.simplefilter("ignore", ts.ErrorRateWarning)
     for name in sys.argv[2:] or tables:
         for number, row in enumerate(tables[name](Path(sys.argv[1]))):
@@ -109,3 +108,7 @@ if __name__ == "__main__":
             if not number:
                 print("|---" * len(row) + "|")
         print()
+
+
+if __name__ == "__main__":
+    print_tables(__doc__, coverage, benchmark, breaks, controls, false_alarms)

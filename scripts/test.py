@@ -5,7 +5,8 @@ from typing import Any
 from trendscope.core.files.provenance import versions
 from trendscope.core.files.storage import open_dataset, save_dataset, save_json
 from trendscope.figures.open_result import open_result
-from trendscope.pipeline.job import analysis_of, provenance_of, run_job, stream_of
+from trendscope.pipeline.job import analysis_of, provenance_of, results_folder, run_job, stream_of
+from trendscope.report.news import news_of
 from trendscope.report.summary import summarise
 from trendscope.runner.batch import Batch
 from trendscope.runner.fits import load_fits
@@ -26,8 +27,10 @@ def main(job: Any, settings: dict[str, Any]) -> None:
     save_dataset(job.output.result, result)
     stream.discard(keep_used=True)
     result = open_dataset(job.output.result) if isinstance(analysis, Batch) else result
-    summary = summarise(open_result(result), Path(job.output.findings), Path(job.output.tables))
-    save_json(job.output.summary, summary)
+    results = open_result(result)
+    summary = summarise(results, Path(job.output.findings), Path(job.output.tables))
+    memory = results_folder(job) / "_work" / "last_run" / f"{job.wildcards.analysis}.json"
+    save_json(job.output.summary, summary | news_of(results, memory))
 
 
 if __name__ == "__main__":

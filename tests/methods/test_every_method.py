@@ -38,6 +38,7 @@ HOSTILE = ["<script>", "=1+1", "$x^$", "../a b", "Zürich", "NA"]
 def analyse(name, data, **options):
     method = method_named(name)
     defaults = {"window": 24} if name in ("snht", "moving_average") else {}
+    defaults |= {"baseline": 58} if name == "monitor" else {}
     return run(method, data, defaults | ({"draws": 300} if method.null else {}) | options)
 
 

@@ -12,6 +12,7 @@ FAMILY_OF = {
     "homogeneity_test": "breaks",
     "homogenise_network": "network",
     "long_run_variance": "multiscale",
+    "monitor": "monitoring",
     "moving_average": "classical",
     "polynomial_trend": "classical",
     "rank_test": "classical",
@@ -34,6 +35,7 @@ if TYPE_CHECKING:  # Editors and type checkers cannot follow an import that is m
     from trendscope.methods.counts.compare_counts import compare_counts as compare_counts
     from trendscope.methods.effects.change_points import change_points as change_points
     from trendscope.methods.effects.fit_trend import fit_trend as fit_trend
+    from trendscope.methods.monitoring.monitor import monitor as monitor
     from trendscope.methods.multiscale.compare_trends import compare_trends as compare_trends
     from trendscope.methods.multiscale.long_run_variance import (
         long_run_variance as long_run_variance,

@@ -59,6 +59,7 @@ class SpectrumPosterior(Stationary):
     parameters: Array  # a1, a2 and d of each spectrum
     #: The probability that steps or a curve, beyond a straight line, were kept out of the noise.
     trend_probability: float = 0.0
+    step_probability: float = 0.0  # the same for steps alone
 
     @cached_property
     def mean(self) -> Array:
@@ -170,8 +171,13 @@ class SpectrumPosterior(Stationary):
         return float(self.probabilities @ (self.parameters[:, 2] > 0))
 
 
-def spectrum_posterior(noise: NoiseFit, short_memory: bool = False) -> SpectrumPosterior:
-    """Return the posterior, averaged over step models and trends. `short_memory` fixes d at 0."""
+def spectrum_posterior(
+    noise: NoiseFit, short_memory: bool = False, stationary: bool = False
+) -> SpectrumPosterior:
+    """Return the posterior, averaged over step models and trends.
+
+    `short_memory` fixes d at 0. With `stationary`, steps and curves count as noise.
+    """
     bins = bins_for(noise.length)
     dof = noise.weight * bins.size
     if noise.from_control:  # every bin is measured, so the mixture is one spectrum with no bins
@@ -183,6 +189,8 @@ def spectrum_posterior(noise: NoiseFit, short_memory: bool = False) -> SpectrumP
     log_posterior += noise.log_priors[:, None, None]
     if short_memory:
         log_posterior[..., ~prior.IS_SHORT_MEMORY] = -np.inf
+    if stationary:
+        log_posterior[1:] = log_posterior[:, 1:] = -np.inf
     cutoff = log_posterior.max() + np.log(MIN_RELATIVE_PROBABILITY)
     step_model, k0, shape = np.nonzero(log_posterior > cutoff)
     weights = np.exp(log_posterior[step_model, k0, shape] - log_posterior.max())
@@ -204,4 +212,5 @@ def spectrum_posterior(noise: NoiseFit, short_memory: bool = False) -> SpectrumP
         measured_dof=dof[bins.n_modelled :],
         parameters=prior.PARAMETERS[shape[first][order]],
         trend_probability=float(weights @ ((step_model > 0) | (k0 > 0))),
+        step_probability=float(weights @ (step_model > 0)),
     )

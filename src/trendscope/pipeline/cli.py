@@ -39,7 +39,7 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser(
         "run",
         usage="trendscope run [CONFIG] [--directory DIR] [--config KEY=VALUE ...] [--verbose] "
-        "[snakemake's flags]",
+        "[--fail-on-alarm] [snakemake's flags]",
         help="run the analyses of a config, or the examples",
         description=(
             "CONFIG is a YAML file, or `papers`, `studies` or `climate` for a packaged one. "
@@ -69,6 +69,11 @@ def _parser() -> argparse.ArgumentParser:
         help=argparse.SUPPRESS,
     )
     run.add_argument("--verbose", "-v", action="store_true", help="show all of Snakemake's output")
+    run.add_argument(
+        "--fail-on-alarm",
+        action="store_true",
+        help="exit with status 3 if any `monitor` analysis has raised an alarm",
+    )
 
     init = commands.add_parser(
         "init", help="write a commented config and sample data to start from"
@@ -145,7 +150,12 @@ def _run(arguments: argparse.Namespace, flags: list[str]) -> int:
             file=sys.stderr,
         )
     return launch(
-        configs or [bundle.EXAMPLES], overrides, arguments.directory, arguments.verbose, flags
+        configs or [bundle.EXAMPLES],
+        overrides,
+        arguments.directory,
+        arguments.verbose,
+        flags,
+        arguments.fail_on_alarm,
     )
 
 

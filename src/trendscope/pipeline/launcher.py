@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from trendscope.core.errors import InputError
-from trendscope.core.files.storage import save_json
+from trendscope.core.files.storage import load_json, save_json
 from trendscope.pipeline import bundle, failures, job, terminal
 from trendscope.pipeline.config_file import gather
 from trendscope.pipeline.environment import job_environment, one_run_at_a_time
@@ -24,6 +24,7 @@ _QUERY_FLAGS = (
     "report lint dag rulegraph filegraph d3dag summary detailed_summary list_rules "
     "list_target_rules unlock touch delete_all_output"
 )
+_ALARM_STATUS = 3  # 1 is a failed run, and 2 a wrong flag
 
 
 def launch(
@@ -32,6 +33,7 @@ def launch(
     directory: Path,
     verbose: bool,
     flags: list[str],
+    fail_on_alarm: bool = False,
 ) -> int:
     given = gather(configs, overrides, Path.cwd())
     directory = directory.absolute()
@@ -82,7 +84,8 @@ def launch(
         raise InputError(
             "\n".join(errors) or "The run did not finish. Finished work is kept: run it again."
         )
-    return 0
+    summaries = (load_json(results / name / "summary.json") for name in plan.config.analyses)
+    return _ALARM_STATUS if fail_on_alarm and any(s.get("alarm") for s in summaries) else 0
 
 
 def _snakemake(arguments: list[str], progress: terminal.Progress) -> bool:

@@ -110,6 +110,7 @@ def findings_text(folders: Iterable[Path]) -> str:
             details[7:] = ["The report has more."]
         serious = summary["error_rate_warnings"]
         texts = [
+            *(("  ", f"Since the last run: {news}") for news in [summary.get("news")] if news),
             *(("  ! ", text) for text in serious[:3]),
             ("  ", verdict),
             *(("  - ", text) for text in details),

@@ -54,3 +54,11 @@ HOMOGENEITY = (
     "von Neumann, J. (1941). Distribution of the ratio of the mean square successive difference "
     "to the variance. Annals of Mathematical Statistics 12, 367-395.",
 )
+MONITORING = (
+    "Chu, C.-S. J., Stinchcombe, M. and White, H. (1996). Monitoring structural change. "
+    "Econometrica 64, 1045-1065."
+)
+REGRESSION_ADJUSTMENT = (
+    "Hawkins, D. M. (1991). Multivariate quality control based on regression-adjusted variables. "
+    "Technometrics 33, 61-75."
+)

@@ -31,7 +31,7 @@ _IN_OVERVIEW = (
     "status",
 )
 _OMITTED_SCALARS = {"warnings", *compact.VARIABLES}
-_TIME_COLUMNS = ("start", "end", "date", "earliest", "latest")
+_TIME_COLUMNS = ("start", "end", "date", "alarm", "earliest", "latest")
 _MAX_FINDINGS, _MAX_SERIES = 100, 2000  # rows in the report. The CSV files have them all
 
 

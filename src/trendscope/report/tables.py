@@ -87,11 +87,13 @@ def _value_lines(results: ResultView, names: list[str]) -> Iterator[str]:
     for view in results:
         values = view.record.values
         values = values.mean(axis=1) if values.ndim == 3 else values.reshape(len(values), -1)
+        variables = [view[name].reshape(len(values), -1) for name in names]
+        by_member = [np.broadcast_to(variable, values.shape) for variable in variables]
         for k, data in enumerate(values.T):
             labels = list(view.labels.values())
             if results.method.joint:
                 labels.append(view.record.coords["series"][k])
-            arrays = [data, *(view[name].reshape(len(values), -1)[:, k] for name in names)]
+            arrays = [data, *(variable[:, k] for variable in by_member)]
             columns = [times, [_csv_row(labels)] * len(times)] if labels else [times]
             columns += [_csv_cells(array).tolist() for array in arrays]
             yield "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"

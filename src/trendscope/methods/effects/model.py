@@ -13,9 +13,10 @@ from trendscope.core.errors import InputError
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.methods.effects import counts, inputs
-from trendscope.methods.effects.cycles import Cycle, cycles_for
+from trendscope.methods.effects.cycles import cycles_for
 from trendscope.methods.effects.settings import RegressionSettings
 from trendscope.noise.control import control_power
+from trendscope.regression.cycles import Cycle
 from trendscope.regression.gls import Regression
 from trendscope.regression.sampling import Sampling
 from trendscope.regression.spectra import Spectra, spectra_for

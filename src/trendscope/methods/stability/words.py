@@ -157,6 +157,7 @@ def paragraph(view: SeriesView[Settings]) -> str:
         )
     if settings.dependence == "auto":
         null = "were drawn from each variable's posterior over spectra with short or long memory"
+    rounds = np.isfinite(view["explained"]).sum()
     simulation = w.critical_value_clause(view)
     if stops_early(settings):
         simulation += ", stopping by the rule of Ding, Gandy and Hahn (2020)"
@@ -164,7 +165,7 @@ def paragraph(view: SeriesView[Settings]) -> str:
     return (
         f"We tested the stability of {count_noun(p, 'variable')}{subgroups} with the Phase I "
         "method of Capizzi and Masarotto (2017): a forward search for up to "
-        f"{np.isfinite(view['explained']).sum()} {'step and isolated' if n > 1 else 'step'} shifts in "
+        f"{rounds} {'step and isolated' if n > 1 else 'step'} shifts in "
         f"multivariate signed ranks.{lags} The null replicates {null}. {simulation}, and the "
         f"statistic was {view['statistic']:.2f}. After an alarm, {diagnosis} names the "
         "variables, and least squares gives the sizes."

@@ -1,0 +1,1 @@
+"""Phase II monitoring: watching data as they arrive."""
