@@ -56,7 +56,7 @@ def _news(results: ResultView, before: Look, now: Look) -> str:
         )
     arrived = f"{count_noun(now.samples - before.samples, 'new sample')} since {before.end}"
     if len(results) > 1:
-        names = [results[index].name for index in np.flatnonzero(is_new)]
+        names = [results[int(index)].name for index in np.flatnonzero(is_new)]
         alarms = f"a new alarm in {join_with_and(names)}" if names else "no new alarm"
         return f"{arrived}, and {alarms}."
     return f"{arrived}, and {_new_alarms(results[0], before.samples, bool(is_new[0]))}."

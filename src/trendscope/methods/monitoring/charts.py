@@ -16,7 +16,7 @@ from scipy.special import ndtri
 
 from trendscope.core.options import JsonArray
 from trendscope.core.types import Array
-from trendscope.methods.monitoring import tails
+from trendscope.methods.monitoring.tails import Tails
 from trendscope.noise.cosines import bins_for
 from trendscope.noise.spectrum import SpectrumPosterior
 
@@ -79,7 +79,7 @@ class Layout:
 
 
 def design_charts(
-    layout: Layout, spectrum: SpectrumPosterior, tail_probabilities: Array, chance: float
+    layout: Layout, spectrum: SpectrumPosterior, tails: Tails, chance: float
 ) -> Charts:
     """Return the charts, scaled for one limit. `chance` is that of a single value exceeding it."""
     recent, product, earlier = _spectral_windows(layout, spectrum.length)
@@ -96,7 +96,7 @@ def design_charts(
     chances = np.minimum(chance * widths[index] ** _OVERLAP_POWER, 0.5)
     z = -ndtri(chances / 2)
     deviations = spectrum.deviation(windows.reshape(-1, windows.shape[2]), np.repeat(z, _AGES))
-    inflation = tails.inflation(tail_probabilities, widths[index], chances) * z / z[0]
+    inflation = tails.inflation(widths[index], chances) * z / z[0]
     variance_of_mean = recent[:, 0] @ spectrum.mean
     within = (
         np.maximum(variance_of_mean[0] - variance_of_mean, 0) * widths / np.maximum(widths - 1, 1)

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import fft
 
 from trendscope.core.types import Array
-from trendscope.methods.monitoring import tails
 from trendscope.methods.monitoring.charts import scores
 from trendscope.methods.monitoring.expected import columns
 from trendscope.methods.monitoring.streams import Stream
@@ -61,7 +60,7 @@ def simulate(rng: np.random.Generator, stream: Stream, draws: int) -> Array:
     amplitude = np.sqrt((to_frequencies @ (spectra.T / unit)).astype(np.float32)).T
     # With the phase of a causal filter, an extreme innovation is a jump, as it is in real data.
     response = 1 / fft.rfft(np.r_[1, -stream.ar.coefficients], size)
-    transform = fft.rfft(tails.draw(rng, stream.tails, draws, size))
+    transform = fft.rfft(stream.tails.draw(rng, draws, size))
     transform *= (response / np.abs(response)).astype(np.complex64)
     transform *= amplitude
     noise = fft.irfft(transform, size, overwrite_x=True)[:, : layout.baseline + layout.horizon]

@@ -8,9 +8,9 @@ import numpy as np
 from trendscope.core.options import JsonArray
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
-from trendscope.methods.monitoring import tails
 from trendscope.methods.monitoring.charts import Charts, Layout, design_charts, scores
 from trendscope.methods.monitoring.expected import Expectation
+from trendscope.methods.monitoring.tails import Tails
 from trendscope.noise.autoregression import AR
 from trendscope.noise.fitting import fit_noise
 from trendscope.noise.spectrum import NoiseFit, spectrum_posterior
@@ -58,7 +58,7 @@ class Stream:
     layout: Layout
     noise: NoiseFit
     ar: AR  # a summary of the noise, which says how an innovation spreads forward in time
-    tails: JsonArray
+    tails: Tails
     charts: Charts
 
     def series(self, residuals: Array) -> Array:
@@ -105,7 +105,7 @@ def fit_stream(
     spectrum = spectrum_posterior(noise, stationary=True)
     ar = spectrum.autoregression()
     ar = replace(ar, variance=float(ar.variance))
-    probabilities = tails.posterior(ar.innovations(y))
+    tails = Tails.fit(ar.innovations(y))
     chance = alpha / (_LOOKS_PER_SAMPLE * layout.horizon)
-    charts = design_charts(layout, spectrum, probabilities, chance)
-    return Stream(variable, weights, readings, observed, layout, noise, ar, probabilities, charts)
+    charts = design_charts(layout, spectrum, tails, chance)
+    return Stream(variable, weights, readings, observed, layout, noise, ar, tails, charts)
