@@ -78,6 +78,13 @@ studies:
       - {<<: *climate, shift: 0, ar: [0, 0.9]}
       - {<<: *climate, shift: 0, ar: 0, memory: [0.25, 0.45]}
 
+      - &monitor {method: monitor, options: {baseline: 100, draws: 500}, length: 200, ar: 0.5, shift: [0, 2]}
+      - {<<: *monitor, shift: 0, ar: [-0.5, 0, 0.9]}
+      - {<<: *monitor, shift: 0, ar: 0, memory: 0.45}
+      - {<<: *monitor, shift: 0, tails: t3}
+      - {<<: *monitor, shift: 0, gaps: 0.15}
+      - {<<: *monitor, shift: 0, season: 2}
+
       # The published rules, and the options that assume more.
       - &trend {method: trend_test, options: {noise: published}, length: 240, ar: 0.5, shift: [0, 2]}
       - {<<: *trend, shift: 0, ar: [-0.9, -0.5, 0, 0.5, 0.9], length: [100, 250]}

@@ -52,6 +52,9 @@ def readers_files(tmp_path, rng, monkeypatch):
     months = pd.date_range("2002-01", periods=60, freq="MS", name="date")
     hospital = {"admissions": rng.poisson(800, 60), "population": 360_000 + 50 * np.arange(60)}
     pd.DataFrame(hospital, months).to_csv(tmp_path / "admissions.csv")
+    days = pd.date_range("2024-01-01", periods=150, name="date")
+    plant = pd.DataFrame(rng.normal(size=(150, 2)), days, ["flow", "pressure"])
+    plant.to_csv(tmp_path / "plant.csv")
     monkeypatch.chdir(tmp_path)
     return tmp_path
 

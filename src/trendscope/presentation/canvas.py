@@ -205,6 +205,6 @@ def _place_labels(ax: Axes, labels: Sequence[Label], on_top: bool) -> None:
         ).set_in_layout(False)
     if rows:
         fraction = min(len(rows) * _LABEL_ROW_HEIGHT * ax.figure.dpi / 72 / ax.bbox.height, 0.5)
-        bottom, top = ax.get_ylim()
-        margin = (top - bottom) * fraction / (1 - fraction)
-        ax.set_ylim((bottom, top + margin) if on_top else (bottom - margin, top))
+        margin = fraction / (1 - fraction)
+        corners = [(0, 0), (0, 1 + margin)] if on_top else [(0, -margin), (0, 1)]
+        ax.set_ylim(*(ax.transAxes - ax.transData).transform(corners)[:, 1])

@@ -84,9 +84,10 @@ def design_charts(
     """Return the charts, scaled for one limit. `chance` is that of a single value exceeding it."""
     recent, product, earlier = _spectral_windows(layout, spectrum.length)
     widths, middle = layout.widths, _AGES // 2
-    weights = product[:, middle] @ spectrum.mean / (earlier[:, middle] @ spectrum.mean)
-    has_jump = (weights > _MIN_JUMP_WEIGHT) & (2 * widths <= min(layout.baseline, layout.horizon))
-    index = np.r_[np.arange(len(widths)), np.flatnonzero(has_jump)]
+    short = np.flatnonzero(2 * widths <= min(layout.baseline, layout.horizon))
+    weights = product[short, middle] @ spectrum.mean / (earlier[short, middle] @ spectrum.mean)
+    has_jump = weights > _MIN_JUMP_WEIGHT
+    index = np.r_[np.arange(len(widths)), short[has_jump]]
     weights = np.r_[np.zeros(len(widths)), np.minimum(weights[has_jump], 1)]
     weight = weights[:, None, None]
     windows = np.maximum(

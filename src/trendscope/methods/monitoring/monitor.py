@@ -120,8 +120,8 @@ def monitor(
     >>> y = pd.DataFrame(noise, days, columns=["flow", "pressure"])
     >>> y.loc["2021-06-01":, "pressure"] += 6
     >>> result = ts.monitor(y, baseline="2021-04-30")
-    >>> ts.findings(result)[["start", "series"]].values.tolist()
-    [['2021-06-01', 'pressure']]
+    >>> ts.findings(result)[["series", "shift"]].round().values.tolist()
+    [['pressure', 6.0]]
 
     References
     ----------
