@@ -8,12 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from trendscope.core.geography import find_coordinate, western_edge
 from trendscope.core.types import Array
 
-_USUAL_NAMES = {
-    "longitude": ("lon", "long", "longitude", "nav_lon"),
-    "latitude": ("lat", "latitude", "nav_lat"),
-}
 #: Data that span more degrees of longitude and of latitude than these get a map of the globe.
 _GLOBAL_LON_SPAN, _GLOBAL_LAT_SPAN = 270, 100
 
@@ -48,7 +45,7 @@ def extent(values: Array) -> float:
 def locate(series: xr.DataArray) -> Locations | None:
     """Return the locations for an array with one value per series, or None if it has no map."""
     indices = series.copy(data=np.arange(series.size).reshape(series.shape)).squeeze()
-    lon, lat = _find_coordinate(indices, "longitude"), _find_coordinate(indices, "latitude")
+    lon, lat = find_coordinate(indices, "longitude"), find_coordinate(indices, "latitude")
     names = None
     if lon is None or lat is None:
         dims = [str(dim) for dim in indices.dims]
@@ -92,26 +89,11 @@ def _complete_axis(centres: Array) -> tuple[Array, Array]:
     return np.interp(np.arange(indices[-1] + 1), indices, centres), indices
 
 
-def _find_coordinate(array: xr.DataArray, kind: str) -> xr.DataArray | None:
-    """Return the longitude or latitude, identified by its CF attributes or else by its name."""
-    unit, limit = ("degrees_east", 720) if kind == "longitude" else ("degrees_north", 90)
-    for name, coord in array.coords.items():
-        if standard_name := coord.attrs.get("standard_name"):
-            matches = standard_name == kind
-        else:
-            matches = coord.attrs.get("units") == unit or str(name).lower() in _USUAL_NAMES[kind]
-        if matches and coord.ndim and coord.dtype.kind in "iuf" and abs(coord).median() <= limit:
-            is_axis = coord.dims == (name,)
-            if not is_axis or abs(coord).max() <= limit:
-                return coord.where(abs(coord) <= limit)  # a station may have a missing-value code
-    return None
-
-
 def _unwrap_longitudes(longitudes: Array, latitudes: Array) -> Array:
     """Return longitudes cut at the date line for the globe, or at the widest gap for a region."""
     distinct = np.unique(longitudes[~np.isnan(longitudes)] % 360)
     gaps = np.diff(distinct, append=distinct[0] + 360)
-    west = distinct[(gaps.argmax() + 1) % len(distinct)]
+    west = western_edge(longitudes)
     is_global = gaps.max() < 360 - _GLOBAL_LON_SPAN and extent(latitudes) > _GLOBAL_LAT_SPAN
     west = -180 if is_global or gaps.max() < 1.5 * np.median(gaps) else (west + 180) % 360 - 180
     return (longitudes - west + 1e-4) % 360 + west - 1e-4
