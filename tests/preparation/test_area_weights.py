@@ -1,4 +1,4 @@
-"""The areas of a grid's cells, against spherical geometry and Gaussian quadrature."""
+"""The areas of a grid's cells, against spherical geometry."""
 
 import numpy as np
 import pytest
@@ -23,10 +23,11 @@ def test_only_a_grid_has_horizontal_dimensions():
         area_weights(stations)
 
 
-def test_a_gaussian_grid_gets_its_quadrature_weights():
-    sines, quadrature = np.polynomial.legendre.leggauss(64)
-    weights = area_weights(grid(np.degrees(np.arcsin(sines))[::-1], [0, 120, 240]))
-    np.testing.assert_allclose(weights.sum("lon"), quadrature[::-1] / 2, atol=1e-5)
+def test_a_gaussian_grid_is_weighted_by_the_cosine_of_latitude():
+    sines = np.polynomial.legendre.leggauss(64)[0][::-1]
+    weights = area_weights(grid(np.degrees(np.arcsin(sines)), [0, 120, 240]))
+    cosines = np.sqrt(1 - sines**2)
+    np.testing.assert_allclose(weights.sum("lon"), cosines / cosines.sum())
 
 
 def test_uneven_rows_get_the_areas_of_their_bands():
