@@ -73,11 +73,11 @@ def files_to_make(wildcards):
 
 
 def ingested(wildcards):
-    return as_ingested([plan.config.analyses[wildcards.analysis].dataset])[0]
+    return as_ingested(plan.config.analyses[wildcards.analysis].own_datasets)
 
 
 def ingested_side_input(name):
-    return lambda wildcards: as_ingested([plan.config.analyses[wildcards.analysis].dataset_of(name)])[0]
+    return lambda wildcards: as_ingested([plan.config.analyses[wildcards.analysis].dataset_of(name)])
 
 
 def noise_of_study(wildcards):

@@ -13,6 +13,8 @@ from trendscope.core.time import calendars
 from trendscope.core.types import Array, Data
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+#: A note that starts with this is also shown among the warnings of a result.
+CAUTION = "Caution: "
 
 
 def as_array(data: Data) -> xr.DataArray:
@@ -99,6 +101,14 @@ def with_notes(data: Labelled, *texts: str) -> Labelled:
 
 def notes_of(data: xr.DataArray | xr.Dataset) -> list[str]:
     return str(data.attrs.get("notes", "")).splitlines()
+
+
+def qualified(data: xr.DataArray, remark: str) -> xr.DataArray:
+    """Add a remark to the name that figures and sentences use, as in "rainfall (area mean)"."""
+    name = str(data.attrs.get("long_name") or data.name or "value")
+    if name.endswith(")"):
+        return data.assign_attrs(long_name=f"{name[:-1]}, {remark})")
+    return data.assign_attrs(long_name=remark if name == "value" else f"{name} ({remark})")
 
 
 def unit_of(data: xr.DataArray) -> str:

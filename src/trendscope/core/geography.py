@@ -8,6 +8,8 @@ import xarray as xr
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 
+Kind = Literal["latitude", "longitude"]
+
 _USUAL_NAMES = {
     "longitude": ("lon", "long", "longitude", "nav_lon"),
     "latitude": ("lat", "latitude", "nav_lat"),
@@ -24,9 +26,7 @@ _EVEN_TOLERANCE = 0.02
 _GAP_RATIO = 1.9
 
 
-def find_coordinate(
-    data: xr.DataArray | xr.Dataset, kind: Literal["latitude", "longitude"]
-) -> xr.DataArray | None:
+def find_coordinate(data: xr.DataArray | xr.Dataset, kind: Kind) -> xr.DataArray | None:
     """Return the longitude or latitude, identified by its CF attributes or else by its name."""
     limit = 720 if kind == "longitude" else 90
     for name, coord in data.coords.items():
@@ -123,8 +123,7 @@ def _curvilinear_areas(latitudes: Array, longitudes: Array) -> Array:
         # A single row does not show how wide it is, so its cells count equally.
         return np.ones(latitudes.shape)
     points = unit_vectors(latitudes, longitudes)
-    sides = [_steps_along(points, axis) for axis in (0, 1)]
-    areas = np.linalg.norm(np.cross(*sides), axis=-1)
+    areas = np.linalg.norm(np.cross(_steps_along(points, 0), _steps_along(points, 1)), axis=-1)
     # A cell with no located neighbour along one axis is given the typical area.
     areas[np.isnan(areas)] = np.nanmedian(areas)
     return np.where(np.isnan(points).any(axis=-1), 0.0, areas)
@@ -137,3 +136,9 @@ def _steps_along(points: Array, axis: int) -> Array:
     before = np.where(np.isnan(before), after, before)
     after = np.where(np.isnan(after), before, after)
     return (before + after) / 2
+
+
+def format_degrees(angle: float, hemispheres: str) -> str:
+    """Format an angle as, say, "30°S". `hemispheres` has the letters for positive and negative."""
+    angle = round((float(angle) + 180) % 360 - 180, 3)
+    return f"{abs(angle):g}°" + ("" if angle in (0, -180) else hemispheres[int(angle < 0)])

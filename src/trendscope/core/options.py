@@ -48,6 +48,7 @@ def _check_time_point(value: object) -> object:
 
 
 _NUMBER = BeforeValidator(_refuse_boolean)
+Number = Annotated[float, _NUMBER]
 Alpha = Annotated[float, Field(gt=0, lt=1), _NUMBER]
 Proportion = Annotated[float, Field(ge=0, le=1), _NUMBER]
 PositiveFloat = Annotated[float, Field(gt=0), _NUMBER]

@@ -92,7 +92,11 @@ class Dataset(StrictModel):
         None, description="What to call the variable in figures and sentences."
     )
     units: str | None = Field(
-        None, description="Its unit, where the file gives none. Values are not converted."
+        None,
+        description=(
+            "Its unit, where the file gives none. Values are converted to it only where several "
+            "files differ in their unit."
+        ),
     )
     credit: str | None = Field(None, description="The provider, for the report.")
 
@@ -129,8 +133,19 @@ class SideSourceWithPeriod(SideSource):
     end: TimePoint | None = Field(None, description="Where that ends.")
 
 
+def _each_once(names: list[str]) -> list[str]:
+    if not names or len(set(names)) < len(names):
+        raise ValueError("name each dataset once, and at least one")
+    return names
+
+
 class _AnalysisKeys(StrictModel):
-    dataset: str = Field(description="A name from `datasets`.")
+    dataset: str | Annotated[list[str], AfterValidator(_each_once)] = Field(
+        description=(
+            "A name from `datasets`, or a list of them. Each of a list is prepared, and they are "
+            "then joined along `series` on their common times."
+        )
+    )
     method: MethodName = Field(description="A function of the library.")
     options: dict[str, Any] = Field({}, description="That function's keyword arguments.")
     prepare: dict[str, Any] = Field({}, description="What to do to the data first.")
@@ -152,13 +167,17 @@ class _AnalysisKeys(StrictModel):
         """The side inputs that the analysis is given."""
         return {name: getattr(self, name) for name in SIDE_INPUTS if getattr(self, name)}
 
+    @property
+    def own_datasets(self) -> list[str]:
+        return [self.dataset] if isinstance(self.dataset, str) else self.dataset
+
     def dataset_of(self, side_input: str) -> str:
-        return self.side_sources[side_input].dataset or self.dataset
+        return self.side_sources[side_input].dataset or self.own_datasets[0]
 
     @property
     def datasets(self) -> list[str]:
-        """Its own dataset, and then those of its side inputs."""
-        return list(dict.fromkeys([self.dataset, *map(self.dataset_of, self.side_sources)]))
+        """Its own datasets, and then those of its side inputs."""
+        return list(dict.fromkeys([*self.own_datasets, *map(self.dataset_of, self.side_sources)]))
 
 
 def _unchanged(value: object) -> object:

@@ -97,14 +97,27 @@ def analysis_of(job: Any, settings: dict[str, Any]) -> "Analysis | Batch":
     return analysis_for(method, open_array(job.input.data), method.with_defaults(options))
 
 
+def datasets_of(job: Any, names: str | list[str]) -> Any:
+    """Open the job's dataset, or a list of several as a dict by name."""
+    arrays = [open_array(file) for file in job.input.data]
+    return arrays[0] if len(arrays) == 1 else dict(zip(names, arrays, strict=True))
+
+
 def side_inputs_of(job: Any) -> dict[str, "xr.DataArray"]:
     """Open the job's prepared side inputs. Each lies in a folder of its name."""
     return {Path(file).parent.name: open_array(file) for file in job.input.side_inputs}
 
 
-def provenance_of(job: Any, data: "xr.DataArray", settings: dict[str, Any]) -> dict[str, Any]:
+def provenance_of(job: Any, data: Any, settings: dict[str, Any]) -> dict[str, Any]:
     """Return the provenance of the data, with the job's settings and its side inputs added."""
-    provenance = json.loads(data.attrs["provenance"])
+    if isinstance(data, dict):
+        each = {name: json.loads(array.attrs["provenance"]) for name, array in data.items()}
+        provenance: dict[str, Any] = {
+            "inputs": [file for own in each.values() for file in own["inputs"]],
+            "settings": {"datasets": {name: own["settings"] for name, own in each.items()}},
+        }
+    else:
+        provenance = json.loads(data.attrs["provenance"])
     provenance["settings"] |= settings
     for name, side_input in side_inputs_of(job).items():
         added = json.loads(side_input.attrs["provenance"])

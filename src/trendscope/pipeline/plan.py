@@ -21,6 +21,7 @@ from trendscope.pipeline.config import NAME, Analysis, Config
 from trendscope.pipeline.dependencies import check_links
 from trendscope.pipeline.shorthand import expand_shorthand
 from trendscope.pipeline.sources import READ_OPTIONS, Origin
+from trendscope.preparation.applicable import PLACE_STEPS
 from trendscope.preparation.steps import validate_steps
 from trendscope.readers.dataset import read
 from trendscope.readers.files.paths import find_files
@@ -100,6 +101,8 @@ class Plan:
                     else "`dataset` or `select`"
                 )
                 raise InputError(f"`{where}.{key}` is the data themselves. Give its {keys}.")
+            if len(analysis.own_datasets) > 1 and not source.dataset:
+                raise InputError(f"`{where}` has several datasets. Give `{key}` its own `dataset`.")
             validate_steps(source.prepare, f"{where}.{key}.prepare")
         validate_steps(analysis.prepare, f"{where}.prepare")
         defaults = self.config.model_dump(
@@ -140,9 +143,12 @@ class Plan:
         analysis = self.config.analyses[name]
         if method_named(analysis.method).joint:
             return False
-        origin = self.origins[analysis.dataset]
-        earlier = origin.dataset.analysis
-        return self.may_use_blocks(earlier) if earlier else origin.megabytes > _FEW_SERIES_MB
+        return any(
+            self.may_use_blocks(earlier)
+            if (earlier := self.origins[dataset].dataset.analysis)
+            else self.origins[dataset].megabytes > _FEW_SERIES_MB
+            for dataset in analysis.own_datasets
+        )
 
     def settings(self, rule: str, name: str) -> str:
         """One canonical string, because Snakemake compares params as an unnamed set of values."""
@@ -187,12 +193,17 @@ def _side_input_settings(analysis: Analysis, name: str) -> dict[str, Any]:
     steps = {
         step: value
         for step, value in analysis.prepare.items()
-        if declared.steps is None or step in declared.steps
+        if step not in PLACE_STEPS and (declared.steps is None or step in declared.steps)
     }
     steps |= source.model_dump(exclude={"dataset", "prepare"}) | source.prepare
-    if analysis.dataset_of(name) == analysis.dataset:
+    if [analysis.dataset_of(name)] == analysis.own_datasets:
         steps["select"] = (analysis.prepare.get("select") or {}) | source.select
-    return {"dataset": analysis.dataset_of(name), "prepare": steps}
+    settings = {"dataset": analysis.dataset_of(name), "prepare": steps}
+    # Whether the analysis's place applies is known only once the side input has been read.
+    place = {step: analysis.prepare[step] for step in PLACE_STEPS if step in analysis.prepare}
+    if place and not set(PLACE_STEPS) & set(source.prepare):
+        settings["place"] = place
+    return settings
 
 
 def _check_names(section: str, names: list[str]) -> None:

@@ -7,8 +7,15 @@ import xarray as xr
 
 from trendscope.core.arrays import find_label
 from trendscope.core.errors import InputError, comma_list, suggestion
+from trendscope.core.geography import find_coordinate
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
+from trendscope.preparation.places import KIND_OF
+
+_BY_PLACE = (
+    "For the nearest cell, use `nearest: {lat: 51.5, lon: -0.1}` with one key or both. For a box, "
+    "use `region: {lat: [40, 50], lon: [-10, 30]}`."
+)
 
 
 def select_period(data: xr.DataArray, start: object, end: object) -> xr.DataArray:
@@ -31,18 +38,29 @@ def select(data: xr.DataArray, labels: Mapping[str, object]) -> xr.DataArray:
     headings = {str(data[dim].attrs.get("long_name", "")).casefold(): dim for dim in dims}
     for dim, wanted in labels.items():
         dim = dim if dim in dims else headings.get(dim.casefold(), dim)
+        if dim not in dims and dim in KIND_OF and find_coordinate(data, KIND_OF[dim]) is not None:
+            raise InputError(f"There is no dimension `{dim}` to select from. {_BY_PLACE}")
         if dim not in dims:
             remedy = suggestion(dim, dims) if dims else "There is one series: remove `select`."
             raise InputError(f"There is no dimension `{dim}` to select from. {remedy}")
         if not isinstance(wanted, list):
-            data = data.isel({dim: find_label(data, dim, wanted)})
+            data = data.isel({dim: _position(data, dim, wanted)})
             continue
-        positions = [find_label(data, dim, label) for label in wanted]
+        positions = [_position(data, dim, label) for label in wanted]
         if len(set(positions)) < len(positions) or not positions:
             given = comma_list(wanted)
             raise InputError(f"Name each {dim} once, and at least one, not: [{given}].")
         data = data.isel({dim: positions})
     return data
+
+
+def _position(data: xr.DataArray, dim: str, label: object) -> int:
+    try:
+        return find_label(data, dim, label)
+    except InputError:
+        if dim not in KIND_OF:
+            raise
+        raise InputError(f"The grid has no {dim} of exactly {label}. {_BY_PLACE}") from None
 
 
 def trim_empty_ends(data: xr.DataArray) -> xr.DataArray:

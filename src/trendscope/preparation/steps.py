@@ -1,7 +1,10 @@
 """`prepare`: the steps between reading data and testing them, in their fixed order."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 from typing import Annotated, Any, Literal
 
@@ -9,6 +12,8 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from trendscope.core import limits
+from trendscope.core.arrays import with_notes
 from trendscope.core.batching.stream import BlockStream, run_sequentially
 from trendscope.core.batching.tiling import is_chunked, is_large
 from trendscope.core.errors import InputError
@@ -22,8 +27,9 @@ from trendscope.core.options import (
     checked_arguments,
 )
 from trendscope.core.types import Data
-from trendscope.preparation import derived, periods, selection, stages
+from trendscope.preparation import averaging, derived, joining, periods, places, selection, stages
 from trendscope.preparation.adjustment import Cycle
+from trendscope.preparation.applicable import place_steps_for, steps_by_dataset
 from trendscope.preparation.in_blocks import prepare_in_blocks
 from trendscope.preparation.launches import TOLERANCE_HOURS, Launches, on_launch_grid
 from trendscope.preparation.tally import Tally
@@ -45,6 +51,10 @@ TIME_AXIS_STEPS = [
     "below",
     "completeness",
 ]
+#: The steps before `average` that change values, and do not merely select them.
+_STEPS_ON_VALUES = ("difference", "months", "resample", "align_at", "anomalies")
+#: The steps that follow `average`. The others are applied to each series before it.
+_STEPS_AFTER_AVERAGE = ("transform", "deseasonalise", "cycle", "detrend")
 
 
 def prepare(
@@ -53,6 +63,8 @@ def prepare(
     launches: Launches | None = None,
     launch_tolerance: Annotated[float, Field(ge=0, lt=6)] = TOLERANCE_HOURS,
     select: dict[str, Label | list[Label]] | None = None,
+    region: places.Region | None = None,
+    nearest: places.Point | None = None,
     difference: bool = False,
     start: TimePoint | None = None,
     end: TimePoint | None = None,
@@ -65,6 +77,7 @@ def prepare(
     below: float | None = None,
     completeness: Proportion | Literal["wmo"] | None = None,
     align_at: PositiveFloat | None = None,
+    average: str | Annotated[list[str], Field(min_length=1)] | None = None,
     reference: Data = None,
     transform: Literal["log"] | None = None,
     anomalies: Annotated[list[TimePoint], Field(min_length=2, max_length=2)] | None = None,
@@ -73,16 +86,18 @@ def prepare(
     by: Literal["season", "month"] | None = None,
     detrend: bool | Degree = False,
 ) -> xr.DataArray:
-    """Select, resample, deseasonalise or detrend data before a test.
+    """Select, resample, average, deseasonalise or detrend data before a test.
 
     This does what the `prepare` section of a config does. The steps run in the order of the
     arguments below, and each is skipped unless it is asked for.
 
     Parameters
     ----------
-    data : xarray.DataArray, pandas.Series, pandas.DataFrame or array_like
+    data : xarray.DataArray, pandas.Series, pandas.DataFrame, array_like or dict of these
         One series or many. A DataArray needs a dimension `time`. Anything else has time along its
-        first axis.
+        first axis. A dict holds several datasets by name, such as observations and an ensemble.
+        Each is converted to the first one's unit and prepared, and they are then joined along
+        `series` on their common times.
     launches : {"both", "apart", "00", "12"}, optional
         Which soundings to keep: 00 and 12 UTC as one series ("both", the default for soundings),
         both along a dimension `hour` ("apart"), or only one of the two hours.
@@ -90,6 +105,13 @@ def prepare(
         How many hours a sounding may lie from 00 or 12 UTC.
     select : dict, optional
         The labels to keep, by dimension, as in {"series": ["DEU", "Italy"]} or {"level": 500}.
+    region : dict, optional
+        A box in degrees, as in {"lat": [40, 50], "lon": [-10, 30]}, or only one of the two. Cells
+        and stations are kept if their centres lie in it. It runs eastwards from the first longitude
+        to the second, in either convention, so [170, -170] spans the date line.
+    nearest : dict, optional
+        A point, as in {"lat": 51.5, "lon": -0.1}. The nearest cell or station is kept, or with only
+        one of the two, the nearest row or column of a grid.
     difference : bool, default False
         Whether to turn cumulative totals into the increment at each time.
     start : str, int or float, optional
@@ -125,6 +147,11 @@ def prepare(
         decide it. "wmo" is for daily data: no month may lack 11 days, or 5 in a row.
     align_at : float, optional
         Start each series where its cumulative total reaches this value, and number days from 1.
+    average : str or list of str, optional
+        The dimensions to average over: ["lat", "lon"] for an area mean, ["lon"] for zonal means, or
+        ["series"] for an ensemble mean. Cells are weighted by area, and missing values are left
+        out. `anomalies` are taken before the mean, so that changing coverage does not bias it,
+        unless there is a `transform` or a `reference`.
     reference : xarray.DataArray, pandas.Series or array_like, optional
         A series to test against with `snht`. It goes through the same steps, except `select`.
     transform : {"log"}, optional
@@ -150,7 +177,8 @@ def prepare(
         The prepared data, with `time` first. The attribute `notes` says what was done. Depending on
         the steps, it has the coordinates `removed` (the season and trend that were subtracted),
         `reference`, `date` (the original dates of aligned series) and `status` (why a series of a
-        batch could not be deseasonalised or detrended).
+        batch could not be deseasonalised or detrended). Joined datasets have `dataset`, which
+        names the source of each series.
 
     Examples
     --------
@@ -180,8 +208,7 @@ def prepare(
     """
     steps = validate_steps({name: value for name, value in locals().items() if name != "data"})
     if not isinstance(reference, np.ndarray | list | None):
-        reference = _select(as_data(reference), steps, select=None)
-        reference = stages.regularise(_load_and_coarsen(reference, steps, select=None), steps)
+        reference = _prepare_reference(as_data(reference), steps)
     return run_steps(data, steps, BlockStream(), reference)
 
 
@@ -192,6 +219,8 @@ def run_steps(
 
     The blocks of a large array go through `stream`.
     """
+    if isinstance(data, dict):
+        return _prepare_and_join(data, steps, stream, reference)
     if steps.by:
         if reference is not None:
             raise InputError("`by` does not take a reference. Use `months` and `resample: year`.")
@@ -202,11 +231,13 @@ def run_steps(
             if steps.detrend
             else split
         )
-    array = _select(as_data(data), steps, steps.select)
     if reference is not None and steps.align_at:
         raise InputError(
             "Aligned series have no common dates for a reference. Drop one of the two."
         )
+    if steps.average:
+        return _prepare_mean(as_data(data), steps, stream, reference)
+    array = _select(as_data(data), steps)
     # A reference of several series without labels cannot be cut into blocks.
     unlabelled = isinstance(reference, np.ndarray | list) and np.ndim(reference) > 1
     if (is_large(array) or is_chunked(array)) and not (steps.align_at or unlabelled):
@@ -215,7 +246,81 @@ def run_steps(
                 stream, run=run_sequentially
             )  # blocks are only copied, so use no workers
         return prepare_in_blocks(array, steps, reference, stream)
-    return stages.finish(_load_and_coarsen(array, steps, steps.select), steps, reference, Tally())
+    return stages.finish(_load_and_coarsen(array, steps), steps, reference, Tally())
+
+
+def _prepare_reference(reference: xr.DataArray, steps: SimpleNamespace) -> xr.DataArray:
+    """Put a reference on its time axis, and reduce it to the place of the data."""
+    given = {name: getattr(steps, name) for name in TIME_AXIS_STEPS}
+    if steps.anomalies:  # The base period may lie outside the period that is kept.
+        given |= {"start": None, "end": None}
+    own_steps = validate_steps(given | place_steps_for(reference, vars(steps)))
+    if own_steps.average:
+        return _prepare_mean(reference, own_steps, BlockStream(), None)
+    return stages.regularise(_load_and_coarsen(_select(reference, own_steps), own_steps), steps)
+
+
+def _prepare_mean(
+    data: xr.DataArray, steps: SimpleNamespace, stream: BlockStream, reference: Data
+) -> xr.DataArray:
+    """Prepare each series, average them, and take the mean through the remaining steps."""
+    later = list(_STEPS_AFTER_AVERAGE)
+    if steps.anomalies and (steps.transform or reference is not None):
+        later += ["anomalies", "start", "end"]
+    defaults = validate_steps({})
+    before = _changed(steps, average=None, **{name: getattr(defaults, name) for name in later})
+    after = _changed(defaults, **{name: getattr(steps, name) for name in later})
+    selected = _select(data, before)
+    dims = averaging.dimensions_named(selected, steps.average)
+    may_stay_lazy = bool(stream.folder) or is_chunked(selected)
+    with TemporaryDirectory() as folder:
+        if any(getattr(before, name) for name in _STEPS_ON_VALUES):
+            # The blocks of a large array wait on disk, so that they are never all in memory.
+            on_disk = replace(stream, folder=stream.folder or Path(folder))
+            selected = run_steps(data, before, on_disk)
+        mean = averaging.average(selected, dims, bool(before.anomalies), may_stay_lazy)
+    if steps.select and mean.chunks is None:
+        mean = selection.trim_empty_ends(mean)
+    return run_steps(mean, after, stream, reference)
+
+
+def _prepare_and_join(
+    given: Mapping[Any, Data], steps: SimpleNamespace, stream: BlockStream, reference: Data
+) -> xr.DataArray:
+    """Prepare each of several datasets with the steps that apply to it, and join them."""
+    if not given:
+        raise InputError("There are no datasets to join. Give at least one.")
+    datasets = {}
+    for name, data in given.items():
+        with _blaming(name):
+            datasets[str(name)] = as_data(data)
+    own_steps = steps_by_dataset(datasets, vars(steps))
+    for name, data in datasets.items():
+        with _blaming(name):
+            # The selection may decide the unit, and thresholds need the common unit.
+            datasets[name] = selection.select(data, own_steps[name]["select"])
+    for name, data in joining.in_one_unit(datasets).items():
+        for step in ("region", "nearest"):
+            if getattr(steps, step) and not own_steps[name][step]:
+                note = f"The dataset {name} has no locations, so `{step}` did not apply to it."
+                data = with_notes(data, note)
+        with _blaming(name):
+            own = _changed(steps, **own_steps[name] | {"select": None})
+            datasets[name] = run_steps(data, own, stream, reference)
+    joined = joining.join(datasets)
+    if stream.folder or any(is_chunked(data) for data in datasets.values()):
+        return joined
+    limits.require_loadable(joined.size)
+    return joined.compute()
+
+
+@contextmanager
+def _blaming(dataset: object) -> Iterator[None]:
+    """Say in which dataset an error arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In the dataset {dataset}: {error}") from None
 
 
 def _changed(steps: SimpleNamespace, **changes: Any) -> SimpleNamespace:
@@ -256,17 +361,28 @@ def validate_steps(given: Mapping[str, Any], where: str = "") -> SimpleNamespace
         raise InputError(
             f"{prefix}`aggregate` and `year_start` need `resample`, as in `resample: year`."
         )
+    if steps.region and steps.nearest and _kinds(steps.region) & _kinds(steps.nearest):
+        raise InputError(f"{prefix}`region` and `nearest` both choose the place. Remove one.")
+    steps.average = [steps.average] if isinstance(steps.average, str) else steps.average
     steps.months = [steps.months] if isinstance(steps.months, int) else steps.months
     return steps
 
 
-def _select(data: xr.DataArray, steps: SimpleNamespace, select: dict | None) -> xr.DataArray:
-    """Select launches, series and period. Only soundings have their values loaded for this."""
+def _kinds(place: Mapping[str, object]) -> set[str]:
+    return {places.KIND_OF[key] for key in place}
+
+
+def _select(data: xr.DataArray, steps: SimpleNamespace) -> xr.DataArray:
+    """Select launches, series, place and period, without loading a large array."""
     wants_launches = steps.launches is not None and "hour" not in data.coords
     if wants_launches or data.attrs.get("sampling") == "soundings":
         launches: Launches = "both" if steps.launches is None else steps.launches
         data = on_launch_grid(data, launches, steps.launch_tolerance)
-    data = selection.select(data, select or {})
+    data = selection.select(data, steps.select or {})
+    if steps.region:
+        data = places.select_region(data, steps.region)
+    if steps.nearest:
+        data = places.select_nearest(data, steps.nearest)
     return (
         data
         if steps.difference or steps.anomalies
@@ -274,10 +390,8 @@ def _select(data: xr.DataArray, steps: SimpleNamespace, select: dict | None) -> 
     )
 
 
-def _load_and_coarsen(
-    data: xr.DataArray, steps: SimpleNamespace, select: dict | None
-) -> xr.DataArray:
+def _load_and_coarsen(data: xr.DataArray, steps: SimpleNamespace) -> xr.DataArray:
     """Run the first two stages on a whole array, and trim the empty ends that they leave."""
     data = stages.load(data, steps, Tally())
-    data = stages.coarsen(selection.trim_empty_ends(data) if select else data, steps, Tally())
+    data = stages.coarsen(selection.trim_empty_ends(data) if steps.select else data, steps, Tally())
     return selection.trim_empty_ends(data) if steps.months else data

@@ -8,31 +8,42 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from trendscope.core import limits
+from trendscope.core import limits, units
 from trendscope.core.arrays import notes_of, unit_of, with_notes
 from trendscope.core.batching import tiling
-from trendscope.core.batching.lazy_arrays import place_lazily, with_values
-from trendscope.core.errors import InputError
-from trendscope.core.time import calendars
+from trendscope.core.batching.lazy_arrays import place_lazily, stack_lazily, with_values
+from trendscope.core.errors import InputError, comma_list
 from trendscope.core.time.axis import Axis, UnevenTimes
-from trendscope.core.time.regular import dated_at_period_start, regular
+from trendscope.core.time.matching import calendar_name, on_one_calendar
+from trendscope.core.time.regular import dated_at_period_start, place_on_axis, regular
+from trendscope.readers.grids import on_one_grid
 
 _GRID_FORMATS = ("netcdf", "zarr")
 #: The key of `encoding` under which a netCDF variable keeps its scale and offset.
 PACKING = "packing"
 #: Files that overlap by more than this fraction of the shorter one are different records.
 _MAX_OVERLAP = 0.1
+_RESAMPLE_EACH = " An analysis can list several, and `resample` them to months or years."
 
 
 def combine_files(
-    paths: Sequence[Path], parts: list[xr.DataArray], along: str | None
+    paths: Sequence[Path], parts: list[xr.DataArray], along: str | None, unit: str | None
 ) -> xr.DataArray:
     """Join the files' arrays end to end in time, or set them side by side as series.
 
-    `along` is "time", "series", or None to decide from the files.
+    `along` is "time", "series", or None to decide from the files. Files that differ in their unit
+    are converted to `unit`, or else to that of the first.
     """
+    calendar_names = list(dict.fromkeys(map(calendar_name, parts)))
+    parts = on_one_calendar(_in_one_unit(paths, parts, unit))
+    parts = on_one_grid(parts, [path.name for path in paths], allow_tiles=True)
     _require_alike(paths, parts)
     notes = _merge_notes(paths, parts)
+    if len(calendar_names) > 1:
+        notes.append(
+            f"The files have different calendars ({comma_list(calendar_names)}). Their months and "
+            "years were dated in the standard calendar."
+        )
     consecutive = _are_consecutive(parts)
     gridded = all(part.attrs["format"] in _GRID_FORMATS for part in parts)
     may_trim = along == "time" or (along is None and gridded)
@@ -60,11 +71,31 @@ def combine_files(
     return with_notes(data, *notes, f"{len(paths)} files were joined {how}.")
 
 
+def _in_one_unit(
+    paths: Sequence[Path], parts: list[xr.DataArray], given: str | None
+) -> list[xr.DataArray]:
+    stated = [unit_of(part) for part in parts]
+    if len(set(stated)) == 1:
+        return parts
+    unit = given or next(filter(None, stated))
+    for path, own in zip(paths, stated, strict=True):
+        if not own and not given:
+            raise InputError(
+                f"The files differ in their unit: {unit} in {paths[stated.index(unit)].name}, not "
+                f"given in {path.name}. State that file's unit with the option `units`."
+            )
+        if own and not units.conversion(own, unit):
+            raise InputError(
+                f"The files differ in their unit: {own} in {path.name} cannot be converted to "
+                f"{unit}. Make them separate datasets."
+            )
+    return units.to_common_unit(parts, ["the values"] * len(parts), unit)
+
+
 def _aspects(part: xr.DataArray) -> dict[str, object]:
-    """Return what files must agree in to be combined: calendar, unit, dimensions and time step."""
+    """Return what files must agree in to be combined: calendar, dimensions and time step."""
     times = part["time"].values
-    calendar = (calendars.calendar_of(times) or "standard") if calendars.is_dated(times) else "none"
-    aspects: dict[str, object] = {"calendar": calendar, "unit": unit_of(part) or "not given"}
+    aspects: dict[str, object] = {"calendar": calendar_name(part)}
     aspects["dimensions"] = ", ".join(str(dim) for dim in part.dims if dim != "series")
     is_soundings = part.attrs.get("sampling") == "soundings"
     if len(times) > 1 and not is_soundings and part.indexes["time"].is_unique:
@@ -78,9 +109,10 @@ def _require_alike(paths: Sequence[Path], parts: list[xr.DataArray]) -> None:
     for path, part in zip(paths, parts, strict=True):
         for aspect, value in _aspects(part).items():
             if first.get(aspect, value) != value:
+                remedy = "" if aspect == "dimensions" else _RESAMPLE_EACH
                 raise InputError(
                     f"The files differ in their {aspect}: {first[aspect]} in {paths[0].name}, "
-                    f"{value} in {path.name}. Make them separate datasets."
+                    f"{value} in {path.name}. Make them separate datasets.{remedy}"
                 )
 
 
@@ -141,10 +173,23 @@ def _side_by_side(paths: Sequence[Path], parts: list[xr.DataArray]) -> xr.DataAr
     if all("series" in part.dims for part in parts) and len(set(labels)) == len(labels):
         return _concat(parts, "series")
     names = _distinct_names(paths, parts)
+    if not labels and _are_large_grids(parts):
+        return _stack_on_disk(parts, names)
     if not labels:
         return _concat(_with_new_dimension(parts, "series", names), "series")
     parts = [p if "series" in p.dims else p.expand_dims(series=[p.name], axis=-1) for p in parts]
     return _concat(_with_new_dimension(parts, "file", names), "file")
+
+
+def _stack_on_disk(parts: list[xr.DataArray], names: list[str]) -> xr.DataArray:
+    """Set large files on one grid side by side, on all their times, without loading them."""
+    template = _concat(_with_new_dimension(_stand_ins(parts), "series", names), "series")
+    times = template["time"].values
+    placed = [place_on_axis(p, np.searchsorted(times, p["time"].values), times) for p in parts]
+    values = stack_lazily(placed, "series")
+    values.attrs = template.attrs
+    coords = placed[0].coords.to_dataset().assign_coords(series=template["series"].variable).coords
+    return with_values(template, values, coords)
 
 
 def _with_new_dimension(
@@ -169,23 +214,34 @@ def _distinct_names(paths: Sequence[Path], parts: list[xr.DataArray]) -> list[st
 def _end_to_end(parts: list[xr.DataArray]) -> xr.DataArray:
     """Concatenate the files in time. Large gridded files on the same grid stay on disk."""
     parts = sorted(parts, key=lambda part: part["time"].values[0])
-    grids = [part.coords.to_dataset().drop_dims("time") for part in parts]
-    if sum(part.size for part in parts) <= tiling.LARGE or not all(
-        part.attrs["format"] in _GRID_FORMATS
-        and (part.dims, part.shape[1:]) == (parts[0].dims, parts[0].shape[1:])
-        and grid.equals(grids[0])
-        for part, grid in zip(parts, grids, strict=True)
-    ):
+    if not _are_large_grids(parts):
         return _concat(parts, "time").sortby("time")
-    # One series of zeros from each file gives the times and attributes of the joined array.
-    firsts = [part.isel(dict.fromkeys(part.dims[1:], [0])) for part in parts]
-    zeros = [series.copy(deep=False, data=np.zeros(series.shape)) for series in firsts]
-    template = _concat(zeros, "time")
+    template = _concat(_stand_ins(parts), "time")
     positions = np.split(np.arange(len(template)), np.cumsum([len(part) for part in parts])[:-1])
     values = place_lazily(parts, positions, len(template))
     values.attrs = template.attrs
-    coords = grids[0].assign_coords(time=template["time"].variable).coords
+    coords = _grid_of(parts[0]).assign_coords(time=template["time"].variable).coords
     return with_values(template, values, coords)
+
+
+def _grid_of(part: xr.DataArray) -> xr.Dataset:
+    return part.coords.to_dataset().drop_dims("time")
+
+
+def _are_large_grids(parts: list[xr.DataArray]) -> bool:
+    """Whether the files are on one grid, and together too large to load."""
+    return sum(part.size for part in parts) > tiling.LARGE and all(
+        part.attrs["format"] in _GRID_FORMATS
+        and (part.dims, part.shape[1:]) == (parts[0].dims, parts[0].shape[1:])
+        and _grid_of(part).equals(_grid_of(parts[0]))
+        for part in parts
+    )
+
+
+def _stand_ins(parts: list[xr.DataArray]) -> list[xr.DataArray]:
+    """Return one series of zeros for each file. Joined, they give the times and the attributes."""
+    firsts = [part.isel(dict.fromkeys(part.dims[1:], [0])) for part in parts]
+    return [series.copy(deep=False, data=np.zeros(series.shape)) for series in firsts]
 
 
 def _concat(parts: list[xr.DataArray], dim: str) -> xr.DataArray:

@@ -25,6 +25,7 @@ def read(
     missing: list[float | str] | float | str | None = None,
     sheet: str | int | None = None,
     combine: Literal["series", "time"] | None = None,
+    units: str | None = None,
 ) -> xr.DataArray:
     """Read a file, a glob, a list of files or a DataFrame as an array over `time`.
 
@@ -57,6 +58,9 @@ def read(
         A workbook's sheet, by name or by number from 1, or one of several tables in a text file.
     combine : {"series", "time"}, optional
         Whether several files are different series, or periods of one record.
+    units : str, optional
+        The unit of the values, where a file gives none. Files that differ in their unit are
+        converted to it, or by default to that of the first. No other values are converted.
 
     Returns
     -------
@@ -90,7 +94,7 @@ def read(
     .. [1] The formats, and what is guessed or refused in each: docs/formats.md.
     """
     options = checked_arguments(read, {k: v for k, v in locals().items() if k != "path"})
-    del options["format"], options["combine"]
+    del options["format"], options["combine"], options["units"]
     if isinstance(variable, list | tuple):
         options["variable"] = list(map(str, variable))
     elif variable is not None:
@@ -98,7 +102,9 @@ def read(
     if not isinstance(options["missing"], list | None):
         options["missing"] = [options["missing"]]
     if isinstance(path, pd.DataFrame):
-        return read_file(frame_source(path, options), format)
-    files = find_files(path)
-    parts = [read_file(Source(file, **options), format) for file in files]
-    return parts[0] if len(files) == 1 else combine_files(files, parts, combine)
+        data = read_file(frame_source(path, options), format)
+    else:
+        files = find_files(path)
+        parts = [read_file(Source(file, **options), format) for file in files]
+        data = parts[0] if len(files) == 1 else combine_files(files, parts, combine, units)
+    return data.drop_vars("unit", errors="ignore").assign_attrs(units=units) if units else data

@@ -114,3 +114,39 @@ def _fetch_placed(
         times = slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
         values[source == number] = parts[number].isel(indexers | {"time": times}).values
     return values
+
+
+def transformed(
+    data: xr.DataArray, function: Callable[..., xr.Variable], *others: xr.Variable
+) -> xr.DataArray:
+    """Apply a function to each value, without loading an array that stays in its file.
+
+    The function takes a part of the array, and the same part of each of `others`.
+    """
+    if not stays_in_file(data):
+        return data.copy(deep=False, data=function(data.variable, *others).data)
+    fetch = partial(_fetch_transformed, function, data.variable, others)
+    dtype = np.result_type(np.float32, data.dtype)
+    return with_values(data, lazy_variable(data.sizes, dtype, fetch, data))
+
+
+def _fetch_transformed(
+    function: Callable[..., xr.Variable],
+    variable: xr.Variable,
+    others: Sequence[xr.Variable],
+    indexers: dict[Hashable, Any],
+) -> Array:
+    parts = [other.isel(indexers, missing_dims="ignore") for other in others]
+    return function(variable.isel(indexers).load(), *parts).values
+
+
+def stack_lazily(parts: Sequence[xr.DataArray], dim: str) -> xr.Variable:
+    """Return a lazy variable that has arrays of one shape along a new last dimension."""
+    dtype = np.result_type(np.float32, *(part.dtype for part in parts))
+    fetch = partial(_fetch_stacked, [part.variable for part in parts], dim)
+    return lazy_variable({**parts[0].sizes, dim: len(parts)}, dtype, fetch, parts[0])
+
+
+def _fetch_stacked(parts: list[xr.Variable], dim: str, indexers: dict[Hashable, Any]) -> Array:
+    chosen = np.arange(len(parts))[indexers[dim]]
+    return np.stack([parts[k].isel(indexers, missing_dims="ignore").values for k in chosen], -1)
