@@ -2,22 +2,30 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import cast
 
 import matplotlib
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
 from trendscope.core.arrays import find_label
 from trendscope.core.errors import InputError
 from trendscope.core.files.filenames import safe_name
 from trendscope.core.files.storage import atomic_write, open_dataset, save_json
+from trendscope.core.geography import horizontal_dims
 from trendscope.core.options import Label
 from trendscope.figures.open_result import open_result
-from trendscope.methods.table import figures_of
-from trendscope.presentation import batch_figures
-from trendscope.presentation.canvas import house_style
+from trendscope.methods.table import figures_of, wording_of
+from trendscope.presentation import batch_figures, maps
+from trendscope.presentation.canvas import house_style, shorten
+from trendscope.presentation.ensemble_figures import draw_ensemble
+from trendscope.presentation.plot_options import plot_options
+from trendscope.presentation.profiles import draw_zonal_section
 from trendscope.presentation.style import Drawing
 from trendscope.presentation.views import ResultView
+from trendscope.presentation.wording import Trends
 from trendscope.runner.groups import series_position
 
 _MIN_SERIES_PER_PROCESS = 4  # fewer are not worth the time that a process takes to start
@@ -26,12 +34,19 @@ _MAX_SERIES_FOR_PARALLEL = 5000
 
 
 def plot(
-    result: xr.Dataset, series: Label | Sequence[Label] | None = None, *, title: str | bool = True
+    result: xr.Dataset,
+    series: Label | Sequence[Label] | None = None,
+    *,
+    title: str | bool = True,
+    cmap: str | Colormap | None = None,
+    levels: int | Sequence[float] | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
 ) -> Figure:
     """Draw the main figure of a result.
 
     This is the report's first figure: one series in detail, or an overview of many, which is a
-    map if they have locations.
+    map, a section or a profile if they have locations. Observations beside an ensemble get their
+    trend drawn among the members'.
 
     Parameters
     ----------
@@ -42,12 +57,20 @@ def plot(
         pair. On a grid, choose a cell with `result.sel` first.
     title : str or bool, default True
         The figure's title. True gives the automatic title, and False gives none.
+    cmap : str or matplotlib.colors.Colormap, optional
+        The colour map of a map or a section, such as "BrBG" for rainfall. Dates keep their own.
+    levels : int or list of float, optional
+        The boundaries between its colours, in the unit of the colour bar, or at most how many
+        colours to use. Give several figures the same boundaries to compare them.
+    ax : matplotlib.axes.Axes or list of these, optional
+        Axes of your own figure to draw in. They take the first panels, and any further panels are
+        left out. A `title` that is text then goes on the first of them.
 
     Returns
     -------
     matplotlib.figure.Figure
         The figure. Save it with its `savefig`. It is not registered with pyplot, so it does not
-        need to be closed.
+        need to be closed. With `ax`, it is the figure of those axes.
 
     Examples
     --------
@@ -74,7 +97,7 @@ def plot(
             "This result was stored without the data that a figure shows. Run its analysis again. "
             "`findings` and `summary` work on it as it is."
         )
-    with house_style():
+    with house_style(), plot_options(cmap, levels, ax) as options:
         if series is None:
             drawing = next(draw_figures(results, 1), None)
         else:
@@ -83,6 +106,16 @@ def plot(
             raise InputError(
                 f"The series could not be tested, and has no figure. {results[0]['status']}"
             )
+        if (cmap is not None or levels is not None) and not options.has_colour_scale:
+            raise InputError(
+                "`cmap` and `levels` are for maps and sections, and this figure is neither. "
+                "Leave them out."
+            )
+        if options.axes:
+            if title is not True:
+                options.axes[0].set_title(shorten(title or "", 160))
+            drawing.figure.finish("")
+            return cast(Figure, options.axes[0].get_figure(root=True))
         drawing.figure.finish(_full_title(results.title, drawing) if title is True else title or "")
     return drawing.figure
 
@@ -108,8 +141,8 @@ def draw_figures(results: ResultView, limit: int) -> Iterator[Drawing]:
     """Yield an overview if there are many series, then the figures of at most `limit` of them."""
     figures = figures_of(results.method.name)
     is_batch = len(results) > 1
-    if is_batch and (overview := (figures.batch or batch_figures.draw_overview)(results)):
-        yield overview
+    if is_batch:
+        yield from filter(None, _draw_overviews(results))
     for view in results.series_to_show(limit if is_batch else 1):
         for name, figure, caption, subject in figures.overall(view):
             caption = f"{view.name}. {caption}" if view.name else caption
@@ -117,6 +150,22 @@ def draw_figures(results: ResultView, limit: int) -> Iterator[Drawing]:
             yield Drawing(f"{name} {view.name}", figure, caption, subject)
         if figures.parts and figures.part and not is_batch:
             yield from (figures.part(view, members) for members in figures.parts(view, limit))
+
+
+def _draw_overviews(results: ResultView) -> Iterator[Drawing | None]:
+    """Yield the figures of a whole batch, and None for each kind that does not suit it."""
+    trends = _trends_of(results)
+    if trends and (ensemble := draw_ensemble(results, trends)):
+        yield ensemble
+        if trends.are_tested:  # The method's own overview would show the same slopes again.
+            return
+    yield (figures_of(results.method.name).batch or batch_figures.draw_overview)(results)
+    if trends:
+        yield draw_zonal_section(results, trends)
+
+
+def _trends_of(results: ResultView) -> Trends | None:
+    return wording_of(results.method.name).trends(results) if results.tested.any() else None
 
 
 def _full_title(title: str, drawing: Drawing) -> str:
@@ -172,12 +221,16 @@ def save_assigned_figures(
 
 
 def save_thumbnail(path: Path, results: ResultView) -> None:
-    """Write the report's thumbnail, which shows the most significant series and its findings."""
+    """Write the report's thumbnail: a grid's trends, or else the most significant series."""
     with house_style(), matplotlib.rc_context({"svg.hashsalt": "glance"}):
-        (view,) = results.series_to_show(1)
         figure = Figure(figsize=(2.2, 0.85))
         ax = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
-        figures_of(results.method.name).draw_thumbnail(ax, view)
-        ax.set_xlim(*view.span)
+        layout = maps.layout_of(results) if horizontal_dims(results.result["status"]) else None
+        if layout and (trends := _trends_of(results)) and trends.are_tested:
+            maps.plot_thumbnail(ax, layout, trends.values[0])
+        else:
+            (view,) = results.series_to_show(1)
+            figures_of(results.method.name).draw_thumbnail(ax, view)
+            ax.set_xlim(*view.span)
         with atomic_write(path) as temporary:
             figure.savefig(temporary, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

@@ -1,4 +1,4 @@
-"""The overview of many series: a map for a grid, and otherwise a chart."""
+"""The overview of many series: a map, a section or a profile if they have places, or a chart."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,15 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from trendscope.core.types import Array
-from trendscope.presentation import maps
+from trendscope.presentation import maps, profiles
 from trendscope.presentation.canvas import Canvas, shorten
-from trendscope.presentation.geography import locate
+from trendscope.presentation.layers import series_indices
+from trendscope.presentation.spatial_axes import spatial_axes
 from trendscope.presentation.style import BLACK, GREY, LIGHT_GREY, Drawing, add_legend
 from trendscope.presentation.views import ResultView, SeriesView
 from trendscope.presentation.wording import format_confidence_level, spoken_slope
 
 _MAX_NAMED_ROWS = 60
-_MIN_SERIES_ON_MAP = 13
 
 
 def draw_overview(results: ResultView) -> Drawing | None:
@@ -54,14 +54,15 @@ def draw_shifts(results: ResultView) -> Drawing | None:
 
 
 def common_unit(results: ResultView, unit_of: Callable[[SeriesView], str]) -> str:
-    differ = "unit" in results.data.coords and len(set(results.data["unit"].values.flat)) > 1
-    return "each in its own unit" if differ else unit_of(results[0])
+    return "each in its own unit" if results.has_mixed_units else unit_of(results[0])
 
 
 def draw_on_map(results: ResultView, values: Array, title: str, signed: bool) -> Drawing | None:
-    """Return a map, or None if the series are too few or have no locations."""
-    locations = locate(results.result["status"]) if len(results) >= _MIN_SERIES_ON_MAP else None
-    return maps.draw_map(results, locations, values, title, signed) if locations else None
+    """Return a map or a section, or None if the series are too few or have no locations."""
+    if section := profiles.draw_section(results, values, title, signed):
+        return section
+    layout = maps.layout_of(results)
+    return maps.draw_map(results, layout, values, title, signed) if layout else None
 
 
 def name_rows(ax: Axes, results: ResultView) -> None:
@@ -72,6 +73,9 @@ def name_rows(ax: Axes, results: ResultView) -> None:
     ]
     ax.set_yticks(range(len(results)), names)
     ax.set_ylim(len(results) - 0.5, -0.5)
+    for axis in spatial_axes(series_indices(results)):
+        if axis.kind != "longitude" and axis.dim == results.batch_dims[0]:
+            ax.yaxis.set_inverted(axis.upward[0] > axis.upward[-1])  # north and high are on top
     ax.grid(axis="y", color=LIGHT_GREY)
     ax.set_axisbelow(True)
 
@@ -79,7 +83,12 @@ def name_rows(ax: Axes, results: ResultView) -> None:
 def _draw_chart(
     results: ResultView, values: Array, title: str, bounds: Array | None = None
 ) -> Drawing:
-    """Draw a dot for each series, with any confidence `bounds`, or a histogram of many series."""
+    """Draw a dot for each series, with any confidence `bounds`, or a histogram of many series.
+
+    Series along latitude or height get a profile instead.
+    """
+    if profile := profiles.draw_profile(results, values, title, bounds):
+        return profile
     few = len(results) <= _MAX_NAMED_ROWS
     is_test = "reject" in results
     figure = Canvas(1.4 + 0.2 * len(results) if few else 3.4)

@@ -8,9 +8,12 @@ from string import ascii_lowercase
 from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+
+from trendscope.presentation.plot_options import current_options
 
 RC_PARAMS: Any = {
     "font.size": 8.5,
@@ -90,6 +93,20 @@ class Canvas(Figure):
                 _place_labels(ax, [label for label in labels if label.on_top == on_top], on_top)
         if self.labels:  # the room made for them can change the ticks
             self._lay_out()
+
+    def subplots(self, *arguments: Any, **options: Any) -> Any:
+        """Return the panels. Any axes that were given to `plot` take the place of the first."""
+        if not (given := current_options().axes):
+            return super().subplots(*arguments, **options)
+        current_options().canvas = self
+        shares_x = options.pop("sharex", False)
+        panels = np.array(super().subplots(*arguments, **options), object)
+        for index, ax in enumerate(given[: panels.size]):
+            panels.flat[index] = ax
+        for ax in panels.flat[1:] if shares_x else ():
+            if not ax.get_shared_x_axes().joined(ax, given[0]):
+                ax.sharex(given[0])
+        return panels if panels.ndim else panels.item()
 
     def _lay_out(self) -> None:
         if engine := self.get_layout_engine():

@@ -1,5 +1,6 @@
 """The locations of the series of a batch, the map projection, and the coastlines."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -28,22 +29,42 @@ class Locations:
     y: Array
     cells: Array | None
     axis_names: tuple[str, str] | None = None
+    y_is_logarithmic: bool = False
 
     @property
     def is_global(self) -> bool:
         width, height = extent(self.x), extent(self.y)
         return not self.axis_names and width > _GLOBAL_LON_SPAN and height > _GLOBAL_LAT_SPAN
 
+    def edges(self) -> tuple[Array, Array]:
+        """Return the edges of a grid's columns and rows, halfway between their centres."""
+        x = _cell_edges(self.x)
+        y = np.exp(_cell_edges(np.log(self.y))) if self.y_is_logarithmic else _cell_edges(self.y)
+        return np.clip(x, -180, 180) if self.is_global else x, y if self.axis_names else y.clip(
+            -90, 90
+        )
+
     def project(self, x: Any, y: Any) -> tuple[Array, Array]:
         return equal_earth(x, y) if self.is_global else (x, y)
+
+
+def _cell_edges(centres: Array) -> Array:
+    padded = np.pad(centres.astype(float), 1, "reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2
 
 
 def extent(values: Array) -> float:
     return np.nanmax(values) - np.nanmin(values)
 
 
+def mapped_dims(series: xr.DataArray) -> set[Hashable]:
+    """Return the dimensions along which series have different places, or else all dimensions."""
+    lon, lat = find_coordinate(series, "longitude"), find_coordinate(series, "latitude")
+    return set(series.dims) if lon is None or lat is None else {*lon.dims, *lat.dims}
+
+
 def locate(series: xr.DataArray) -> Locations | None:
-    """Return the locations for an array with one value per series, or None if it has no map."""
+    """Return the locations for an array over `mapped_dims`, or None if it has no map."""
     indices = series.copy(data=np.arange(series.size).reshape(series.shape)).squeeze()
     lon, lat = find_coordinate(indices, "longitude"), find_coordinate(indices, "latitude")
     names = None
@@ -55,8 +76,6 @@ def locate(series: xr.DataArray) -> Locations | None:
             return None
         names = dims[1], dims[0]
         lon, lat = (indices[name] for name in names)
-    elif {*lon.dims, *lat.dims} != set(indices.dims):  # several series at each location
-        return None
     if lon.dims == lat.dims or lon.ndim + lat.ndim > 2:  # stations, or a curvilinear grid
         x = lon.broadcast_like(indices).transpose(*indices.dims).values.ravel()
         y = lat.broadcast_like(indices).transpose(*indices.dims).values.ravel()

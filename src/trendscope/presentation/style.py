@@ -9,10 +9,13 @@ from matplotlib.patches import Patch
 
 from trendscope.core.types import Array
 from trendscope.presentation.canvas import Canvas, Label
+from trendscope.presentation.plot_options import current_options
 from trendscope.presentation.views import ResultView, SeriesView
 
 BLACK, GREY, LIGHT_GREY = "#1a1a1a", "#a6a6a6", "#ededed"
 RED, BLUE = "#9e1b1b", "#5fa8d8"
+#: For several lines in one panel. The last three are Okabe and Ito's, for colour-blind readers.
+LINE_COLOURS = (BLACK, RED, BLUE, "#e69f00", "#009e73", "#cc79a7")
 _MAX_POINTS = 1500  # with more points, a noisy series is drawn as a solid band
 
 
@@ -47,9 +50,13 @@ def stacked_panels(heights: Sequence[float]) -> tuple[Canvas, list[Axes]]:
     return figure, list(axes[:, 0])
 
 
+def _canvas_of(ax: Axes) -> Canvas:
+    return cast(Canvas, current_options().canvas or ax.figure)
+
+
 def add_legend(ax: Axes, handles: Mapping[str, Any]) -> None:
     """Add entries, by their text, to the legend that `Canvas.finish` will draw for this panel."""
-    cast(Canvas, ax.figure).legend_handles[ax] |= handles
+    _canvas_of(ax).legend_handles[ax] |= handles
 
 
 def swatches(colours: Mapping[str, str]) -> dict[str, Patch]:
@@ -62,7 +69,7 @@ def swatches(colours: Mapping[str, str]) -> dict[str, Patch]:
 
 def add_label(ax: Axes, x: float, text: str, colour: str = BLACK, on_top: bool = False) -> None:
     """Add a label that `Canvas.finish` will place at `x`, along the panel's bottom or top."""
-    cast(Canvas, ax.figure).labels[ax].append(Label(x, text, colour, on_top))
+    _canvas_of(ax).labels[ax].append(Label(x, text, colour, on_top))
 
 
 def plot_data(

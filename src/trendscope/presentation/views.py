@@ -90,6 +90,10 @@ class ResultView(Generic[S]):
             if coord.dtype.kind == "f" and set() < set(coord.dims) <= set(self.batch_dims) - {name}
         ]
 
+    @property
+    def has_mixed_units(self) -> bool:
+        return "unit" in self.data.coords and len(set(self.data["unit"].values.flat)) > 1
+
     def per_series(self, name: str) -> Array:
         """Return a variable in `scalar_names` as a flat array, with one value for each series."""
         if name not in self._scalars:

@@ -7,7 +7,7 @@ import numpy as np
 
 from trendscope.core.time import calendars
 from trendscope.core.types import Array
-from trendscope.presentation.views import SeriesView
+from trendscope.presentation.views import ResultView, SeriesView
 from trendscope.runner.settings import WithBatchOptions
 from trendscope.simulation.inference import beats_every_draw
 
@@ -33,12 +33,38 @@ class Statement(NamedTuple):
         return [line for line in (self.verdict, self.size, *self.details, self.meaning) if line]
 
 
+class Trends(NamedTuple):
+    """The trend of each series of a batch.
+
+    The rows of `values` are the slope and the ends of its interval, in the result's own unit.
+    `spoken` converts such values to `unit`. `are_tested` says whether a significant series is one
+    that rose or fell.
+    """
+
+    values: Array
+    spoken: Callable[[Array], Array]
+    unit: str
+    are_tested: bool = True
+
+
+def slopes_of(results: ResultView) -> Trends | None:
+    """Return the trends of a result that has one `slope` for each series, in one unit."""
+    names = ("slope", "slope_low", "slope_high")
+    if not set(names) <= set(results.scalar_names) or results.has_mixed_units:
+        return None
+    unit, factor = spoken_slope(results[0])
+    values = np.array([results.per_series(name) for name in names], float)
+    return Trends(values, lambda slopes: factor * slopes, unit)
+
+
 class Wording(NamedTuple):
     """The text that a method supplies for the report.
 
     `columns` are the columns of findings.csv, and `findings` returns its rows for one series.
     `paragraph` returns text for the methods section of a paper, with the settings that were used.
     `table` is an optional extra table: its file name, its heading, and its rows for one series.
+    `trends` returns a batch's trends, and `finding` names what the test looks for. The sentences
+    on a grid or an ensemble use them.
     """
 
     title: str
@@ -49,6 +75,8 @@ class Wording(NamedTuple):
     assumptions: tuple[str, ...]
     references: tuple[str, ...] = ()
     table: tuple[str, str, Callable[[SeriesView], list[Row]]] | None = None
+    trends: Callable[[ResultView], Trends | None] = slopes_of
+    finding: str = "change"
 
 
 NOT_A_TEST = "This is a description, not a test: it has no error rate."
@@ -121,7 +149,12 @@ def has_time_axis(view: SeriesView) -> bool:
 
 def record_period_phrase(view: SeriesView) -> str:
     """Return " between A and B" for the observed period, or "" if there is no time axis."""
-    first, last = map(view.axis.label, view.span)
+    return period_phrase(view, *view.span)
+
+
+def period_phrase(view: SeriesView, start: int, end: int) -> str:
+    """Return " between A and B" for two sample indices, or "" if there is no time axis."""
+    first, last = view.axis.label(start), view.axis.label(end)
     if view.axis.dated and int(last[:4]) - int(first[:4]) >= 10:
         first, last = first[:4], last[:4]
     elif view.original_axis is not view.axis:

@@ -1,23 +1,27 @@
 """The findings, sentences and warnings of a result, for one series or a batch."""
 
+import re
 from collections import Counter
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from trendscope.core.arrays import CAUTION, notes_of
 from trendscope.core.errors import count_noun
 from trendscope.core.types import Array
 from trendscope.methods.table import wording_of
 from trendscope.presentation import wording as w
+from trendscope.presentation.ensembles import Comparison, comparisons
 from trendscope.presentation.views import ResultView, SecondOpinionView, SeriesView
-from trendscope.presentation.wording import Row, Statement
+from trendscope.presentation.wording import Row, Statement, Trends
+from trendscope.report import ensemble, field
 from trendscope.runner.results.compact import typical_series
 from trendscope.runner.results.dataset import warnings_of
 
 _CORRECTIONS = {
-    "fdr": "The false discovery rate over the series is held at {alpha} (Benjamini-Hochberg).",
-    "bonferroni": "The chance of a false finding in any series is at most {alpha} (Bonferroni).",
+    "fdr": "The false discovery rate over the {plural} is held at {alpha} (Benjamini-Hochberg).",
+    "bonferroni": "The chance of a false finding in any {noun} is at most {alpha} (Bonferroni).",
 }
 _MAX_SERIES_DESCRIBED = 6  # of a larger batch, only the three most significant get sentences
 
@@ -55,15 +59,51 @@ class Narrative:
         return ~np.isnan(self.results.per_series("second_reject"))
 
     @cached_property
+    def is_grid(self) -> bool:
+        return field.is_grid(self.results)
+
+    @cached_property
+    def trends(self) -> Trends | None:
+        is_batch = len(self.results) > 1 and self.results.tested.any()
+        return self.wording.trends(self.results) if is_batch else None
+
+    @cached_property
+    def significant(self) -> Array:
+        """A mask of the significant series, by the second test where there was one."""
+        rejected = self.results.per_series("reject")
+        if self.second_opinions.any():
+            second = self.results.per_series("second_reject")
+            rejected = np.where(self.second_opinions, second, rejected)
+        return rejected == 1
+
+    @cached_property
+    def fields(self) -> list[field.Field]:
+        """The layers of a grid that was tested. Any other result has none."""
+        if not self.is_grid or "reject" not in self.results:
+            return []
+        return field.fields_of(self.results, self.trends, self.significant)
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        return [] if self.is_grid else comparisons(self.results, self.trends)
+
+    @cached_property
     def error_rate_warnings(self) -> list[str]:
+        if self.is_grid:
+            return field.warnings_by_share(self.results, about_error_rate=True)
         return warnings_of(self.results.result, "error_rate_warnings")
 
     @cached_property
     def other_warnings(self) -> list[str]:
         """The warnings that do not concern the error rate, and one for each event not shown."""
         results = self.results
-        warnings = warnings_of(results.result, "warnings")
-        lines = [line for line in warnings if line not in self.error_rate_warnings]
+        notes = notes_of(results.result)
+        lines = [note.removeprefix(CAUTION) for note in notes if note.startswith(CAUTION)]
+        if self.is_grid:
+            lines += field.warnings_by_share(results, about_error_rate=False)
+        else:
+            warnings = warnings_of(results.result, "warnings")
+            lines += [line for line in warnings if line not in self.error_rate_warnings]
         if not results.events or not w.has_time_axis(results[0]):
             return lines
         shown_labels = {event.label for view in results for event in view.events()}
@@ -84,6 +124,12 @@ class Narrative:
             return Statement(untested[0])
         if len(results) == 1 and results.stored_in_full[0]:
             return self._statement_of(results[0])
+        if self.fields:
+            return self._grid_statement()
+        if self.is_grid:
+            return Statement(self._batch_verdict(), "", field.untested_sentences(results))
+        if self.comparisons:
+            return self._ensemble_statement()
         if len(results) > 1 and not results.stored_in_full.any():
             return Statement(self._batch_verdict(), "", untested, self._error_rate_sentence())
         strongest = results.series_to_show(1)[0]
@@ -105,6 +151,46 @@ class Narrative:
         meaning = " ".join(filter(None, dict.fromkeys(meanings)))
         return Statement(self._batch_verdict(), size, details + untested, meaning)
 
+    def _grid_statement(self) -> Statement:
+        """Return the sentences on a grid's area, which quote no single cell."""
+        results = self.results
+        verdict, size, sentences, _ = field.field_statement(self.fields, self.wording.finding)
+        details = list(sentences)
+        if not self.significant.any():
+            details.append(self._typical_power_sentence())
+        if n_again := np.count_nonzero(self.second_opinions):
+            n_classical = np.count_nonzero(results.per_series("reject") == 1)
+            details.append(
+                f"For {count_noun(n_again, 'cell')}, the verdict is that of a test that suits their "
+                f"noise. The classical test, which the map and tables show, is significant in "
+                f"{count_noun(n_classical, 'cell')} instead of "
+                f"{np.count_nonzero(self.significant):,}."
+            )
+        details += field.untested_sentences(results)
+        alpha = results.settings.alpha
+        meaning = correction_sentence(results.settings, "cell") or (
+            f"Each cell was tested at {w.format_percent(1 - alpha)} confidence on its own, so on "
+            f"average up to {w.format_percent(alpha)} of the area is significant by chance."
+        )
+        return Statement(verdict, size, list(filter(None, details)), meaning)
+
+    def _ensemble_statement(self) -> Statement:
+        """Return where the observed trends lie among the members', and the observed verdicts."""
+        results, trends = self.results, self.trends
+        assert trends
+        verdict, *details = (
+            ensemble.comparison_sentence(results, trends, pair) for pair in self.comparisons
+        )
+        observed = list(dict.fromkeys(pair.series for pair in self.comparisons))
+        for index in observed[:_MAX_SERIES_DESCRIBED]:
+            if results.stored_in_full[index]:
+                own = self._statement_of(results[index])
+                details.append(" ".join(filter(None, [own.verdict, own.size, *own.details])))
+        meaning = " ".join(filter(None, [ensemble.MEANING, self._error_rate_sentence()]))
+        return Statement(
+            verdict, self._batch_verdict(), details + self._untested_sentences(), meaning
+        )
+
     def _batch_verdict(self) -> str:
         """Return the sentence that counts the significant, tested and untested series."""
         n_tested = np.count_nonzero(self.results.tested)
@@ -120,9 +206,7 @@ class Narrative:
                 "suits "
                 f"their noise. The classical test, which the tables show, finds {n_rejected:,}."
             )
-            n_rejected = np.count_nonzero(
-                np.where(again, self.results.per_series("second_reject"), rejected) == 1
-            )
+            n_rejected = np.count_nonzero(self.significant)
         count = f"{n_rejected:,}" if n_rejected else "None"
         verb = "have" if n_rejected > 1 else "has"
         untested = f", and {n_untested:,} could not be tested" if n_untested else ""
@@ -137,6 +221,9 @@ class Narrative:
         if not results.stored_in_full[view.index]:
             return ""
         size = self._statement_of(view).size
+        if self.is_grid:
+            power = re.search(r"The test has 80% power.*", size)
+            return f"In a typical cell, t{power[0][1:]}" if power else ""
         return f"{view.name}, a typical series: {size}" if size else ""
 
     def _error_rate_sentence(self) -> str:
@@ -163,7 +250,10 @@ class Narrative:
         return lines
 
 
-def correction_sentence(settings: Any) -> str:
+def correction_sentence(settings: Any, noun: str = "series") -> str:
     """Return the sentence on the correction for multiple testing, or "" if there was none."""
     template = _CORRECTIONS.get(getattr(settings, "across", ""))
-    return template.format(alpha=w.format_percent(settings.alpha)) if template else ""
+    if not template:
+        return ""
+    plural = noun if noun == "series" else f"{noun}s"
+    return template.format(alpha=w.format_percent(settings.alpha), noun=noun, plural=plural)

@@ -75,7 +75,8 @@ def summary(result: xr.Dataset) -> str:
     -------
     str
         The sentences, one statement to a line. Warnings start with "Caution:". Those that put the
-        error rate in doubt come first, and any others come last.
+        error rate in doubt come first, and any others come last. A grid is described by shares of
+        its area, and all its warnings come last.
 
     Examples
     --------
@@ -99,10 +100,11 @@ def summary(result: xr.Dataset) -> str:
     error_rate_warnings = [f"Caution: {text}" for text in narrative.error_rate_warnings]
     other_warnings = [f"Caution: {text}" for text in narrative.other_warnings]
     lines = narrative.statement.lines()
-    # A caution comes first, unless the verdict is that of a second test which has heeded it.
+    # A caution comes first, unless the verdict is that of a second test which has heeded it, or
+    # is on a whole grid, of which the caution concerns some cells.
     ordered = (
         [*lines, *error_rate_warnings]
-        if narrative.second_opinions.any()
+        if narrative.second_opinions.any() or narrative.is_grid
         else [*error_rate_warnings, *lines]
     )
     return _Text("\n".join([*ordered, *other_warnings]))

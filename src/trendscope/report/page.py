@@ -37,6 +37,8 @@ def render(folders: Mapping[str, Path | Failure]) -> str:
     sections = [
         _load_section(name, path) for name, path in folders.items() if isinstance(path, Path)
     ]
+    for number, section in enumerate(sections, 1):
+        section["number"] = number
     failed = [failure for failure in folders.values() if isinstance(failure, Failure)]
     return environment.get_template("report.html").render(
         sections=sections, failed=failed, version=trendscope.__version__

@@ -14,6 +14,8 @@ from trendscope.core.errors import comma_list, count_noun
 from trendscope.core.files.storage import FORMAT_VERSION
 from trendscope.presentation.views import ResultView, SeriesView
 from trendscope.presentation.wording import Row
+from trendscope.report.ensemble import comparison_row
+from trendscope.report.field import is_grid
 from trendscope.report.narrative import Narrative, correction_sentence
 from trendscope.report.tables import json_value, save_table, save_values, save_wide
 from trendscope.runner.results import compact
@@ -81,6 +83,7 @@ def summarise(results: ResultView, findings_path: Path, tables: Path) -> dict[st
         "findings": _excerpt(narrative.columns, tally.head, sum(tally.counts), results.batch_dims),
         **{key: json.loads(attrs[key]) for key in ("settings", "provenance") if key in attrs},
     }
+    summary |= _summarise_fields(narrative, tables) | _summarise_ensemble(narrative, tables)
     if wording.table:
         name, heading, rows_of = wording.table
         tested = (view for view in results if view["status"] == "ok")
@@ -96,6 +99,33 @@ def summarise(results: ResultView, findings_path: Path, tables: Path) -> dict[st
         rows = [_overview_row(results[index], tally) for index in order[:_MAX_SERIES]]
         summary["overview"] = _excerpt(shown, rows, len(results), results.batch_dims)
     return summary
+
+
+def _summarise_fields(narrative: Narrative, tables: Path) -> dict[str, Any]:
+    """Write a grid's numbers with a row for each layer, and return those of a grid that has one."""
+    if not narrative.is_grid:
+        return {}
+    result = narrative.results.result
+    rows = [
+        {str(dim): result[dim].values[k] for dim, k in field.layer.where.items()}
+        | field.stored
+        | field.shares
+        for field in narrative.fields
+    ]
+    if rows:
+        save_table(tables / "field.csv", list({name: None for row in rows for name in row}), rows)
+    numbers = narrative.fields[0].stored | narrative.fields[0].shares if len(rows) == 1 else {}
+    return {"is_grid": True, **numbers}
+
+
+def _summarise_ensemble(narrative: Narrative, tables: Path) -> dict[str, Any]:
+    """Write and return where each observed trend lies among those of each ensemble."""
+    results, trends = narrative.results, narrative.trends
+    if not (trends and narrative.comparisons):
+        return {}
+    rows = [comparison_row(results, trends, pair) for pair in narrative.comparisons]
+    save_table(tables / "ensemble.csv", list(rows[0]), rows)
+    return {"ensemble": [{name: json_value(value) for name, value in row.items()} for row in rows]}
 
 
 @dataclass
@@ -159,6 +189,8 @@ def _describe_data(view: SeriesView) -> str:
             f"Each of {len(view.parent):,} series was analysed on its own; the figures here are "
             f"those of {view.name}."
         )
+    if is_grid(view.parent):
+        sentences.append("Shares of the grid and its mean trend weight the cells by their areas.")
     sentences += _country_sentences(view)
     notes = notes_of(view.parent.result)
     sentences += [note for note in notes if note.startswith(("We ", "Each series starts"))]

@@ -7,6 +7,8 @@ from matplotlib import colormaps
 
 from trendscope.presentation import batch_figures, break_figures, noise_figures, timeline
 from trendscope.presentation.canvas import Canvas, shorten
+from trendscope.presentation.layers import series_indices
+from trendscope.presentation.spatial_axes import spatial_axes
 from trendscope.presentation.style import (
     BLACK,
     LIGHT_GREY,
@@ -59,8 +61,11 @@ def _draw_score_map(results: ResultView) -> Drawing | None:
     if len(results) > break_figures.MAX_ROWS or results.only_findings:
         return batch_figures.draw_shifts(results)
     views = list(results)
-    if "level" in results.batch_dims:  # Low pressures go on top, as in the atmosphere.
-        views.sort(key=lambda view: view.labels["level"])
+    for axis in spatial_axes(indices := series_indices(results)):
+        if axis.is_vertical:  # Low pressures go on top, as in the atmosphere.
+            heights = indices[axis.dim].copy(data=axis.upward).broadcast_like(indices)
+            order = (-heights.transpose(*indices.dims).values).argsort(axis=None, kind="stable")
+            views = [results[index] for index in order]
     figure = Canvas(1.6 + max(0.3 * min(len(views), 16), 0.16 * len(views)))
     ax = figure.subplots()
     starts = np.unique(np.linspace(0, len(views[0].axis), 1200, endpoint=False).astype(int))
@@ -70,7 +75,7 @@ def _draw_score_map(results: ResultView) -> Drawing | None:
     image = ax.imshow(
         ratio, colours, vmin=0, vmax=3, aspect="auto", interpolation="nearest", extent=extent
     )
-    figure.colorbar(image, label="score / threshold", extend="max", fraction=0.04, pad=0.02)
+    ax.figure.colorbar(image, label="score / threshold", extend="max", fraction=0.04, pad=0.02)
     shifts = np.column_stack([view["shift"] for view in views])
     break_figures.mark_shifts(ax, shifts, [view.name for view in views])
     add_legend(ax, swatches({"no score": LIGHT_GREY}))

@@ -77,4 +77,5 @@ HOMOGENEITY_TEST = Wording(
     paragraph,
     ("The level is constant but for one break.", noise_words.ASSUMPTION),
     references.HOMOGENEITY,
+    finding="break",
 )

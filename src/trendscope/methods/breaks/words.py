@@ -141,4 +141,5 @@ SNHT = Wording(
         "With one window, a break that near to either end or to another cannot be told apart.",
     ),
     (references.HAIMBERGER,),
+    finding="break",
 )

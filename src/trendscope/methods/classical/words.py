@@ -154,6 +154,7 @@ RANK_TEST = Wording(
         "Only a monotone trend can be seen.",
     ),
     (references.SEN, references.SEASONAL_KENDALL),
+    finding="trend",
 )
 TURNING_POINT_TEST = Wording(
     "Turning-point test",
@@ -172,6 +173,7 @@ TURNING_POINT_TEST = Wording(
         "against it, and slow trends hardly do.",
     ),
     (references.KENDALL,),
+    finding="departure from randomness",
 )
 POLYNOMIAL_TREND = Wording(
     "Polynomial trend",

@@ -95,4 +95,5 @@ COMPARE_COUNTS = Wording(
         "epidemic.",
     ),
     (references.EPIDEMIC,),
+    finding="difference between the curves",
 )

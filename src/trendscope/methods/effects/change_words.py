@@ -11,7 +11,7 @@ from trendscope.methods.effects.change_points import Settings
 from trendscope.methods.effects.search import MAX_CHANGES
 from trendscope.presentation import noise_words, references
 from trendscope.presentation import wording as w
-from trendscope.presentation.views import SeriesView
+from trendscope.presentation.views import ResultView, SeriesView
 from trendscope.presentation.wording import Row, Statement, Wording
 from trendscope.regression.spectra import MAX_BOUNDED_CORRELATION
 
@@ -306,6 +306,12 @@ def _paragraph(view: View) -> str:
     )
 
 
+def average_slopes(results: ResultView) -> w.Trends | None:
+    names = ("average_slope", "average_slope_low", "average_slope_high")
+    values = np.array([results.per_series(name) for name in names], float)
+    return phrases.as_trends(results, values, are_tested=False)
+
+
 CHANGE_POINTS = Wording(
     "Change points",
     (
@@ -319,4 +325,6 @@ CHANGE_POINTS = Wording(
     ("Between the change points the series follows straight lines.", phrases.ASSUMPTION),
     (references.SEGMENTED,),
     ("segments", "Segments", segment_rows),
+    trends=average_slopes,
+    finding="change point",
 )

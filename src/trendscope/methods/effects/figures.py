@@ -176,7 +176,7 @@ def _draw_changes(view: SeriesView) -> Iterator[Drawing]:
 
 
 def _draw_change_dates(results: ResultView) -> Drawing | None:
-    """Map the date of each series' last change, or else chart all changes along the time axis."""
+    """Map each series' average slope and the date of its last change, or else chart all changes."""
     per, length = phrases.time_unit(results[0])
     slopes, unit = _in_spoken_unit(results, length * results.per_series("average_slope"))
     title = "average slope, " + f"{unit} per {per}".strip()

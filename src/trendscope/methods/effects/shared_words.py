@@ -3,8 +3,9 @@
 import numpy as np
 
 from trendscope.core.errors import count_noun
+from trendscope.core.types import Array
 from trendscope.presentation import wording as w
-from trendscope.presentation.views import SeriesView
+from trendscope.presentation.views import ResultView, SeriesView
 from trendscope.regression.spectra import MAX_BOUNDED_CORRELATION
 
 View = SeriesView
@@ -36,6 +37,22 @@ def time_unit(view: View) -> tuple[str, float]:
     """Return the spoken unit of time and its length. Percentages are per year, not per decade."""
     name, length = w.spoken_time_unit(view)
     return ("year", 1) if name == "decade" and in_logs(view) else (name, length)
+
+
+def as_trends(results: ResultView, slopes: Array, are_tested: bool) -> w.Trends | None:
+    """Return a batch's slopes and their intervals as trends. Logarithms become percentages."""
+    view = results[0]
+    name, length = time_unit(view)
+    if in_logs(view):
+        return w.Trends(
+            slopes,
+            lambda x: 100 * np.expm1(np.minimum(length * x, 700)),
+            f"% per {name}",
+            are_tested,
+        )
+    if results.has_mixed_units:
+        return None
+    return w.Trends(slopes, lambda x: length * x, f"{view.unit()} per {name}".strip(), are_tested)
 
 
 def format_effect(view: View, estimate: float, low: float, high: float, per: str = "") -> str:

@@ -6,7 +6,7 @@ from trendscope.methods.effects import shared_words as phrases
 from trendscope.methods.effects.fit_trend import Settings, sample_of
 from trendscope.presentation import noise_words, references
 from trendscope.presentation import wording as w
-from trendscope.presentation.views import SeriesView
+from trendscope.presentation.views import ResultView, SeriesView
 from trendscope.presentation.wording import Row, Statement, Wording
 from trendscope.readers.tables.patterns import is_count
 
@@ -183,6 +183,17 @@ def _paragraph(view: SeriesView[Settings]) -> str:
     )
 
 
+def _trends(results: ResultView[Settings]) -> w.Trends | None:
+    """Return the slopes, unless there are none or they hold only up to a change of slope."""
+    settings = results.settings
+    if not settings.degree or settings.kinks:
+        return None
+    tested = settings.tested_terms(list(map(str, results[0].get("covariate", ()))))
+    slopes = results.result[list(_ENDS)].sel(term="slope").transpose(*results.batch_dims)
+    values = slopes.to_dataarray().values.reshape(3, -1)
+    return phrases.as_trends(results, values, are_tested=list(tested) == ["slope"])
+
+
 FIT_TREND = Wording(
     "Trend and intervention effects",
     (
@@ -198,4 +209,5 @@ FIT_TREND = Wording(
         phrases.ASSUMPTION,
     ),
     (references.INTERRUPTED,),
+    trends=_trends,
 )

@@ -131,4 +131,5 @@ WORDING = Wording(
         "Each series' mean is removed first, so a constant offset is no difference.",
     ),
     (references.MULTISCALE,),
+    finding="difference between the trends",
 )
