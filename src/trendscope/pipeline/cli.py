@@ -12,6 +12,7 @@ from pathlib import Path
 import trendscope
 from trendscope.core.errors import InputError
 from trendscope.pipeline import bundle
+from trendscope.pipeline.shutdown import stop_on_signal
 from trendscope.pipeline.terminal import printable
 
 _READ_OPTIONS = {
@@ -38,7 +39,7 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser(
         "run",
         usage="trendscope run [CONFIG] [--directory DIR] [--config KEY=VALUE ...] [--verbose] "
-        "[snakemake's flags]",
+        "[--fail-on-alarm] [snakemake's flags]",
         help="run the analyses of a config, or the examples",
         description=(
             "CONFIG is a YAML file, or `papers`, `studies` or `climate` for a packaged one. "
@@ -68,6 +69,11 @@ def _parser() -> argparse.ArgumentParser:
         help=argparse.SUPPRESS,
     )
     run.add_argument("--verbose", "-v", action="store_true", help="show all of Snakemake's output")
+    run.add_argument(
+        "--fail-on-alarm",
+        action="store_true",
+        help="exit with status 3 if any `monitor` analysis has raised an alarm",
+    )
 
     init = commands.add_parser(
         "init", help="write a commented config and sample data to start from"
@@ -117,6 +123,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
+@stop_on_signal()
 def _run(arguments: argparse.Namespace, flags: list[str]) -> int:
     from trendscope.pipeline.config_file import parse
     from trendscope.pipeline.launcher import launch
@@ -143,7 +150,12 @@ def _run(arguments: argparse.Namespace, flags: list[str]) -> int:
             file=sys.stderr,
         )
     return launch(
-        configs or [bundle.EXAMPLES], overrides, arguments.directory, arguments.verbose, flags
+        configs or [bundle.EXAMPLES],
+        overrides,
+        arguments.directory,
+        arguments.verbose,
+        flags,
+        arguments.fail_on_alarm,
     )
 
 

@@ -12,18 +12,19 @@ from pathlib import Path
 from typing import Any
 
 from trendscope.core.errors import InputError
-from trendscope.core.files.storage import save_json
+from trendscope.core.files.storage import load_json, save_json
 from trendscope.pipeline import bundle, failures, job, terminal
 from trendscope.pipeline.config_file import gather
 from trendscope.pipeline.environment import job_environment, one_run_at_a_time
 from trendscope.pipeline.plan import Plan
-from trendscope.pipeline.shutdown import stop_on_signal
+from trendscope.pipeline.shutdown import raise_if_stopped
 
 #: With any of these Snakemake answers a question, and makes no results.
 _QUERY_FLAGS = (
     "report lint dag rulegraph filegraph d3dag summary detailed_summary list_rules "
     "list_target_rules unlock touch delete_all_output"
 )
+_ALARM_STATUS = 3  # 1 is a failed run, and 2 a wrong flag
 
 
 def launch(
@@ -32,6 +33,7 @@ def launch(
     directory: Path,
     verbose: bool,
     flags: list[str],
+    fail_on_alarm: bool = False,
 ) -> int:
     given = gather(configs, overrides, Path.cwd())
     directory = directory.absolute()
@@ -63,6 +65,7 @@ def launch(
         if progress.shown:
             arguments += ["--quiet", "all"]
         succeeded = _snakemake(arguments, progress)
+    raise_if_stopped()  # Snakemake takes an interrupt for a failure.
     if succeeded and (
         is_query or parsed.dryrun or parsed.targets or parsed.until or parsed.omit_from
     ):
@@ -81,7 +84,8 @@ def launch(
         raise InputError(
             "\n".join(errors) or "The run did not finish. Finished work is kept: run it again."
         )
-    return 0
+    summaries = (load_json(results / name / "summary.json") for name in plan.config.analyses)
+    return _ALARM_STATUS if fail_on_alarm and any(s.get("alarm") for s in summaries) else 0
 
 
 def _snakemake(arguments: list[str], progress: terminal.Progress) -> bool:
@@ -94,9 +98,8 @@ def _snakemake(arguments: list[str], progress: terminal.Progress) -> bool:
     parser, parsed = _parse_flags(arguments)
     logger.addFilter(progress)
     try:
-        with stop_on_signal(progress.silence) as restore_handlers:
-            progress.on_job = restore_handlers  # Snakemake's handler would wait for the jobs.
-            return snakemake.cli.args_to_api(parsed, parser)
+        raise_if_stopped()
+        return snakemake.cli.args_to_api(parsed, parser)
     finally:
         logger.removeFilter(progress)
         progress.close()
