@@ -1,5 +1,6 @@
 """The locations of the series of a batch, the map projection, and the coastlines."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -8,12 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from trendscope.core.geography import find_coordinate, western_edge
 from trendscope.core.types import Array
 
-_USUAL_NAMES = {
-    "longitude": ("lon", "long", "longitude", "nav_lon"),
-    "latitude": ("lat", "latitude", "nav_lat"),
-}
 #: Data that span more degrees of longitude and of latitude than these get a map of the globe.
 _GLOBAL_LON_SPAN, _GLOBAL_LAT_SPAN = 270, 100
 
@@ -31,24 +29,44 @@ class Locations:
     y: Array
     cells: Array | None
     axis_names: tuple[str, str] | None = None
+    y_is_logarithmic: bool = False
 
     @property
     def is_global(self) -> bool:
         width, height = extent(self.x), extent(self.y)
         return not self.axis_names and width > _GLOBAL_LON_SPAN and height > _GLOBAL_LAT_SPAN
 
+    def edges(self) -> tuple[Array, Array]:
+        """Return the edges of a grid's columns and rows, halfway between their centres."""
+        x = _cell_edges(self.x)
+        y = np.exp(_cell_edges(np.log(self.y))) if self.y_is_logarithmic else _cell_edges(self.y)
+        return np.clip(x, -180, 180) if self.is_global else x, y if self.axis_names else y.clip(
+            -90, 90
+        )
+
     def project(self, x: Any, y: Any) -> tuple[Array, Array]:
         return equal_earth(x, y) if self.is_global else (x, y)
+
+
+def _cell_edges(centres: Array) -> Array:
+    padded = np.pad(centres.astype(float), 1, "reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2
 
 
 def extent(values: Array) -> float:
     return np.nanmax(values) - np.nanmin(values)
 
 
+def mapped_dims(series: xr.DataArray) -> set[Hashable]:
+    """Return the dimensions along which series have different places, or else all dimensions."""
+    lon, lat = find_coordinate(series, "longitude"), find_coordinate(series, "latitude")
+    return set(series.dims) if lon is None or lat is None else {*lon.dims, *lat.dims}
+
+
 def locate(series: xr.DataArray) -> Locations | None:
-    """Return the locations for an array with one value per series, or None if it has no map."""
+    """Return the locations for an array over `mapped_dims`, or None if it has no map."""
     indices = series.copy(data=np.arange(series.size).reshape(series.shape)).squeeze()
-    lon, lat = _find_coordinate(indices, "longitude"), _find_coordinate(indices, "latitude")
+    lon, lat = find_coordinate(indices, "longitude"), find_coordinate(indices, "latitude")
     names = None
     if lon is None or lat is None:
         dims = [str(dim) for dim in indices.dims]
@@ -58,8 +76,6 @@ def locate(series: xr.DataArray) -> Locations | None:
             return None
         names = dims[1], dims[0]
         lon, lat = (indices[name] for name in names)
-    elif {*lon.dims, *lat.dims} != set(indices.dims):  # several series at each location
-        return None
     if lon.dims == lat.dims or lon.ndim + lat.ndim > 2:  # stations, or a curvilinear grid
         x = lon.broadcast_like(indices).transpose(*indices.dims).values.ravel()
         y = lat.broadcast_like(indices).transpose(*indices.dims).values.ravel()
@@ -92,26 +108,11 @@ def _complete_axis(centres: Array) -> tuple[Array, Array]:
     return np.interp(np.arange(indices[-1] + 1), indices, centres), indices
 
 
-def _find_coordinate(array: xr.DataArray, kind: str) -> xr.DataArray | None:
-    """Return the longitude or latitude, identified by its CF attributes or else by its name."""
-    unit, limit = ("degrees_east", 720) if kind == "longitude" else ("degrees_north", 90)
-    for name, coord in array.coords.items():
-        if standard_name := coord.attrs.get("standard_name"):
-            matches = standard_name == kind
-        else:
-            matches = coord.attrs.get("units") == unit or str(name).lower() in _USUAL_NAMES[kind]
-        if matches and coord.ndim and coord.dtype.kind in "iuf" and abs(coord).median() <= limit:
-            is_axis = coord.dims == (name,)
-            if not is_axis or abs(coord).max() <= limit:
-                return coord.where(abs(coord) <= limit)  # a station may have a missing-value code
-    return None
-
-
 def _unwrap_longitudes(longitudes: Array, latitudes: Array) -> Array:
     """Return longitudes cut at the date line for the globe, or at the widest gap for a region."""
     distinct = np.unique(longitudes[~np.isnan(longitudes)] % 360)
     gaps = np.diff(distinct, append=distinct[0] + 360)
-    west = distinct[(gaps.argmax() + 1) % len(distinct)]
+    west = western_edge(longitudes)
     is_global = gaps.max() < 360 - _GLOBAL_LON_SPAN and extent(latitudes) > _GLOBAL_LAT_SPAN
     west = -180 if is_global or gaps.max() < 1.5 * np.median(gaps) else (west + 180) % 360 - 180
     return (longitudes - west + 1e-4) % 360 + west - 1e-4
