@@ -190,7 +190,7 @@ def _search_steps(
             return [models[0], *(model for model in models[1:] if model.log_evidence > cutoff)]
         penalty = STEP_PENALTY if dates else first_penalty
         precision = _precision(variance)
-        date = int((_step_gains(residuals, precision) * allowed).argmax())
+        date = int((step_gains(residuals, precision) * allowed).argmax())
         dates.append(date)
         previous, residuals = residuals, _remove_steps(cosines, dates, variance)
         log_prior -= np.log(min(length, MAX_MODELLED)) + penalty
@@ -198,17 +198,19 @@ def _search_steps(
         allowed[max(date - min_segment + 1, 0) : date + min_segment] = False
 
 
-def _step_gains(cosines: Array, precision: Array) -> Array:
+def step_gains(cosines: Array, precision: Array) -> Array:
     """Return, for each date, the generalised sum of squares that a step there would explain.
 
     That is score^2 / information. A step at t has c_k proportional to sin(w t) / sin(w / 2), so
-    one Fourier transform gives the information for all dates.
+    one Fourier transform gives the information for all dates. The cosines are along the last axis.
     """
-    length = len(cosines)
-    score = from_cosines(cosines * precision).cumsum()[:-1]
-    terms = np.r_[0, precision[1:] / np.sin(np.pi * np.arange(1, length) / (2 * length)) ** 2]
-    information = terms.sum() - fft.fft(terms).real[1:]
-    return np.r_[0, score**2 / information]
+    length = cosines.shape[-1]
+    score = fft.idct(cosines * precision, norm="ortho").cumsum(axis=-1)
+    terms, gains = np.zeros((2, *cosines.shape))
+    terms[..., 1:] = precision[..., 1:] / np.sin(np.pi * np.arange(1, length) / (2 * length)) ** 2
+    information = terms.sum(axis=-1, keepdims=True) - fft.fft(terms).real[..., 1:]
+    gains[..., 1:] = score[..., :-1] ** 2 / information
+    return gains
 
 
 def _innovations(cosines: Array, variance: Array, observed: Array) -> Array:

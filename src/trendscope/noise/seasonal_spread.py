@@ -7,7 +7,7 @@ import numpy as np
 from trendscope.core.time import calendars
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
-from trendscope.preparation.smoothing import centred_mean, interpolate_gaps
+from trendscope.preparation.smoothing import centred_mean
 
 MIN_SPREAD = 0.1  # relative to the mean, so that dividing by it does not blow up a dry month
 MIN_F_RATIO = 2  # about the upper 2.5% point of F, in the test that the months differ
@@ -22,52 +22,73 @@ def _phase(axis: Axis) -> Array:
 
 
 def _running_annual_mean(y: Array, axis: Axis) -> Array:
-    return interpolate_gaps(centred_mean(y, round(axis.per_year or 0), "symmetric", cover=0))
+    return centred_mean(y, round(axis.per_year or 0), "symmetric", cover=0)
 
 
 def monthly_spread(y: Array, axis: Axis) -> Array | None:
-    """Return the relative standard deviation of each calendar month, or None if they are alike.
+    """Return the relative standard deviation of each calendar month, or None if they are alike."""
+    spreads = monthly_spreads(y[None], axis)
+    return None if spreads is None else spreads[0]
 
-    They differ if a one-way analysis of variance, with the years as replicates, says so. The
-    monthly variances are then shrunk towards their mean by the factor 1 - 1 / F.
+
+def monthly_spreads(y: Array, axis: Axis) -> Array | None:
+    """Return the spread over (series, month), from `y` over (series, time).
+
+    The months differ if a one-way analysis of variance, with the years as replicates, says so. The
+    monthly variances are then shrunk towards their mean by the factor 1 - 1 / F. Other series have
+    a spread of 1, and if all have, the result is None.
     """
-    observed = ~np.isnan(y)
     per_year = axis.per_year or 0
-    if per_year < 4 or not axis.is_even or np.ptp(np.flatnonzero(observed)) < 3 * per_year:
+    if per_year < 4 or not axis.is_even or len(axis) <= 3 * per_year:
         return None
-    year = axis.fields.year[observed]
-    cell = 12 * (year - year[0]) + _phase(axis)[observed].astype(int)
-    n_cells = 12 * (year[-1] - year[0] + 1)
-    count = np.bincount(cell, minlength=n_cells).reshape(-1, 12)
-    residuals = (y - _running_annual_mean(y, axis))[observed]
-    squares = np.bincount(cell, residuals**2, n_cells).reshape(-1, 12)
-    n_years = np.count_nonzero(count, axis=0)
-    has_data = n_years > 0
-    if not squares.any() or has_data.sum() < 2:
-        return None
-    variance = squares / np.maximum(count, 1)  # over (year, month)
-    mean_variance = variance.sum(axis=0) / np.maximum(n_years, 1)
+    observed = ~np.isnan(y)
+    span = len(axis) - 1 - observed[:, ::-1].argmax(axis=1) - observed.argmax(axis=1)
+    count = _sums_by_month(1.0 * observed, axis)
+    squares = np.where(observed, y - _running_annual_mean(y, axis), 0) ** 2
+    variance = _sums_by_month(squares, axis) / np.maximum(count, 1)  # over (series, month, year)
+    n_years = np.count_nonzero(count, axis=2)
+    n_months, n_cells = np.count_nonzero(n_years, axis=1), n_years.sum(axis=1)
     # The test is on standard deviations, which one extreme month cannot dominate.
-    mean_sd = np.sqrt(variance).sum(axis=0) / np.maximum(n_years, 1)
-    deviations = (np.sqrt(variance) - mean_sd) * (count > 0)
-    within = (deviations**2).sum() / max(n_years.sum() - has_data.sum(), 1)
-    between = n_years @ (mean_sd - n_years @ mean_sd / n_years.sum()) ** 2 / (has_data.sum() - 1)
-    if between <= MIN_F_RATIO * within:
+    sd = np.sqrt(variance)
+    mean_sd = sd.sum(axis=2) / np.maximum(n_years, 1)
+    within = (((sd - mean_sd[..., None]) * (count > 0)) ** 2).sum(axis=2).sum(axis=1)
+    within /= np.maximum(n_cells - n_months, 1)
+    overall = (n_years * mean_sd).sum(axis=1) / np.maximum(n_cells, 1)
+    between = (n_years * (mean_sd - overall[:, None]) ** 2).sum(axis=1)
+    between /= np.maximum(n_months - 1, 1)
+    differs = (between > MIN_F_RATIO * within) & (n_months > 1) & (span >= 3 * per_year)
+    if not differs.any():
         return None
-    relative = np.where(has_data, mean_variance / mean_variance[has_data].mean(), 1)
-    return np.sqrt(np.maximum(1 + (relative - 1) * (1 - within / between), MIN_SPREAD**2))
+    mean_variance = (variance.sum(axis=2) / np.maximum(n_years, 1))[differs]
+    typical = mean_variance.sum(axis=1) / n_months[differs]
+    relative = np.where(n_years[differs], mean_variance / typical[:, None], 1)
+    shrunk = 1 + (relative - 1) * (1 - within[differs] / between[differs])[:, None]
+    spreads = np.ones((len(y), 12))
+    spreads[differs] = np.sqrt(np.maximum(shrunk, MIN_SPREAD**2))
+    return spreads
+
+
+def _sums_by_month(y: Array, axis: Axis) -> Array:
+    """Return the sums of `y` over (series, calendar month, year)."""
+    year, month = axis.fields.year - axis.fields.year[0], _phase(axis).astype(int)
+    first = np.flatnonzero(np.diff(12 * year + month, prepend=-1))
+    sums = np.zeros((len(y), 12, year[-1] + 1))
+    is_monthly = len(first) == len(axis)
+    sums[:, month[first], year[first]] = y if is_monthly else np.add.reduceat(y, first, axis=1)
+    return sums
 
 
 def spread_by_sample(spread: Array | None, axis: Axis) -> Array:
-    """Interpolate the monthly spread to each sample. Without one, it is 1 throughout."""
+    """Interpolate the monthly spread, along its last axis, to each sample. Without one it is 1."""
     if spread is None:
         return np.ones(len(axis))
-    return np.interp(_phase(axis), np.arange(12) + 0.5, spread, period=12)
+    month, fraction = np.divmod(_phase(axis) - 0.5, 1)
+    before, after = (spread.take(month.astype(int) + k, axis=-1, mode="wrap") for k in (0, 1))
+    return before + fraction * (after - before)
 
 
 def equalise_spread(y: Array, axis: Axis, spread: Array | None) -> Array:
     """Rescale `y` about its one-year running mean, so that its variance is the same all year."""
     if spread is None:
         return y
-    level = _running_annual_mean(y, axis)
-    return level + (y - level) / spread_by_sample(spread, axis)
+    return y + (y - _running_annual_mean(y, axis)) * (1 / spread_by_sample(spread, axis) - 1)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.polynomial import Legendre
 
 from trendscope.core.errors import InputError
-from trendscope.core.gaps import pad_ends
+from trendscope.core.gaps import pad_ends, row_means
 from trendscope.core.types import Array
 
 Edges = Literal["nan", "symmetric", "repeat"]
@@ -16,25 +16,25 @@ Edges = Literal["nan", "symmetric", "repeat"]
 def centred_mean(y: Array, window: int, edges: Edges = "nan", cover: float = 0.5) -> Array:
     """Return the centred moving average, or NaN where under `cover` of the window is observed.
 
-    An even window takes one point more, with half weights at both ends.
+    An even window takes one point more, with half weights at both ends. Time is the last axis.
     """
-    half_width = window // 2
-    if 2 * half_width + 1 > len(y):
+    half_width, length = window // 2, y.shape[-1]
+    if 2 * half_width + 1 > length:
         raise InputError(
-            f"A window of {window} needs {2 * half_width + 1} samples, and there are {len(y)}. "
+            f"A window of {window} needs {2 * half_width + 1} samples, and there are {length}. "
             "Shorten the window."
         )
     observed = ~np.isnan(y)
-    level = y[observed].mean()  # subtracted, so that long cumulative sums keep their precision
+    level = row_means(y)  # It is subtracted, so that long cumulative sums keep their precision.
     rows = np.array([np.where(observed, y - level, 0), observed])  # the values and their weights
     if edges != "nan":
-        index = np.arange(-half_width, len(y) + half_width)
-        mirrored = np.minimum(np.maximum(index, -1 - index), 2 * len(y) - 1 - index)
-        rows = rows.take(index if edges == "repeat" else mirrored, axis=1, mode="clip")
-    cumulative = np.zeros((2, rows.shape[1] + 1))
-    rows.cumsum(axis=1, out=cumulative[:, 1:])
-    sums = cumulative[:, window:] - cumulative[:, :-window]
-    total, weight = sums if window % 2 else (sums[:, 1:] + sums[:, :-1]) / 2
+        index = np.arange(-half_width, length + half_width)
+        mirrored = np.minimum(np.maximum(index, -1 - index), 2 * length - 1 - index)
+        rows = rows.take(index if edges == "repeat" else mirrored, axis=-1, mode="clip")
+    cumulative = np.zeros((*rows.shape[:-1], rows.shape[-1] + 1))
+    rows.cumsum(axis=-1, out=cumulative[..., 1:])
+    sums = cumulative[..., window:] - cumulative[..., :-window]
+    total, weight = sums if window % 2 else (sums[..., 1:] + sums[..., :-1]) / 2
     enough = (weight > 0) & (weight >= cover * window - 1e-9)
     mean = np.where(enough, total / np.maximum(weight, 0.5) + level, np.nan)
     return pad_ends(mean, half_width, np.nan) if edges == "nan" else mean

@@ -17,7 +17,6 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from trendscope.presentation.fonts import FontChoice, choose_fonts, font_settings
-
 from trendscope.presentation.plot_options import current_options
 
 RC_PARAMS: Any = {

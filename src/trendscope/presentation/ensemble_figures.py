@@ -25,7 +25,7 @@ _MEMBER_MARKERS = "os^Dv"
 
 
 def draw_ensemble(results: ResultView, trends: Trends) -> Drawing | None:
-    """Draw the members' trends in order of size with the observed ones across them, and the data."""
+    """Draw the members' trends in order of size, the observed ones across them, and the data."""
     pairs = comparisons(results, trends)
     if not pairs or results.result.sizes["series"] != len(results):
         return None

@@ -158,7 +158,7 @@ def error_rate_phrase(results: ResultView) -> str:
 
 
 def significance_sentence(results: ResultView, are_points: bool) -> str:
-    """Return the caption's sentence on the marks of a full-size panel, or "" if there is no test."""
+    """Return the caption's sentence on the marks of a full-size panel, or "" without a test."""
     if "reject" not in results:
         return ""
     rejected = results.per_series("reject")[results.tested] == 1

@@ -15,7 +15,7 @@ from trendscope.preparation.adjustment import FITTED_PERIOD
 from trendscope.preparation.launches import to_regular_axis
 from trendscope.readers.frames import as_data
 from trendscope.runner.across_series import across_series, level_across
-from trendscope.runner.batch import Batch, goes_in_blocks
+from trendscope.runner.batch import Batch, goes_in_blocks, with_pool_chosen
 from trendscope.runner.method import F, Method, S, Untested
 from trendscope.runner.results.dataset import build_result, warnings_of
 from trendscope.runner.settings import WithSimulation
@@ -44,6 +44,7 @@ def run(method: Method[S, F], data: Data, arguments: Mapping[str, Any]) -> xr.Da
 def analysis_for(method: Method[S, F], data: Data, settings: S) -> "Analysis[S, F] | Batch[S, F]":
     """Put the data on their time axis, align the side inputs, and choose whether to use blocks."""
     array = to_regular_axis(as_data(data), allow_uneven=method.takes_uneven_times)
+    settings = with_pool_chosen(settings, array)
     in_blocks = goes_in_blocks(method, array, settings)
     if not in_blocks:
         limits.require_loadable(array.size)

@@ -33,6 +33,7 @@ from trendscope.core.batching.tiling import (
     tiling_of,
 )
 from trendscope.core.files.provenance import statistics_digest
+from trendscope.core.geography import horizontal_dims
 from trendscope.core.types import Array
 from trendscope.runner.across_series import across_series, level_across
 from trendscope.runner.method import F, Method, Record, S
@@ -40,7 +41,8 @@ from trendscope.runner.records import records_of
 from trendscope.runner.results import compact
 from trendscope.runner.results.dataset import build_result, declared_variables, require_room
 from trendscope.runner.results.variables import FINDING
-from trendscope.runner.settings import AcrossSeries, WithBatchOptions, WithSimulation
+from trendscope.runner.sample import read_sample, sample_positions
+from trendscope.runner.settings import AcrossSeries, WithBatchOptions, WithPool, WithSimulation
 from trendscope.runner.side_inputs.declaration import column_labels
 from trendscope.runner.side_inputs.table import COORDINATE_INPUTS
 from trendscope.runner.stages import NULL, Stages, require_any_usable
@@ -54,8 +56,23 @@ SideInputs = Mapping[str, xr.DataArray]
 #: With more series than this, a batch goes in blocks and its draws stop early.
 MANY = 200
 _SERIES_IN_BLOCK = 128  # This is a few seconds' work.
+_SERIES_IN_VECTORISED_BLOCK = 1024
 _FEWEST_BLOCKS = 16  # With fewer, one worker would be left alone with the last block for long.
 _MOST_KEPT_DRAWS = 20_000_000
+
+
+def with_pool_chosen(settings: S, data: xr.DataArray) -> S:
+    """Resolve `pool`. A grid is pooled, unless `early_stop: false` asks for each series' draws."""
+    if not isinstance(settings, WithPool) or settings.pool is not None:
+        return settings
+    is_alone = isinstance(settings, WithBatchOptions) and settings.early_stop is False
+    can_pool = settings.has_prior and settings.control is None and not is_alone
+    is_grid = bool(horizontal_dims(data)) and count_series(data) > 1
+    return replace(settings, pool=can_pool and is_grid)
+
+
+def _is_pooled(settings: object) -> bool:
+    return isinstance(settings, WithPool) and bool(settings.pool)
 
 
 def goes_in_blocks(method: Method[S, F], data: xr.DataArray, settings: S) -> bool:
@@ -64,6 +81,7 @@ def goes_in_blocks(method: Method[S, F], data: xr.DataArray, settings: S) -> boo
     asked = isinstance(settings, WithBatchOptions) and (
         settings.early_stop or settings.keep == "findings"
     )
+    asked = asked or _is_pooled(settings)
     return bool(asked) or count_series(data) > MANY or is_large(data) or is_chunked(data)
 
 
@@ -71,7 +89,9 @@ class Batch(Generic[S, F]):
     def __init__(self, stages: Stages[S, F], data: xr.DataArray, side_inputs: SideInputs) -> None:
         self.method, self.settings = stages.method, stages.settings
         self.data, self.side_inputs, self.count = data, side_inputs, count_series(data)
-        self.tiling = tiling_of(data, min(_SERIES_IN_BLOCK, max(8, self.count // _FEWEST_BLOCKS)))
+        size = min(_SERIES_IN_BLOCK, max(8, self.count // _FEWEST_BLOCKS))
+        self.is_vectorised = _is_pooled(self.settings) and bool(self.method.decide_pooled)
+        self.tiling = tiling_of(data, _SERIES_IN_VECTORISED_BLOCK if self.is_vectorised else size)
         self.stages = self._with_batch_options(stages)
         #: The distinct draws of the series that did not stop early, as far as there is room.
         self.nulls: dict[str, Array] = {}
@@ -123,11 +143,14 @@ class Batch(Generic[S, F]):
     def result_on(self, workers: Workers) -> xr.Dataset:
         """Compute the result in memory. Processes are started only if the work repays them."""
         is_small = self.count <= (MANY if self.method.null else 10 * MANY)
+        is_small |= self.is_vectorised and not is_large(self.data)
         with process_workers(Threads(1) if is_small else workers) as processes:
             return self.result(BlockStream(processes.run))
 
     def result(self, stream: BlockStream) -> xr.Dataset:
         """If the stream saves its blocks, the long variables stay there, as dask arrays."""
+        if _is_pooled(self.settings):
+            self.stages = replace(self.stages, pool=self._learn_pool())
         stages, draw_counts, adjustment = self.stages, None, BlockArrays()
         if across := across_series(self.settings):
             p_values, draw_counts = self._p_values(stream, across)
@@ -167,6 +190,11 @@ class Batch(Generic[S, F]):
         """Finish every block, and return each series' draws where they were kept."""
         self.result(stream)
         return [self.nulls.get(key) for key in self.null_keys.ravel()]
+
+    def _learn_pool(self) -> Any:
+        positions = sample_positions(self.data, self.data.dims[1:])
+        sides = {name: read_sample(side, positions) for name, side in self.side_inputs.items()}
+        return self.stages.learn(read_sample(self.data, positions), sides)
 
     def _job(
         self, task: Callable[..., BlockArrays], stages: Stages, index: int, block: Block, *more: Any

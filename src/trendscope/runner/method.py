@@ -18,7 +18,7 @@ from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.runner.diagnostics.messages import Diagnostics
 from trendscope.runner.results.variables import Variable
-from trendscope.runner.settings import WithSimulation
+from trendscope.runner.settings import WithPool, WithSimulation
 from trendscope.runner.side_inputs.declaration import SideInput
 from trendscope.runner.side_inputs.table import SIDE_INPUTS
 from trendscope.simulation.inference import normal_p_value, require_enough_draws
@@ -50,6 +50,8 @@ class Record:
     unit: str = ""
     #: Whether only the verdict and the findings are wanted, which saves a sixth of the work.
     only_findings: bool = False
+    #: What the method's `learn` returned, if the series of the batch are pooled.
+    pool: Any = None
 
     @property
     def control(self) -> Array | None:
@@ -167,6 +169,16 @@ class Method(Generic[S, F]):
         Options that only share the name of a side input, and reach the method as they were given.
     decide_many
         Set by `Method.vectorised`.
+    learn
+        For a test with the option `pool`, `learn(records, settings)` returns what a sample of the
+        batch says about the noise. Every record then carries that as its `pool`.
+    decide_pooled
+        `decide_pooled(records, settings, level)` takes pooled records through all the stages at
+        once. For a record that it cannot take it returns None, and that is tested alone. If the
+        level is None, only `p_value` is wanted.
+    slope
+        `slope(settings, arrays)` picks each series' straight-line slope from the stacked outcomes,
+        or returns None. A grid's result then has their mean over the area.
     """
 
     function: Callable[..., Any]
@@ -189,6 +201,9 @@ class Method(Generic[S, F]):
     second_opinion: tuple[str, ...] = ()
     plain_options: tuple[str, ...] = ()
     decide_many: Callable[[Sequence[Record], S, float], Sequence[Outcome | Untested]] | None = None
+    learn: Callable[[Sequence[Record], S], Any] | None = None
+    decide_pooled: Callable[[Sequence[Record], S, float | None], list[Outcome | None]] | None = None
+    slope: Callable[[S, Mapping[str, Any]], Any] | None = None
 
     @classmethod
     def vectorised(
@@ -245,6 +260,14 @@ class Method(Generic[S, F]):
             self.validate(settings)
         if isinstance(settings, WithSimulation):
             require_enough_draws(settings.draws, settings.alpha)
+        if isinstance(settings, WithPool) and settings.pool:
+            if settings.control is not None:
+                raise InputError("A control gives the noise, so `pool` does not apply. Remove one.")
+            if not settings.has_prior:
+                raise InputError(
+                    "`pool` learns the prior of the noise model, which this `noise` does not use. "
+                    "Set `noise: auto`, or remove `pool`."
+                )
         return settings
 
 

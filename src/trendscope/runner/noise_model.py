@@ -6,16 +6,19 @@ See "The noise model" in docs/methods.md.
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Self, TypeVar, cast
 
 import numpy as np
 
 from trendscope.core.errors import InputError
+from trendscope.core.products import row_products
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.noise.control import high_frequency_power, with_control_spectrum
 from trendscope.noise.cosines import bins_for
 from trendscope.noise.fitting import fit_noise
+from trendscope.noise.pooling import Posteriors
 from trendscope.noise.spectrum import NoiseFit, spectrum_posterior
 from trendscope.noise.synthesis import NoiseGenerator
 from trendscope.runner.method import Outcome, Record
@@ -196,3 +199,35 @@ def noise_outcome(source: NoiseGenerator) -> Outcome:
     outcome["lrv"] = curves[1, 1]  # the posterior median at the lowest frequency
     outcome["memory"] = np.nan if noise.from_control else spectrum.memory
     return outcome
+
+
+def pooled_noise_variables(posteriors: Posteriors, by_scale: bool) -> dict[str, Array]:
+    """Return the variables of `noise_outcome` over (series, ...), with the AR order fixed at 2."""
+    bins, count = bins_for(posteriors.length), len(posteriors.mean)
+    cosines = np.cos(np.pi * np.outer(bins.centre, range(3)) / posteriors.length)
+    covariances = row_products(posteriors.mean, cosines * bins.size[:, None] / posteriors.length)
+    first, second = (covariances[:, 1:] / covariances[:, :1]).T
+    partial = (second - first**2) / (1 - first**2)
+    variables = {
+        "order": np.full(count, 2),
+        "ar": np.c_[first * (1 - partial), partial],
+        "innovation_variance": covariances[:, 0] * (1 - first**2) * (1 - partial**2),
+        "lrv": posteriors.variances(np.eye(1, len(bins.size), 1)).quantile(0.5)[:, 0],
+        "memory": posteriors.memory,
+        "detrended": posteriors.trend_probability > 0.5,
+    }
+    if not by_scale:
+        return variables
+    edges, bin_of_cosine = _scale_edges(posteriors.length), bins.spread(np.arange(len(bins.size)))
+    bands = np.array(
+        [
+            np.bincount(bin_of_cosine[a:b], minlength=len(bins.size)) / (b - a)
+            for a, b in pairwise(edges)
+        ]
+    )
+    fitted, (*_, power, dof, _) = posteriors.variances(bands), posteriors.evidence
+    coverage = row_products(1.0 * (dof > 0), bands.T)
+    measured = row_products(power * (dof > 0), bands.T) / np.where(coverage, coverage, np.nan)
+    levels = {"noise_fitted": 0.5, "noise_low": 0.05, "noise_high": 0.95}
+    quantiles = {name: fitted.quantile(level) for name, level in levels.items()}
+    return variables | quantiles | {"noise_measured": measured}

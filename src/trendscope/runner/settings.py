@@ -48,6 +48,18 @@ class WithControl:
 
 
 @dataclass(frozen=True, kw_only=True)
+class WithPool(WithControl):
+    """A test under the noise model, whose prior over spectra a batch can learn."""
+
+    pool: bool | None
+
+    @property
+    def has_prior(self) -> bool:
+        """Whether the chosen `noise` averages over spectra."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
 class WithScale:
     """A method whose effects are logarithms, and have no unit, unless the scale is linear."""
 

@@ -4,7 +4,7 @@ A single series, the rules of the workflow and the blocks of a batch all use thi
 """
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -47,6 +47,7 @@ class Stages(Generic[S, F]):
     level: float
     stops_early: bool = False
     only_findings: bool = False
+    pool: Any = None
 
     @classmethod
     def of(cls, method: Method[S, F], settings: S) -> "Stages[S, F]":
@@ -58,7 +59,7 @@ class Stages(Generic[S, F]):
         """Cut the data and the side inputs into what each test sees."""
         joint = self.method.joint
         records = records_of(data.astype(float), ("time", *joint))
-        if not (side_inputs or self.only_findings):
+        if not (side_inputs or self.only_findings or self.pool):
             return records
         split = {
             name: SIDE_INPUTS[name].split(aligned, data, joint)
@@ -71,12 +72,17 @@ class Stages(Generic[S, F]):
                 side_labels=labels,
                 side_inputs={name: values[index] for name, values in split.items()},
                 only_findings=self.only_findings,
+                pool=self.pool,
             )
             for index, record in enumerate(records)
         ]
 
     def fit(self, record: Record) -> F:
         """Refuse a series that no method could use, and fit any other."""
+        return self.method.fit(self.usable(record), self.settings)
+
+    def usable(self, record: Record) -> Record:
+        """Return the record, or raise an InputError if no method could use it."""
         values, method = record.values, self.method
         if (status := str(record.coords.get("status", "ok"))) != "ok" and not method.joint:
             raise InputError(status)
@@ -93,7 +99,15 @@ class Stages(Generic[S, F]):
                 f"The series is constant but for the rounding of its files, in steps of {step:.2g},"
                 " so there is nothing to test. Use files that are not packed, if it does vary."
             )
-        return method.fit(record, self.settings)
+        return record
+
+    def learn(self, data: xr.DataArray, side_inputs: Mapping[str, xr.DataArray]) -> Any:
+        """Return the pool that this sample of a batch gives, or None if none of it is usable."""
+        assert self.method.learn
+        tried = [attempt(self.usable, record) for record in self.records(data, side_inputs)]
+        usable = [record for record in tried if not isinstance(record, Untested)]
+        with one_blas_thread():
+            return self.method.learn(usable, self.settings) if usable else None
 
     def null(self, record: Record, fit: F) -> Null | None:
         return self.method.null(record, self.settings, fit) if self.method.null else None
@@ -115,13 +129,17 @@ class Stages(Generic[S, F]):
         with one_blas_thread():
             if self.method.decide_many:
                 results = self._decide_together(records)
-            for index in [] if self.method.decide_many else _ordered_by_span(records):
+            pooled = self._decide_pooled(records, self.level)
+            for index in [] if self.method.decide_many else _ordered_by_span(records, pooled):
                 record = records[index]
                 if earlier:
                     results[index] = attempt(self._outcome_from_draws, record, *earlier[index])
                 else:
                     count = 0 if draw_counts is None else draw_counts.flat[index]
                     results[index] = attempt(self._outcome_from_scratch, record, count, nulls)
+        for index, outcome in pooled.items():
+            kept = self._keep_findings(records[index], outcome) if self.only_findings else outcome
+            results[index] = kept
         outcomes: list[Outcome] = [
             {"status": result.reason} if isinstance(result, Untested) else result | {"status": "ok"}
             for result in results
@@ -147,13 +165,27 @@ class Stages(Generic[S, F]):
         """
         columns = np.full((3, len(records)), np.nan)
         with one_blas_thread():
-            for index in _ordered_by_span(records):
+            pooled = self._decide_pooled(records, None) if not start.any() else {}
+            for index, outcome in pooled.items():
+                columns[:2, index] = outcome["p_value"], 0
+            for index in _ordered_by_span(records, pooled):
                 if start.flat[index] < stop.flat[index]:
                     record = replace(records[index], only_findings=True)
                     row = attempt(self._count, record, start.flat[index], stop.flat[index])
                     columns[:, index] = np.nan if isinstance(row, Untested) else row
         names = ("p_value", "draws", "exceeding")
         return dict(zip(names, columns.reshape(3, *start.shape), strict=True))
+
+    def _decide_pooled(self, records: Sequence[Record], level: float | None) -> dict[int, Outcome]:
+        """Return the outcomes, by index, of the records that the method can take all at once."""
+        if not (self.pool and self.method.decide_pooled):
+            return {}
+        tried = [attempt(self.usable, record) for record in records]
+        usable = [k for k, record in enumerate(tried) if not isinstance(record, Untested)]
+        if not usable:
+            return {}
+        outcomes = self.method.decide_pooled([records[k] for k in usable], self.settings, level)
+        return {k: outcome for k, outcome in zip(usable, outcomes, strict=True) if outcome}
 
     def _decide_together(self, records: Sequence[Record]) -> list[Outcome | Untested]:
         assert self.method.decide_many
@@ -303,7 +335,7 @@ def _exceeding(draws: Array, decision: PendingVerdict) -> int:
     return int(np.count_nonzero(draws["draws"] >= decision.statistic))
 
 
-def _ordered_by_span(records: Sequence[Record]) -> list[int]:
-    """Put series of the same span next to each other, because they share costly tables."""
-    spans = [record.span for record in records]
-    return sorted(range(len(spans)), key=lambda k: (spans[k].stop - spans[k].start, spans[k].start))
+def _ordered_by_span(records: Sequence[Record], done: Container[int]) -> list[int]:
+    """Order the series that are not done. Those of the same span share costly tables."""
+    spans = {k: record.span for k, record in enumerate(records) if k not in done}
+    return sorted(spans, key=lambda k: (spans[k].stop - spans[k].start, spans[k].start))

@@ -67,6 +67,34 @@ class NullDistribution:
         }
 
 
+class ExtendedDistribution(NullDistribution):
+    """A null distribution whose far tail is an exponential, fitted to the largest draws.
+
+    So a p-value can be below 1 / draws, as a false discovery rate over a large grid needs. The
+    tail of a maximum of normals falls faster than that, so such p-values are conservative.
+    """
+
+    _FITTED_SHARE = 0.02  # of the draws, to whose excesses the exponential is fitted
+    _BEYOND = 20  # draws lie beyond the point from which it replaces them
+
+    def __init__(self, draws: Array, alpha: float) -> None:
+        super().__init__(draws, alpha)
+        n = len(draws)
+        beyond = min(self._BEYOND, max(n // 100, 1))
+        fitted = max(round(self._FITTED_SHARE * n), min(10, n - 1), 1)
+        self.scale = np.mean(self.draws[-fitted:]) - self.draws[max(n - fitted - 1, 0)] + 1e-12
+        self.threshold, self.tail = self.draws[-beyond], (1 + beyond) / (1 + n)
+        if alpha < self.tail:
+            excess = math.log(self.tail / alpha)
+            margin = 1.96 * math.sqrt(1 / beyond + excess**2 / fitted)
+            ends = self.threshold + self.scale * (excess + np.array([-margin, 0, margin]))
+            self.low, self.critical, self.high = ends
+
+    def p_value(self, observed: Array | float) -> Array:
+        excess = np.clip((observed - self.threshold) / self.scale, 0, 600)
+        return np.where(excess > 0, self.tail * np.exp(-excess), super().p_value(observed))
+
+
 def stopping_point(exceeds: Array, alpha: float, epsilon: float) -> int | None:
     """The number of draws after which a sequential test can stop, or None if it cannot yet.
 

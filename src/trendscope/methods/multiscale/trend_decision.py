@@ -45,6 +45,12 @@ class Scan:
         }
 
 
+def slope_outcome(slope: float, margin: float, power_margin: float, derivative: int) -> Outcome:
+    """Return the detectable size, and in a test of the slope also its confidence interval."""
+    interval = {"slope": slope, "slope_low": slope - margin, "slope_high": slope + margin}
+    return {"detectable": margin + power_margin} | (interval if derivative else {})
+
+
 def decide_with_noise_model(record: Record, null: ModelTrendNull, draws: Array) -> PendingVerdict:
     """Test the intervals and the whole record, each contrast with a separate standard error.
 
@@ -79,9 +85,8 @@ def decide_with_noise_model(record: Record, null: ModelTrendNull, draws: Array) 
         distribution = NullDistribution(draws["draws"], alpha)
         margin = distribution.critical * slope_error
         outcome = noise | scan.outcome(distribution)
-        outcome |= {"sigma": np.sqrt(noise["lrv"]), "detectable": margin + power_margin}
-        if derivative:
-            outcome |= {"slope": slope, "slope_low": slope - margin, "slope_high": slope + margin}
+        outcome |= slope_outcome(slope, margin, power_margin, derivative)
+        outcome["sigma"] = np.sqrt(noise["lrv"])
         if short_memory_scan:
             distribution = NullDistribution(noise_model.draws_if_short_memory(draws), alpha)
             outcome["p_value_if_short_memory"] = distribution.p_value(short_memory_scan.statistic)

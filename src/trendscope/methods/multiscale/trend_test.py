@@ -1,5 +1,6 @@
 """The multiscale test for rises and falls (after Khismatullina and Vogt 2020)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,7 +9,7 @@ import xarray as xr
 from trendscope.core.errors import InputError
 from trendscope.core.options import Across, Alpha, Draws, NonNegativeInt, PositiveFloat, PositiveInt
 from trendscope.core.types import Array, Data
-from trendscope.methods.multiscale import long_run_variance, trend_findings
+from trendscope.methods.multiscale import long_run_variance, pooled, trend_findings
 from trendscope.methods.multiscale.detectable_size import detectable_in_white_noise
 from trendscope.methods.multiscale.grid import (
     Centres,
@@ -51,16 +52,20 @@ from trendscope.runner.results.variables import (
     detectable_variable,
     interval_variables,
 )
-from trendscope.runner.settings import AcrossSeries, Keep, WithBatchOptions
+from trendscope.runner.settings import AcrossSeries, Keep, WithBatchOptions, WithPool
 from trendscope.simulation.inference import NullDistribution, simulated_p_value
 from trendscope.simulation.null import Null
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(MultiscaleSettings, AcrossSeries, WithBatchOptions):
+class Settings(MultiscaleSettings, AcrossSeries, WithBatchOptions, WithPool):
     sigma: float | None
     derivative: Literal[0, 1]
     calibration: Literal["gaussian", "bootstrap"] | None
+
+    @property
+    def has_prior(self) -> bool:
+        return self.noise != "published"
 
 
 def trend_test(
@@ -71,6 +76,7 @@ def trend_test(
     *,
     noise: NoiseName | None = None,
     control: Data = None,
+    pool: bool | None = None,
     calibration: Literal["gaussian", "bootstrap"] | None = None,
     q: PositiveInt | None = None,
     r_bar: PositiveInt | None = None,
@@ -109,6 +115,10 @@ def trend_test(
         of `order`, `sigma`, `calibration`, `q`, `r_bar` and `adapt_q` is given.
     control : array_like, pandas object or xarray.DataArray, optional
         Unforced series with the same time step and unit, from which the noise is estimated.
+    pool : bool, optional
+        Whether the series learn their prior over noise spectra from one another, which gives more
+        power. It is the default for a latitude-longitude grid. With False, each series gets the
+        numbers that it would have alone.
     calibration : {"gaussian", "bootstrap"}, optional
         For the published rule: "gaussian", the default, simulates independent normal noise.
         "bootstrap" simulates the fitted noise, and estimates sigma again in each draw.
@@ -221,6 +231,17 @@ def _decide(
     return PendingVerdict(simulated_p_value(scan.statistic, draws), at_level)
 
 
+def _learn(records: Sequence[Record], settings: Settings) -> pooled.Pool | None:
+    return pooled.learn(records, settings.noise == "ar", settings.seed)
+
+
+def _decide_pooled(
+    records: Sequence[Record], settings: Settings, level: float | None
+) -> list[Outcome | None]:
+    grid = grid_for(records[0].axis, settings)
+    return pooled.decide(records, settings, grid, settings.derivative, level)
+
+
 def _result_grid(record: Record, settings: Settings) -> Array:
     """Return the grid, with the whole record as its last interval if that is tested."""
     grid = grid_for(record.axis, settings)
@@ -283,6 +304,9 @@ METHOD = Method(
     resolve=resolve_noise,
     validate=_validate,
     looks_for=ramp,
+    learn=_learn,
+    decide_pooled=_decide_pooled,
+    slope=lambda settings, arrays: arrays.get("slope"),
     findings=FindingsTable(trend_findings.VARIABLES, _findings),
     max_sizes=lambda settings: long_run_variance.max_sizes(
         HIGHEST_ORDER if settings.order is None else settings.order

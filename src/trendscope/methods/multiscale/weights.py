@@ -10,9 +10,11 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from trendscope.core.errors import InputError
-from trendscope.core.gaps import pad_ends
+from trendscope.core.gaps import pad_ends, row_means
+from trendscope.core.products import in_groups
 from trendscope.core.types import Array
 from trendscope.formulas.intervals import MIN_COVERAGE
 
@@ -97,8 +99,32 @@ def weighted_sums(y: Array, grid: Array, derivative: int) -> Array:
     return (weight_coefficients(observed, grid, derivative) * sums).sum(axis=0)
 
 
+def weighted_sums_of_many(y: Array, grid: Array, derivative: int) -> Array:
+    """Return `weighted_sums` for each row of `y`, over (series, interval)."""
+    observed = ~np.isnan(y)
+    blocks = _window_blocks(grid.astype(np.int64, copy=False).tobytes(), _weight_basis)
+
+    def window_sums(group: Array) -> Array:
+        padded = np.ascontiguousarray(pad_ends(group, int(grid[1, -1])).T)
+        sums = []
+        for s, starts, factors in blocks:
+            windows = sliding_window_view(padded, 2 * s - 1, axis=0)
+            steps = np.diff(starts)
+            is_even = len(steps) and (steps == steps[0]).all()  # A slice copies nothing.
+            chosen = slice(starts[0], starts[-1] + 1, steps[0]) if is_even else starts
+            sums.append(factors.T @ windows[chosen].swapaxes(1, 2))
+        return np.concatenate(sums).T
+
+    sums = in_groups(window_sums, np.where(observed, y - derivative * row_means(y), 0))
+    a, b = np.stack([weight_coefficients(mask, grid, derivative) for mask in observed], axis=1)
+    return np.ascontiguousarray(a * sums[:, 0] + b * sums[:, 1])
+
+
 def least_squares_weights(observed: Array, derivative: int) -> Array:
-    """Return the weights of the whole record's least-squares slope, or mean, with sum w^2 = 1."""
-    t = np.arange(len(observed))
-    weights = observed * (t - t[observed].mean()) ** derivative
-    return weights / np.linalg.norm(weights)
+    """Return the weights of the whole record's least-squares slope, or mean, with sum w^2 = 1.
+
+    Time is the last axis.
+    """
+    t = np.where(observed, np.arange(observed.shape[-1]), np.nan)
+    weights = np.where(observed, (t - row_means(t)) ** derivative, 0)
+    return weights / np.sqrt((weights**2).sum(axis=-1, keepdims=True))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from trendscope.core.errors import InputError
-from trendscope.core.gaps import count_observed
+from trendscope.core.gaps import count_observed, row_means
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.formulas.degree import degree_by_bic
@@ -15,13 +15,14 @@ from trendscope.formulas.turning_points import turning_points
 from trendscope.noise.autoregression import AR, fit_autoregression, sample_autocovariance
 from trendscope.preparation.adjustment import has_weekday_pattern
 from trendscope.preparation.season import season_of
-from trendscope.preparation.smoothing import centred_mean, interpolate_gaps
+from trendscope.preparation.smoothing import centred_mean
 from trendscope.runner.diagnostics.messages import Diagnostics
 from trendscope.runner.method import Record
 
 # Several checks run on every series, so each must be strict for a warning to mean something.
 _CRITICAL_Z = 3.3
 _DESEASONALISE = "The error rate does not hold: use `prepare: {deseasonalise: true}`."
+_MIN_SEASONAL_SHARE = 0.02  # of the variance, for a cycle to deserve a warning
 HEAVY_TAILS = 3.0  # excess kurtosis
 
 
@@ -81,6 +82,45 @@ def check_residuals(
     return diagnostics
 
 
+def check_many(y: Array, axis: Axis, coefficients: Array) -> list[Diagnostics]:
+    """Check the rows of `y`, each as AR(2) noise with its `coefficients` around a smooth trend.
+
+    The moments are computed for all at once. Only a series that comes near to a warning goes
+    through `check_residuals`, unless the time step is so short that other cycles are possible.
+    """
+    residuals = without_smooth_trend(y)
+    residuals -= row_means(residuals)
+    filled = np.nan_to_num(residuals)
+    first, second = coefficients.T[..., None]
+    innovations = residuals[:, 2:] - first * residuals[:, 1:-1] - second * filled[:, :-2]
+    sizes = np.abs(innovations - row_means(innovations))
+    squares = sizes**2 / np.maximum(row_means(sizes**2), 1e-300)
+    kurtosis = row_means(squares**2)[:, 0] - 3
+    variance = np.maximum((filled**2).sum(axis=1), 1e-300)
+    pairs = np.maximum(np.count_nonzero(~np.isnan(sizes), axis=1), 1)
+    count = np.count_nonzero(~np.isnan(y), axis=1)
+    correlation = (filled[:, 1:] * filled[:, :-1]).sum(axis=1) / variance
+    correlation *= np.minimum(count / (pairs + 2), 100)
+    time = np.arange(sizes.shape[1]) + 0 * sizes
+    time, sizes = time - row_means(time), sizes - row_means(sizes)
+    scale = np.sqrt(np.maximum(row_means(time**2) * row_means(sizes**2), 1e-300))
+    spread_z = (row_means(time * sizes) / scale)[:, 0] * np.sqrt(pairs)
+    in_doubt = (kurtosis > HEAVY_TAILS / 2) | (np.abs(spread_z) > _CRITICAL_Z - 0.7) | (pairs < 20)
+    if (per_year := axis.per_year or 1) >= 2:
+        period = round(per_year)
+        if axis.step.unit == "month" and period == per_year:
+            means = np.hstack([row_means(residuals[:, k::period]) for k in range(period)])
+            in_doubt |= np.mean(means**2, axis=1) > _MIN_SEASONAL_SHARE / 2 * variance / count
+        else:
+            in_doubt[:] = True
+    return [
+        check_residuals(residuals[k], axis, AR(coefficients[k], 1))
+        if in_doubt[k]
+        else Diagnostics(correlation=correlation[k], kurtosis=kurtosis[k])
+        for k in range(len(y))
+    ]
+
+
 def check_each_series(
     residuals: Array, record: Record, models: list[AR | None], **remedies: Any
 ) -> Diagnostics:
@@ -102,8 +142,7 @@ def check_each_series(
 
 def without_smooth_trend(y: Array) -> Array:
     """Return the residuals from a centred moving average over about a quarter of the record."""
-    window = len(y) // 8 * 2 + 1
-    return y - interpolate_gaps(centred_mean(y, window, "symmetric", cover=0))
+    return y - centred_mean(y, y.shape[-1] // 8 * 2 + 1, "symmetric", cover=0)
 
 
 def check_around_smooth_trend(record: Record, model: AR | None) -> Diagnostics:
@@ -159,7 +198,7 @@ def _seasonal_share(x: Array, axis: Axis) -> float:
     rho = np.clip(_lag_one_correlation(anomalies), 0, 0.99)
     inflation = (1 + rho) / (1 - rho) if season.by_calendar else 1
     chance_share = season.parameters * inflation / count_observed(x)
-    return float(share) if share > min(0.02 + 3 * chance_share, 0.9) else 0.0
+    return float(share) if share > min(_MIN_SEASONAL_SHARE + 3 * chance_share, 0.9) else 0.0
 
 
 def _spread_ratio(values: Array) -> float:
