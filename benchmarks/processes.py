@@ -73,11 +73,11 @@ def stability_faults(folder: Path) -> Rows:
         yield [number, f"{shifts.max():.1f}", p_value, named, min(dates, default="")]
 
 
-def watch(noise: np.ndarray, baseline: int, **options: object) -> np.ndarray:
+def watch(noise: np.ndarray, baseline: int, model: str = "auto") -> np.ndarray:
     """Monitor each column by itself. Return the index of its first alarm, or infinity."""
     horizon, first_alarms = len(noise) - baseline, []
     for seed, y in enumerate(np.moveaxis(noise, 1, 0)):
-        alarm = ts.monitor(y, baseline, horizon=horizon, draws=500, seed=seed, **options)["alarm"]
+        alarm = ts.monitor(y, baseline, horizon=horizon, draws=500, seed=seed, noise=model)["alarm"]
         first_alarms.append(alarm.values.argmax() if alarm.any() else np.inf)
     return np.array(first_alarms)
 
@@ -94,10 +94,12 @@ def monitor_level(folder: Path) -> Rows:
         cases.append((name, simulated(150, 1000, ar, tails, gaps), 100))
     cases += [("AR(1) 0.5", simulated(n + h, 1000, 0.5), n) for n, h in [(30, 30), (100, 500)]]
     cases.append(("AR(1) 0 to 0.8, 10 variables", plant(300, 200, 10, "").swapaxes(0, 1), 200))
+    cases += [(f"AR(1) {ar}, `noise: ar`", simulated(150, 1000, ar), 100) for ar in (0, 0.5, 0.9)]
     for name, noise, baseline in cases:
+        model = "ar" if name.endswith("`noise: ar`") else "auto"
         step = np.zeros(noise.shape)
         step.reshape(*noise.shape[:2], -1)[baseline + 10 :, :, 0] = 1
-        false, large, small = (watch(noise + size * step, baseline) for size in (0, 3, 1))
+        false, large, small = (watch(noise + size * step, baseline, model) for size in (0, 3, 1))
         caught = [
             percent((baseline + 10 <= first) & (first < baseline + 10 + within))
             for first, within in ((large, 15), (small, len(noise)))
@@ -130,15 +132,24 @@ def monitor_faults(folder: Path) -> Rows:
 
 def monitor_delays(folder: Path) -> Rows:
     """Yield median delays, with each chart's limit set for 5% false alarms on the true noise."""
-    yield ["AR(1)", "variables", "step (sd)", "`monitor`", "Hotelling's T²", "EWMA"]
+    yield [
+        "AR(1)",
+        "variables",
+        "step (sd)",
+        "`monitor`",
+        "with `noise: ar`",
+        "Hotelling's T²",
+        "EWMA",
+    ]
     baseline, start = 200, 220
 
     def charts(x: np.ndarray) -> np.ndarray:
         z = (x - x[:baseline].mean(axis=0)) / x[:baseline].std(axis=0)
         precision, z = np.linalg.inv(z[:baseline].T @ z[:baseline] / baseline), z[baseline:]
         ewma = np.abs(lfilter([0.2], [1, -0.8], z, axis=0)).max(axis=1)
-        score = ts.monitor(x, baseline, draws=19)["score"].values[baseline:]
-        return np.array([score, np.sum(z @ precision * z, axis=1), ewma])
+        results = (ts.monitor(x, baseline, noise=noise, draws=19) for noise in ("auto", "ar"))
+        scores = [result["score"].values[baseline:] for result in results]
+        return np.array([*scores, np.sum(z @ precision * z, axis=1), ewma])
 
     for ar, variables in [(0, 1), (0.5, 1), (0.9, 1), (0.5, 5)]:
         runs = simulated(400, 400 * variables, ar).reshape(400, 400, variables).swapaxes(0, 1)

@@ -22,5 +22,5 @@ def in_groups(function: Callable[[Array], Array], rows: Array) -> Array:
 
 
 def row_products(rows: Array, matrix: Array) -> Array:
-    """Return `rows @ matrix`, in the precision of `matrix`."""
-    return in_groups(lambda group: group @ matrix, rows.astype(matrix.dtype, copy=False))
+    """Return `rows @ matrix`. In single precision, even a row's position would change its bits."""
+    return in_groups(lambda group: group @ matrix, rows.astype(float, copy=False))

@@ -144,8 +144,8 @@ def _bins_of_span(span: int, length: int) -> tuple[Array, Array]:
 def _matrices(n_cosines: int) -> tuple[Array, Array]:
     """Return the matrices that give each spectrum's sum of squares, and its other log terms."""
     table = prior.table_for(n_cosines)
-    precision = np.ascontiguousarray(table.precision.T)
-    return precision, np.vstack([np.log(precision) / 2, table.log_prior]).astype(np.float32)
+    precision = np.ascontiguousarray(table.precision.T, float)
+    return precision, np.vstack([np.log(precision) / 2, table.log_prior])
 
 
 def _sum_over_trends(power: Array, dof: Array, length: int) -> tuple[Array, list[Array], Array]:
@@ -162,8 +162,8 @@ def _sum_over_trends(power: Array, dof: Array, length: int) -> tuple[Array, list
         counts = dof[start : start + GROUP, modelled]
         n = counts.sum(axis=1, keepdims=True)
         squares = counts * power[start : start + GROUP, modelled] / n
-        log_scale = np.log(row_products(squares, precision))
-        terms = row_products(np.c_[counts, np.ones(len(n))], other_terms)
+        log_scale = np.log(row_products(squares, precision), dtype=np.float32)
+        terms = row_products(np.c_[counts, np.ones(len(n))], other_terms).astype(np.float32)
         terms -= (n / 2).astype(np.float32) * log_scale
         mode = terms.argmax(axis=1)
         highest = terms[np.arange(len(n)), mode]

@@ -40,6 +40,8 @@ class NoiseFit:
     spread: JsonArray | None = None  # the relative standard deviation by month, if it is seasonal
     innovations: JsonArray | None = None  # standardised, for the null to resample
     with_short_memory_draws: bool = True  # whether to simulate the null under d = 0 as well
+    #: For each shape, the log of the prior that a batch has learnt over the fixed prior.
+    pooled_odds: JsonArray | None = None
 
 
 @dataclass(frozen=True)
@@ -171,6 +173,19 @@ class SpectrumPosterior(Stationary):
         return float(self.probabilities @ (self.parameters[:, 2] > 0))
 
 
+def _evidence(noise: NoiseFit) -> tuple[Array, Array]:
+    """Return the log posterior under the fixed prior, and sigma^2, over (step model, k0, shape)."""
+    by_step_model = [prior.evidence(power, noise.length, noise.weight) for power in noise.power]
+    log_posterior, sigma2 = map(np.array, zip(*by_step_model, strict=True))
+    return log_posterior + noise.log_priors[:, None, None], sigma2
+
+
+def shape_likelihood(noise: NoiseFit) -> Array:
+    """Return the likelihood of each shape, up to a factor, averaged over steps and trends."""
+    log_posterior = _evidence(noise)[0]
+    return np.exp(log_posterior - log_posterior.max()).sum(axis=(0, 1)) / prior.SHAPE_PRIOR
+
+
 def spectrum_posterior(
     noise: NoiseFit, short_memory: bool = False, stationary: bool = False
 ) -> SpectrumPosterior:
@@ -184,9 +199,9 @@ def spectrum_posterior(
         empty_mixture = np.zeros((1, 0)), np.ones(1), 3.0
         parameters = np.full((1, 3), np.nan)
         return SpectrumPosterior(noise.length, *empty_mixture, noise.power[0], dof, parameters)
-    by_step_model = [prior.evidence(power, noise.length, noise.weight) for power in noise.power]
-    log_posterior, sigma2 = map(np.array, zip(*by_step_model, strict=True))
-    log_posterior += noise.log_priors[:, None, None]
+    log_posterior, sigma2 = _evidence(noise)
+    if noise.pooled_odds is not None:
+        log_posterior += noise.pooled_odds
     if short_memory:
         log_posterior[..., ~prior.IS_SHORT_MEMORY] = -np.inf
     if stationary:

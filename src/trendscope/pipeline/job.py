@@ -92,12 +92,17 @@ def job_errors(results: Path) -> list[str]:
 
 def analysis_of(job: Any, settings: dict[str, Any]) -> "Analysis | Batch":
     """The job's analysis. Options that its stage does not use are left at their defaults."""
+    from trendscope.core.batching.lazy_arrays import stays_in_file
     from trendscope.methods.table import method_named
     from trendscope.runner.analysis import analysis_for
+    from trendscope.runner.batch import Batch
 
     method = method_named(settings["method"])
     options = settings["options"] | side_inputs_of(job)
-    return analysis_for(method, open_array(job.input.data), method.with_defaults(options))
+    analysis = analysis_for(method, open_array(job.input.data), method.with_defaults(options))
+    if isinstance(analysis, Batch) and stays_in_file(analysis.data):
+        analysis.file = Path(job.input.data).resolve()
+    return analysis
 
 
 def datasets_of(job: Any, names: str | list[str]) -> Any:

@@ -31,8 +31,14 @@ def describe_model(view: SeriesView, subject: str = "The noise") -> str:
     return (
         f"{subject} was modelled on its cosine transform as autoregressive of order at most "
         f"2{memory}, beside a smooth trend and any plain steps. Its spectrum was averaged over the "
-        "posterior."
+        f"posterior.{pooling_sentence(view)}"
     )
+
+
+def pooling_sentence(view: SeriesView) -> str:
+    if not getattr(view.settings, "pool", False):
+        return ""
+    return " The prior over spectra was learnt from a sample of the series, by empirical Bayes."
 
 
 def if_short_memory(claim: str) -> str:

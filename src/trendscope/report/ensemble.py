@@ -15,14 +15,15 @@ MEANING = (
 
 
 def comparison_sentence(results: ResultView, trends: Trends, pair: Comparison) -> str:
-    own = trends.spoken(trends.values[0, pair.series])
+    own = float(trends.spoken(trends.values[0, pair.series]))
     theirs = trends.spoken(trends.values[0, pair.members])
     n_below, n_members = pair.count_below(trends), len(pair.members)
     place = f"is greater than that of {n_below:,} of the {n_members:,} members"
     if not theirs.min() <= own <= theirs.max():
         side = "below" if own < theirs.min() else "above"
         place = f"lies {side} those of {'both' if n_members == 2 else f'all {n_members:,}'} members"
-    least, median, most = (w.format_value(x, sign="+") for x in np.quantile(theirs, [0, 0.5, 1]))
+    quantiles = map(float, np.quantile(theirs, [0, 0.5, 1]))
+    least, median, most = (w.format_value(x, sign="+") for x in quantiles)
     text = (
         f"The trend of {results[pair.series].name}, {w.format_value(own, trends.unit, '+')}, "
         f"{place} of {pair.ensemble}. Theirs range from {least} to {most}, with a median of "

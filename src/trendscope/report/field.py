@@ -13,17 +13,10 @@ from trendscope.presentation import wording as w
 from trendscope.presentation.layers import Layer, layers_of
 from trendscope.presentation.views import ResultView
 from trendscope.presentation.wording import Statement, Trends
+from trendscope.runner.field import TREND_VARIABLES, VARIABLES
 
-#: The variables that describe a whole grid. Results from before they were added lack them.
-FIELD_VARIABLES = (
-    "field_p_value",
-    "area_share",
-    "area_share_rising",
-    "area_share_falling",
-    "area_mean_slope",
-    "area_mean_slope_low",
-    "area_mean_slope_high",
-)
+#: The variables that describe a whole grid. Older results lack them.
+FIELD_VARIABLES = (*VARIABLES, *TREND_VARIABLES)
 _MAX_LAYERS_DESCRIBED = 12  # as many as there are months
 _SAME_SHARE = 1e-4
 

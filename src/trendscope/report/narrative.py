@@ -161,7 +161,7 @@ class Narrative:
         if n_again := np.count_nonzero(self.second_opinions):
             n_classical = int(np.sum(results.per_series("reject") == 1))
             details.append(
-                f"For {count_noun(n_again, 'cell')}, the verdict is that of a test that suits "
+                f"For {count_noun(int(n_again), 'cell')}, the verdict is that of a test that suits "
                 "their noise. The classical test, which the map and tables show, is significant in "
                 f"{count_noun(n_classical, 'cell')} instead of "
                 f"{np.count_nonzero(self.significant):,}."

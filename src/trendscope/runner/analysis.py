@@ -16,6 +16,7 @@ from trendscope.preparation.launches import to_regular_axis
 from trendscope.readers.frames import as_data
 from trendscope.runner.across_series import across_series, level_across
 from trendscope.runner.batch import Batch, goes_in_blocks, with_pool_chosen
+from trendscope.runner.field import with_field
 from trendscope.runner.method import F, Method, S, Untested
 from trendscope.runner.results.dataset import build_result, warnings_of
 from trendscope.runner.settings import WithSimulation
@@ -121,4 +122,5 @@ class Analysis(Generic[S, F]):
             stages = replace(stages, level=level)
         arrays = stages.outcomes(self.records, shape, earlier) | adjustment
         require_any_usable(arrays["status"].ravel(), len(fits))
-        return build_result(stages.method, stages.settings, self.data, arrays, self.records[0])
+        result = build_result(stages.method, stages.settings, self.data, arrays, self.records[0])
+        return with_field(result, stages.method, stages.settings, self.data)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any, Generic
 
 import numpy as np
@@ -32,10 +33,12 @@ from trendscope.core.batching.tiling import (
     shape_of,
     tiling_of,
 )
+from trendscope.core.files.digest import digest_of
 from trendscope.core.files.provenance import statistics_digest
 from trendscope.core.geography import horizontal_dims
 from trendscope.core.types import Array
 from trendscope.runner.across_series import across_series, level_across
+from trendscope.runner.field import with_field
 from trendscope.runner.method import F, Method, Record, S
 from trendscope.runner.records import records_of
 from trendscope.runner.results import compact
@@ -95,6 +98,9 @@ class Batch(Generic[S, F]):
         self.stages = self._with_batch_options(stages)
         #: The distinct draws of the series that did not stop early, as far as there is room.
         self.nulls: dict[str, Array] = {}
+        #: The workflow's file that holds the data, if the workers are to read their own blocks.
+        self.file: Path | None = None
+        self._sample_digest = ""  # It stands for the pool, whose last digits may differ by machine.
         self.null_keys = np.full(self.tiling.shape, "")
 
     @cached_property
@@ -126,8 +132,16 @@ class Batch(Generic[S, F]):
 
     def lazy_result(self) -> xr.Dataset:
         """Return a result of dask arrays. A simulated series shows their shapes and types."""
-        task = partial(_lazy_block, self.stages, self.side_inputs)
-        example = task(template_series(self.data), dict.fromkeys(self.data.dims[1:], slice(1)))
+        task, template = (
+            partial(_lazy_block, self.stages, self.side_inputs),
+            template_series(self.data),
+        )
+        first = dict.fromkeys(self.data.dims[1:], slice(1))
+        example, pool = task(template, first, None), None
+        if _is_pooled(self.settings):
+            import dask
+
+            pool = dask.delayed(self.stages.learn)(*self._sample(xr.DataArray.isel))
         require_any_usable(example["status"].ravel(), self.count)
         longest = self.method.max_sizes(self.settings) if self.method.max_sizes else {}
         specs = {}
@@ -136,9 +150,10 @@ class Batch(Generic[S, F]):
                 sizes = zip(variable.dims, example[name].shape, strict=False)
                 shape = tuple(longest.get(dim, size) for dim, size in sizes)
                 specs[name] = ArraySpec(shape, example[name].dtype).with_gaps()
-        arrays = map_blocks_lazily(task, self.data, self.tiling, specs)
+        arrays = map_blocks_lazily(task, self.data, self.tiling, specs, pool)
         data = self.data.astype(float)
-        return build_result(self.method, self.settings, data, arrays, self._template)
+        result = build_result(self.method, self.settings, data, arrays, self._template)
+        return with_field(result, self.method, self.settings, self.data)
 
     def result_on(self, workers: Workers) -> xr.Dataset:
         """Compute the result in memory. Processes are started only if the work repays them."""
@@ -149,8 +164,13 @@ class Batch(Generic[S, F]):
 
     def result(self, stream: BlockStream) -> xr.Dataset:
         """If the stream saves its blocks, the long variables stay there, as dask arrays."""
+        return with_field(self._result_of_cells(stream), self.method, self.settings, self.data)
+
+    def _result_of_cells(self, stream: BlockStream) -> xr.Dataset:
         if _is_pooled(self.settings):
-            self.stages = replace(self.stages, pool=self._learn_pool())
+            sample = self._sample(read_sample)
+            self.stages = replace(self.stages, pool=self.stages.learn(*sample))
+            self._sample_digest = digest_of(sample)
         stages, draw_counts, adjustment = self.stages, None, BlockArrays()
         if across := across_series(self.settings):
             p_values, draw_counts = self._p_values(stream, across)
@@ -188,22 +208,36 @@ class Batch(Generic[S, F]):
 
     def simulate(self, stream: BlockStream) -> list[Array | None]:
         """Finish every block, and return each series' draws where they were kept."""
-        self.result(stream)
+        self._result_of_cells(stream)
         return [self.nulls.get(key) for key in self.null_keys.ravel()]
 
-    def _learn_pool(self) -> Any:
+    def _sample(self, take: Callable[..., xr.DataArray]) -> tuple[xr.DataArray, SideInputs]:
+        """Return the series from which the pool is learnt, with their side inputs."""
         positions = sample_positions(self.data, self.data.dims[1:])
-        sides = {name: read_sample(side, positions) for name, side in self.side_inputs.items()}
-        return self.stages.learn(read_sample(self.data, positions), sides)
+
+        def sample_of(array: xr.DataArray) -> xr.DataArray:
+            return take(array, {dim: at for dim, at in positions.items() if dim in array.dims})
+
+        sides = {name: sample_of(side) for name, side in self.side_inputs.items()}
+        return sample_of(self.data), sides
 
     def _job(
         self, task: Callable[..., BlockArrays], stages: Stages, index: int, block: Block, *more: Any
     ) -> BlockJob:
-        data = self.data.isel(block).drop_vars("samples", errors="ignore").compute()
-        inputs = data, _cut_side_inputs(self.side_inputs, block), *more
-        options = vars(stages) | {"method": self.method.name}
-        identity = statistics_digest(self.method.family), task.__name__, options, inputs
-        return BlockJob(index, count_series(data), partial(task, stages, *inputs), identity)
+        data = self.data.isel(block).drop_vars("samples", errors="ignore")
+        others = _cut_side_inputs(self.side_inputs, block), *more
+        options = vars(stages) | {"method": self.method.name, "pool": self._sample_digest}
+        identity = statistics_digest(self.method.family), task.__name__, options, others
+
+        def with_values() -> Callable[[], BlockArrays]:
+            return partial(task, stages, data.compute(), *others)
+
+        if not self.file:
+            data = data.compute()
+            return BlockJob(index, count_series(data), with_values(), (identity, data))
+        work = partial(_read_and_run, self.file, task, stages, data, *others)
+        content = self.data.attrs["provenance"], block
+        return BlockJob(index, count_series(data), work, (identity, content), with_values)
 
     def _outcome_jobs(
         self, stages: Stages, blocks: Mapping[int, Block], draw_counts: Array | None
@@ -218,7 +252,8 @@ class Batch(Generic[S, F]):
         shape = self.tiling.shape
         totals = {name: np.full(shape, np.nan) for name in ("p_value", "draws", "exceeding")}
         start = np.zeros(shape, int)
-        stop = np.full(shape, early_stopping.first_look(across.alpha, most))
+        first = most if self.stages.pool else early_stopping.first_look(across.alpha, most)
+        stop = np.full(shape, first)
         while (start < stop).any():
             self._draw_more(stream, start, stop, totals)
             sequential, start = ~np.isnan(totals["exceeding"]), stop.copy()
@@ -275,6 +310,13 @@ def _cut_side_inputs(side_inputs: SideInputs, block: Block) -> SideInputs:
     }
 
 
+def _read_and_run(
+    file: Path, task: Callable[..., BlockArrays], stages: Stages, data: xr.DataArray, *others: Any
+) -> BlockArrays | None:
+    """Read the block on the worker. Return None if that does not see the file."""
+    return task(stages, data.compute(), *others) if file.exists() else None
+
+
 def _block_outcomes(
     stages: Stages, data: xr.DataArray, side_inputs: SideInputs, draw_counts: Array | None
 ) -> BlockArrays:
@@ -288,6 +330,8 @@ def _block_exceedances(
 
 
 def _lazy_block(
-    stages: Stages, side_inputs: SideInputs, data: xr.DataArray, block: Block
+    stages: Stages, side_inputs: SideInputs, data: xr.DataArray, block: Block, pool: Any
 ) -> BlockArrays:
-    return _block_outcomes(stages, data, _cut_side_inputs(side_inputs, block), None)
+    return _block_outcomes(
+        replace(stages, pool=pool), data, _cut_side_inputs(side_inputs, block), None
+    )

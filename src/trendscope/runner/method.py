@@ -7,7 +7,7 @@ see methods/classical/turning_point_test.py.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -72,7 +72,7 @@ class Record:
         """A mask of the times at which no value is missing."""
         return ~np.any(np.isnan(self.values).reshape(len(self.values), -1), axis=1)
 
-    @property
+    @cached_property
     def span(self) -> slice:
         """The slice from the first time with any value to the last. It is all times if none has."""
         all_missing = np.isnan(self.values).reshape(len(self.values), -1).all(axis=1)
@@ -177,8 +177,8 @@ class Method(Generic[S, F]):
         once. For a record that it cannot take it returns None, and that is tested alone. If the
         level is None, only `p_value` is wanted.
     slope
-        `slope(settings, arrays)` picks each series' straight-line slope from the stacked outcomes,
-        or returns None. A grid's result then has their mean over the area.
+        `slope(settings, result)` picks each series' straight-line slope from the result, or returns
+        None. A grid's result then has their mean over the area.
     """
 
     function: Callable[..., Any]
@@ -203,7 +203,7 @@ class Method(Generic[S, F]):
     decide_many: Callable[[Sequence[Record], S, float], Sequence[Outcome | Untested]] | None = None
     learn: Callable[[Sequence[Record], S], Any] | None = None
     decide_pooled: Callable[[Sequence[Record], S, float | None], list[Outcome | None]] | None = None
-    slope: Callable[[S, Mapping[str, Any]], Any] | None = None
+    slope: Callable[[S, "xr.Dataset"], "xr.DataArray | None"] | None = None
 
     @classmethod
     def vectorised(
@@ -281,6 +281,11 @@ def _decide_alone(
         return outcome
 
     return PendingVerdict(at_level(settings.alpha)["p_value"], at_level)
+
+
+def split_by_series(arrays: Mapping[str, Array]) -> list[Outcome]:
+    """Return each series' outcome, from arrays whose first axis is that of the series."""
+    return [dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)]
 
 
 def no_fit(record: Record, settings: object) -> None:

@@ -34,11 +34,24 @@ _DRAWS_DTYPE = np.dtype([("draws", float), ("draws_if_short_memory", float)])
 _MAX_VARIANCE_RATIO = 2.0  # between the high-frequency variances of a record and its control
 
 
+@dataclass(frozen=True)
+class NoisePool:
+    """What a batch has learnt, for a test that fits the noise model series by series."""
+
+    odds: Array  # see `NoiseFit.pooled_odds`
+    nulls: dict[tuple[int, ...], SeriesNull]  # those that are shared, by the kind of series
+
+    def applied_to(self, noise: NoiseFit) -> NoiseFit:
+        return replace(noise, pooled_odds=self.odds)
+
+
 def fit_noise_model(y: Array, record: Record, **options: bool) -> NoiseFit:
     """Fit the noise model to `y`. If the record has a control, the spectrum comes from that."""
     noise = fit_noise(y, record.axis, **options)
     if record.control is not None:
         noise = with_control_spectrum(noise, record.control)
+    if isinstance(record.pool, NoisePool):
+        noise = record.pool.applied_to(noise)
     return replace(noise, with_short_memory_draws=False) if record.only_findings else noise
 
 

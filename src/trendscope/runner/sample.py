@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
+from trendscope.core.batching.lazy_arrays import stays_in_file
 from trendscope.core.types import Array
 
 _MAX_SERIES = 1500
@@ -13,11 +14,9 @@ _MIN_SERIES = 100
 _MAX_VALUES = 1_500_000
 
 
-def sample_positions(
-    data: xr.DataArray, dims: Sequence[Hashable], most: int = _MAX_SERIES
-) -> dict[Hashable, Array]:
+def sample_positions(data: xr.DataArray, dims: Sequence[Hashable]) -> dict[Hashable, Array]:
     """Return evenly spaced positions along `dims`. They depend on the array's shape alone."""
-    room = min(most, max(_MAX_VALUES // data.sizes["time"], _MIN_SERIES))
+    room = min(_MAX_SERIES, max(_MAX_VALUES // data.sizes["time"], _MIN_SERIES))
     remaining, positions = sorted(dims, key=lambda dim: (data.sizes[dim], str(dim))), {}
     while remaining:
         share = min(1, room / math.prod(data.sizes[dim] for dim in remaining))
@@ -30,8 +29,7 @@ def sample_positions(
 
 def read_sample(data: xr.DataArray, positions: dict[Hashable, Array]) -> xr.DataArray:
     """Return the series at these positions, in memory."""
-    positions = {dim: at for dim, at in positions.items() if dim in data.dims}
-    if data.chunks or len(positions) < 2:
+    if not stays_in_file(data) or len(positions) < 2:
         return data.isel(positions).compute()
     # A netCDF file is slow to pick single series from, so whole rows are read and then thinned.
     first, *others = (dim for dim in data.dims if dim in positions)

@@ -104,7 +104,8 @@ class Stages(Generic[S, F]):
     def learn(self, data: xr.DataArray, side_inputs: Mapping[str, xr.DataArray]) -> Any:
         """Return the pool that this sample of a batch gives, or None if none of it is usable."""
         assert self.method.learn
-        tried = [attempt(self.usable, record) for record in self.records(data, side_inputs)]
+        records = replace(self, only_findings=False, pool=None).records(data, side_inputs)
+        tried = [attempt(self.usable, record) for record in records]
         usable = [record for record in tried if not isinstance(record, Untested)]
         with one_blas_thread():
             return self.method.learn(usable, self.settings) if usable else None
@@ -287,6 +288,7 @@ class Stages(Generic[S, F]):
     ) -> PendingVerdict:
         """Decide on `count` draws, or if that is 0, double them until the verdict is clear."""
         most, alpha = self._simulation.draws, self._simulation.alpha
+        count = count or (most if sequence.null.is_common else 0)
         draws = first = sequence.between(0, count or early_stopping.first_look(alpha, most))
         decision = self._pending(record, fit, draws)
         levels = early_stopping.LevelRange(alpha, alpha, count or most)

@@ -7,6 +7,7 @@ levels that the intervals' lower and upper ends would give (Gandy and Hahn 2014)
 
 import math
 import zlib
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -74,21 +75,30 @@ class DrawSequence:
     """The unlimited sequence of null draws of one series.
 
     They are seeded by its values, and so are the same in any batch. With one seed for all series,
-    the Monte Carlo error would shift every critical value of a map in the same direction.
+    the Monte Carlo error would shift every critical value of a map in the same direction. A null
+    that many series share is drawn only once, and takes more draws instead.
     """
 
     def __init__(self, null: SeriesNull, seed: int, values: Array) -> None:
         with np.errstate(over="ignore"):  # the last digits can differ between machines
             rounded = np.nan_to_num(values.astype(np.float32), nan=np.pi)
         self.null = null
-        self.seed = seed, zlib.crc32(rounded.tobytes())
+        self.seed = seed, 0 if null.is_common else zlib.crc32(rounded.tobytes())
 
     def between(self, start: int, stop: int) -> Array:
         """Return the draws from position `start` up to, but not including, `stop`."""
-        from trendscope.simulation.normals import TableGenerator  # numba is slow to import
-
+        draw = _shared_piece if self.null.is_common else _piece
         pieces = [
-            self.null.draw_many(TableGenerator(np.random.SFC64((*self.seed, k))), DRAWS_PER_SEED)
+            draw(self.null, (*self.seed, k))
             for k in range(start // DRAWS_PER_SEED, math.ceil(stop / DRAWS_PER_SEED))
         ]
         return np.concatenate(pieces)[start % DRAWS_PER_SEED :][: stop - start]
+
+
+def _piece(null: SeriesNull, seed: tuple[int, ...]) -> Array:
+    from trendscope.simulation.normals import TableGenerator  # numba is slow to import
+
+    return null.draw_many(TableGenerator(np.random.SFC64(seed)), DRAWS_PER_SEED)
+
+
+_shared_piece = lru_cache(maxsize=8192)(_piece)

@@ -1,6 +1,7 @@
 """From draws to decisions: p-values, critical values, and when to stop drawing."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class NullDistribution:
         """Whether a statistic lies within the Monte Carlo interval of the critical value."""
         return (observed >= self.low) & (observed <= self.high)
 
-    def verdict(self, statistic: float) -> dict[str, object]:
+    def verdict(self, statistic: Array | float) -> dict[str, Any]:
         """The result variables of the test of this statistic."""
         return {
             "statistic": statistic,

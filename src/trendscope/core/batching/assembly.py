@@ -122,18 +122,23 @@ def _dask_array(tasks: list[tuple], spec: ArraySpec, tiling: Tiling, source: Any
 
 
 def map_blocks_lazily(
-    work: Callable[[xr.DataArray, dict[Hashable, slice]], BlockArrays],
+    work: Callable[..., BlockArrays],
     data: xr.DataArray,
     tiling: Tiling,
     specs: Mapping[str, ArraySpec],
+    *shared: Any,
 ) -> dict[str, Any]:
-    """Return dask arrays of what `work` gives for each block of `data`. Nothing is computed yet."""
+    """Return dask arrays of what `work` gives for each block of `data`. Nothing is computed yet.
+
+    It is called with the data, the block, and `shared`, which may be delayed values.
+    """
+    import dask
     import dask.array as da
 
     chunks: dict[Hashable, Any] = {"time": -1, **tiling.chunks}
     lazy = {name: coord.variable for name, coord in data.coords.items() if coord.chunks}
     frame = data.drop_vars(list(lazy)).copy(deep=False, data=np.broadcast_to(np.nan, data.shape))
-    arguments: list[Any] = []
+    arguments: list[Any] = [dask.delayed(tuple)(shared), None]
     for dim, sizes in tiling.chunks.items():
         arguments += [da.arange(sum(sizes), chunks=(sizes,)), (dim,)]
     for variable in (*lazy.values(), data.variable):
@@ -156,7 +161,9 @@ def map_blocks_lazily(
     return arrays
 
 
-def _run_on_chunks(work: Callable, frame: xr.DataArray, metadata: dict, *chunks: Array) -> Any:
+def _run_on_chunks(
+    work: Callable, frame: xr.DataArray, metadata: dict, shared: Any, *chunks: Array
+) -> Any:
     """Rebuild one block's DataArray from the NumPy arrays that dask passes, and run `work` on it.
 
     `frame` has the coordinates that are in memory, and placeholder values. `metadata` has the
@@ -170,7 +177,9 @@ def _run_on_chunks(work: Callable, frame: xr.DataArray, metadata: dict, *chunks:
         name: (dims, chunk, attrs)
         for (name, (dims, attrs)), chunk in zip(metadata.items(), coord_chunks, strict=True)
     }
-    return work(frame.isel(block).copy(deep=False, data=values).assign_coords(coords), block)
+    return work(
+        frame.isel(block).copy(deep=False, data=values).assign_coords(coords), block, *shared
+    )
 
 
 def _extract_padded(

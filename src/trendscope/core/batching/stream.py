@@ -29,8 +29,11 @@ def run_sequentially(
 class BlockJob(NamedTuple):
     block: int
     series: int  # the number of series in the block
-    work: Callable[[], BlockArrays]
+    work: Callable[[], BlockArrays | None]
     identity: object  # everything that its result depends on
+    #: Where `work` reads the block itself, it returns None on a worker that cannot see the file.
+    #: This then reads the block here, and returns the work with its values.
+    with_values: Callable[[], Callable[[], BlockArrays]] | None = None
 
 
 @dataclass
@@ -54,10 +57,11 @@ class BlockStream:
         Jobs are taken from `jobs` only as workers need them, and a block that is already saved is
         loaded instead. `action` and the total number of `series` are for the progress report.
         """
-        started: list[tuple[int, int, Path | None]] = []
+        started: list[tuple[int, int, Path | None, Any]] = []
+        unread: list[int] = []
         resumed = 0
 
-        def tasks() -> Iterator[Callable[[], BlockArrays]]:
+        def tasks() -> Iterator[Callable[[], BlockArrays | None]]:
             nonlocal resumed
             for job in jobs:
                 path = self._path(job)
@@ -66,11 +70,14 @@ class BlockStream:
                     progress.skip(job.series)
                     resumed += 1
                 else:
-                    started.append((job.block, job.series, path))
+                    started.append((job.block, job.series, path, job.with_values))
                     yield job.work
 
-        def finished(index: int, arrays: BlockArrays) -> None:
-            block, count, path = started[index]
+        def finished(index: int, arrays: BlockArrays | None) -> None:
+            block, count, path, _ = started[index]
+            if arrays is None:
+                unread.append(index)
+                return
             if path:
                 _save_block(path, arrays)
             receive(block, arrays, partial(_load_array, path) if path else None)
@@ -78,6 +85,9 @@ class BlockStream:
 
         with Progress(action, series, self.name) as progress:
             self.run(tasks(), finished)
+            if unread:
+                again = (started[index][-1]() for index in unread)
+                self.run(again, lambda k, arrays: finished(unread[k], arrays))
         logging.getLogger(__name__).info(
             "%s: %d blocks were saved already, and %d were run", action, resumed, len(started)
         )

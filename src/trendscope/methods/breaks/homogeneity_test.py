@@ -1,5 +1,6 @@
 """The classical tests of homogeneity against one break anywhere in a series."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,7 +19,7 @@ from trendscope.noise.autoregression import AR, Stationary
 from trendscope.noise.spectrum import HIGHEST_ORDER, NoiseFit
 from trendscope.noise.synthesis import NoiseGenerator
 from trendscope.preparation.splits import split_gains
-from trendscope.runner import noise_model
+from trendscope.runner import noise_model, pools
 from trendscope.runner.analysis import run
 from trendscope.runner.diagnostics import residual_checks
 from trendscope.runner.diagnostics.messages import Diagnostics
@@ -36,7 +37,7 @@ from trendscope.runner.settings import (
     AcrossSeries,
     Keep,
     WithBatchOptions,
-    WithControl,
+    WithPool,
     WithSimulation,
 )
 from trendscope.simulation.inference import NullDistribution, simulated_p_value
@@ -46,11 +47,15 @@ _POWER_TRIALS = 100  # simulated series from which the power is estimated
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(WithSimulation, AcrossSeries, WithControl, WithBatchOptions):
+class Settings(WithSimulation, AcrossSeries, WithPool, WithBatchOptions):
     test: Test
     noise: Literal["auto", "ar", "independent"]
     reference: Data
     confidence: float
+
+    @property
+    def has_prior(self) -> bool:
+        return self.noise != "independent"
 
 
 def homogeneity_test(
@@ -60,6 +65,7 @@ def homogeneity_test(
     *,
     reference: Data = None,
     control: Data = None,
+    pool: bool | None = None,
     confidence: Alpha = 0.95,
     alpha: Alpha = 0.05,
     across: Across = "none",
@@ -87,6 +93,9 @@ def homogeneity_test(
         Test the difference from this series, so that a break points to the instrument.
     control : array_like, pandas.DataFrame or xarray.DataArray, optional
         Unforced series like the one that is tested, from which the noise is estimated.
+    pool : bool, optional
+        Whether the series learn their prior over noise spectra from one another, as in
+        `trend_test`. Under the noise model it is the default for a latitude-longitude grid.
     confidence : float, default 0.95
         The confidence level of the interval for the break's date.
     alpha : float, default 0.05
@@ -159,6 +168,12 @@ def _fit(record: Record, settings: Settings) -> Fit:
         return Fit(None)
     require_values(record.minus_reference, noise_model.FEWEST_VALUES)
     return Fit(noise_model.fit_noise_model(record.minus_reference, record, expect_step=True))
+
+
+def _learn(records: Sequence[Record], settings: Settings) -> noise_model.NoisePool | None:
+    """Learn the prior. These statistics are not standardised, so the series share no null."""
+    short_memory = settings.noise == "ar"
+    return pools.learn_noise(records, lambda record: _fit(record, settings).noise, short_memory)
 
 
 def _noise_generator(record: Record, settings: Settings, noise: NoiseFit) -> NoiseGenerator:
@@ -325,6 +340,7 @@ METHOD = Method(
     check=_check,
     validate=_validate,
     looks_for=step,
+    learn=_learn,
     findings=FINDINGS,
     max_sizes=lambda settings: {"lag": HIGHEST_ORDER},
 )

@@ -6,13 +6,13 @@ from typing import Literal
 from trendscope.core.errors import InputError
 from trendscope.core.types import Data
 from trendscope.runner import noise_model
-from trendscope.runner.settings import AcrossSeries, WithBatchOptions, WithControl, WithSimulation
+from trendscope.runner.settings import AcrossSeries, WithBatchOptions, WithPool, WithSimulation
 
 _DEFAULT_MAX_ORDER = 40
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(WithSimulation, AcrossSeries, WithControl, WithBatchOptions):
+class Settings(WithSimulation, AcrossSeries, WithPool, WithBatchOptions):
     window: int | str | None
     change: Literal["level", "spread"]
     noise: Literal["auto", "ar", "independent", "haimberger"] | None
@@ -23,6 +23,10 @@ class Settings(WithSimulation, AcrossSeries, WithControl, WithBatchOptions):
     max_order: int | None
     threshold: float | None
     confidence: float
+
+    @property
+    def has_prior(self) -> bool:
+        return self.noise == "auto" or self.window is None
 
 
 def resolve(settings: Settings) -> Settings:

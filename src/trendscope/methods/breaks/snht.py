@@ -4,7 +4,9 @@
 draws, and `_check` examines the residuals. See "The moving-window SNHT" in docs/methods.md.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -30,7 +32,7 @@ from trendscope.methods.breaks.trend_shape import TrendShape, trend_shape
 from trendscope.noise.autoregression import AR
 from trendscope.noise.spectrum import HIGHEST_ORDER, NoiseFit
 from trendscope.noise.synthesis import NoiseGenerator
-from trendscope.runner import noise_model
+from trendscope.runner import noise_model, pools
 from trendscope.runner.analysis import run
 from trendscope.runner.diagnostics import residual_checks
 from trendscope.runner.diagnostics.messages import Assumption, Diagnostics
@@ -64,6 +66,7 @@ def snht(
     change: Literal["level", "spread"] = "level",
     reference: Data = None,
     control: Data = None,
+    pool: bool | None = None,
     remove_trend: bool | None = None,
     max_order: NonNegativeInt | None = None,
     threshold: PositiveFloat | None = None,
@@ -104,6 +107,9 @@ def snht(
         Test the difference from this series, so that a break points to the instrument.
     control : array_like, pandas.DataFrame or xarray.DataArray, optional
         Unforced series like the one that is tested, from which the noise is estimated.
+    pool : bool, optional
+        Whether the series learn their prior over noise spectra from one another, as in
+        `trend_test`. Under the noise model it is the default for a latitude-longitude grid.
     remove_trend : bool, optional
         Remove a linear trend, which would pass for a staircase of steps. By default, under
         `noise="auto"`, a trend is removed if the data favour one, and may change its slope once.
@@ -217,10 +223,6 @@ class Fit:
     noise: NoiseFit | None = None  # the noise model, with its uncertainty
 
 
-def _uses_noise_model(settings: Settings) -> bool:
-    return settings.noise == "auto" or settings.window is None
-
-
 def _clip_if_robust(y: Array, window: int, settings: Settings) -> Array:
     """Clip outliers. With all windows, those are excursions too brief for the narrow ones."""
     half_width = window if settings.window else 2 * window_widths(len(y))[0]
@@ -254,7 +256,7 @@ def _fit(record: Record, settings: Settings) -> Fit:
         shape = trend_shape(y)
     trend = Trend(shape.bend, clear_steps(y, window, shape.bend)) if shape.has_slope else None
     y = y - _removed_trend(y, trend)
-    if _uses_noise_model(settings):
+    if settings.has_prior:
         y = _clip_if_robust(y, window, settings)
         skewed = settings.change == "spread"
         noise = noise_model.fit_noise_model(y, record, expect_step=True, keep_innovations=skewed)
@@ -280,14 +282,27 @@ def _all_windows_null(record: Record, settings: Settings, noise: NoiseFit) -> Al
     return AllWindowsNull(~np.isnan(record.minus_reference), (source,))
 
 
+def _model_null(settings: Settings, record: Record, noise: NoiseFit) -> noise_model.ModelNull:
+    if settings.window:
+        return _one_window_null(record, noise, _window_in_samples(record, settings))
+    return _all_windows_null(record, settings, noise)
+
+
+def _learn(records: Sequence[Record], settings: Settings) -> noise_model.NoisePool | None:
+    return pools.learn_noise(
+        records,
+        lambda record: _fit(record, settings).noise,
+        settings.noise == "ar",
+        partial(_model_null, settings),
+    )
+
+
 def _null(record: Record, settings: Settings, fit: Fit) -> Null | None:
     """Return the null to simulate, or None if the critical value needs no simulation."""
     if settings.correction != "max" or settings.noise == "haimberger":
         return None
-    if fit.noise and not settings.window:
-        return _all_windows_null(record, settings, fit.noise)
     if fit.noise:
-        return _one_window_null(record, fit.noise, fit.window)
+        return pools.shared_or_own(record, _model_null(settings, record, fit.noise))
     observed = ~np.isnan(record.minus_reference)
     if fit.model:
         return SnhtNull(observed, fit.window, fit.model.coefficients)
@@ -362,7 +377,7 @@ def _detectable_step(
         size = scores.all_windows.detectable(critical)
     else:
         size = contrasts.detectable_shift(observed, window, scores.noise, critical)
-    if not _uses_noise_model(settings) or record.control is not None or not np.isfinite(size):
+    if not settings.has_prior or record.control is not None or not np.isfinite(size):
         return size
     with_step = noise + size * (observed.cumsum() > observed.sum() / 2)
     if settings.window:  # With all windows, the outliers are clipped already.
@@ -457,12 +472,13 @@ METHOD = Method(
     _null,
     check=_check,
     looks_for=step,
+    learn=_learn,
     findings=FINDINGS,
     max_sizes=lambda settings: {
-        "lag": HIGHEST_ORDER if _uses_noise_model(settings) else settings.max_order or 0
+        "lag": HIGHEST_ORDER if settings.has_prior else settings.max_order or 0
     },
     coords=lambda record, settings: (
-        noise_model.scale_coords(record.axis) if _uses_noise_model(settings) else {}
+        noise_model.scale_coords(record.axis) if settings.has_prior else {}
     ),
     resolve=resolve,
     validate=validate,

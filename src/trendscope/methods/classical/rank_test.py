@@ -1,5 +1,6 @@
 """The rank test for a monotone trend (Mann-Kendall), with Sen's slope."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Literal
@@ -22,7 +23,7 @@ from trendscope.methods.classical.seasonal_kendall import Seasons, seasons_of
 from trendscope.noise.autoregression import fit_autoregression
 from trendscope.noise.spectrum import NoiseFit
 from trendscope.preparation.smoothing import polynomial
-from trendscope.runner import noise_model
+from trendscope.runner import noise_model, pools
 from trendscope.runner.analysis import run
 from trendscope.runner.diagnostics import residual_checks
 from trendscope.runner.diagnostics.messages import Assumption, Diagnostics
@@ -36,14 +37,18 @@ from trendscope.runner.method import (
     require_values,
 )
 from trendscope.runner.results.variables import VERDICT, Variable, detectable_variable
-from trendscope.runner.settings import AcrossSeries, WithControl
+from trendscope.runner.settings import AcrossSeries, WithPool
 from trendscope.simulation.inference import normal_p_value
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(AcrossSeries, WithControl):
+class Settings(AcrossSeries, WithPool):
     noise: Literal["independent", "ar", "auto"] | None
     season: bool | int | str | None
+
+    @property
+    def has_prior(self) -> bool:
+        return self.noise == "auto"
 
 
 def rank_test(
@@ -52,6 +57,7 @@ def rank_test(
     season: bool | Length | None = None,
     noise: Literal["independent", "ar", "auto"] | None = None,
     control: Data = None,
+    pool: bool | None = None,
     alpha: Alpha = 0.05,
     across: Across = "none",
 ) -> xr.Dataset:
@@ -69,10 +75,13 @@ def rank_test(
         deseasonalised, because the fitted cycle has taken out some of its noise.
     noise : {"independent", "ar", "auto"}, optional
         "independent" is the classical test, and the default. "auto" allows for short or long
-        memory, as the data indicate, and is the default with a control. "ar" inflates the variance
-        according to one autoregression, which is fitted to the detrended ranks.
+        memory, as the data indicate, and is the default with `control` or `pool`. "ar" inflates
+        the variance according to one autoregression, which is fitted to the detrended ranks.
     control : array_like, pandas object or xarray.DataArray, optional
         Unforced series with the same time step and unit, from which the noise is estimated.
+    pool : bool, optional
+        Whether the series learn their prior over noise spectra from one another, as in
+        `trend_test`. Under the noise model it is the default for a latitude-longitude grid.
     alpha : float, default 0.05
         The significance level: the probability of a false alarm.
     across : {"none", "fdr", "bonferroni"}, default "none"
@@ -107,7 +116,8 @@ def rank_test(
 
 
 def _resolve(settings: Settings) -> Settings:
-    noise = settings.noise or ("independent" if settings.control is None else "auto")
+    needs_model = settings.pool or settings.control is not None
+    noise = settings.noise or ("auto" if needs_model else "independent")
     noise_model.require_auto_with_control(noise, settings.control)
     return replace(settings, noise=noise)
 
@@ -127,6 +137,10 @@ def _fit(record: Record, settings: Settings) -> Fit:
     if settings.noise == "auto":
         return Fit(noise=fit_rank_noise(record))
     return Fit(_variance_factor(record.values))
+
+
+def _learn(records: Sequence[Record], settings: Settings) -> noise_model.NoisePool | None:
+    return pools.learn_noise(records, lambda record: _fit(record, settings).noise)
 
 
 def _without_season(record: Record, seasons: Seasons | None) -> Record:
@@ -269,6 +283,8 @@ METHOD = Method(
     ),
     resolve=_resolve,
     looks_for=ramp,
+    learn=_learn,
+    slope=lambda settings, result: result["slope"],
     takes_uneven_times=True,
     check=_check,
     second_opinion=(

@@ -1,5 +1,6 @@
 """What changed, when and by how much? Steps and changes of slope at unknown dates, in one model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Literal
@@ -11,12 +12,12 @@ from pydantic import BeforeValidator, Field
 from trendscope.core.errors import InputError, count_noun
 from trendscope.core.options import Across, Alpha, Draws, NonNegativeInt, PositiveInt
 from trendscope.core.types import Array, Data
-from trendscope.methods.effects import description, inputs, segments
+from trendscope.methods.effects import description, inputs, pools, segments
 from trendscope.methods.effects import settings as shared
 from trendscope.methods.effects.change_null import ChangeNull, null_length
 from trendscope.methods.effects.dates import Dates
-from trendscope.methods.effects.model import model_of
-from trendscope.methods.effects.response import response_of
+from trendscope.methods.effects.model import Model, model_of
+from trendscope.methods.effects.response import Response, response_of
 from trendscope.methods.effects.search import (
     MAX_CHANGES,
     Candidate,
@@ -24,6 +25,7 @@ from trendscope.methods.effects.search import (
     Search,
 )
 from trendscope.methods.effects.settings import Lags, RegressionSettings, Season
+from trendscope.regression.gls import Regression
 from trendscope.regression.scan import Kind
 from trendscope.regression.spectra import Family, spectra_for
 from trendscope.runner.analysis import run
@@ -41,6 +43,7 @@ Kinds = Annotated[
     ),
 ]
 Number = Annotated[NonNegativeInt, Field(le=MAX_CHANGES)]
+_EVIDENT = 3  # This log Bayes factor is about the critical value at a level of 1%.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +61,7 @@ class Fit:
     """What the null distribution depends on."""
 
     length: int
-    log_prior: tuple[float, ...] | None  # Of the spectra, if a control gave it.
+    log_prior: tuple[float, ...] | None  # Of the spectra, if a control or a pool gave it.
 
 
 def change_points(
@@ -76,6 +79,7 @@ def change_points(
     harmonics: PositiveInt | None = None,
     noise: Family | None = None,
     control: Data = None,
+    pool: bool | None = None,
     alpha: Alpha = 0.05,
     draws: Draws = 4000,
     seed: NonNegativeInt = 1,
@@ -120,6 +124,9 @@ def change_points(
         "bounded" for counts or with `errors`, and otherwise "auto".
     control : array-like, optional
         Long unforced series with the same step, which give the shape of the noise's spectrum.
+    pool : bool, optional
+        Whether the series learn their prior over noise spectra from one another, as in
+        `trend_test`. Under the noise model it is the default for a latitude-longitude grid.
     alpha : float, default 0.05
         The chance of any false change point. The intervals have confidence 1 - `alpha`.
     draws : int, default 4000
@@ -166,17 +173,14 @@ def change_points(
 
 def _fit(record: Record, settings: Settings) -> Fit:
     inputs.check_record(record, settings)
-    if record.control is None:
-        return Fit(null_length(int(record.observed.sum())), None)
-    log_prior = model_of(record, settings, segments.line_terms).spectra.log_prior
-    return Fit(null_length(int(record.observed.sum())), tuple(log_prior.tolist()))
+    length = null_length(int(record.observed.sum()))
+    if record.control is None and not record.pool:
+        return Fit(length, None)
+    source = record.pool or model_of(record, settings, segments.line_terms).spectra
+    return Fit(length, tuple(source.log_prior.tolist()))
 
 
-def _null(record: Record, settings: Settings, fit: Fit) -> ChangeNull:
-    return ChangeNull(fit.length, settings.family, settings.searched, fit.log_prior)
-
-
-def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> PendingVerdict:
+def _search(record: Record, settings: Settings, fit: Fit) -> tuple[Model, Response, Search]:
     model = model_of(record, settings, segments.line_terms)
     response, fixed = response_of(model, settings.seed), model.design(segments.line_terms(model))
     family, count = settings.family, response.sampling.modelled
@@ -185,6 +189,27 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pendi
     search = Search(spectra, dates, response.clipped, fixed, settings.searched)
     if search.most_changes < (settings.number or 1):
         raise _too_short(search, settings)
+    return model, response, search
+
+
+def _learn(records: Sequence[Record], settings: Settings) -> pools.Pool | None:
+    def regress(record: Record) -> Regression:
+        """Fit a smooth curve, and the best change too if it is evident."""
+        model, response, search = _search(record, settings, _fit(record, settings))
+        changes = [search.first] if search.first.evidence > _EVIDENT else []
+        time = search.fixed[:, 1] / np.ptp(search.fixed[:, 1])
+        design = np.c_[search.design(changes), time[:, None] ** np.arange(2, pools.DEGREE + 1)]
+        return Regression(model.spectra, response.sampling, search.response, design)
+
+    return pools.learn_spectra(records, settings, regress)
+
+
+def _null(record: Record, settings: Settings, fit: Fit) -> ChangeNull:
+    return ChangeNull(fit.length, settings.family, settings.searched, fit.log_prior)
+
+
+def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> PendingVerdict:
+    model, response, search = _search(record, settings, fit)
     candidates = search.candidates()
     statistic = max(candidate.statistic for candidate in candidates)
 
@@ -199,7 +224,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Pendi
             | segments.sizes_of(changes, search, model, response, level)
             | segments.detectable(changes, search, null.critical)
         )
-        if family == "auto" and not fit.log_prior and settings.number is None:
+        if settings.family == "auto" and not fit.log_prior and settings.number is None:
             outcome |= _if_short_memory(search, changes, statistic, draws, level)
         return outcome
 
@@ -315,6 +340,7 @@ METHOD = Method(
     resolve=shared.resolve,
     validate=shared.validate,
     looks_for=step,
+    learn=_learn,
     max_sizes=_max_sizes,
     takes_uneven_times=True,
 )

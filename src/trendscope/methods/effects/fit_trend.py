@@ -1,7 +1,7 @@
 """How fast, is it accelerating, and what did an intervention do? One regression with its errors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import factorial
 from typing import Annotated
@@ -16,10 +16,11 @@ from trendscope.core.options import Across, Alpha, Degree, PositiveInt, TimePoin
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array, Data
 from trendscope.formulas.power import Z_POWER
-from trendscope.methods.effects import description, inputs
+from trendscope.methods.effects import description, inputs, pools
 from trendscope.methods.effects import settings as shared
-from trendscope.methods.effects.model import Fit, Model, Terms, for_each_model
+from trendscope.methods.effects.model import Fit, Model, Terms, for_each_model, model_of
 from trendscope.methods.effects.settings import Lags, RegressionSettings, Season
+from trendscope.regression.gls import Regression
 from trendscope.regression.mixture import TMixture
 from trendscope.regression.spectra import Family
 from trendscope.runner.analysis import run
@@ -89,6 +90,7 @@ def fit_trend(
     harmonics: PositiveInt | None = None,
     noise: Family | None = None,
     control: Data = None,
+    pool: bool | None = None,
     alpha: Alpha = 0.05,
     across: Across = "none",
 ) -> xr.Dataset:
@@ -140,6 +142,9 @@ def fit_trend(
     control : array-like, optional
         Long unforced series with the same step, which give the shape of the noise's spectrum. This
         is not for a comparison series: see `covariates`.
+    pool : bool, optional
+        Whether the series learn their prior over noise spectra from one another, as in
+        `trend_test`. Under the noise model it is the default for a latitude-longitude grid.
     alpha : float, default 0.05
         The significance level. The intervals have confidence 1 - `alpha`.
     across : {"none", "fdr", "bonferroni"}, default "none"
@@ -223,6 +228,23 @@ def _decide_many(
 ) -> list[Outcome | Untested]:
     trend_of = partial(_trend_terms, settings)
     return for_each_model(records, settings, trend_of, partial(_analyse, settings, alpha))
+
+
+def _learn(records: Sequence[Record], settings: Settings) -> pools.Pool | None:
+    trend_of = partial(_trend_terms, replace(settings, degree=max(settings.degree, pools.DEGREE)))
+
+    def regress(record: Record) -> Regression:
+        inputs.check_record(record, settings)
+        model = model_of(record, settings, trend_of)
+        return model.fit(trend_of(model)).regression
+
+    return pools.learn_spectra(records, settings, regress)
+
+
+def _plain_slope(settings: Settings, result: xr.Dataset) -> xr.DataArray | None:
+    """Return the slopes, if each series is fitted with a straight line and no more."""
+    is_plain = settings.scale == "linear" and result["term"].values.tolist() == ["slope"]
+    return result["estimate"].isel(term=0, drop=True) if is_plain else None
 
 
 def _analyse(settings: Settings, alpha: float, model: Model) -> list[Outcome]:
@@ -338,5 +360,7 @@ METHOD = Method.vectorised(
     resolve=shared.resolve,
     validate=_validate,
     looks_for=ramp,
+    learn=_learn,
+    slope=_plain_slope,
     takes_uneven_times=True,
 )

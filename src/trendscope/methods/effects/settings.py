@@ -9,14 +9,14 @@ from trendscope.core.errors import InputError
 from trendscope.core.options import Length, NonNegativeInt
 from trendscope.core.types import Data
 from trendscope.regression.spectra import Family
-from trendscope.runner.settings import AcrossSeries, WithControl, WithScale
+from trendscope.runner.settings import AcrossSeries, WithPool, WithScale
 
 Lags = NonNegativeInt | dict[str, NonNegativeInt] | Literal["auto"]
 Season = bool | Length | Annotated[float, Field(ge=2)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class RegressionSettings(AcrossSeries, WithControl, WithScale):
+class RegressionSettings(AcrossSeries, WithPool, WithScale):
     exposure: Data
     errors: Data
     covariates: Data
@@ -25,6 +25,10 @@ class RegressionSettings(AcrossSeries, WithControl, WithScale):
     season: bool | int | float | str | None
     harmonics: int | None
     noise: Family | None
+
+    @property
+    def has_prior(self) -> bool:
+        return self.noise != "independent"
 
     @property
     def family(self) -> Family:

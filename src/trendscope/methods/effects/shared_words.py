@@ -5,6 +5,7 @@ import numpy as np
 from trendscope.core.errors import count_noun
 from trendscope.core.types import Array
 from trendscope.presentation import wording as w
+from trendscope.presentation.noise_words import pooling_sentence
 from trendscope.presentation.views import ResultView, SeriesView
 from trendscope.regression.spectra import MAX_BOUNDED_CORRELATION
 
@@ -84,7 +85,7 @@ def doubling_phrase(view: View, estimate: float, low: float, high: float) -> str
 def noise_sentence(view: View, subject: str = "The intervals and p-values") -> str:
     if "control" in view.parent.result.attrs:
         return f"{subject} take the shape of the noise's spectrum from the control."
-    return f"{subject} {_NOISE[view.settings.family]}."
+    return f"{subject} {_NOISE[view.settings.family]}.{pooling_sentence(view)}"
 
 
 def adjustments(view: View) -> list[str]:

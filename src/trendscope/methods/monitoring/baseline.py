@@ -9,9 +9,10 @@ from trendscope.core.errors import InputError
 from trendscope.core.files.digest import digest_of
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
+from trendscope.formulas.readings import Readings
 from trendscope.methods.monitoring.expected import Expectation
 from trendscope.methods.monitoring.relations import find_relations
-from trendscope.methods.monitoring.streams import Readings, Stream, fit_stream
+from trendscope.methods.monitoring.streams import Stream, fit_stream
 from trendscope.noise.cosines import spectral_window
 from trendscope.noise.seasonal_spread import spread_by_sample
 from trendscope.noise.spectrum import spectrum_posterior
@@ -35,6 +36,7 @@ class Baseline:
     horizon: int
     trend: bool
     season: bool | float | str | None
+    short_memory: bool = False
 
     @cached_property
     def key(self) -> str:
@@ -95,8 +97,8 @@ def learn(baseline: Baseline) -> Fit:
     for source in sources:
         expectation = expectations[source[0]]
         assert expectation
-        share = _NOMINAL_LEVEL / len(sources)
-        streams.append(fit_stream(*source, expectation, baseline.horizon, share))
+        horizon, share = baseline.horizon, _NOMINAL_LEVEL / len(sources)
+        streams.append(fit_stream(*source, expectation, horizon, share, baseline.short_memory))
     drifting, shifting = _unstable_variables(streams[: len(usable)], residuals)
     return Fit(len(values), baseline.horizon, expectations, streams, drifting, shifting)
 
@@ -134,7 +136,7 @@ def _unstable_variables(streams: list[Stream], residuals: Array) -> tuple[list[i
         y = stream.series(residuals)[stream.noise.start :][: stream.noise.length]
         time = np.arange(len(y))
         weights = np.where(np.isnan(y), 0, time - time[~np.isnan(y)].mean())
-        slope_p_value = spectrum_posterior(stream.noise, stationary=True).p_value(
+        slope_p_value = stream.spectrum.p_value(
             spectral_window(weights), weights @ np.nan_to_num(y)
         )
         if 1 - spectrum_posterior(stream.noise).step_probability < _MAX_CHANCE_OF_NO_STEP / len(

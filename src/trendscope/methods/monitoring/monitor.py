@@ -6,7 +6,7 @@ followed. See "Monitoring" in docs/methods.md.
 
 import re
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
@@ -53,6 +53,7 @@ class Settings(WithSimulation):
     trend: bool
     smallest: float | dict[Label, float] | None
     season: bool | float | str | None
+    noise: Literal["auto", "ar"]
 
 
 def monitor(
@@ -63,6 +64,7 @@ def monitor(
     trend: bool = False,
     smallest: PositiveFloat | dict[Label, PositiveFloat] | None = None,
     season: bool | PositiveFloat | Length | None = None,
+    noise: Literal["auto", "ar"] = "auto",
     alpha: Alpha = 0.05,
     draws: Draws = 1000,
     seed: NonNegativeInt = 1,
@@ -91,6 +93,9 @@ def monitor(
     season : bool, float or str, optional
         The cycle to fit. By default those that the dates imply are fitted where the baseline shows
         them. A number of samples or a duration gives the period, and False fits none.
+    noise : {"auto", "ar"}, default "auto"
+        "auto" allows for short or long memory. "ar" assumes a short memory, as most industrial
+        processes have, and finds a small lasting shift much sooner.
     alpha : float, default 0.05
         The probability of any false alarm, in any variable, within the horizon.
     draws : int, default 1000
@@ -183,7 +188,8 @@ def _fit(record: Record, settings: Settings) -> Fit:
         )
     _smallest_shifts(record, settings)
     values, times = record.values[:length].copy(), record.axis.times[:length]
-    return learn(Baseline(values, times, horizon, settings.trend, settings.season))
+    short_memory = settings.noise == "ar"
+    return learn(Baseline(values, times, horizon, settings.trend, settings.season, short_memory))
 
 
 def _smallest_shifts(record: Record, settings: Settings) -> Array:

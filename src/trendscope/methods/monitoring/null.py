@@ -10,7 +10,6 @@ from trendscope.core.types import Array
 from trendscope.methods.monitoring.charts import scores
 from trendscope.methods.monitoring.expected import columns
 from trendscope.methods.monitoring.streams import Stream
-from trendscope.noise.spectrum import spectrum_posterior
 from trendscope.regression.cycles import Cycle
 from trendscope.simulation.null import Null
 
@@ -54,7 +53,7 @@ class HorizonNull(Null):
 def simulate(rng: np.random.Generator, stream: Stream, draws: int) -> Array:
     """Return the stream's noise through its baseline and horizon, over (sample, draw)."""
     layout, size = stream.layout, stream.layout.fft_length
-    spectra = spectrum_posterior(stream.noise, stationary=True).sample(rng, rng.random(draws))
+    spectra = stream.spectrum.sample(rng, rng.random(draws))
     unit = spectra.mean()  # It is divided out so that single precision is enough.
     to_frequencies = layout.to_frequencies(stream.noise.length)
     amplitude = np.sqrt((to_frequencies @ (spectra.T / unit)).astype(np.float32)).T

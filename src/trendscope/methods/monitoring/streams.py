@@ -1,51 +1,21 @@
 """The streams that are watched: each variable's residuals, and those of each relation."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from trendscope.core.options import JsonArray
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
+from trendscope.formulas.readings import Readings
 from trendscope.methods.monitoring.charts import Charts, Layout, design_charts, scores
 from trendscope.methods.monitoring.expected import Expectation
 from trendscope.methods.monitoring.tails import Tails
 from trendscope.noise.autoregression import AR
 from trendscope.noise.fitting import fit_noise
-from trendscope.noise.spectrum import NoiseFit, spectrum_posterior
-from trendscope.runner.noise_model import FEWEST_VALUES
+from trendscope.noise.spectrum import NoiseFit, SpectrumPosterior, spectrum_posterior
 
-_REGULAR_SHARE = 0.8  # of the intervals between new readings, for an instrument to count as slow
 _LOOKS_PER_SAMPLE = 2  # roughly how many independent charts there are at each sample
-
-
-class Readings(NamedTuple):
-    """The samples at which a variable has a new reading.
-
-    An analyser that holds its value for five samples, or leaves four empty, has a stride of 5.
-    """
-
-    first: int
-    stride: int
-
-    @classmethod
-    def of(cls, y: Array) -> "Readings":
-        times = np.flatnonzero(~np.isnan(y))
-        new = times[np.r_[True, np.diff(y[times]) != 0]]
-        intervals = np.diff(new)
-        if len(new) > FEWEST_VALUES:
-            stride = int(np.bincount(intervals).argmax())
-            if stride > 1 and np.mean(intervals == stride) >= _REGULAR_SHARE:
-                phase = np.bincount(new % stride).argmax()
-                return cls(int(times[0] + (phase - times[0]) % stride), stride)
-        return cls(int(times[0]), 1)
-
-    def take(self, y: Array) -> Array:
-        """Return the latest value of each stride, which suits an instrument whose phase slips."""
-        times = np.arange(len(y))
-        latest = np.maximum.accumulate(np.where(np.isnan(y), 0, times))
-        return np.where(times - latest < self.stride, y[latest], np.nan)[self.first :: self.stride]
 
 
 @dataclass(frozen=True)
@@ -57,9 +27,14 @@ class Stream:
     observed: JsonArray  # a mask of the baseline's readings
     layout: Layout
     noise: NoiseFit
+    short_memory: bool
     ar: AR  # a summary of the noise, which says how an innovation spreads forward in time
     tails: Tails
     charts: Charts
+
+    @property
+    def spectrum(self) -> SpectrumPosterior:
+        return spectrum_posterior(self.noise, self.short_memory, stationary=True)
 
     def series(self, residuals: Array) -> Array:
         """Return the stream's readings, from all residuals over (time, variable)."""
@@ -92,6 +67,7 @@ def fit_stream(
     expectation: Expectation,
     horizon: int,
     alpha: float,
+    short_memory: bool,
 ) -> Stream:
     """Fit the noise of one stream's baseline `residuals`. `alpha` is the stream's share."""
     y = readings.take(residuals)
@@ -102,10 +78,12 @@ def fit_stream(
     left = max(1 - seasonal_terms / observed.sum(), 0.25)
     noise = fit_noise(y / np.sqrt(left), Axis(np.arange(len(y))))
     noise = replace(noise, weight=float(noise.weight * left), innovations=None)
-    spectrum = spectrum_posterior(noise, stationary=True)
+    spectrum = spectrum_posterior(noise, short_memory, stationary=True)
     ar = spectrum.autoregression()
     ar = replace(ar, variance=float(ar.variance))
     tails = Tails.fit(ar.innovations(y))
     chance = alpha / (_LOOKS_PER_SAMPLE * layout.horizon)
     charts = design_charts(layout, spectrum, tails, chance)
-    return Stream(variable, weights, readings, observed, layout, noise, ar, tails, charts)
+    return Stream(
+        variable, weights, readings, observed, layout, noise, short_memory, ar, tails, charts
+    )

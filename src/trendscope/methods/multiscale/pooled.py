@@ -5,7 +5,7 @@ as the data are. So the error rate holds on average over the series, whatever is
 their standard errors. Series share a null if their lengths and their tails are alike.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import ClassVar
@@ -27,9 +27,8 @@ from trendscope.noise.cosines import bins_for
 from trendscope.noise.long_run import FEWEST_VALUES
 from trendscope.noise.many_series import MIN_SPAN, Evidence, weigh_spectra
 from trendscope.noise.pooling import Posteriors, fixed_shape_prior, learn_prior
-from trendscope.runner.diagnostics.messages import Diagnostics
 from trendscope.runner.diagnostics.residual_checks import check_many
-from trendscope.runner.method import Outcome, Record, require_values
+from trendscope.runner.method import Outcome, Record, require_values, split_by_series
 from trendscope.runner.noise_model import pooled_noise_variables
 from trendscope.runner.settings import WithSimulation
 from trendscope.simulation.inference import ExtendedDistribution
@@ -120,7 +119,7 @@ class PooledNull(Null):
     grid: Array
     derivative: int
     count: int
-    kurtosis: float
+    kurtosis: int
 
     @property
     def shard_size(self) -> int:
@@ -160,41 +159,52 @@ def decide(
     masks = {k: np.isnan(r.values).tobytes() for k, r in enumerate(records) if _is_suitable(r)}
     if not (waiting := sorted(masks, key=masks.__getitem__)):
         return outcomes
-    axis, pool = records[0].axis, records[0].pool
-    nulls: dict[tuple[int, float], PooledNull] = {}
     for y in _in_parts([records[k].values for k in waiting]):
         indices, waiting = waiting[: len(y)], waiting[len(y) :]
-        scans = _Scans(y, axis, pool, grid, derivative)
-        noise = pooled_noise_variables(scans.posteriors, by_scale=not records[0].only_findings)
-        checks = check_many(y, axis, noise["ar"])
-        units = (scans.weights * axis.elapsed**derivative).sum(axis=1)
-        slopes = scans.contrasts / units
-        power_margins = Z_POWER * scans.whole_record.deviation(Z_POWER)[:, 0] / units
-        for row in np.flatnonzero(~np.isnan(scans.values[:, :-1]).all(axis=1)):
-            kind = _kind_of_null(y[row], checks[row])
-            if kind not in nulls:
-                nulls[kind] = PooledNull(pool, len(axis), grid, derivative, *kind)
-            null = _distribution(
-                nulls[kind], settings.seed, settings.draws, level or settings.alpha
-            )
-            index = indices[row]
-            if level is None:
-                outcomes[index] = {"p_value": null.p_value(scans.statistics[row])}
-                continue
-            margin = null.critical * scans.errors[row] / units[row]
-            outcomes[index] = (
-                {name: values[row] for name, values in noise.items()}
-                | Scan(records[index], scans.grid, scans.values[row]).outcome(null)
-                | slope_outcome(slopes[row], margin, power_margins[row], derivative)
-                | checks[row].as_variables()
-                | {"sigma": np.sqrt(noise["lrv"][row]), "q": np.nan, "r_bar": np.nan}
-            )
+        part = [records[k] for k in indices]
+        for row, outcome in _decide_part(part, y, settings, grid, derivative, level):
+            outcomes[indices[row]] = outcome
     return outcomes
 
 
-def _kind_of_null(y: Array, checks: Diagnostics) -> tuple[int, float]:
-    """Return the number of values and the kurtosis of the null that this series shares."""
-    steps = round(np.log(len(y) / np.count_nonzero(~np.isnan(y))) / np.log(_LENGTH_RATIO))
-    count = max(round(len(y) / _LENGTH_RATIO**steps), min(FEWEST_VALUES, len(y)))
-    tails = np.searchsorted(_KURTOSES[:-1] + 1, np.nan_to_num(checks.kurtosis))
-    return count, float(_KURTOSES[tails])
+def _decide_part(
+    records: Sequence[Record],
+    y: Array,
+    settings: WithSimulation,
+    grid: Array,
+    derivative: int,
+    level: float | None,
+) -> Iterator[tuple[int, Outcome]]:
+    axis, pool = records[0].axis, records[0].pool
+    scans = _Scans(y, axis, pool, grid, derivative)
+    by_scale = not records[0].only_findings
+    noise = pooled_noise_variables(scans.posteriors, by_scale)
+    noise |= {"sigma": np.sqrt(noise["lrv"])} | dict.fromkeys(("q", "r_bar"), np.nan * y[:, 0])
+    checks = check_many(y, axis, noise["ar"])
+    # The whole record's contrast for a slope of 1 (with derivative 0, for a level of 1).
+    units = (scans.weights * axis.elapsed**derivative).sum(axis=1)
+    power_margins = Z_POWER * scans.whole_record.deviation(Z_POWER)[:, 0]
+    kinds = _kinds_of_null(y, np.array([check.kurtosis for check in checks]))
+    is_testable = ~np.isnan(scans.values[:, :-1]).all(axis=1)
+    for count, kurtosis in np.unique(kinds[is_testable], axis=0).tolist():
+        rows = np.flatnonzero((kinds == (count, kurtosis)).all(axis=1) & is_testable).tolist()
+        shared = PooledNull(pool, len(axis), grid, derivative, count, kurtosis)
+        null = _distribution(shared, settings.seed, settings.draws, level or settings.alpha)
+        if level is None:
+            p_values = {"p_value": null.p_value(scans.statistics[rows])}
+            yield from zip(rows, split_by_series(p_values), strict=True)
+            continue
+        sizes = np.array([scans.contrasts, null.critical * scans.errors, power_margins]) / units
+        described = noise | slope_outcome(sizes[0], sizes[1], sizes[2], derivative)
+        descriptions = split_by_series({name: values[rows] for name, values in described.items()})
+        verdicts = Scan([records[k] for k in rows], scans.grid, scans.values[rows]).outcomes(null)
+        for row, verdict, description in zip(rows, verdicts, descriptions, strict=True):
+            yield row, verdict | description | checks[row].as_variables()
+
+
+def _kinds_of_null(y: Array, kurtosis: Array) -> Array:
+    """Return, in a row for each series, the number of values and the kurtosis of its null."""
+    length, counts = y.shape[1], np.count_nonzero(~np.isnan(y), axis=1)
+    steps = np.rint(np.log(length / counts) / np.log(_LENGTH_RATIO))
+    counts = np.maximum(np.rint(length / _LENGTH_RATIO**steps).astype(int), FEWEST_VALUES)
+    return np.c_[counts, _KURTOSES[np.searchsorted(_KURTOSES[:-1] + 1, np.nan_to_num(kurtosis))]]

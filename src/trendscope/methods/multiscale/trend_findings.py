@@ -1,5 +1,6 @@
 """The table of the trend test's findings for one series."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,24 +20,26 @@ VARIABLES = {
 }
 
 
-def _sample_spans(record: Record, grid: Array) -> Array:
-    """Return each interval's first and last index as two rows, clipped to the span of the data."""
-    span = record.span
-    return np.clip([grid[0] - grid[1] - 1, grid[0] + grid[1] - 1], span.start, span.stop - 1)
+def _sample_spans(grid: Array, span: slice) -> Array:
+    """Return each interval's first and last index, clipped to the span of the data."""
+    ends = (grid[0] - grid[1] - 1, grid[0] + grid[1] - 1)
+    return np.array([np.minimum(np.maximum(end, span.start), span.stop - 1) for end in ends])
 
 
-def is_reported(record: Record, grid: Array, direction: Array, minimal: Array) -> Array:
-    """Return a mask of the intervals that are reported as findings.
+def is_reported(grid: Array, span: slice, direction: Array, minimal: Array) -> Array:
+    """Return a mask of the intervals, along the last axis, that are reported as findings.
 
     These are the minimal intervals. A direction that is significant only in intervals that cross
     the edge of the data has no minimal interval, so its shortest one is reported.
     """
     reported = minimal == 1
     for sign in (-1, 1):
-        significant = np.flatnonzero(direction == sign)
-        if len(significant) and not reported[significant].any():
-            lengths = np.ptp(_sample_spans(record, grid[:, significant]), axis=0)
-            reported[significant[lengths.argmin()]] = True
+        significant = direction == sign
+        lacking = significant.any(axis=-1) & ~(significant & reported).any(axis=-1)
+        if lacking.any():
+            first, last = _sample_spans(grid, span)
+            shortest = np.where(significant, last - first, np.inf).argmin(axis=-1, keepdims=True)
+            reported |= lacking[..., None] & (np.arange(grid.shape[1]) == shortest)
     return reported
 
 
@@ -50,12 +53,14 @@ def _trim_gaps(record: Record, spans: Array) -> Array:
     return observed[[first, last]]
 
 
-def first_shown(record: Record, grid: Array, direction: Array, minimal: Array) -> float:
-    """Return the earliest end of a reported interval, by which time a change had happened."""
-    if not direction.any():
-        return np.nan
-    spans = _sample_spans(record, grid[:, is_reported(record, grid, direction, minimal)])
-    return record.axis.numbers[_trim_gaps(record, spans)[1].min()]
+def first_shown(records: Sequence[Record], grid: Array, reported: Array) -> Array:
+    """Return each series' earliest end of a reported interval. By then a change had happened."""
+    axis = records[0].axis
+    ends = np.where(reported, grid[0] + grid[1], len(axis)).min(axis=1)
+    is_known = np.array([~np.isnan(record.values) for record in records])
+    is_known &= np.arange(len(axis)) < ends[:, None]
+    last_known = len(axis) - 1 - is_known[:, ::-1].argmax(axis=1)
+    return np.where(reported.any(axis=1), axis.numbers[last_known], np.nan)
 
 
 def tabulate(
@@ -66,8 +71,8 @@ def tabulate(
     `outcome` gives the series' result variables by name. `has_whole_record` says whether the
     grid's last interval is the whole record.
     """
-    reported = np.flatnonzero(is_reported(record, grid, outcome["direction"], outcome["minimal"]))
-    spans = _sample_spans(record, grid[:, reported])
+    (reported,) = is_reported(grid, record.span, outcome["direction"], outcome["minimal"]).nonzero()
+    spans = _sample_spans(grid[:, reported], record.span)
     order = np.lexsort(spans[::-1])
     reported, spans = reported[order], spans[:, order]
     estimates = np.full(len(reported), np.nan)

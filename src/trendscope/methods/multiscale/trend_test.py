@@ -218,7 +218,7 @@ def _decide(
     if isinstance(fit, NoiseFit):
         return decide_with_noise_model(record, _model_null(record, settings, fit), draws)
     grid, derivative = grid_for(record.axis, settings), settings.derivative
-    scan = Scan(record, grid, weighted_sums(record.values, grid, derivative) / fit.sigma)
+    scan = Scan([record], grid, weighted_sums(record.values, grid, derivative) / fit.sigma)
     noise = long_run_variance.describe_fit(fit.long_run) if fit.long_run else {}
     white_noise_null = TrendNull(record.observed, grid, derivative)
     to_data_units = fit.sigma / record.axis.elapsed[1] ** derivative
@@ -226,9 +226,9 @@ def _decide(
     def at_level(alpha: float) -> Outcome:
         null = NullDistribution(draws, alpha)
         detectable = to_data_units * detectable_in_white_noise(white_noise_null, null.critical)
-        return noise | scan.outcome(null) | {"sigma": fit.sigma, "detectable": detectable}
+        return noise | scan.outcomes(null)[0] | {"sigma": fit.sigma, "detectable": detectable}
 
-    return PendingVerdict(simulated_p_value(scan.statistic, draws), at_level)
+    return PendingVerdict(simulated_p_value(scan.statistic[0], draws), at_level)
 
 
 def _learn(records: Sequence[Record], settings: Settings) -> pooled.Pool | None:
@@ -306,7 +306,7 @@ METHOD = Method(
     looks_for=ramp,
     learn=_learn,
     decide_pooled=_decide_pooled,
-    slope=lambda settings, arrays: arrays.get("slope"),
+    slope=lambda settings, result: result.get("slope"),
     findings=FindingsTable(trend_findings.VARIABLES, _findings),
     max_sizes=lambda settings: long_run_variance.max_sizes(
         HIGHEST_ORDER if settings.order is None else settings.order

@@ -26,7 +26,7 @@ def grid_of(view: SeriesView) -> Array:
 def reported_intervals(view: SeriesView) -> Array:
     """Return a mask of the intervals that are reported as findings."""
     grid = grid_of(view)
-    return trend_findings.is_reported(view.record, grid, view["direction"], view["minimal"])
+    return trend_findings.is_reported(grid, view.record.span, view["direction"], view["minimal"])
 
 
 def _newly_minimal(view: SeriesView, direction: Array) -> Array:

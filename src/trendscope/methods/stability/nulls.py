@@ -13,6 +13,7 @@ import numpy as np
 
 from trendscope.core.options import JsonArray
 from trendscope.core.types import Array
+from trendscope.formulas.readings import Readings
 from trendscope.noise.autoregression import AR, fit_autoregression
 from trendscope.noise.block_bootstrap import block_length, shuffled_blocks, stationary_indices
 from trendscope.noise.synthesis import NoiseGenerator, draw_correlated
@@ -129,6 +130,10 @@ class SerialNull(DependentNull):
             run_filter(variable, coefficients)
         times = burn_in + np.flatnonzero(self.observed)
         x = noise[:, times].T[:, :, None]
+        for v, readings in enumerate(readings_of(means, self.observed)):
+            if readings.stride > 1:
+                held = np.maximum(burn_in + readings.latest(times - burn_in), 0)
+                x[:, :, 0, v] = noise[v, held].T
         if has_subgroups:
             x = x + (self.rows - means[:, None])[usable[picks[:, times]]]
         return np.ascontiguousarray(x)
@@ -156,6 +161,13 @@ def _with_bounded_memory(coefficients: Array, length: int) -> Array:
     if (np.abs(roots) <= bound).all():
         return coefficients
     return -np.poly(roots * np.minimum(1, bound / np.abs(roots))).real[1:]
+
+
+def readings_of(means: Array, observed: Array) -> list[Readings]:
+    """Return when each variable has a new reading. The draws hold their values as the data do."""
+    on_axis = np.full((len(observed), means.shape[1]), np.nan)
+    on_axis[observed] = means
+    return [Readings.of(y) for y in on_axis.T]
 
 
 def complete_rows(observed: Array, order: int) -> Array:
@@ -196,15 +208,22 @@ def fit_serial(rows: Array, observed: Array, test_order: int, max_filter_order: 
     """Return each variable's AR fit for the bootstrap, and the block length.
 
     The orders are chosen by AIC, since the draws must resemble the data for the error rate to hold.
-    That can take many lags, as for an analyser that holds its value, or a slow swing beneath fast
-    noise.
+    That can take many lags, as for a slow swing beneath fast noise. A variable that holds its value
+    gets a model of its readings, and so has only the lags that are multiples of its stride.
     """
     means, orders = rows.mean(axis=1), select_orders(rows, observed, max_filter_order, 2)
+    strides = [readings.stride for readings in readings_of(means, observed)]
+    for v, stride in enumerate(strides):
+        if 1 < stride <= max_filter_order:
+            thinned = rows[::stride, :, [v]]
+            every = np.ones(len(thinned), bool)
+            orders[v] = stride * select_orders(thinned, every, max_filter_order // stride, 2)[0]
     ar = np.zeros((len(orders), max(orders)))
     for v, order in enumerate(orders):
-        usable = complete_rows(observed, order)
-        y, lags = means[usable, v], means[usable[:, None] - np.arange(1, order + 1), v]
-        ar[v, :order] = np.linalg.lstsq(lags - lags.mean(axis=0), y - y.mean())[0]
+        usable, stride = complete_rows(observed, order), strides[v]
+        used = np.arange(stride, order + 1, stride) if stride <= order else np.arange(1, order + 1)
+        y, lags = means[usable, v], means[usable[:, None] - used, v]
+        ar[v, used - 1] = np.linalg.lstsq(lags - lags.mean(axis=0), y - y.mean())[0]
     block_lengths = [
         [block_length(residuals) for residuals in ar_residuals(replicate, observed, ar)[1].T]
         for replicate in rows.swapaxes(0, 1)
