@@ -25,9 +25,8 @@ from trendscope.simulation.stored_draws import load_draws
 
 def test_a_killed_run_resumes_from_its_blocks_with_the_librarys_numbers(tmp_path, rng):
     grid, results = simulated_grid(rng, rows=12, columns=20), tmp_path / "results"
-    config = grid_config(
-        tmp_path, grid, prepare={"deseasonalise": True}, options={"keep": "findings"}
-    )
+    options = {"keep": "findings", "pool": False}
+    config = grid_config(tmp_path, grid, prepare={"deseasonalise": True}, options=options)
     arguments = ["run", write_config(tmp_path, config), "--directory", tmp_path, "--cores", "2"]
     with subprocess.Popen([*TRENDSCOPE, *arguments], stderr=subprocess.DEVNULL) as run:
         while len(list(results.glob("_work/blocks/test/a/[!.]*.npz"))) < 3:
@@ -50,7 +49,7 @@ def test_a_killed_run_resumes_from_its_blocks_with_the_librarys_numbers(tmp_path
         "and 0 were run"
         in (results / "_logs/test/a.log").read_text().partition("tested: ")[2].splitlines()[0]
     )
-    expected = ts.trend_test(ts.prepare(grid, deseasonalise=True), keep="findings")
+    expected = ts.trend_test(ts.prepare(grid, deseasonalise=True), **options)
     assert load_dataset(results / "a/result.nc").equals(expected)
     assert len(pd.read_csv(results / "a/findings.csv")) == expected["findings"].sum() > 20
     assert summary_of(tmp_path, "a")["status"] == "1 of 240 series could not be tested"

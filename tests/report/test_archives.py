@@ -42,7 +42,8 @@ def test_masked_series_count_as_not_tested(method, keep, rng):
     for drop in (False, True):
         masked = result.where(result["lon"] > 5, drop=drop)
         pd.testing.assert_frame_equal(ts.findings(masked), expected)
-        assert "of 11 series have a finding" in ts.summary(masked)
+        share = result["reject"][:, 2:].weighted(np.cos(np.radians(result["lat"]))).mean()
+        assert f"{float(share):.0%} of the area" in ts.summary(masked)
         assert "nan" not in ts.summary(masked) and ts.plot(masked).axes
 
 

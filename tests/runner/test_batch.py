@@ -1,5 +1,7 @@
 """Batches that go in blocks, against the same series taken together in memory."""
 
+import json
+import pickle
 from functools import partial
 
 import dask
@@ -14,7 +16,13 @@ from statsmodels.stats.multitest import multipletests
 import trendscope as ts
 from trendscope.core import limits
 from trendscope.core.batching.stream import BlockStream
-from trendscope.core.files.storage import load_dataset, open_dataset, save_dataset
+from trendscope.core.files.storage import (
+    load_dataset,
+    open_array,
+    open_dataset,
+    save_array,
+    save_dataset,
+)
 from trendscope.methods.table import NAMES, method_named
 from trendscope.runner import batch
 from trendscope.runner.analysis import analysis_for, run
@@ -60,7 +68,8 @@ def test_blocks_change_no_number_in_memory_in_files_or_lazily(name, grid, all_is
     lazy = analyse(name, chunked)
     assert not seen and lazy["status"].chunks
     lazy = lazy.compute().isel({dim: slice(together.sizes[dim]) for dim in together.dims})
-    assert len(seen) == chunked.data.npartitions
+    passes = 2 if json.loads(together.attrs["settings"]).get("pool") else 1
+    assert len(seen) == passes * chunked.data.npartitions
     equal(lazy, together)
 
     summary, findings = ts.summary(together), ts.findings(together)
@@ -110,7 +119,7 @@ def test_a_control_and_a_reference_follow_their_series_into_blocks(given, grid, 
 @pytest.mark.parametrize("name", BATCHED)
 def test_a_series_that_stops_early_has_the_same_numbers_in_any_batch(name, grid):
     options = {"early_stop": True, "draws": 2000}
-    many, full = analyse(name, grid, **options), analyse(name, grid, draws=2000)
+    many, full = analyse(name, grid, **options), analyse(name, grid, draws=2000, pool=False)
     assert many["draws"].min() == 256 and many["draws"].mean() < 1200
     alone = analyse(name, grid[:, 1, 2], **options)
     for variable in ("p_value", "draws", "critical_value"):
@@ -165,7 +174,7 @@ def test_a_result_of_findings_alone_says_what_the_whole_one_does(name, rng, tmp_
     grid[40:, 1] += 6
     full, compact = analyse(name, grid), analyse(name, grid.chunk(lon=2), keep="findings")
     assert "observations" not in compact and compact["p_value"].equals(full["p_value"])
-    assert "shown_p_value_if_short_memory" in compact
+    assert ("shown_p_value_if_short_memory" in compact) == (name != "trend_test")
     assert all(len(variable.dims) == 2 for variable in compact.values() if "lat" in variable.dims)
     assert len(findings := ts.findings(full)) >= 5
     for result in (compact, through_files(name, grid, tmp_path, keep="findings")[0]):
@@ -218,3 +227,24 @@ def test_first_shown_is_the_end_of_the_earliest_finding(grid):
     years = (ends.dt.year + (ends.dt.month - 1) / 12).to_xarray().reindex_like(result)
     assert_allclose(result["first_shown"], years)
     assert_array_equal(result["first_shown"].notnull(), result["reject"] == 1)
+
+
+@pytest.mark.parametrize("sees_file", [True, False])
+def test_workers_read_their_own_blocks_if_they_see_the_file(
+    grid, all_is_large, tmp_path, sees_file
+):
+    expected, sent = analyse("fit_trend", grid), []
+    save_array(tmp_path / "prepared.nc", grid.assign_attrs(provenance="{}"))
+    all_is_large()
+
+    def run_elsewhere(tasks, receive):
+        for k, task in enumerate(map(pickle.dumps, tasks)):
+            sent.append(task)
+            receive(k, pickle.loads(task)())
+
+    data = open_array(tmp_path / "prepared.nc")
+    batch = analysis_for(method_named("fit_trend"), data, settings_of("fit_trend"))
+    batch.file = tmp_path / ("prepared.nc" if sees_file else "on another machine.nc")
+    result = batch.result(BlockStream(run_elsewhere))
+    assert_allclose(result["p_value"], expected["p_value"], rtol=1e-9)
+    assert any(grid.values[40, 1, 1].tobytes() in task for task in sent) != sees_file

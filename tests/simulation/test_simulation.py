@@ -3,6 +3,7 @@ import signal
 import socket
 import threading
 import time
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -129,10 +130,10 @@ def test_two_jobs_that_need_one_null_simulate_it_once(tmp_path):
 
 
 def test_a_full_disk_leaves_no_half_shard(tmp_path, monkeypatch):
-    save = np.save
+    write = Path.write_bytes
 
-    def filling(path, draws):
-        save(path, draws)
+    def filling(path, content):
+        write(path, content)
         if len(list(tmp_path.glob("*/[0-9].npy"))) == 2:
             os.truncate(path, 200)
             raise OSError(28, "No space left on device")
@@ -141,7 +142,7 @@ def test_a_full_disk_leaves_no_half_shard(tmp_path, monkeypatch):
         monkeypatch.context() as patch,
         pytest.raises(ts.InputError, match="No space left.*finished work is kept"),
     ):
-        patch.setattr(np, "save", filling)
+        patch.setattr(Path, "write_bytes", filling)
         draw(Threads(1), store=ShardStore(tmp_path))
     assert sorted(path.name for path in tmp_path.glob("*/*.npy")) == ["0.npy", "1.npy"]
     assert_array_equal(draw(Threads(1), store=ShardStore(tmp_path)), draw(Threads(1)))

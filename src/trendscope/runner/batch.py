@@ -65,10 +65,10 @@ _MOST_KEPT_DRAWS = 20_000_000
 
 
 def with_pool_chosen(settings: S, data: xr.DataArray) -> S:
-    """Resolve `pool`. A grid is pooled, unless `early_stop: false` asks for each series' draws."""
+    """Resolve `pool`. A grid is pooled, unless `early_stop` asks for each series' own draws."""
     if not isinstance(settings, WithPool) or settings.pool is not None:
         return settings
-    is_alone = isinstance(settings, WithBatchOptions) and settings.early_stop is False
+    is_alone = isinstance(settings, WithBatchOptions) and settings.early_stop is not None
     can_pool = settings.has_prior and settings.control is None and not is_alone
     is_grid = bool(horizontal_dims(data)) and count_series(data) > 1
     return replace(settings, pool=can_pool and is_grid)
@@ -137,11 +137,14 @@ class Batch(Generic[S, F]):
             template_series(self.data),
         )
         first = dict.fromkeys(self.data.dims[1:], slice(1))
-        example, pool = task(template, first, None), None
+        pool = example_pool = None
         if _is_pooled(self.settings):
             import dask
 
+            # The sample is read in a pass of its own, so no chunk waits in memory for the pool.
             pool = dask.delayed(self.stages.learn)(*self._sample(xr.DataArray.isel))
+            example_pool = self.stages.learn(template, _cut_side_inputs(self.side_inputs, first))
+        example = task(template, first, example_pool)
         require_any_usable(example["status"].ravel(), self.count)
         longest = self.method.max_sizes(self.settings) if self.method.max_sizes else {}
         specs = {}

@@ -70,6 +70,7 @@ def with_field(
         layer = data.isel(where).reset_coords(drop=True)
         sample = layer.isel(positions) if is_lazy else read_sample(layer, positions)
         arrays = [x.transpose(*dims, ...).data for x in (sample, *(c.isel(where) for c in cells))]
+        arrays = arrays if is_lazy else [np.asarray(x) for x in arrays]
         arguments = (*grid, settings.alpha, getattr(settings, "seed", 1), *arrays)
         layers.append(_lazily(arguments, len(declared)) if is_lazy else _describe(*arguments))
     stacked = np.stack(layers, axis=-1).reshape(len(declared), *others.values())
@@ -84,7 +85,13 @@ def with_field(
 def _lazily(arguments: tuple, count: int) -> Any:
     import dask.array
 
-    return dask.array.from_delayed(dask.delayed(_describe)(*arguments), (count,), float)
+    # An optimised graph would have keys of its own, and every cell would be tested again.
+    whole = (
+        x.rechunk(-1).to_delayed(optimize_graph=False).item() if dask.is_dask_collection(x) else x
+        for x in arguments
+    )
+    described = dask.delayed(_describe, traverse=False)(*whole)
+    return dask.array.from_delayed(described, (count,), float)
 
 
 def _describe(

@@ -233,8 +233,8 @@ def test_each_cell_of_a_grid_gets_the_numbers_that_it_gets_alone(rng):
     covariates = xr.Dataset(
         {"local": local, "index": local[:, 0, 0].drop_vars(["lat", "lon"]) ** 2}
     )
-    result = ts.fit_trend(grid, covariates=covariates)
-    lazy = ts.fit_trend(grid.chunk(lat=1), covariates=covariates)
+    result = ts.fit_trend(grid, covariates=covariates, pool=False)
+    lazy = ts.fit_trend(grid.chunk(lat=1), covariates=covariates, pool=False)
     alone = ts.fit_trend(grid[:, 1, 2], covariates=covariates.isel(lat=1, lon=2))
     assert lazy["low"].chunks and "missing" in result["status"][-1, -1].item()
     assert_allclose(lazy["low"], result["low"])

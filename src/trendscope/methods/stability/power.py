@@ -18,8 +18,8 @@ def detectable_steps(
     The joint T_1 must exceed `joint_critical`, or the variable's own sqrt(T_1) the first column
     of `single_critical`. Each of the other p - 1 variables explains 1 by chance, and the remainder
     is taken to grow as count log(1 + chi-squared / count). Until the step is in the model, any lags
-    absorb as large a share of it as it has of the variance. The size is raised to make up for that,
-    up to a step whose jump is plain by itself.
+    absorb as large a share of it as it has of the variance. The threshold is raised to make up
+    for that, up to a step whose jump is plain by itself.
     """
     rows = record.values[record.observed]
     m, n, p = rows.shape
@@ -29,11 +29,13 @@ def detectable_steps(
     precision = np.linalg.pinv(np.atleast_2d(np.cov(innovations.T)), hermitian=True).diagonal()
     count = m if serial else m * n
     chi_squared = count * np.expm1(max(joint_critical - (p - 1), 1) / count)
-    step = detectable_step(m, np.sqrt(chi_squared)) / np.sqrt(precision)
     if not serial:
-        return step
-    single = [detectable_step(m, np.sqrt(m * np.expm1(t / m))) for t in single_critical[:, 0] ** 2]
-    step = np.minimum(step, innovations.std(axis=0) * single)
-    step /= np.maximum(1 - ar.sum(axis=1), 1 / m)
-    unabsorbed = 1 - step**2 / (4 * means.var(axis=0))
-    return np.minimum(step / np.sqrt(np.maximum(unabsorbed, 1e-9)), PLAIN_STEP * means.std(axis=0))
+        return detectable_step(m, np.sqrt(chi_squared)) / np.sqrt(precision)
+    single = m * np.expm1(single_critical[:, 0] ** 2 / m)
+    steps = []
+    for critical, sd in ((chi_squared, 1 / np.sqrt(precision)), (single, innovations.std(axis=0))):
+        long_run_sd = sd / np.maximum(1 - ar.sum(axis=1), 1 / m)
+        absorbed = critical * long_run_sd**2 / (m * means.var(axis=0))
+        thresholds = np.sqrt(critical / np.maximum(1 - absorbed, 1e-9))
+        steps.append(long_run_sd * [detectable_step(m, threshold) for threshold in thresholds])
+    return np.minimum(np.minimum(*steps), PLAIN_STEP * means.std(axis=0))
