@@ -1,11 +1,14 @@
 """Grids and station archives, all simulated, from config to report on two cores."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import netCDF4
 import numpy as np
-from timing import show, workflow_cost
+from timing import best_of, show, workflow_cost
+
+import trendscope as ts
 
 CAP = 1200  # megabytes
 
@@ -77,7 +80,7 @@ def globe() -> None:
         file = Path(folder, "globe.nc")
         write_globe(file, 180, 360, 1200)
         seconds, megabytes = _cost(file, "trend_test", deseasonalise=True)
-        show("Trend test, 64,800 cells x 1200 months, with late starts", seconds / 60, "min", 15)
+        show("Trend test, 64,800 cells x 1200 months, with late starts", seconds / 60, "min", 3)
         show("Its memory", megabytes, "MB", 2000)
         write_globe(file, 54, 120, 1200)
         shorter, smaller = _cost(file, "trend_test", deseasonalise=True)
@@ -85,12 +88,35 @@ def globe() -> None:
         show("Its memory", smaller, "MB")
         longer = _cost(file, "trend_test", {"across": "fdr"}, deseasonalise=True)[0]
         show("The same with `across: fdr`", longer / shorter, "x as long")
-        alike = _cost(file, "trend_test", {"keep": "findings"}, deseasonalise=True)[0]
-        show(
-            "A tenth of the cells with `keep: findings`, as the globe",
-            alike / seconds,
-            "x the time",
-        )
+
+
+def hamed_rao() -> None:
+    """Time pooled tests of whole grids, nulls included, and the peer on some of their cells."""
+    import pymannkendall
+
+    for rows, steps in (18, 1200), (18, 240), (36, 55):
+        with tempfile.TemporaryDirectory() as folder:
+            write_globe(file := Path(folder, "globe.nc"), rows, 360, steps)
+            grid = ts.prepare(ts.read(file), deseasonalise=True).load()
+        cells = grid.values.reshape(steps, -1).T
+
+        def peer(cells: np.ndarray = cells) -> None:
+            for y in cells[:: len(cells) // 90]:
+                pymannkendall.hamed_rao_modification_test(y)
+
+        ours = best_of(lambda grid=grid: ts.trend_test(grid), 1) / len(cells)
+        show(f"Trend test, each of {len(cells):,} cells x {steps} months", 1000 * ours, "ms")
+        ratio = best_of(peer, 1) / 90 / ours
+        show("The same, against pymannkendall's Hamed-Rao test", ratio, "x as fast", least=5)
+        if steps == 240:
+            for name, options in [
+                ("fit_trend", {}),
+                ("rank_test", {"noise": "auto"}),
+                ("snht", {}),
+                ("change_points", {}),
+            ]:
+                test = partial(getattr(ts, name), grid[:, ::2, ::4], **options)
+                show(f"`{name}`, each of 810 such cells", best_of(test, 1) / 0.81, "ms")
 
 
 def stations() -> None:

@@ -39,6 +39,7 @@ GROUPS = [
     workflows.igra,
     workflows.real_data,
     archives.stations,
+    archives.hamed_rao,
     archives.globe,
     archives.capped,
     peers,

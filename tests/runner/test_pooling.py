@@ -16,7 +16,7 @@ from trendscope.noise import prior
 from trendscope.noise.cosines import spectral_window
 from trendscope.noise.fitting import fit_noise
 from trendscope.noise.many_series import weigh_spectra
-from trendscope.noise.pooling import Posteriors, learn_prior
+from trendscope.noise.pooling import Posteriors, independent_count, learn_prior
 from trendscope.noise.spectrum import spectrum_posterior
 from trendscope.runner import batch
 from trendscope.runner.diagnostics import residual_checks
@@ -33,6 +33,19 @@ def ragged(rng, length, count, ar=0.3):
     return y
 
 
+@pytest.mark.parametrize("sources", [1, 4, 20])
+def test_copies_of_a_few_series_count_as_those_few(rng, sources):
+    copies = np.repeat(ar_noise(rng, (400, sources), 0.5).T, 10, axis=0)
+    season = 9 * np.sin(np.arange(400) * np.pi / 6)
+    assert_allclose(independent_count(copies + season, 12), sources, rtol=0.1)
+
+
+def test_a_warming_that_accelerates_everywhere_is_not_learnt_as_noise(rng):
+    y = rng.normal(size=(65, 300)) + 2.5 * np.linspace(0, 1, 65)[:, None] ** 3
+    result = ts.trend_test(y, pool=True, draws=500)
+    assert result.memory.mean() < 0.1 and result.reject.mean() > 0.9
+
+
 def test_the_learnt_prior_maximises_the_penalised_likelihood(rng):
     from scipy.optimize import minimize
 
@@ -44,7 +57,7 @@ def test_the_learnt_prior_maximises_the_penalised_likelihood(rng):
         return -np.log(likelihood @ np.exp(logs)).sum() - 10 * fixed @ logs
 
     best = minimize(loss, np.zeros(3)).x
-    assert_allclose(learn_prior(likelihood, fixed), np.exp(best - logsumexp(best)), atol=1e-4)
+    assert_allclose(learn_prior(likelihood, fixed, 400), np.exp(best - logsumexp(best)), atol=1e-4)
 
 
 @pytest.mark.parametrize("length", [60, 700])

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
+from trendscope.core.gaps import row_means
 from trendscope.core.products import row_products
 from trendscope.core.types import Array
 from trendscope.noise import prior
@@ -19,19 +20,42 @@ from trendscope.noise.many_series import Evidence
 
 #: The fixed prior counts as this many series, so that no spectrum is ever ruled out.
 _FIXED_PRIOR_SERIES = 10
+#: It counts as at least this many independent ones, since the cells of a small region are nearly
+#: one series, and would fit the prior to their common accidents.
+_FIXED_PRIOR_INDEPENDENT = 2
 _ROUNDS = 60
 
 
-def learn_prior(likelihood: Array, fixed_prior: Array) -> Array:
+def independent_count(y: Array, period: int = 1) -> float:
+    """Return how many independent series the rows of `y` are worth: 1 over their mean r^2.
+
+    Differences over one `period` are free of trend and season. Each r^2 is the product of the
+    correlations in two interleaved halves of the record, so that sampling errors do not add to it.
+    """
+    changes = y[:, period:] - y[:, :-period]
+    changes = np.nan_to_num(changes - row_means(changes))
+    half = (8 * np.arange(changes.shape[1]) // changes.shape[1]) % 2
+    products = np.ones((len(y), len(y)))
+    for part in (changes[:, half == 0], changes[:, half == 1]):
+        part = part / (np.linalg.norm(part, axis=1, keepdims=True) + 1e-300)
+        products *= part @ part.T
+    return 1 / max(products.mean(), 1 / len(y))
+
+
+def learn_prior(likelihood: Array, fixed_prior: Array, independent: float) -> Array:
     """Return the prior over spectra, by the EM algorithm, from likelihoods over (series, spectrum).
 
-    Each round sets it to the sum of the series' posteriors, plus the fixed prior.
+    Each round sets it to the sum of the series' posteriors, plus the fixed prior. The series are
+    worth so many `independent` ones.
     """
     weights = fixed_prior = fixed_prior / fixed_prior.sum()
+    fixed_series = max(
+        _FIXED_PRIOR_SERIES, _FIXED_PRIOR_INDEPENDENT * len(likelihood) / independent
+    )
     likelihood = likelihood.astype(float)
     for _ in range(_ROUNDS):
         posteriors = weights * (1 / (likelihood @ weights + 1e-300) @ likelihood)
-        weights = posteriors + _FIXED_PRIOR_SERIES * fixed_prior
+        weights = posteriors + fixed_series * fixed_prior
         weights /= weights.sum()
     return weights
 

@@ -13,7 +13,7 @@ from trendscope.presentation import wording as w
 from trendscope.presentation.layers import Layer, layers_of
 from trendscope.presentation.views import ResultView
 from trendscope.presentation.wording import Statement, Trends
-from trendscope.runner.field import TREND_VARIABLES, VARIABLES
+from trendscope.runner.field import TREND_VARIABLES, VARIABLES, WIDESPREAD
 
 #: The variables that describe a whole grid. Older results lack them.
 FIELD_VARIABLES = (*VARIABLES, *TREND_VARIABLES)
@@ -140,7 +140,9 @@ class Field:
         quantiles = np.quantile(
             slope[self.cells], [0.05, 0.95], weights=self.weights, method="inverted_cdf"
         )
-        first, last = (w.format_value(x, sign="+") for x in self.trends.spoken(quantiles))
+        ends = self.trends.spoken(quantiles)
+        decimals = 2 - int(np.floor(np.log10(np.abs(ends).max() or 1)))
+        first, last = (w.format_value(x, sign="+") for x in ends.round(decimals))
         text = (
             f"Over 90% of the area, the trend lies between {first} and {last} {self.trends.unit}."
         )
@@ -192,7 +194,7 @@ def field_statement(fields: list[Field], finding: str) -> Statement:
 def warnings_by_share(results: ResultView, about_error_rate: bool) -> list[str]:
     """Return each kind of warning with the share of cells that it concerns, the commonest first.
 
-    They are those that put the error rate in doubt, or else all the others.
+    They are those that put the error rate in doubt in many cells, or else all the others.
     """
     absent = np.full(len(results), "")
     everything, on_error_rate = (
@@ -200,16 +202,17 @@ def warnings_by_share(results: ResultView, about_error_rate: bool) -> list[str]:
         for name in ("warnings", "error_rate_warnings")
     )
     kinds: dict[str, list[tuple[int, str]]] = {}
-    for index, (text, serious) in enumerate(zip(everything, on_error_rate, strict=True)):
+    for index, text in enumerate(everything):
         for line in text.splitlines():
-            if (line in serious) == about_error_rate:
-                # Warnings of one kind differ only in their numbers.
-                kinds.setdefault("".join(filter(str.isalpha, line)), []).append((index, line))
+            # Warnings of one kind differ only in their numbers.
+            kinds.setdefault("".join(filter(str.isalpha, line)), []).append((index, line))
     n_tested = np.count_nonzero(results.tested)
     merged = []
     for cases in sorted(kinds.values(), key=len, reverse=True):
         n_cells = len({index for index, _ in cases})
         index, line = cases[len(cases) // 2]
+        if (line in on_error_rate[index] and n_cells >= WIDESPREAD * n_tested) != about_error_rate:
+            continue
         share = f"{format_share(n_cells / n_tested)} of the cells ({n_cells:,} of {n_tested:,})"
         merged.append(f"In {share}, such as {results[index].name}: {line}")
     return merged

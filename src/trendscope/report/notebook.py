@@ -100,11 +100,10 @@ def summary(result: xr.Dataset) -> str:
     error_rate_warnings = [f"Caution: {text}" for text in narrative.error_rate_warnings]
     other_warnings = [f"Caution: {text}" for text in narrative.other_warnings]
     lines = narrative.statement.lines()
-    # A caution comes first, unless the verdict is that of a second test which has heeded it, or
-    # is on a whole grid, of which the caution concerns some cells.
+    # A caution comes first, unless the verdict is that of a second test which has heeded it.
     ordered = (
         [*lines, *error_rate_warnings]
-        if narrative.second_opinions.any() or narrative.is_grid
+        if narrative.second_opinions.any()
         else [*error_rate_warnings, *lines]
     )
     return _Text("\n".join([*ordered, *other_warnings]))

@@ -10,13 +10,14 @@ import xarray as xr
 
 from trendscope.core import limits
 from trendscope.core.errors import ErrorRateWarning
+from trendscope.core.geography import horizontal_dims
 from trendscope.core.types import Array, Data
 from trendscope.preparation.adjustment import FITTED_PERIOD
 from trendscope.preparation.launches import to_regular_axis
 from trendscope.readers.frames import as_data
 from trendscope.runner.across_series import across_series, level_across
 from trendscope.runner.batch import Batch, goes_in_blocks, with_pool_chosen
-from trendscope.runner.field import with_field
+from trendscope.runner.field import WIDESPREAD, with_field
 from trendscope.runner.method import F, Method, S, Untested
 from trendscope.runner.results.dataset import build_result, warnings_of
 from trendscope.runner.settings import WithSimulation
@@ -37,9 +38,15 @@ def run(method: Method[S, F], data: Data, arguments: Mapping[str, Any]) -> xr.Da
         return analysis.lazy_result()
     else:
         result = analysis.result_on(default_workers())
-    if messages := warnings_of(result, "error_rate_warnings"):
+    if (messages := warnings_of(result, "error_rate_warnings")) and not _are_local(result):
         warnings.warn(ErrorRateWarning("\n".join(messages)), stacklevel=3)
     return result
+
+
+def _are_local(result: xr.Dataset) -> bool:
+    """Whether the result is a grid, and the error rate is in doubt in only a few of its cells."""
+    in_doubt, tested = result["error_rate_warnings"] != "", result["status"] == "ok"
+    return bool(horizontal_dims(tested) and in_doubt.sum() < WIDESPREAD * tested.sum())
 
 
 def analysis_for(method: Method[S, F], data: Data, settings: S) -> "Analysis[S, F] | Batch[S, F]":

@@ -42,6 +42,8 @@ TREND_VARIABLES = {
     "area_mean_slope_low": Variable("lower end of its confidence interval", kind="rate"),
     "area_mean_slope_high": Variable("upper end of its confidence interval", kind="rate"),
 }
+#: A warning that concerns fewer of a grid's cells than this is no warning about the grid.
+WIDESPREAD = 0.1
 _DRAWS = 1999
 _COSINES = 24  # The slowest, because slow variations are more widespread than fast ones.
 #: The cells share the error of their noise model, which no number of cells averages away. This is

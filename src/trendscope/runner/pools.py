@@ -10,7 +10,7 @@ import numpy as np
 from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.noise import prior
-from trendscope.noise.pooling import fixed_shape_prior, learn_prior
+from trendscope.noise.pooling import fixed_shape_prior, independent_count, learn_prior
 from trendscope.noise.spectrum import NoiseFit, shape_likelihood
 from trendscope.runner.method import Record
 from trendscope.runner.noise_model import ModelNull, NoisePool
@@ -21,6 +21,14 @@ Learnt = TypeVar("Learnt")
 _MAX_FITS = 300  # series of the sample, where each is fitted by itself
 _MAX_MEMBERS = 8  # of a shared null
 _LENGTH_RATIO = 1.5  # Series whose lengths differ by more than about this share no null.
+
+
+def independent_records(records: Sequence[Record]) -> float:
+    """Return how many independent series these correlated ones are worth."""
+    axis = records[0].axis
+    period = round(axis.per_year or 1) if axis.is_even else 1
+    period = period if 1 < period <= len(axis) / 3 else 1
+    return independent_count(np.array([record.minus_reference for record in records]), period)
 
 
 def over_sample(
@@ -74,7 +82,8 @@ def learn_noise(
     if not fits:
         return None
     likelihoods = np.array([shape_likelihood(noise) for _, noise in fits])
-    learnt = learn_prior(likelihoods, fixed_shape_prior(short_memory))
+    independent = independent_records([record for record, _ in fits])
+    learnt = learn_prior(likelihoods, fixed_shape_prior(short_memory), independent)
     pool = NoisePool(np.log(np.maximum(learnt, 1e-300) / prior.SHAPE_PRIOR), {})
     by_kind = defaultdict(list)
     for record, noise in fits if null_of else ():

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import log_softmax
 
 from trendscope.core.types import Array
 from trendscope.methods.effects.dates import MAX_DATES, Dates
@@ -33,6 +34,22 @@ def null_length(observed: int) -> int:
     return int(_LENGTHS[np.abs(np.log(_LENGTHS / observed)).argmin()])
 
 
+def search_spectra(
+    family: Family, count: int, log_prior: tuple[float, ...] | None, slow_odds: float
+) -> Spectra:
+    """Return the spectra of the search, under a control's prior or with a pool's `slow_odds`."""
+    spectra = spectra_for(family, count, for_search=not log_prior)
+    if log_prior:
+        return Spectra(spectra.variance, np.array(log_prior), spectra.is_short)
+    if slow_odds == 1 or spectra.log_null_prior is None:
+        return spectra
+    with_change, without = (
+        log_softmax(prior + np.log(slow_odds) * ~spectra.is_short)
+        for prior in (spectra.log_prior, spectra.log_null_prior)
+    )
+    return Spectra(spectra.variance, with_change, spectra.is_short, without)
+
+
 @dataclass(frozen=True, eq=False)
 class ChangeNull(Null):
     """Each draw takes a spectrum from the no-change prior, and is scanned as the data are."""
@@ -42,6 +59,7 @@ class ChangeNull(Null):
     kinds: tuple[Kind, ...]
     #: The prior that a control gave, in place of the family's.
     log_prior: tuple[float, ...] | None = None
+    slow_odds: float = 1  # A pool multiplies the prior odds of slow noise by this.
 
     is_common: ClassVar[bool] = True
 
@@ -51,10 +69,7 @@ class ChangeNull(Null):
 
     @cached_property
     def _spectra(self) -> Spectra:
-        spectra = spectra_for(self.family, self.length, for_search=not self.log_prior)
-        if not self.log_prior:
-            return spectra
-        return Spectra(spectra.variance, np.array(self.log_prior), spectra.is_short)
+        return search_spectra(self.family, self.length, self.log_prior, self.slow_odds)
 
     def draw(self, rng: np.random.Generator) -> Array:
         spectra, time = self._spectra, np.arange(float(self.length))

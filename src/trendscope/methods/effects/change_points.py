@@ -14,7 +14,7 @@ from trendscope.core.options import Across, Alpha, Draws, NonNegativeInt, Positi
 from trendscope.core.types import Array, Data
 from trendscope.methods.effects import description, inputs, pools, segments
 from trendscope.methods.effects import settings as shared
-from trendscope.methods.effects.change_null import ChangeNull, null_length
+from trendscope.methods.effects.change_null import ChangeNull, null_length, search_spectra
 from trendscope.methods.effects.dates import Dates
 from trendscope.methods.effects.model import Model, model_of
 from trendscope.methods.effects.response import Response, response_of
@@ -61,7 +61,8 @@ class Fit:
     """What the null distribution depends on."""
 
     length: int
-    log_prior: tuple[float, ...] | None  # Of the spectra, if a control or a pool gave it.
+    log_prior: tuple[float, ...] | None  # Of the spectra, if a control gave it.
+    slow_odds: float = 1
 
 
 def change_points(
@@ -174,17 +175,29 @@ def change_points(
 def _fit(record: Record, settings: Settings) -> Fit:
     inputs.check_record(record, settings)
     length = null_length(int(record.observed.sum()))
-    if record.control is None and not record.pool:
-        return Fit(length, None)
-    source = record.pool or model_of(record, settings, segments.line_terms).spectra
-    return Fit(length, tuple(source.log_prior.tolist()))
+    if record.control is None:
+        return Fit(length, None, _slow_odds(record.pool, settings) if record.pool else 1)
+    log_prior = model_of(record, settings, segments.line_terms).spectra.log_prior
+    return Fit(length, tuple(log_prior.tolist()))
+
+
+def _slow_odds(pool: pools.Pool, settings: Settings) -> float:
+    """Return the factor by which the batch lowers the prior odds of slow noise.
+
+    It cannot raise them, because changes that the series have in common look just like such noise.
+    """
+    spectra = spectra_for(settings.family, 2, for_search=True)
+    if spectra.is_short.all():
+        return 1
+    learnt, fixed = (p @ ~spectra.is_short for p in (np.exp(pool.log_prior), spectra.null_prior))
+    return min(1, float(learnt / (1 - learnt) * (1 - fixed) / fixed))
 
 
 def _search(record: Record, settings: Settings, fit: Fit) -> tuple[Model, Response, Search]:
     model = model_of(record, settings, segments.line_terms)
     response, fixed = response_of(model, settings.seed), model.design(segments.line_terms(model))
     family, count = settings.family, response.sampling.modelled
-    spectra = model.spectra if fit.log_prior else spectra_for(family, count, for_search=True)
+    spectra = search_spectra(family, count, fit.log_prior, fit.slow_odds)
     dates = Dates(response.sampling, model.axis.actual_elapsed)
     search = Search(spectra, dates, response.clipped, fixed, settings.searched)
     if search.most_changes < (settings.number or 1):
@@ -199,13 +212,13 @@ def _learn(records: Sequence[Record], settings: Settings) -> pools.Pool | None:
         changes = [search.first] if search.first.evidence > _EVIDENT else []
         time = search.fixed[:, 1] / np.ptp(search.fixed[:, 1])
         design = np.c_[search.design(changes), time[:, None] ** np.arange(2, pools.DEGREE + 1)]
-        return Regression(model.spectra, response.sampling, search.response, design)
+        return Regression(search.spectra, response.sampling, search.response, design)
 
-    return pools.learn_spectra(records, settings, regress)
+    return pools.learn_spectra(records, settings, regress, for_search=True)
 
 
 def _null(record: Record, settings: Settings, fit: Fit) -> ChangeNull:
-    return ChangeNull(fit.length, settings.family, settings.searched, fit.log_prior)
+    return ChangeNull(fit.length, settings.family, settings.searched, fit.log_prior, fit.slow_odds)
 
 
 def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> PendingVerdict:

@@ -114,7 +114,7 @@ class Model:
     def spectra(self) -> Spectra:
         sampling = self.sampling(None)
         spectra = spectra_for(self.settings.family, sampling.modelled)
-        if pool := self.records[0].pool:
+        if (pool := self.records[0].pool) and not pool.for_search:
             return replace(spectra, log_prior=pool.log_prior)
         if (runs := self.records[0].control) is None:
             return spectra

@@ -16,17 +16,21 @@ from trendscope.noise.pooling import learn_prior
 from trendscope.regression.gls import Regression
 from trendscope.regression.spectra import spectra_for
 from trendscope.runner.method import Record
-from trendscope.runner.pools import over_sample
+from trendscope.runner.pools import independent_records, over_sample
 
 DEGREE = 3
 
 
 class Pool(NamedTuple):
     log_prior: Array
+    for_search: bool  # Whether it is over the spectra of the search for change points.
 
 
 def learn_spectra(
-    records: Sequence[Record], settings: RegressionSettings, regress: Callable[[Record], Regression]
+    records: Sequence[Record],
+    settings: RegressionSettings,
+    regress: Callable[[Record], Regression],
+    for_search: bool = False,
 ) -> Pool | None:
     """Return the prior that a sample gives. `regress` fits one record under the fixed prior."""
 
@@ -34,7 +38,10 @@ def learn_spectra(
         regression = regress(record)
         return softmax(regression.log_evidence[0] - regression.spectra.log_prior)
 
-    if not (likelihoods := [learnt for _, learnt in over_sample(records, likelihood)]):
+    if not (sample := over_sample(records, likelihood)):
         return None
-    fixed = np.exp(spectra_for(settings.family, 2).log_prior)
-    return Pool(np.log(learn_prior(np.array(likelihoods), fixed)))
+    independent = independent_records([record for record, _ in sample])
+    fixed = spectra_for(settings.family, 2, for_search).null_prior
+    return Pool(
+        np.log(learn_prior(np.array([row for _, row in sample]), fixed, independent)), for_search
+    )

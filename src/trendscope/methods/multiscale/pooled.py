@@ -27,9 +27,11 @@ from trendscope.noise.cosines import bins_for
 from trendscope.noise.long_run import FEWEST_VALUES
 from trendscope.noise.many_series import MIN_SPAN, Evidence, weigh_spectra
 from trendscope.noise.pooling import Posteriors, fixed_shape_prior, learn_prior
+from trendscope.preparation.smoothing import polynomial
 from trendscope.runner.diagnostics.residual_checks import check_many
 from trendscope.runner.method import Outcome, Record, require_values, split_by_series
 from trendscope.runner.noise_model import pooled_noise_variables
+from trendscope.runner.pools import independent_records
 from trendscope.runner.settings import WithSimulation
 from trendscope.simulation.inference import ExtendedDistribution
 from trendscope.simulation.null import Null, seeded_generator
@@ -37,6 +39,7 @@ from trendscope.simulation.sampler import Sampler
 from trendscope.simulation.workers import Threads
 
 _SPECTRA = 1024  # at least so many are drawn from the sample's posteriors, for the nulls
+_COMMON_DEGREE = 3
 _LENGTH_RATIO = 1.5  # between the numbers of values for which nulls are simulated
 #: The excess kurtosis of each null's innovations. A series takes the first that it does not exceed
 #: by more than 1, because the sample's kurtosis is uncertain.
@@ -54,13 +57,27 @@ def learn(records: Sequence[Record], short_memory: bool, seed: int) -> Pool | No
     """Learn the prior from a sample of the batch. Return None if none of it can be used."""
     if not (suitable := [record for record in records if _is_suitable(record)]):
         return None
-    axis = suitable[0].axis
-    parts = [weigh_spectra(y, axis) for y in _in_parts([record.values for record in suitable])]
+    axis, independent = suitable[0].axis, independent_records(suitable)
+    y = np.array([record.values for record in suitable])
+    y -= (1 - 1 / independent) * _common_curve(y)
+    parts = [weigh_spectra(part, axis) for part in _in_parts(list(y))]
     evidence = Evidence(*map(np.concatenate, zip(*parts, strict=True)))
-    shape_prior = learn_prior(evidence.likelihood, fixed_shape_prior(short_memory))
+    shape_prior = learn_prior(evidence.likelihood, fixed_shape_prior(short_memory), independent)
     posteriors, rng = Posteriors(evidence, shape_prior, len(axis)), seeded_generator(seed)
     spectra = np.vstack([posteriors.sample(rng) for _ in range(-(-_SPECTRA // len(suitable)))])
     return Pool(shape_prior, (spectra / spectra.mean(axis=1, keepdims=True)).astype(np.float32))
+
+
+def _common_curve(y: Array) -> Array:
+    """Return the curvature that the rows of `y` share, on the scale of each one's noise.
+
+    A warming that accelerates everywhere would otherwise be learnt as long memory.
+    """
+    changes = np.diff(y)
+    scale = np.sqrt(row_means(changes**2))
+    mean_change = row_means((changes / np.where(scale, scale, np.nan)).T)[:, 0]
+    common = np.r_[0, mean_change.cumsum()]
+    return scale * polynomial(common, _COMMON_DEGREE)(np.arange(len(common)))
 
 
 def _is_suitable(record: Record) -> bool:
