@@ -1,11 +1,13 @@
 """Grids and station archives, all simulated, from config to report on two cores."""
 
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import netCDF4
 import numpy as np
+import xarray as xr
 from timing import best_of, show, workflow_cost
 
 import trendscope as ts
@@ -90,6 +92,12 @@ def globe() -> None:
         show("The same with `across: fdr`", longer / shorter, "x as long")
 
 
+def _afresh(test: Callable[..., object], grid: xr.DataArray) -> float:
+    """Time a test on data that differ a little in each run, so that no null is reused."""
+    rng = np.random.default_rng(0)
+    return best_of(lambda: test(grid + 0.01 * rng.normal(size=grid.shape)), 1)
+
+
 def hamed_rao() -> None:
     """Time pooled tests of whole grids, nulls included, and the peer on some of their cells."""
     import pymannkendall
@@ -104,7 +112,7 @@ def hamed_rao() -> None:
             for y in cells[:: len(cells) // 90]:
                 pymannkendall.hamed_rao_modification_test(y)
 
-        ours = best_of(lambda grid=grid: ts.trend_test(grid), 1) / len(cells)
+        ours = _afresh(ts.trend_test, grid) / len(cells)
         show(f"Trend test, each of {len(cells):,} cells x {steps} months", 1000 * ours, "ms")
         ratio = best_of(peer, 1) / 90 / ours
         show("The same, against pymannkendall's Hamed-Rao test", ratio, "x as fast", least=5)
@@ -115,8 +123,8 @@ def hamed_rao() -> None:
                 ("snht", {}),
                 ("change_points", {}),
             ]:
-                test = partial(getattr(ts, name), grid[:, ::2, ::4], **options)
-                show(f"`{name}`, each of 810 such cells", best_of(test, 1) / 0.81, "ms")
+                seconds = _afresh(partial(getattr(ts, name), **options), grid[:, :, ::4])
+                show(f"`{name}`, each of 1,620 such cells", seconds / 1.62, "ms")
 
 
 def stations() -> None:
