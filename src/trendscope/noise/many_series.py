@@ -148,6 +148,14 @@ def _matrices(n_cosines: int) -> tuple[Array, Array]:
     return precision, np.vstack([np.log(precision) / 2, table.log_prior])
 
 
+@lru_cache(maxsize=4)  # The series of a batch mostly have the same gaps.
+def _other_terms(counts: bytes, n_cosines: int) -> Array:
+    """Return the log prior less half the log determinant, for each row of degrees of freedom."""
+    matrix = _matrices(n_cosines)[1]
+    rows = np.frombuffer(counts).reshape(-1, len(matrix) - 1)
+    return row_products(np.c_[rows, np.ones(len(rows))], matrix).astype(np.float32)
+
+
 def _sum_over_trends(power: Array, dof: Array, length: int) -> tuple[Array, list[Array], Array]:
     """Evaluate `prior.evidence` for many series, and sum the posterior over the trends.
 
@@ -155,7 +163,8 @@ def _sum_over_trends(power: Array, dof: Array, length: int) -> tuple[Array, list
     flat index of that term. The sums are of the posterior, of it times log sigma^2, and of its
     terms without a trend.
     """
-    precision, other_terms = _matrices(min(length, MAX_MODELLED))
+    n_cosines = min(length, MAX_MODELLED)
+    precision = _matrices(n_cosines)[0]
     modelled = slice(prior.LINE_BINS, bins_for(length).n_modelled)
     parts = []
     for start in range(0, len(power), GROUP):  # Each group stays in the processor's cache.
@@ -163,8 +172,9 @@ def _sum_over_trends(power: Array, dof: Array, length: int) -> tuple[Array, list
         n = counts.sum(axis=1, keepdims=True)
         squares = counts * power[start : start + GROUP, modelled] / n
         log_scale = np.log(row_products(squares, precision), dtype=np.float32)
-        terms = row_products(np.c_[counts, np.ones(len(n))], other_terms).astype(np.float32)
-        terms -= (n / 2).astype(np.float32) * log_scale
+        distinct = counts[:1] if (counts == counts[0]).all() else counts
+        terms = (-n / 2).astype(np.float32) * log_scale
+        terms += _other_terms(distinct.tobytes(), n_cosines)
         mode = terms.argmax(axis=1)
         highest = terms[np.arange(len(n)), mode]
         terms -= highest[:, None]

@@ -42,7 +42,7 @@ _SPECTRA = 1024  # at least so many are drawn from the sample's posteriors, for 
 _COMMON_DEGREE = 3
 _LENGTH_RATIO = 1.5  # between the numbers of values for which nulls are simulated
 #: The excess kurtosis of each null's innovations. A series takes the first that it does not exceed
-#: by more than 1, because the sample's kurtosis is uncertain.
+#: by more than 1, or by more than three standard errors.
 _KURTOSES = np.array([0, 3, 12, 48])
 _VALUES_AT_ONCE = 2**17  # so that the arrays stay in the processor's cache
 
@@ -224,4 +224,5 @@ def _kinds_of_null(y: Array, kurtosis: Array) -> Array:
     length, counts = y.shape[1], np.count_nonzero(~np.isnan(y), axis=1)
     steps = np.rint(np.log(length / counts) / np.log(_LENGTH_RATIO))
     counts = np.maximum(np.rint(length / _LENGTH_RATIO**steps).astype(int), FEWEST_VALUES)
-    return np.c_[counts, _KURTOSES[np.searchsorted(_KURTOSES[:-1] + 1, np.nan_to_num(kurtosis))]]
+    excess = np.nan_to_num(kurtosis) - np.maximum(1, 3 * np.sqrt(24 / counts))
+    return np.c_[counts, _KURTOSES[np.searchsorted(_KURTOSES[:-1], excess)]]

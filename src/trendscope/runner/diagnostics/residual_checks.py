@@ -110,7 +110,8 @@ def check_many(y: Array, axis: Axis, coefficients: Array) -> list[Diagnostics]:
         period = round(per_year)
         if axis.step.unit == "month" and period == per_year:
             means = np.hstack([row_means(residuals[:, k::period]) for k in range(period)])
-            in_doubt |= np.mean(means**2, axis=1) > _MIN_SEASONAL_SHARE / 2 * variance / count
+            share = np.mean(means**2, axis=1) * count / variance
+            in_doubt |= share > 0.7 * np.minimum(_MIN_SEASONAL_SHARE + 3 * period / count, 0.9)
         else:
             in_doubt[:] = True
     return [
