@@ -22,6 +22,7 @@ _READ_OPTIONS = {
     "date-format": "strptime codes, as in %%d/%%m/%%Y",
     "decimal": "the decimal mark",
     "sheet": "a workbook's sheet",
+    "encoding": "the encoding of a text file, such as shift_jis",
     "combine": "whether several files are different `series`, or periods in `time`",
 }
 

@@ -64,8 +64,8 @@ class Dataset(StrictModel):
     time_column: str | list[str] | None = Field(
         None,
         description=(
-            "The column or dimension that gives the time, a list of columns from the year down, "
-            "or `none`."
+            "The column or dimension that gives the time, a list of columns from the year down "
+            "or of the date and the time of day, or `none`."
         ),
     )
     series_column: str | list[str] | None = Field(
@@ -75,7 +75,11 @@ class Dataset(StrictModel):
         ),
     )
     date_format: str | None = Field(
-        None, description="strptime codes, as in `'%d/%m/%Y'`, or `excel` for day numbers."
+        None,
+        description=(
+            "strptime codes, as in `'%d/%m/%Y'`; `excel` for day numbers; or `year`, `quarter`, "
+            "`month` or `week` to choose among a file's frequencies."
+        ),
     )
     decimal: str | None = Field(None, description="The decimal mark: `.` or `,`.")
     missing: list[float | str] | float | str | None = Field(
@@ -84,6 +88,10 @@ class Dataset(StrictModel):
     sheet: str | int | None = Field(
         None,
         description="A workbook's sheet, by name or by number from 1, or one of a text's tables.",
+    )
+    encoding: str | None = Field(
+        None,
+        description="The encoding of a text file, such as `shift_jis`. By default it is detected.",
     )
     combine: str | None = Field(
         None, description="Whether several files are different `series`, or periods in `time`."

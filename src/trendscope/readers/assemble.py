@@ -9,7 +9,9 @@ import xarray as xr
 from trendscope.core import limits
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
-from trendscope.readers.files.source import Source
+from trendscope.readers.files.source import SHOWN_ROWS, SHOWN_VALUES, Source
+
+_SEARCHED_RECORDS = 100_000  # more than any one line holds
 
 
 def pivot(
@@ -33,6 +35,8 @@ def pivot(
             raise source.error("no row has a time that can be read.")
         times, values, lines = times[usable], values[usable], lines[usable]
         labels = {dim: texts[usable] for dim, texts in labels.items()}
+    if not source.first_places:
+        _note_first_places(source, times, lines, labels)
     flat_index, axis = index_times(times)
     coords = {"time": axis}
     size = len(axis)
@@ -63,6 +67,21 @@ def pivot(
     shape = tuple(map(len, coords.values())) + values.shape[1:]
     dims = [*coords, column_dim] if values.ndim > 1 else list(coords)
     return xr.DataArray(table.reshape(shape), coords, dims)
+
+
+def _note_first_places(
+    source: Source, times: Array, lines: Array, labels: Mapping[str, Array | pd.Categorical]
+) -> None:
+    """Note where in the array the values of the first lines go, for `trendscope inspect`."""
+    start = 0
+    while start < len(lines) and len(source.first_places) < SHOWN_ROWS:
+        on_line = lines[start : start + _SEARCHED_RECORDS] == lines[start]
+        n_records = len(on_line) if on_line.all() else int(on_line.argmin())
+        source.first_places[int(lines[start])] = [
+            {"time": times[k]} | {dim: texts[k] for dim, texts in labels.items()}
+            for k in range(start, start + min(n_records, SHOWN_VALUES))
+        ]
+        start += n_records
 
 
 def index_times(times: Array) -> tuple[Array, Array]:

@@ -24,6 +24,7 @@ def read(
     decimal: Literal[".", ","] | None = None,
     missing: list[float | str] | float | str | None = None,
     sheet: str | int | None = None,
+    encoding: str | None = None,
     combine: Literal["series", "time"] | None = None,
 ) -> xr.DataArray:
     """Read a file, a glob, a list of files or a DataFrame as an array over `time`.
@@ -42,19 +43,21 @@ def read(
         The column, element or netCDF variable to read, or a list of them. Any column can be named
         by its position, as "column 4".
     time_column : str or list of str, optional
-        The column or netCDF dimension that gives the time; a list of columns from the year down;
-        or "none" to number the rows.
+        The column or netCDF dimension that gives the time; a list of columns from the year down,
+        or of the date and the time of day; or "none" to number the rows.
     series_column : str or list of str, optional
         In a long table, the column that names the series, or a list of label columns.
     date_format : str, optional
-        The strptime codes of the dates, as in "%d/%m/%Y", or "excel" for a spreadsheet's day
-        numbers.
+        The strptime codes of the dates, as in "%d/%m/%Y"; "excel" for a spreadsheet's day
+        numbers; or "year", "quarter", "month" or "week" to choose among a file's frequencies.
     decimal : {".", ","}, optional
         The decimal mark.
     missing : float, str or list of these, optional
         Further codes for a missing value. An empty list says that -999 is a real value.
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1, or one of several tables in a text file.
+    encoding : str, optional
+        The encoding of a text file, such as "shift_jis" or "cp1250". It is detected unless given.
     combine : {"series", "time"}, optional
         Whether several files are different series, or periods of one record.
 
@@ -98,7 +101,7 @@ def read(
     if not isinstance(options["missing"], list | None):
         options["missing"] = [options["missing"]]
     if isinstance(path, pd.DataFrame):
-        return read_file(frame_source(path, options), format)
+        return read_file(frame_source(path, options | {"encoding": None}), format)
     files = find_files(path)
     parts = [read_file(Source(file, **options), format) for file in files]
     return parts[0] if len(files) == 1 else combine_files(files, parts, combine)

@@ -5,12 +5,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from trendscope.core.arrays import as_array, unit_of, with_notes
-from trendscope.core.errors import InputError
-from trendscope.core.time.axis import UnevenTimes
+from trendscope.core.errors import InputError, count_noun
+from trendscope.core.time.axis import Axis, UnevenTimes
 from trendscope.core.time.regular import regular
+from trendscope.readers.describe import FIRST_ROWS, WrittenRow
 from trendscope.readers.files.dataframes import parquet_source
 from trendscope.readers.files.source import Source
 from trendscope.readers.netcdf import cf
@@ -70,7 +72,7 @@ def read_file(source: Source, name: str | None) -> xr.DataArray:
     """Read one file in the named or detected format. All its faults are raised as one error."""
     try:
         if source.head.startswith(b"PAR1"):
-            source = parquet_source(source)
+            source = parquet_source(replace(source, encoding=None))
         data, name = _read(source, name)
     except InputError as error:
         raise InputError("\n".join(dict.fromkeys([*source.faults, str(error)]))) from None
@@ -81,9 +83,25 @@ def read_file(source: Source, name: str | None) -> xr.DataArray:
         ) from None
     if source.faults:
         raise InputError("\n".join(dict.fromkeys(source.faults)))
+    if name in _TABLE_FORMATS:
+        data = _without_empty_stray_times(source, data)
     data = _regularise_times(source, data)
     data = data.rename("value" if data.name is None else data.name)
-    return with_notes(data.assign_attrs(format=name), *source.guesses)
+    data = with_notes(data.assign_attrs(format=name), *source.guesses)
+    if source.first_places:
+        data.encoding[FIRST_ROWS] = _first_rows(source)
+    return data
+
+
+def _first_rows(source: Source) -> list[WrittenRow]:
+    """Return the header and the first lines of data as written, with the places of their values."""
+    texts = source.first_lines
+    if not texts:  # a format with a reader of its own
+        lines = source.head_text.splitlines()
+        texts = {line: lines[line - 1] for line in source.first_places if line <= len(lines)}
+    return [
+        WrittenRow(line, text, source.first_places.get(line, [])) for line, text in texts.items()
+    ]
 
 
 def _read(source: Source, name: str | None) -> tuple[xr.DataArray, str]:
@@ -115,6 +133,25 @@ def _stack_variables(source: Source, parts: list[xr.DataArray]) -> xr.DataArray:
     )  # fmt: skip
     data = data.assign_coords({dim: source.variables}).transpose(..., dim).rename(None)
     return data.assign_coords(unit=(dim, units)) if len(set(units)) > 1 else data
+
+
+def _without_empty_stray_times(source: Source, data: xr.DataArray) -> xr.DataArray:
+    """Drop the times without a value if only they make the axis uneven, as a logger's events do."""
+    values = data.values.reshape(data.sizes["time"], -1)
+    if not np.isnan(values[:, 0]).any():
+        return data
+    times, has_value = data["time"].values, ~np.isnan(values).all(axis=1)
+    n_empty = len(times) - np.count_nonzero(has_value)
+    if (
+        not 0 < n_empty < len(times) - 2
+        or Axis(times).is_even
+        or not Axis(times[has_value]).is_even
+    ):
+        return data
+    source.guesses.append(
+        f"Left out, as having no value and an uneven time: {count_noun(n_empty, 'row')}."
+    )
+    return data.isel(time=has_value)
 
 
 def _regularise_times(source: Source, data: xr.DataArray) -> xr.DataArray:

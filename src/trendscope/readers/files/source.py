@@ -13,13 +13,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from trendscope.core import limits
 from trendscope.core.errors import InputError, comma_list, count_noun
 from trendscope.core.types import Array
+from trendscope.readers.files import encodings
 
 _BLOCK_BYTES = 1 << 22
+SHOWN_ROWS, SHOWN_VALUES = 5, 4  # what `trendscope inspect` shows as written and as read
 MAX_DEFLATE_RATIO = 1100  # gzip and zip cannot compress more than this
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -58,9 +60,13 @@ class Source:
     decimal: str | None = None
     missing: list[float | str] | None = None
     sheet: str | int | None = None
+    encoding: str | None = None
     guesses: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     unusable_lines: set[int] = field(default_factory=set)  # whose time or label cannot be read
+    first_lines: dict[int, str] = field(default_factory=dict)  # the header and first rows, by line
+    #: For each of the first lines of data, the time and the labels of every value on it.
+    first_places: dict[int, list[dict[str, Any]]] = field(default_factory=dict)
     excel_epoch: datetime.datetime = datetime.datetime(1899, 12, 30)
 
     @property
@@ -159,25 +165,33 @@ class Source:
             return stream.read(8192)
 
     @cached_property
-    def encoding(self) -> str | None:
-        """The encoding, if a byte order mark or the zero bytes of UTF-16 show it."""
+    def _known_encoding(self) -> str | None:
+        """The encoding, if a byte order mark, the zero bytes of UTF-16 or the user gives it."""
         for mark, name in _BYTE_ORDER_MARKS:
             if self.head.startswith(mark):
                 return name
         for name, high in (("utf-16-le", self.head[1::2]), ("utf-16-be", self.head[::2])):
             if high.count(0) > 0.8 * len(high) and self.head.count(0) < 0.6 * len(self.head):
                 return name
-        return None
+        try:
+            b" ".decode(self.encoding or "utf-8", errors="replace")
+        except (LookupError, ValueError):
+            raise self.error(
+                f"there is no encoding '{self.encoding}'. Set the option `encoding` to a name such "
+                "as utf-8, cp1250 or shift_jis."
+            ) from None
+        return self.encoding
 
     @cached_property
     def head_text(self) -> str:
         """`head` as text, by which the text formats are recognised."""
-        return self.head.decode(self.encoding or "utf-8", errors="replace")
+        return self.head.decode(self._known_encoding or "utf-8", errors="replace")
 
     def text_blocks(self) -> Iterator[bytes]:
         """Yield an ASCII file in blocks of complete lines, each line ended by a line feed."""
         self.require_size(limits.STREAM_BYTES)
-        with self.open() as stream, io.TextIOWrapper(stream, self.encoding or "latin-1") as text:
+        encoding = self._known_encoding or "latin-1"
+        with self.open() as stream, io.TextIOWrapper(stream, encoding) as text:
             while block := text.read(_BLOCK_BYTES):
                 block += text.readline(_BLOCK_BYTES)
                 yield (block.removesuffix("\n") + "\n").encode("ascii", errors="replace")
@@ -188,7 +202,7 @@ class Source:
         self.require_size(limits.TABLE_BYTES)
         with self.open() as stream:
             content = stream.read()
-        if self.encoding or not content.isascii():
+        if self._known_encoding or not content.isascii():
             text = unicodedata.normalize("NFC", self._decode(content))
             content = text.replace("\ufeff", "").encode(errors="replace")
         content = content.rstrip(b"\x1a")  # the end-of-file mark of DOS
@@ -217,15 +231,33 @@ class Source:
         return self.content.decode().split("\n")
 
     def _decode(self, content: bytes) -> str:
-        """Decode the text as Unicode, or failing that as Windows-1252."""
+        """Decode the text as Unicode, or failing that in the encoding that suits it best."""
+        encoding = self._known_encoding
         try:
-            return content.decode(self.encoding or "utf-8")
+            return content.decode(encoding or "utf-8")
         except UnicodeDecodeError as error:
-            # Windows-1252 text seldom has four non-ASCII bytes in a row, or a valid UTF-8 pair.
-            if self.encoding or re.search(rb"\xc3[\x80-\xbf]|[\x80-\xff]{4}", content):
-                raise self.error(
-                    "the text is damaged, or neither Unicode nor Windows-1252. Save it as UTF-8.",
-                    content.count(b"\n", 0, error.start) + 1,
-                ) from None
-        self.guesses.append("The text is not UTF-8; it was read as Windows-1252.")
-        return content.decode("cp1252", errors="replace")
+            line = content.count(b"\n", 0, error.start) + 1
+        sample = encodings.sample_beyond_ascii(content)
+        is_damaged = encoding or encodings.is_damaged_utf8(sample)
+        if is_damaged or not (likeliest := encodings.likeliest_encodings(sample)):
+            raise self.error(
+                f"the text is damaged, or is not {encoding or 'UTF-8'} throughout. Save it as "
+                "UTF-8, or set the option `encoding` to the one that it has.",
+                line,
+            )
+        if len(likeliest) > 1:
+            first_line = sample.splitlines()[0]
+            choices = (
+                f"`encoding: {name}` for '{first_line.decode(name, 'replace'):.30}'"
+                for name in likeliest
+            )
+            raise self.error(
+                "the text is not UTF-8, and reads equally well in several encodings. Save it as "
+                f"UTF-8, or set the option {', or '.join(choices)}.",
+                line,
+            )
+        name = "Windows-1252" if likeliest[0] == encodings.WESTERN else likeliest[0]
+        self.guesses.append(
+            f"The text is not UTF-8; it was read as {name}. If names look wrong, set `encoding`."
+        )
+        return content.decode(likeliest[0], errors="replace")

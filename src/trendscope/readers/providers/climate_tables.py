@@ -1,6 +1,7 @@
 """Reading tables with a column per month, such as those of HadCET, GISTEMP and CRU."""
 
 import re
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,11 @@ from trendscope.core.errors import suggestion
 from trendscope.core.time import calendars
 from trendscope.core.types import Array
 from trendscope.readers.assemble import pivot
-from trendscope.readers.tables import labels, patterns, wide_and_long
+from trendscope.readers.tables import labels, patterns, vocabulary, wide_and_long
 from trendscope.readers.tables.cells import Cells
 from trendscope.readers.tables.missing_codes import declared_codes, refuse_missing_codes
 from trendscope.readers.tables.numbers import parse_numbers
-from trendscope.readers.tables.time_parts import dates_from_parts, parse_integers
+from trendscope.readers.tables.time_parts import dates_from_parts, holds_years, parse_integers
 
 _MISSING_CODES = (-99.9, -99.99, -999.9, -999.0, -9999.0)
 _SCALE_IN_TITLE = re.compile(
@@ -24,7 +25,7 @@ _SCALE_IN_TITLE = re.compile(
 
 def _month_columns(cells: Cells) -> list[int]:
     """Return the columns that are headed by a month's name, in calendar order."""
-    column_of = {patterns.MONTH_NUMBERS.get(key): column for column, key in enumerate(cells.keys)}
+    column_of = {vocabulary.MONTH_NUMBERS.get(key): column for column, key in enumerate(cells.keys)}
     return [column_of[month] for month in range(1, 13) if month in column_of]
 
 
@@ -36,10 +37,19 @@ def _headerless_years(cells: Cells) -> Array | None:
     return first if np.all((first >= 1500) & (first <= 2500)) else None
 
 
+def _year_column(cells: Cells, months: list[int]) -> int | None:
+    """Return the column of years. A heading is not enough: "Year" may head the annual mean."""
+    others = [c for c in range(len(cells.names)) if c not in months]
+    named = [c for c in others if cells.keys[c] in vocabulary.YEAR_NAMES]
+    before_months = [c for c in named if c < min(months)]
+    by_value = (c for c in named + others if holds_years(cells, c))
+    return next(chain(before_months, by_value), None if 0 in months else 0)
+
+
 def is_year_by_month(cells: Cells) -> bool:
     """Whether the table has a row for each year and a column for each month."""
     if len(_month_columns(cells)) == 12:
-        return 0 not in _month_columns(cells)
+        return _year_column(cells, _month_columns(cells)) is not None
     years = _headerless_years(cells) if len(cells.names) in (13, 14) else None
     return years is not None and len(set(years)) > 0.4 * len(years)
 
@@ -55,7 +65,13 @@ def read_year_by_month(cells: Cells) -> xr.DataArray:
     if not is_year_by_month(cells):
         raise source.error("it has no columns for the year and twelve months. Remove `format`.")
     months = _month_columns(cells) or list(range(1, 13))
-    summaries = {cells.keys[c] or "annual": c for c in range(months[-1] + 1, len(cells.names))}
+    year = _year_column(cells, months) or 0
+    others = [c for c in range(len(cells.names)) if c not in (year, *months)]
+    summaries = {
+        cells.keys[c] or "annual": c
+        for c in others
+        if (c > min(months) or cells.keys[c] in ("annual", "ann")) and not labels.is_text(cells, c)
+    }
     for key in ("year", "jd", "ann", "mean"):
         if key in summaries and "annual" not in summaries:
             summaries["annual"] = summaries.pop(key)
@@ -66,11 +82,9 @@ def read_year_by_month(cells: Cells) -> xr.DataArray:
             f"it has no variable '{source.single_variable}'. {suggestion(variable, known)}"
         )
     columns = months if variable == "monthly" else [summaries[variable]]
-    year = cells.find("year", "yyyy", "yr")
-    year = year if year is not None and year < months[0] else 0
     years = parse_integers(cells, year, 1, 9999)
-    before = [c for c in range(months[0]) if c != year]
-    label_columns = labels.label_columns(cells, [*before, *months[:1]], years, months[0], months)
+    others = [c for c in others if c not in summaries.values()]
+    label_columns = labels.label_columns(cells, [*others, *months[:1]], years, min(months), months)
     dims = labels.dimensions(cells, label_columns)
     dims = {dim: row_labels.repeat(len(columns)) for dim, row_labels in dims.items()}
     values = parse_numbers(cells, columns, declared_codes(cells))

@@ -12,7 +12,9 @@ from trendscope.core.errors import suggestion
 from trendscope.core.types import Array
 from trendscope.readers.providers.stations import GHCN_UNITS
 from trendscope.readers.tables.cells import Cells
+from trendscope.readers.tables.patterns import is_number
 from trendscope.readers.tables.time_parts import part_columns
+from trendscope.readers.tables.times_in_header import has_times_in_header
 from trendscope.readers.tables.wide_and_long import Convention
 
 _US_ZONES = {"E": 5, "C": 6, "M": 7, "P": 8, "AK": 9, "H": 10}  # hours behind UTC in winter
@@ -174,6 +176,36 @@ _USGS = Convention(
 )
 
 
+def _is_genesis(cells: Cells) -> bool:
+    """Whether this is a table of the German statistical offices, with its times down the rows."""
+    signs = r"GENESIS|Statistisches Bundesamt|Federal Statistical Office|;in \(%\)"
+    is_theirs = cells.delimiter == ";" and re.search(signs, f"{cells.title}\n{cells.footer}")
+    return bool(is_theirs) and not has_times_in_header(cells)
+
+
+def _zero_genesis_dashes(cells: Cells) -> Cells:
+    """Replace a dash by 0, unless the user lists it as a missing value."""
+    if "-" in (cells.source.missing or []):
+        return cells
+    for column in range(len(cells.names)):
+        if "-" in (texts := cells.distinct(column)) and any(map(is_number, texts)):
+            cells.replace_texts(column, ["0" if text == "-" else text for text in texts])
+            cells.source.guesses.append("A dash was read as zero, which it means in GENESIS.")
+    return cells
+
+
+def _zero_fmi_none(cells: Cells, column: int, values: Array) -> None:
+    if cells.keys[column].startswith(("precipitationamount", "snowdepth")) and -1 in values:
+        values[values == -1] = 0
+        cells.source.guesses.append("-1 is FMI's code for no rain or snow, and was read as 0.")
+
+
+def _is_fmi(cells: Cells) -> bool:
+    return cells.has("year", "m", "d", "time", "timezone") or cells.has(
+        "observationstation", "year", "month", "day"
+    )
+
+
 def _is_rhtests(cells: Cells) -> bool:
     if len(cells.names) != 4 or cells.delimiter != " ":
         return False
@@ -227,6 +259,11 @@ PROVIDERS: dict[str, tuple[Callable[[Cells], bool], Callable[[Cells], Convention
         ),
     ),
     "rhtests": (_is_rhtests, Convention([-999.9, -999.99, -99.9], missing_is_complete=False)),
+    "genesis": (
+        _is_genesis,
+        Convention(["x", "/"], missing_is_complete=False, prepare_cells=_zero_genesis_dashes),
+    ),
+    "fmi": (_is_fmi, Convention(correct_values=_zero_fmi_none)),
     "fluview": (
         lambda cells: (
             cells.has("year", "week") and (cells.has("regiontype") or cells.has("ilitotal"))

@@ -3,12 +3,13 @@
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from trendscope.core.errors import suggestion
+from trendscope.core.errors import comma_list, suggestion
 from trendscope.core.types import Array
 from trendscope.readers.files.source import Source
 from trendscope.readers.tables import patterns
@@ -29,7 +30,10 @@ class Cells:
     columns: list[pa.ChunkedArray]
     positions: list[int]  # each column's index in the file, where empty columns count too
     lines: Array  # the line that each row came from
+    #: The columns that repeat another's heading and add a subheading, as its flags do.
+    subordinate: set[int] = field(default_factory=set)
     _factorised: dict[int, tuple[Array, Array]] = field(default_factory=dict, init=False)
+    _samples: dict[int, list[str]] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -53,10 +57,15 @@ class Cells:
         """
         columns = list(range(len(self.names))) if among is None else among
         for normalise in (str, str.casefold, patterns.key):
-            for column in columns:
-                heading = self.names[column]
-                if normalise(name) in map(normalise, (heading, patterns.split_unit(heading)[0])):
-                    return column
+            for shorten in (str, _without_unit):
+                found = [c for c in columns if normalise(shorten(self.names[c])) == normalise(name)]
+                if len({self.names[c] for c in found}) > 1:
+                    raise self.source.error(
+                        f"'{name}' could mean several columns. Give the whole heading, one of: "
+                        f"{comma_list(map(self.heading, found))}."
+                    )
+                if found:
+                    return found[0]
         position = re.fullmatch(r"(?:.* \()?column *(\d{1,9})\)?", name, re.I | re.A)
         if position and int(position[1]) - 1 in columns:
             return int(position[1]) - 1
@@ -78,8 +87,13 @@ class Cells:
     def cell(self, row: int, column: int) -> str:
         return self.columns[column][int(row)].as_py()
 
+    def is_empty(self, column: int) -> bool:
+        return not self.cell(0, column) and list(self.distinct(column)) == [""]
+
     def sample(self, column: int) -> list[str]:
         """Return the non-empty cells of the column in evenly spaced rows."""
+        if column in self._samples:
+            return self._samples[column]
         rows = np.unique(np.linspace(0, len(self) - 1, _SAMPLE_ROWS).astype(int))
         texts: list[str] = []
         offset = 0
@@ -87,6 +101,7 @@ class Cells:
             in_chunk = rows[(rows >= offset) & (rows < offset + len(chunk))] - offset
             texts += filter(None, chunk.take(in_chunk).to_pylist())
             offset += len(chunk)
+        self._samples[column] = texts
         return texts
 
     def factorise(self, column: int) -> tuple[Array, Array]:
@@ -111,10 +126,21 @@ class Cells:
         codes = self.codes(column)
         self.columns[column] = pa.chunked_array([pa.array(texts, pa.string()).take(codes)])
         del self._factorised[column]
+        self._samples.pop(column, None)
 
     def select_rows(self, mask: Array) -> "Cells":
         columns = [column.filter(mask) for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[mask])
+
+    def without_columns(self, dropped: set[int]) -> "Cells":
+        kept = [c for c in range(len(self.names)) if c not in dropped]
+        fields = ("names", "units", "columns", "positions")
+        selected: dict[str, Any] = {name: [getattr(self, name)[c] for c in kept] for name in fields}
+        return replace(self, **selected, subordinate=set())
+
+
+def _without_unit(heading: str) -> str:
+    return patterns.split_unit(heading)[0]
 
 
 def factorise_texts(texts: pa.ChunkedArray) -> tuple[Array, pa.Array]:

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby
@@ -27,8 +26,8 @@ def is_rule(row: Row) -> bool:
 
 
 @lru_cache(maxsize=2**14)  # called for every cell of a wide table, and cells repeat
-def _is_word(cell: str) -> bool:
-    return not (patterns.is_value(cell) or patterns.is_missing(cell))
+def is_word(cell: str) -> bool:
+    return not (patterns.is_value(cell) or patterns.is_gap(cell))
 
 
 @dataclass(frozen=True)
@@ -37,9 +36,21 @@ class RowShape:
 
     width: int
     value_columns: list[int]  # the columns that hold numbers or dates
+    date_columns: list[int]
     time_column: int  # the column that most likely holds the time
-    time_example: str  # a typical cell of that column
+    example: list[str]  # a typical row
     edges: tuple[int, ...]  # where the columns end, if they have fixed widths
+    filled_width: int  # the width without the columns at the end that are always empty
+    longest: int  # the most cells that a row with a time has
+    has_row_names: bool  # whether the first column holds the times, or differs in every row
+
+    @property
+    def time_example(self) -> str:
+        return self.example[self.time_column]
+
+    @property
+    def has_dates_or_years(self) -> bool:
+        return patterns.is_date(self.time_example) or bool(patterns.year_in(self.time_example[:4]))
 
     def repair(self, row: Row) -> Row:
         """Return the row without a trailing comment, or split again at the fixed columns."""
@@ -63,6 +74,13 @@ class RowShape:
         if patterns.is_date(self.time_example) or not patterns.is_value(time_cell):
             return patterns.is_date(time_cell)
         return re.sub(r"\d", "0", time_cell) == re.sub(r"\d", "0", self.time_example)
+
+    def is_foreign(self, row: Row) -> bool:
+        """Whether the row has a date where the table has none, and so belongs to another table."""
+        return any(
+            patterns.is_date(cell) and c not in self.date_columns
+            for c, cell in enumerate(row.cells[: self.filled_width])
+        )
 
     def is_header_of_times(self, row: Row) -> bool:
         """Whether the row is a header of dates or years, which looks like a row of data."""
@@ -95,7 +113,7 @@ class RowShape:
         """
         time = self.time_cell(row)
         cells = self.value_cells(row)
-        n_words = sum(map(_is_word, cells))
+        n_words = sum(map(is_word, cells))
         mostly_values = 2 * n_words <= len(cells)
         if not self.fits(row):
             if len(row.cells) == 2 and self.width > 3 and all(map(patterns.year_in, row.cells)):
@@ -103,7 +121,7 @@ class RowShape:
             return self.has_typical_time(row) and mostly_values and n_words <= 1
         if patterns.is_value(time):
             return mostly_values or (self.has_typical_time(row) and n_words < 3)
-        if _is_word(time):  # perhaps a mistyped time
+        if is_word(time):  # perhaps a mistyped time
             is_summary = _SUMMARY.search(time)
             return time[0].isdigit() and n_words == 1 and not is_summary and " " not in time
         labels = [cell for c, cell in enumerate(row.cells) if cell and c not in self.value_columns]
@@ -112,7 +130,7 @@ class RowShape:
         return not n_words and is_gap and not any(map(_SUMMARY.search, labels))
 
 
-def infer_shape(source: Source, rows: list[Row], space_delimited: bool) -> RowShape:
+def _infer_shape(source: Source, rows: list[Row], space_delimited: bool) -> RowShape:
     """Infer what a row of data looks like. Each row votes, weighted by its number of values.
 
     `space_delimited` says that the columns may have fixed widths.
@@ -129,7 +147,7 @@ def infer_shape(source: Source, rows: list[Row], space_delimited: bool) -> RowSh
     full_rows = [(row, n_values) for row, n_values in sample if len(row.cells) == width]
     votes = [
         sum(
-            n_values * (patterns.is_value(row.cells[c]) - _is_word(row.cells[c]) / 2)
+            n_values * (patterns.is_value(row.cells[c]) - is_word(row.cells[c]) / 2)
             for row, n_values in full_rows
         )
         for c in range(width)
@@ -141,8 +159,23 @@ def infer_shape(source: Source, rows: list[Row], space_delimited: bool) -> RowSh
     timed_rows = [row for row, _ in full_rows if patterns.is_value(row.cells[time_column])]
     timed_rows = timed_rows or [full_rows[0][0]]
     edges = fixed_width.column_edges(timed_rows) if space_delimited else ()
-    example = timed_rows[len(timed_rows) // 2].cells[time_column]
-    return RowShape(width, value_columns, time_column, example, edges)
+    of_width = [row for row in unmarked if len(row.cells) == width and row >= timed_rows[0]]
+    filled = (c for c in range(width, 0, -1) if any(row.cells[c - 1] for row in of_width))
+    with_time = [
+        row for row, _ in sample if any(map(patterns.is_value, row.cells[time_column:][:1]))
+    ]
+    first_cells = {row.cells[0] for row in timed_rows}
+    return RowShape(
+        width,
+        value_columns,
+        dated,
+        time_column,
+        example=timed_rows[len(timed_rows) // 2].cells,
+        edges=edges,
+        filled_width=next(filled, width),
+        longest=max((len(row.cells) for row in with_time), default=width),
+        has_row_names=time_column == 0 or len(first_cells) == len(timed_rows),
+    )
 
 
 def _sample_with_values(rows: list[Row]) -> list[tuple[Row, int]]:
@@ -153,7 +186,29 @@ def _sample_with_values(rows: list[Row]) -> list[tuple[Row, int]]:
     return [(row, sum(map(patterns.is_value, row.cells))) for row in rows]
 
 
-def find_bounds(source: Source, rows: list[Row], shape: RowShape) -> tuple[int, int]:
+def find_block(
+    source: Source, rows: list[Row], space_delimited: bool
+) -> tuple[RowShape, list[Row], int, int]:
+    """Return the shape of the data, the repaired rows, and the start and stop of the data in them.
+
+    A wide block of metadata can outvote a narrow table under it. Then more rows with dates stand
+    in the supposed footer than in the block, and the vote is repeated among those.
+    """
+    shape = _infer_shape(source, rows, space_delimited)
+    repaired = list(map(shape.repair, rows))
+    first, stop = _find_bounds(source, repaired, shape)
+    dated = [row for row in rows[stop:] if any(map(patterns.is_date, row.cells))]
+    dated = [
+        row for row in dated if not row.is_marked and sum(map(patterns.is_value, row.cells)) > 1
+    ]
+    if len(dated) > stop - first and not space_delimited:
+        shape = _infer_shape(source, dated, space_delimited)
+        first, later_stop = _find_bounds(source, rows[stop:], shape)
+        return shape, rows, stop + first, stop + later_stop
+    return shape, repaired, first, stop
+
+
+def _find_bounds(source: Source, rows: list[Row], shape: RowShape) -> tuple[int, int]:
     """Return the index of the first row of data, and the index after the last."""
     flags = [shape.is_data(row) for row in rows]
     if True in flags and shape.is_header_of_times(rows[first := flags.index(True)]):
@@ -182,15 +237,17 @@ def find_bounds(source: Source, rows: list[Row], shape: RowShape) -> tuple[int, 
 def _is_preamble(rows: list[Row], runs: list[range], shape: RowShape) -> bool:
     """Whether the first run of rows that look like data is only metadata above the table."""
     run = runs[0]
-    if len(run) > 3 and len(run) >= max(map(len, runs[1:])):
-        return False
     earlier = [row.cells for row in rows[: run.start]]
     between = rows[run.stop : runs[1].start]
     new_rows = [row for row in between if row.cells not in earlier and not shape.is_remark(row)]
+    if new_rows and all(shape.is_foreign(rows[k]) for k in run):
+        return True
+    if len(run) > 3 and len(run) >= max(map(len, runs[1:])):
+        return False
     has_times = any(shape.has_typical_time(rows[k]) for k in run)
     if any(shape.fits(row) and patterns.is_time_name(shape.time_cell(row)) for row in new_rows):
         return len(run) <= 3 or not has_times
-    return bool(new_rows) and _has_dates_or_years(shape) and not has_times
+    return bool(new_rows) and shape.has_dates_or_years and not has_times
 
 
 def _is_footer(rows: list[Row], runs: list[range], shape: RowShape) -> bool:
@@ -198,44 +255,4 @@ def _is_footer(rows: list[Row], runs: list[range], shape: RowShape) -> bool:
     if any(shape.has_typical_time(rows[k]) for k in runs[-1]):
         return False
     between = rows[runs[-2].stop : runs[-1].start]
-    return _has_dates_or_years(shape) and not all(map(shape.is_remark, between))
-
-
-def _has_dates_or_years(shape: RowShape) -> bool:
-    return patterns.is_date(shape.time_example) or bool(patterns.year_in(shape.time_example[:4]))
-
-
-def filter_rows(
-    source: Source, rows: Iterable[Row], shape: RowShape, above: list[Row], width: int
-) -> list[Row]:
-    """Return the rows without comments, rules, prose and repeats of the rows `above` the data.
-
-    A row that does not have the table's width is recorded as a fault.
-    """
-    headings = {tuple(row.cells) for row in above}
-    kept, wrong_width, remarks = [], [], []
-    for row in map(shape.repair, rows):
-        fits = len(row.cells) >= shape.width and not any(row.cells[width:])
-        if shape.is_remark(row) or tuple(row.cells) in headings or (is_rule(row) and not fits):
-            continue
-        words = trimmed(row.cells)
-        is_prose = shape.width > 1 and not re.search(r"\d", "".join(words))
-        if is_prose and (
-            not fits or (len(words) == 1 and _is_word(words[0]) and 0 in shape.value_columns)
-        ):
-            remarks.append(row.line)
-        elif fits:
-            kept.append(row)
-        else:
-            wrong_width.append(row)
-    if remarks:
-        others = ", and others like it" if len(remarks) > 1 else ""
-        source.guesses.append(f"Line {remarks[0]} was taken for a remark{others}.")
-    if wrong_width:
-        source.record_fault(
-            f"the row has {len(wrong_width[0].cells)} cells where the table has {width}. Correct "
-            "or remove it, or get a fresh copy if the file is cut short. Write NA for a missing "
-            "value, and start a remark with #.",
-            (row.line for row in wrong_width),
-        )
-    return kept
+    return shape.has_dates_or_years and not all(map(shape.is_remark, between))

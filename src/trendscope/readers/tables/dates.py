@@ -1,10 +1,10 @@
-"""Parsing dates in their usual formats. An ambiguous order of day and month is refused."""
+"""Parsing dates in their usual formats."""
 
 import datetime
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import compress
+from functools import cache, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 from trendscope.core.types import Array
 from trendscope.readers.files.source import Source
 from trendscope.readers.tables.cells import factorise_texts
-from trendscope.readers.tables.patterns import MONTH_NUMBERS
+from trendscope.readers.tables.date_order import Order, choose_order
+from trendscope.readers.tables.vocabulary import MONTH_NUMBERS
 
 _ISO = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?$"
 _DATE_AND_TIME = re.compile(
@@ -24,45 +25,87 @@ _DATE_AND_TIME = re.compile(
 )
 _PERIOD = re.compile(r"(\d{4})[- ]?([wqm])(\d\d?)", re.I | re.A)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.I)
-#: A date such as 01/02/2020, in which either the day or the month may come first.
-_AMBIGUOUS_DATE = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)", re.A)
+_YEAR_AND_MONTH = re.compile(r"\d{4}(0[1-9]|1[0-2])", re.A)
 #: Two-digit years are first read into a century that no record has, and moved afterwards.
 _DUMMY_CENTURY = 9600  # a multiple of 400, so that its leap years are those of 2000
 Weeks = Literal["iso", "us"]
 
 
 def parse_dates(
-    source: Source, texts: pa.ChunkedArray | list[str], lines: Array, weeks: Weeks = "iso"
+    source: Source,
+    texts: pa.ChunkedArray | list[str],
+    lines: Array,
+    weeks: Weeks = "iso",
+    time_of_day: Array | None = None,
 ) -> Array:
     """Return the texts as dates, in seconds or finer if needed.
 
-    The line of a text that is no date is rejected.
+    The line of a text that is no date is rejected. `time_of_day` is each row's time since midnight
+    from another column. It is added unless the dates have their own.
     """
     if isinstance(texts, list):
         texts = pa.chunked_array([texts], pa.string())
     codes, distinct = factorise_texts(texts)
+
+    def by_row(times: Array) -> Array:
+        if time_of_day is None or (times > times.astype("datetime64[D]")).any():
+            return times[codes]
+        return times[codes] + time_of_day
+
     if not source.date_format and pc.all(pc.match_substring_regex(distinct, _ISO)).as_py():
         with suppress(pa.ArrowInvalid):  # the slower parser below then names the faulty line
-            return _in_seconds_if_exact(distinct.cast(pa.timestamp("us")).to_numpy())[codes]
+            return by_row(_in_seconds_if_exact(distinct.cast(pa.timestamp("us")).to_numpy()))
     spellings = distinct.to_pylist()
-    parse = _choose_parser(source, spellings, lines[np.unique(codes, return_index=True)[1]], weeks)
-    dates: list[datetime.datetime | None] = []
-    for text in spellings:
-        try:
-            dates.append(parse(text))
-        except (ValueError, OverflowError, KeyError, IndexError, re.error):
-            dates.append(None)
-    if (faulty := np.array([date is None for date in dates])).any():
+    six_digits = _are_six_digit_days(spellings, time_of_day is not None)
+
+    @cache
+    def parsed(order: Order) -> tuple[Array, list[str]]:
+        return _parse_all(spellings, _parser(source, order, weeks, six_digits))
+
+    order: Order = "ymd"
+    if not source.date_format:
+        first_lines = lines[np.unique(codes, return_index=True)[1]]
+        order = choose_order(
+            source, spellings, first_lines, lambda order: by_row(parsed(order)[0]), six_digits
+        )
+    times, guesses = parsed(order)
+    source.guesses += guesses
+    if (faulty := np.isnat(times)).any():
         form = f" of the form {source.date_format}" if source.date_format else ""
         source.reject_rows(
             f"'{spellings[faulty.argmax()]:.40}' is not a date{form}. Correct or remove the row, "
             "or set the option `date_format`, as in '%d/%m/%Y'.",
             lines[faulty[codes]],
         )
-    parsed = [date for date in dates if date]
-    times = np.zeros(len(dates), "datetime64[us]")
-    times[~faulty] = _drop_zones(source, _assign_century(source, parsed))
-    return _in_seconds_if_exact(times)[codes]
+        times[faulty] = np.datetime64(0, "s")
+    return by_row(_in_seconds_if_exact(times))
+
+
+def _are_six_digit_days(texts: list[str], has_time_of_day: bool) -> bool:
+    """Whether dates such as 201103 are days with two digits for the year, and not months."""
+    if not re.match(r"\d{6}( |$)", texts[0]):
+        return False
+    n_months = sum(bool(_YEAR_AND_MONTH.fullmatch(text)) for text in texts)
+    begins_with_year = all("15" <= text[:2] <= "24" for text in texts if text[:6].isdigit())
+    return has_time_of_day or n_months < 0.9 * len(texts) or not begins_with_year
+
+
+def _parse_all(
+    texts: list[str], parse: Callable[[str], datetime.datetime]
+) -> tuple[Array, list[str]]:
+    """Return the times, with NaT for a text that is no date, and the guesses that were made."""
+    dates, is_date = [], np.zeros(len(texts), bool)
+    for index, text in enumerate(texts):
+        try:
+            dates.append(parse(text))
+            is_date[index] = True
+        except (ValueError, OverflowError, KeyError, IndexError, re.error):
+            continue
+    guesses: list[str] = []
+    times = np.full(len(texts), "NaT", "datetime64[us]")
+    dates = _drop_zones(_assign_century(dates, guesses), guesses)
+    times[is_date] = pa.array(dates, pa.timestamp("us")).to_numpy()
+    return times, guesses
 
 
 def _in_seconds_if_exact(times: Array) -> Array:
@@ -71,57 +114,82 @@ def _in_seconds_if_exact(times: Array) -> Array:
     return seconds if (seconds == times).all() else times
 
 
-def _drop_zones(source: Source, dates: list[datetime.datetime]) -> list[datetime.datetime]:
+def _drop_zones(dates: list[datetime.datetime], guesses: list[str]) -> list[datetime.datetime]:
     """Drop the time zones. Daily values keep their local date, and finer ones become UTC.
 
     UTC has no daylight saving time, so their spacing stays even.
     """
-    local = [date.replace(tzinfo=None) for date in dates]
+    local = [date.replace(tzinfo=None) if date.tzinfo else date for date in dates]
     if not any(date.utcoffset() for date in dates):
         return local
     if len({date.time() for date in local}) == 1:
-        source.guesses.append("All times are at one local hour, and keep their local date.")
+        guesses.append("All times are at one local hour, and keep their local date.")
         return local
-    source.guesses.append("Times with a zone were converted to UTC.")
+    guesses.append("Times with a zone were converted to UTC.")
     offsets = [date.utcoffset() or datetime.timedelta() for date in dates]
     return [date - offset for date, offset in zip(local, offsets, strict=True)]
 
 
-def _assign_century(source: Source, dates: list[datetime.datetime]) -> list[datetime.datetime]:
-    """Give two-digit years their century.
+def first_year(two_digit_years: Array) -> int:
+    """Return the year in which a record with these years of two digits begins.
 
     They are taken to make the shortest possible record that began in the last hundred years. If it
     would then end more than ten years from now, it began a century earlier.
     """
-    has_two_digits = [0 <= date.year - _DUMMY_CENTURY < 100 for date in dates]
-    years = np.unique([date.year % 100 for date in compress(dates, has_two_digits)])
-    if not len(years):
-        return dates
+    years = np.unique(two_digit_years)
     now = datetime.date.today().year
     gaps = np.diff(years, prepend=years[-1] - 100)
     first = int(years[gaps.argmax()]) if gaps.max() > 1 else now + 1
     start = now - (now - first) % 100
     end = start + 100 - int(gaps.max())
-    if end > now + 10:
-        start -= 100
-    source.guesses.append(f"Two-digit years were taken to start in {start}.")
+    return start - 100 if end > now + 10 else start
+
+
+def _assign_century(dates: list[datetime.datetime], guesses: list[str]) -> list[datetime.datetime]:
+    """Move the dates that had two-digit years from the dummy century to their own."""
+    dummy_years = {date.year for date in dates if 0 <= date.year - _DUMMY_CENTURY < 100}
+    if not dummy_years:
+        return dates
+    start = first_year(np.array(list(dummy_years)) % 100)
+    guesses.append(f"Two-digit years were taken to start in {start}.")
+    true_year = {year: start + (year - start) % 100 for year in dummy_years}
+    # Only in 1900 is the leap day of the dummy century absent.
     return [
-        date.replace(year=start + (date.year - start) % 100) if two_digits else date
-        for date, two_digits in zip(dates, has_two_digits, strict=True)
+        date.replace(year=true_year[date.year], day=1) + datetime.timedelta(date.day - 1)
+        if date.year in true_year
+        else date
+        for date in dates
     ]
 
 
-def _choose_parser(
-    source: Source, texts: list[str], lines: Array, weeks: Weeks
+def _parser(
+    source: Source, order: Order, weeks: Weeks, six_digits: bool
 ) -> Callable[[str], datetime.datetime]:
     """Return the function that parses one date, by `date_format` if that is given."""
-    if source.date_format == "excel":
+    form = source.date_format
+    if form == "excel":
         epoch = source.excel_epoch
         return lambda text: epoch + datetime.timedelta(seconds=round(float(text) * 86_400))
-    if form := source.date_format:
+    if form and re.search("%[HIXTcsz]", form):
         return lambda text: _parse_with_format(text, form)
-    day_first = _day_comes_first(source, texts, lines)
-    return lambda text: _parse_datetime(text, day_first, weeks)
+
+    @lru_cache(maxsize=16)  # a logger has many rows on each day
+    def parse_day(text: str) -> datetime.datetime:
+        if form:
+            return _parse_with_format(text, form)
+        if six_digits:
+            text = re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text)
+        return _parse_day(text, order, weeks)
+
+    def parse(text: str) -> datetime.datetime:
+        try:
+            return _parse_datetime(text, parse_day)
+        except ValueError:
+            if not form:
+                raise
+            return parse_day(text)  # the format spells out more than the day, such as a weekday
+
+    return parse
 
 
 def _parse_with_format(text: str, form: str) -> datetime.datetime:
@@ -149,36 +217,7 @@ def week_start(year: int, week: int, weeks: Weeks) -> datetime.datetime:
     return start
 
 
-def _day_comes_first(source: Source, texts: list[str], lines: Array) -> bool:
-    """Whether the day precedes the month, as numbers above 12 show. Raises if that is unclear."""
-    matches = zip(map(_AMBIGUOUS_DATE.match, texts), lines, strict=True)
-    dates = [(match, line) for match, line in matches if match]
-    if not dates:
-        return False
-    day_first = [(match, line) for match, line in dates if int(match[1]) > 12]
-    month_first = [(match, line) for match, line in dates if int(match[2]) > 12]
-    if day_first and month_first:
-        odd, line = min(day_first, month_first, key=len)[0]
-        raise source.error(
-            f"'{odd[0]}' has day and month in another order than other rows. "
-            "Write all dates one way, best as 2020-12-31.",
-            line,
-        )
-    if not day_first and not month_first:
-        match, line = next(((m, line) for m, line in dates if m[1] != m[2]), dates[0])
-        mark = match[0][len(match[1])]
-        year = "%Y" if len(match[3]) == 4 else "%y"
-        year += {0: "", 1: " %H:%M", 2: " %H:%M:%S"}.get(match.string.count(":"), "")
-        raise source.error(
-            f"day and month cannot be told apart in '{match[0]}'. Set the option `date_format` to "
-            f"'%d{mark}%m{mark}{year}' or '%m{mark}%d{mark}{year}'.",
-            line,
-        )
-    source.guesses.append(f"Dates were read with the {'day' if day_first else 'month'} first.")
-    return bool(day_first)
-
-
-def _parse_datetime(text: str, day_first: bool, weeks: Weeks) -> datetime.datetime:
+def _parse_datetime(text: str, parse_day: Callable[[str], datetime.datetime]) -> datetime.datetime:
     """Parse a date with an optional weekday, time of day and zone."""
     text = re.sub(r"/\d{4}-\d\d-\d\d.*", "", text)  # an ISO interval is dated by its start
     if not (match := _DATE_AND_TIME.fullmatch(_WEEKDAY.sub("", text))):
@@ -190,15 +229,16 @@ def _parse_datetime(text: str, day_first: bool, weeks: Weeks) -> datetime.dateti
     if hours > 24 or int(minute or 0) > 59 or float(second or 0) > 60:
         raise ValueError(text)
     clock = datetime.timedelta(hours=hours, minutes=int(minute or 0), seconds=float(second or 0))
-    moment = _parse_day(date, day_first, weeks) + clock
+    moment = parse_day(date) + clock
     if zone and zone[0] in "+-":
         return moment.replace(tzinfo=datetime.datetime.fromisoformat(f"2000-01-01T00{zone}").tzinfo)
     return moment
 
 
-def _parse_day(text: str, day_first: bool, weeks: Weeks) -> datetime.datetime:
+def _parse_day(text: str, order: Order, weeks: Weeks) -> datetime.datetime:
     """Parse a date without a time of day. A week, month or quarter gives its first day."""
     text = re.sub(r"^(Q[1-4])[- ](\d{4})$", r"\2\1", text)
+    text = re.sub("[年月日]", " ", text)
     if period := _PERIOD.fullmatch(text):
         year, kind, number = int(period[1]), period[2].lower(), int(period[3])
         if kind == "w":
@@ -222,7 +262,7 @@ def _parse_day(text: str, day_first: bool, weeks: Weeks) -> datetime.datetime:
     elif len(parts) == 2:
         ordered = parts[::-1] if len(parts[1]) == 4 else []
     else:
-        ordered = parts[::-1] if day_first else [parts[2], *parts[:2]]
+        ordered = [parts[order.index(part)] for part in "ymd"]
     year_text, month, day_text = [*ordered, "1"][:3]
     return datetime.datetime(_parse_year(year_text), int(month), int(day_text))
 

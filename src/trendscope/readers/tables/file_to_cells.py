@@ -11,12 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from trendscope.core.errors import count_noun
+from trendscope.core.errors import comma_list, count_noun
 from trendscope.core.types import Array
-from trendscope.readers.files.source import Source
+from trendscope.readers.files.source import SHOWN_ROWS, Source
 from trendscope.readers.tables import chunked_parsing, data_block, patterns
 from trendscope.readers.tables.cells import Cells
-from trendscope.readers.tables.header import find_header
+from trendscope.readers.tables.header import find_header, unmatched_header
+from trendscope.readers.tables.row_checks import RowFilter
 from trendscope.readers.tables.rows import DELIMITERS, Row, detect_delimiter, split
 
 _Part = tuple[list[pa.Array], Array]  # the columns of some rows, and their line numbers
@@ -26,9 +27,7 @@ def read_cells(source: Source) -> Cells:
     """Return the table in the file. Only the two ends of a long text are parsed row by row."""
     rows, delimiter, (middle_start, middle_stop, middle_line) = _split_ends(source)
     rows = _without_coverage_rows(source, rows)
-    shape = data_block.infer_shape(source, rows, space_delimited=delimiter == " ")
-    rows = [shape.repair(row) for row in rows]
-    first, stop = data_block.find_bounds(source, rows, shape)
+    shape, rows, first, stop = data_block.find_block(source, rows, space_delimited=delimiter == " ")
     header = find_header(rows[:first], shape, delimiter)
     if header:  # a row between the header and the data that is neither units nor rule is faulty
         under_header = (k for k in range(first) if rows[k].line > header.row.line)
@@ -39,8 +38,11 @@ def read_cells(source: Source) -> Cells:
     if delimiter and not source.content.endswith(b"\n"):
         _refuse_truncated_line(source, body, below, shape)
 
+    allows_short_rows = header is not None and delimiter != " "
+    row_filter = RowFilter(shape, width, {tuple(row.cells) for row in above}, allows_short_rows)
+
     def to_part(some_rows: list[Row]) -> _Part:
-        return _to_columns(data_block.filter_rows(source, some_rows, shape, above, width), width)
+        return _to_columns(row_filter.keep(some_rows), width)
 
     parts = [to_part([row for row in body if row.line < middle_line])]
     line = middle_line
@@ -54,13 +56,22 @@ def read_cells(source: Source) -> Cells:
             parts.append(to_part(list(split(source, chunk.decode().split("\n"), delimiter, line))))
         line += chunked_parsing.count_lines(chunk, len(chunk))
     parts.append(to_part([row for row in body if row.line >= middle_line]))
+    row_filter.report(source)
     lines = np.concatenate([part_lines for _, part_lines in parts])
     if not len(lines):
         raise source.error("there are no rows under the header. Check the file.")
 
     title = [row for row in above if not header or row.line != header.row.line]
     above_header = [row for row in title if not header or row.line < header.row.line]
-    _note_surroundings(source, above_header, below, has_header=header is not None)
+    _note_surroundings(source, above_header, below)
+    if header:
+        _note_header_width(source, header.row, names, shape)
+    else:
+        _report_absent_header(source, unmatched_header(above, shape), shape, delimiter)
+    shown = [row for row in above if header and row.line >= header.row.line] or above[-1:]
+    source.first_lines.update(
+        {row.line: _join_text([row]) for row in shown[:4] + body[:SHOWN_ROWS]}
+    )
     units = header.units if header else []
     names, units = ((texts + [""] * width)[:width] for texts in (names, units))
     columns = [pa.chunked_array([part[c] for part, _ in parts], pa.string()) for c in range(width)]
@@ -75,6 +86,7 @@ def read_cells(source: Source) -> Cells:
         [columns[c] for c in used],
         used,
         lines,
+        {used.index(c) for c in header.subordinate} if header else set(),
     )
     vars(source).pop("content", None)  # frees the cached text
     if len(used) == 1:
@@ -128,10 +140,8 @@ def _join_text(rows: list[Row]) -> str:
     return "\n".join(row.text.strip() or " ".join(row.cells).strip() for row in rows)
 
 
-def _note_surroundings(
-    source: Source, title: list[Row], below: list[Row], has_header: bool
-) -> None:
-    """Note among the guesses what was taken for a title or footer, and a missing header."""
+def _note_surroundings(source: Source, title: list[Row], below: list[Row]) -> None:
+    """Note among the guesses what was taken for a title or footer."""
     if title:
         source.guesses.append(f"{count_noun(len(title), 'line')} above the table made its title.")
     if footer := [row for row in below if not row.is_comment]:
@@ -139,10 +149,43 @@ def _note_surroundings(
             f"The table ends before line {footer[0].line}, '{_join_text(footer[:1]):.40}', which "
             "was taken for a footer."
         )
-    if not has_header:
+
+
+def _note_header_width(
+    source: Source, row: Row, names: list[str], shape: data_block.RowShape
+) -> None:
+    """Note how a header with more or fewer names than the rows have cells was laid over them."""
+    if surplus := list(filter(None, names[max(shape.width, shape.longest) :])):
+        source.guesses.append(
+            f"The header is longer than the rows. Its last names were taken to have no cells: "
+            f"{comma_list(surplus)}."
+        )
+    elif names[:2] == ["", row.cells[0]] and row.cells[0]:
+        source.guesses.append("The header lacks one name, which was taken to be the first.")
+
+
+def _report_absent_header(
+    source: Source, unmatched: Row | None, shape: data_block.RowShape, delimiter: str
+) -> None:
+    """Note that columns go by their place. Refuse a delimited header that does not match them."""
+    if not unmatched:
         source.guesses.append(
             "No header was found, so columns go by their place, as in 'column 2'."
         )
+        return
+    n_names = count_noun(len(data_block.trimmed(unmatched.cells)), "name")
+    mismatch = f"has {n_names} that cannot be matched to the {shape.filled_width} columns"
+    if delimiter == " " or source.variable:  # no name can be asked for, so none can be mistaken
+        source.guesses.append(
+            f"The header on line {unmatched.line} {mismatch}, so these go by their place, as in "
+            "'column 2'."
+        )
+        return
+    raise source.error(
+        f"the header {mismatch}. Give each column one name, or choose by place with the option "
+        f"`variable: column {shape.value_columns[-1] + 1}` or the like.",
+        unmatched.line,
+    )
 
 
 def _without_coverage_rows(source: Source, rows: list[Row]) -> list[Row]:
@@ -185,6 +228,7 @@ def _refuse_truncated_line(
         is_truncated = len(decimals) > 10 and decimals[-1] < min(earlier) == max(earlier)
         is_truncated &= not (column[-1].isalpha() and patterns.is_missing(column[-1]))
         is_truncated |= len(last.text) < max(shape.edges, default=0)
+        is_truncated |= len(last.cells) < min(len(row.cells) for row in body[:-1] or body)
         source.guesses.append("The last line has no line end; it was taken to be whole.")
     if is_truncated:
         source.record_fault(

@@ -1,4 +1,8 @@
-"""Finding the names and units of a table's columns in the rows above its data."""
+"""Finding the names and units of a table's columns in the rows above its data.
+
+One row is the header proper. Rows beside it may give units, types or statistics, or complete
+names that it repeats or leaves blank.
+"""
 
 import re
 from collections import Counter
@@ -6,11 +10,11 @@ from typing import NamedTuple
 
 from trendscope.readers.tables import patterns
 from trendscope.readers.tables.data_block import RowShape, is_rule, trimmed
+from trendscope.readers.tables.header_splitting import has_number_sign, is_prose, split_into_names
 from trendscope.readers.tables.rows import COMMENT_MARK, Row
 
 _SEARCHED_ROWS = 6  # the header is sought among this many rows above the data
-#: A line that has one of these words as a cell is a sentence, not a header.
-_SMALL_WORDS = {"of", "the", "by", "and", "are", "is", "for", "with", "per"}
+_LONGEST_BLOCK = 12  # and rows with a keyword, such as "Unit", among this many
 #: A cell in a row of data types.
 _TYPE = re.compile(
     r"\d*[sdn]|<?(int|float|double|dbl|real|num|str|string|chr|char|text|date)\w*>?|", re.I
@@ -22,52 +26,69 @@ _TIME_FORMAT = re.compile(
 
 
 class Header(NamedTuple):
-    names: list[str]
     row: Row
+    names: list[str]
     units: list[str]
+    #: The columns that repeat another's heading and add a subheading, as its flags do.
+    subordinate: set[int]
+
+
+class _Candidate(NamedTuple):
+    row: Row
+    names: list[str]
+    is_marked: bool = False
 
 
 def find_header(above: list[Row], shape: RowShape, delimiter: str) -> Header | None:
-    """Return the lowest row that names the columns. Rules, units and types may stand under it."""
-    above = _mark_word_comments(above)
-    with_text = [row for row in above if COMMENT_MARK.sub("", "".join(row.cells))]
-    near = [row for row in with_text if not is_rule(row)][-_SEARCHED_ROWS:]
-    candidates = []
-    for row in near:
-        if names := _split_into_names(row, shape, delimiter):
-            candidates.append(Header(names, row, []))
-    descriptions: list[list[str]] = []  # rows of units or types
-    while len(candidates) > 1 and _is_units_or_types(
-        candidates[-1].names, candidates[-2].names, shape
-    ):
-        descriptions.append(candidates.pop().names)
-    if not candidates or not (header := _choose(candidates, near[-1], shape, delimiter)):
+    """Return the names and units that the rows above the data give to the columns, if any."""
+    block = _rows_with_text(above)[-_LONGEST_BLOCK:]
+    candidates = [
+        _Candidate(row, names, row.is_marked and not has_number_sign(row, shape, delimiter))
+        for row in block[-_SEARCHED_ROWS:]
+        if (names := split_into_names(row, shape, delimiter)) and not _is_fact(names, shape)
+    ]
+    names_on_line = {row.line: row.cells for row in block if shape.fits(row) and not row.is_marked}
+    names_on_line |= {candidate.row.line: candidate.names for candidate in candidates}
+    ends_with_names = bool(candidates) and candidates[-1].row is block[-1]
+    while len(candidates) > 1 and _describes(candidates[-1].names, candidates[-2].names, shape):
+        candidates.pop()
+    main = _choose(candidates, block[-1], shape, delimiter) if candidates else None
+    if not ends_with_names and not (main and any(map(patterns.is_time_name, main.names))):
+        main = _titles_of_series(block, shape) or main
+    if not main:
         return None
-    descriptions += [lower.names for lower in candidates if lower.row.line > header.row.line]
-    units = next((row for row in reversed(descriptions) if not all(map(_TYPE.fullmatch, row))), [])
-    return header._replace(units=[_clean_unit(text) for text in units])
+
+    def padded(names: list[str]) -> list[str]:
+        return (names + [""] * len(main.names))[: len(main.names)]
+
+    others = {line: padded(names) for line, names in sorted(names_on_line.items())}
+    lower = [row for line, row in others.items() if line > main.row.line]
+    lower = [row for row in lower if not all(map(_TYPE.fullmatch, row))]
+    upper = [others[line] for line in range(main.row.line - 1, 0, -1)[:2] if line in others]
+    keyed = [row for row in lower + upper if patterns.key(row[0]) in ("unit", "units")]
+    units = next(iter(keyed + [row for row in lower if _holds_units(row, shape)]), None)
+    lower, upper = ([row for row in rows if row is not units] for rows in (lower, upper))
+    names, subordinate = _complete_names(main.names, lower, upper, shape)
+    if units is None and lower and names == main.names:
+        units = lower[0]
+    return Header(main.row, names, list(map(_clean_unit, units or [])), subordinate)
 
 
-def _choose(
-    candidates: list[Header], last_row: Row, shape: RowShape, delimiter: str
-) -> Header | None:
-    """Return the most likely header, or None if all the candidates are prose.
+def unmatched_header(above: list[Row], shape: RowShape) -> Row | None:
+    """Return a row that seems meant as the header, for when none matches the columns."""
+    for row in _rows_with_text(above)[:-3:-1]:
+        cells = trimmed(row.cells)
+        has_values = any(map(patterns.is_value, cells))
+        if len(cells) > 1 and not (row.is_marked or has_values or is_prose(cells)):
+            is_sentence_case = len(cells) > 2 and all(map(str.islower, cells[1:]))
+            if any(map(patterns.is_time_name, cells[:1] if is_sentence_case else cells)):
+                return row
+    return None
 
-    The lowest row that names a time wins, unless it is a comment above an uncommented candidate.
-    Any other comment is prose, unless it lists many columns just above the data.
-    """
-    timed = [header for header in candidates if any(map(patterns.is_time_name, header.names))]
-    unmarked = [header for header in candidates if not header.row.is_marked]
-    if unmarked and (
-        not timed or (timed[-1].row.is_marked and unmarked[-1].row.line > timed[-1].row.line)
-    ):
-        return unmarked[-1]
-    if timed:
-        return timed[-1]
-    names, row, _ = candidates[-1]
-    lists_columns = delimiter != " " and len(names) == len(row.cells) == shape.width > 3
-    has_numbers = any(name[:1].isdigit() for name in names)
-    return candidates[-1] if row is last_row and lists_columns and not has_numbers else None
+
+def _rows_with_text(above: list[Row]) -> list[Row]:
+    rows = _mark_word_comments(above)
+    return [row for row in rows if COMMENT_MARK.sub("", "".join(row.cells)) and not is_rule(row)]
 
 
 def _mark_word_comments(rows: list[Row]) -> list[Row]:
@@ -84,72 +105,120 @@ def _mark_word_comments(rows: list[Row]) -> list[Row]:
     return [as_comment(row) if row.text.split()[:1] == [mark] else row for row in rows]
 
 
-def _split_into_names(row: Row, shape: RowShape, delimiter: str) -> list[str] | None:
-    """Return the row as one name for each column, if some way of splitting it gives that."""
-    splits = [row.cells]
-    if row.is_marked:
-        first = COMMENT_MARK.sub("", row.cells[0], count=1)
-        splits = [[first, *row.cells[1:]] if first else row.cells[1:]]
-        if not row.is_comment and delimiter != " ":
-            splits.append(row.cells)
-    text = COMMENT_MARK.sub("", row.text, count=1).strip() if row.is_marked else row.text.strip()
-    if delimiter == " ":  # a name may have several words, or the header another delimiter
-        if "," in text:
-            splits.insert(0, re.split(r"\s*,\s*", text))
-        splits += [re.split(r"\s{2,}|\t", text), re.split(r"\s+(?![(\[])", text)]
-    elif row.is_marked and not _has_figures(text.split()):
-        splits.append(text.split())
-    splits = [cells for cells in splits if not _SMALL_WORDS & set(cells[1:])]
-    for cells in splits:
-        if len(cells) >= shape.width and _can_be_header(cells, shape, delimiter):
-            return cells
-    for cells in splits:
-        if len(cells) == shape.width - 1 > 0 and _can_be_header(["", *cells], shape, delimiter):
-            if not patterns.is_time_name(cells[0]):
-                return ["", *cells]  # row names have no heading
-            if delimiter != " ":
-                return [*cells, ""]
-    has_extra_name = row.cells[0] and len(row.cells) == shape.width + 1
-    if has_extra_name and delimiter == " " and " " in shape.time_example:
-        return [" ".join(row.cells[:2]), *row.cells[2:]]  # "Date Time" heads a single cell
-    return None
-
-
-def _has_figures(words: list[str]) -> bool:
-    """Whether a comment is like "Base period 1961-1990", which is prose however many columns."""
-    return any(word[0].isdigit() for word in words) and not patterns.is_time_name(words[0])
-
-
-def _can_be_header(cells: list[str], shape: RowShape, delimiter: str) -> bool:
-    """Whether the cells name enough of the columns of values.
-
-    A header that names a time may be wider than the data, since rows may omit their last cells.
-    With spaces as the delimiter, omitted cells cannot be recognised.
-    """
-    is_wider = len(trimmed(cells)) > shape.width
-    if is_wider and (delimiter == " " or not any(map(patterns.is_time_name, cells))):
+def _is_fact(names: list[str], shape: RowShape) -> bool:
+    """Whether a row such as "Released,2021-05-04" or "Notes,..." states a fact about the table."""
+    times_run_down = shape.date_columns or (shape.time_column == 0 and shape.has_dates_or_years)
+    if not times_run_down or not names[0]:
         return False
-    n_columns = len(shape.value_columns)
-    if n_columns > 2:
-        required = n_columns // 2
+    is_remark = shape.time_column == 0 and patterns.key(names[0]).endswith(("notes", "release"))
+    return is_remark or (not patterns.is_time_name(names[0]) and any(map(patterns.is_date, names)))
+
+
+def _titles_of_series(block: list[Row], shape: RowShape) -> _Candidate | None:
+    """Return the row "Title" of a block in which each row gives one fact about every column."""
+    rows = [row for row in block if shape.fits(row) and shape.time_column == 0]
+    titles = (row for row in rows if row.cells[0] == "Title" and all(row.cells[: shape.width]))
+    return next((_Candidate(row, ["", *row.cells[1:]]) for row in titles if len(rows) > 2), None)
+
+
+def _choose(
+    candidates: list[_Candidate], last_row: Row, shape: RowShape, delimiter: str
+) -> _Candidate | None:
+    """Return the most likely header, or None if all the candidates are prose.
+
+    The lowest row that names a time wins, unless it is a comment above an uncommented candidate.
+    Any other comment is prose, unless it lists many columns just above the data.
+    """
+    timed = [header for header in candidates if any(map(patterns.is_time_name, header.names))]
+    unmarked = [header for header in candidates if not header.is_marked]
+    if unmarked and (
+        not timed or (timed[-1].is_marked and unmarked[-1].row.line > timed[-1].row.line)
+    ):
+        return unmarked[-1]
+    if timed:
+        return timed[-1]
+    row, names, _ = candidates[-1]
+    if delimiter == " ":  # spaces also split prose, so some words must be those of a header
+        lists_columns = sum(map(patterns.mentions_time, names)) > 0 and "_" in row.text
     else:
-        required = n_columns if cells[shape.time_column] else n_columns - 1
-    return sum(bool(cells[c]) for c in shape.value_columns) >= max(1, required)
+        lists_columns = len(names) == len(row.cells) == shape.width > 3
+    has_numbers = any(name[:1].isdigit() for name in names)
+    return candidates[-1] if row is last_row and lists_columns and not has_numbers else None
 
 
-def _is_units_or_types(lower: list[str], upper: list[str], shape: RowShape) -> bool:
-    """Whether a row gives the units or types of the one above it."""
+def _describes(lower: list[str], upper: list[str], shape: RowShape) -> bool:
+    """Whether a row gives the units, types or subheadings of the one above it."""
     if all(map(_TYPE.fullmatch, lower)) and len(upper) > 1:
         return any(map(patterns.is_time_name, upper)) or not any(map(patterns.is_time_name, lower))
-    if patterns.is_time_name(upper[shape.time_column]) and _TIME_FORMAT.fullmatch(
-        lower[shape.time_column]
-    ):
+    time_name, under_it = upper[shape.time_column], lower[shape.time_column]
+    if patterns.mentions_time(time_name) and _TIME_FORMAT.fullmatch(under_it):
         return True
-    has_unit = any(patterns.split_unit(f"x ({cell.strip('()[]')})")[1] for cell in lower if cell)
+    if time_name and not under_it and _unclear_columns(upper, shape):
+        return True
+    has_unit = any(patterns.is_unit(_clean_unit(cell)) for cell in lower)
     bracketed = all(cell[0] in "([" for cell in lower if cell)
     return (has_unit or bracketed) and not any(map(patterns.is_time_name, lower))
 
 
+def _holds_units(row: list[str], shape: RowShape) -> bool:
+    """Whether at least a third of the row's cells over values are known units or in brackets."""
+    cells = [row[c] for c in shape.value_columns if row[c] and c != shape.time_column]
+    n_units = sum(patterns.is_unit(_clean_unit(cell)) or cell[0] in "([" for cell in cells)
+    return 3 * n_units >= len(cells) > 0
+
+
 def _clean_unit(text: str) -> str:
-    text = text.strip("()[]")
+    text = text.removeprefix("in (") if text.startswith("in (") else text.removeprefix("in ")
+    if text[:1] in "([" or text.count(")") > text.count("("):
+        text = text.strip("()[]")
     return "" if patterns.is_missing(text) else text
+
+
+def _unclear_columns(names: list[str], shape: RowShape) -> list[int]:
+    """Return the columns of values whose name is blank, or is that of another column too."""
+    counts = Counter(names)
+    return [c for c in shape.value_columns if not names[c] or counts[names[c]] > 1]
+
+
+def _complete_names(
+    names: list[str], lower: list[list[str]], upper: list[list[str]], shape: RowShape
+) -> tuple[list[str], set[int]]:
+    """Tell repeated and blank names apart by the subheadings under them and the groups above.
+
+    Returns the names, and the columns that add a subheading to the name of one without any.
+    """
+    subheaded: set[int] = set()
+    first_names = names
+    for row, is_lower in [(row, True) for row in lower] + [(row, False) for row in upper]:
+        if not any(row[1:]) or not _unclear_columns(names, shape):
+            continue
+        top, bottom = (names, row) if is_lower else (row, names)
+        top = _spread(top, bottom, shape)
+        unclear = _unclear_columns(top if is_lower else names, shape)
+        joined = [
+            _join(top[c], bottom[c]) if c in unclear or names[c] in map(names.__getitem__, unclear)
+            else name
+            for c, name in enumerate(names)
+        ]  # fmt: skip
+        if len(set(filter(None, joined))) > len(set(filter(None, names))):
+            subheaded |= {c for c, cell in enumerate(row) if cell and is_lower}
+            names = joined
+    plain = {first_names[c] for c in range(len(names)) if c not in subheaded} - {""}
+    return names, {c for c in subheaded if first_names[c] in plain}
+
+
+def _spread(top: list[str], bottom: list[str], shape: RowShape) -> list[str]:
+    """Repeat each heading over the subheadings to its right, as a merged cell covers them."""
+    top = list(top)
+    for c in range(1, len(top)):
+        if not top[c] and bottom[c] and bottom[c - 1] and c - 1 != shape.time_column:
+            top[c] = top[c - 1]
+    return top
+
+
+def _join(top: str, bottom: str) -> str:
+    """Join a heading and its subheading, with the unit last."""
+    name, unit = patterns.split_unit(top)
+    if unit and bottom and not patterns.split_unit(bottom)[1]:
+        return f"{name} {bottom} ({unit})"
+    return " ".join(part for part in (top, bottom) if not patterns.is_missing(part))

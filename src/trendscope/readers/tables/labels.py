@@ -9,7 +9,7 @@ import pandas as pd
 from trendscope.core.types import Array
 from trendscope.readers.assemble import count_distinct
 from trendscope.readers.files.source import as_list
-from trendscope.readers.tables import patterns
+from trendscope.readers.tables import patterns, time_of_day, vocabulary
 from trendscope.readers.tables.cells import Cells
 
 #: The usual headings of a label column, in the order in which they are preferred as `series`.
@@ -20,9 +20,15 @@ _LABEL_HEADINGS = (
 _IDENTIFIER = re.compile(
     r"(stations?|stn|sta|sou|site|wmo|wban)(id|no|nr|number|code)?|fips|uid|id|code|eor"
 )
+#: Headings of numbers that label rows.
+_LEVEL = re.compile(
+    r"(age|alter)(group|years?)?|level|lev|plev|(pressure|depth|height)(hpa|mb|c?m)?"
+)
+#: Headings of a logger's running number, or of the row numbers that pandas and R write.
+_ROW_NUMBER = re.compile(r"|#|unnamed0|rownames|index|record|recno|recnum|row|no|nr|nº|anz|scan")
 _LOCATION = re.compile(r"lat|latitude|lon|long|longitude|elev|elevation")
 _FLAG = re.compile(
-    r"q[nc]?_.*|qn|.*(?<![a-z])(flags?|qc|cd|attributes|quality|qualifiers?)(?![a-z]).*|[a-z]?flag"
+    r"q[nc]?_.*|qn|.*(?<![a-z])(flags?|qc|cd|attributes|quality|qualifiers?)(?![a-z]).*|.*flag"
 )
 #: If a smaller fraction of the rows repeat a time, they are mistakes and the table is not long.
 _MIN_REPEATS = 0.1
@@ -42,13 +48,16 @@ def is_text(cells: Cells, column: int) -> bool:
 
 
 def is_flag(cells: Cells, column: int) -> bool:
+    """Whether a column holds flags, by its heading or by one-digit codes under a subheading."""
+    if column in cells.subordinate and all(len(text) == 1 for text in cells.sample(column)):
+        return True
     return bool(_FLAG.fullmatch(cells.names[column].lower())) and len(cells.distinct(column)) < 100
 
 
-def is_no_data(cells: Cells, column: int, n_series: int = 1) -> bool:
+def is_no_data(cells: Cells, column: int, n_series: int, first_time: int) -> bool:
     """Whether a column holds words, flags, a station's number or position, or row numbers.
 
-    `n_series` is the number of series in the table. pandas and R write the row numbers.
+    `n_series` is the number of series in the table, and `first_time` its first column of times.
     """
     key = cells.keys[column]
     if _IDENTIFIER.fullmatch(key) or _LOCATION.fullmatch(key):
@@ -57,9 +66,26 @@ def is_no_data(cells: Cells, column: int, n_series: int = 1) -> bool:
         counts_rows = is_unique_id and all(map(str.isdigit, distinct))
         if len(distinct) <= 3 * n_series or counts_rows:  # a station may have moved
             return True
-    unnamed = column == 0 and key in ("", "unnamed0", "rownames", "index") and any(cells.names)
-    numbers_rows = unnamed and len(cells.names) > 1 and all(map(str.isdigit, cells.sample(0)))
-    return numbers_rows or is_flag(cells, column) or is_text(cells, column)
+    first = cells.cell(0, column)
+    is_code = column < first_time and first.isdigit() and (first[0] == "0" or not key)  # as 001
+    if is_code and len(cells) > 2 and len(cells.distinct(column)) == 1:
+        return True
+    return _numbers_rows(cells, column) or is_flag(cells, column) or is_text(cells, column)
+
+
+def _numbers_rows(cells: Cells, column: int) -> bool:
+    """Whether the column holds a running number, by both its heading and its values."""
+    key = cells.keys[column]
+    if not _ROW_NUMBER.fullmatch(key) or len(cells.names) < 2 or (column > 0 and not key):
+        return False
+    if not all(map(str.isdecimal, cells.sample(column))):
+        return False
+    if column == 0 and key in ("", "unnamed0", "rownames", "#") and any(cells.names):
+        return True  # the rows may have been filtered or sorted since
+    numbers = pd.to_numeric(cells.columns[column][:1000].to_pylist(), errors="coerce")
+    counts_up = len(numbers) > 2 and np.mean(np.abs(np.diff(numbers)) == 1) > 0.8
+    # NO is also a gas and Index a quantity, so they number the rows only if they start the row.
+    return bool(counts_up and (column == 0 or key.startswith("rec")))
 
 
 def label_columns(
@@ -82,7 +108,7 @@ def label_columns(
         # With times that hardly repeat, only a column called "station" or the like is a label.
         varied = [c for c in named if is_text(cells, c) and len(cells.distinct(c)) > 1]
         return [c for c in varied[:1] if len(cells.distinct(c)) < len(cells) / 2]
-    others = [c for c in free if c not in named and _may_label(cells, c, first_time)]
+    others = [c for c in free if c not in named and _may_label(cells, c, first_time, groups)]
     candidates = named + sorted(others, key=lambda c: not is_text(cells, c))
     repeats = _repeated_fraction(groups)
     while repeats >= (_MIN_REPEATS if not chosen else 0.01) and len(chosen) < len(columns) - 1:
@@ -101,11 +127,15 @@ def label_columns(
     return sorted(chosen, key=lambda c: (named.index(c) if c in named else len(named), c))
 
 
-def _may_label(cells: Cells, column: int, first_time: int) -> bool:
-    """Whether a column can hold labels: words, or integers that look like identifiers."""
+def _may_label(cells: Cells, column: int, first_time: int, groups: Array) -> bool:
+    """Whether a column can hold labels: words, identifiers, or levels such as ages."""
     sample = [text for text in cells.sample(column) if not patterns.is_missing(text)]
     if not sample or is_flag(cells, column):
         return False
+    if _LEVEL.fullmatch(cells.keys[column]):  # levels recur, whereas a measured pressure does not
+        rows_per_time = np.unique(groups, return_counts=True)[1].max()
+        if len(cells.distinct(column)) <= rows_per_time:
+            return True
     is_identifier = all(map(str.isdigit, sample)) and (
         column < first_time or _IDENTIFIER.fullmatch(cells.keys[column])
     )
@@ -113,6 +143,22 @@ def _may_label(cells: Cells, column: int, first_time: int) -> bool:
     return bool(is_identifier or is_word) and (
         first_time < 0 or len(cells.distinct(column)) <= len(cells) / 2 + 1
     )
+
+
+def looks_like_time_part(cells: Cells, column: int) -> bool:
+    """Whether a column of labels seems to hold months, quarters or hours."""
+    key, texts = patterns.time_key(cells.names[column]), cells.distinct(column)
+    if key in _LABEL_HEADINGS.split() or _IDENTIFIER.fullmatch(key) or _LEVEL.fullmatch(key):
+        return False
+    parts = [text for text in texts if vocabulary.part_of_year(text) or time_of_day.is_clock(text)]
+    parts = [text for text in parts if text.lower() not in vocabulary.SEASON_NUMBERS]
+    if len(parts) > 0.7 * len(texts):
+        return True
+    if not all(map(str.isdecimal, texts)):
+        return False
+    is_named = any(key in names for names in vocabulary.PART_NAMES[1:])
+    cycles = (set(range(1, 13)), set(range(24)), set(range(1, 25)))
+    return is_named or set(map(int, texts)) in cycles
 
 
 def combine_codes(first: Array, second: Array) -> Array:
@@ -164,7 +210,12 @@ def unify_spellings(cells: Cells, codes: Array, distinct: Array) -> pd.Categoric
         unified[code] = most_frequent.setdefault(key, text)
         if unified[code] != text:
             cells.source.guesses.append(f"'{text}' was taken to mean '{unified[code]}'.")
-    names, new_codes = np.unique(unified, return_inverse=True)
-    return pd.Categorical.from_codes(
-        new_codes.astype(np.int32)[codes], pd.Index(names, object), validate=False
-    )
+    names = pd.Index(sorted(set(unified), key=_sort_key), object)
+    new_codes = names.get_indexer(unified).astype(np.int32)
+    return pd.Categorical.from_codes(new_codes[codes], names, validate=False)
+
+
+def _sort_key(label: str) -> tuple[float, bool, str]:
+    """Sort labels such as 850, 5-14 or <1 by their first number, and before any words."""
+    number = re.match(r"[<>≤≥]?=? ?(-?\d+(\.\d+)?)", label, re.A)
+    return float(number[1]) if number else np.inf, not label.startswith("<"), label

@@ -8,14 +8,19 @@ import pyarrow.compute as pc
 
 from trendscope.core.types import Array
 from trendscope.readers.tables.cells import Cells
-from trendscope.readers.tables.numbers import numeric_codes
 
 #: Common codes. They are suspect unless another value lies within a factor of two.
-_CODES = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -8888, -32768]
-_CODES += [999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 1e20, 1e30, -1e30, 9.96921e36]
-_CODES += [-32767, 32767, 65535, -9999.99, 9999.99, -99.999, -999.999, -9999999, 9999999, -1e20]
+_CODES = [-99, -99.9, -99.99, -99.999, -8888, -7777, -888.8, -888.88, -6999, -7999]
+_CODES += [-32768, -32767, 32767, 65535, 1e20, -1e20, 1e30, -1e30, 1e36, -1e34, 9.96921e36]
+#: A field of any width, filled with nines.
+_CODES += [
+    float(f"{sign}{'9' * digits}.{'9' * decimals}")
+    for sign in "+-"
+    for digits in range(3, 11)
+    for decimals in range(6)
+]
 #: These could be measurements, so they are suspect only far beyond every other value.
-_PLAUSIBLE_CODES = [99.99, -9.99, 99.999, -9.999]
+_PLAUSIBLE_CODES = [99.99, -9.99, 99.999, -9.999, 99.9999, -99.9999, 6999, 7999, 8888]
 _CODES_IF_REPEATED = [99, 99.9, -9.9, 9.99, -9, -88.8, -77.7]
 _NINES = r"-9{2,}(?:\.\d+)?|-9\.9+|9{3,}(?:\.\d+)?|9+\.9+"
 _DECLARED = re.compile(
@@ -33,7 +38,7 @@ def declared_codes(cells: Cells) -> list[float]:
         return []
     matches = _DECLARED.findall(f"{cells.title}\n{cells.footer}")
     codes = list(dict.fromkeys(float("".join(groups)) for groups in matches))
-    cells.source.guesses += [f"{code:g} is a missing value, as the file says." for code in codes]
+    cells.source.guesses += [f"{code:.15g} is a missing value, as the file says." for code in codes]
     return codes
 
 
@@ -55,11 +60,11 @@ def refuse_missing_codes(cells: Cells, columns: list[int], values: Array) -> Non
                 suspect = far and (code in _PLAUSIBLE_CODES or len(rows) > 2)
             if suspect:
                 suspects.setdefault(code, (column, []))[1].extend(cells.lines[rows])
-    suggested = [*numeric_codes(cells.source.missing or []), *suspects]
-    code_list = ", ".join(f"{code:.10g}" for code in suggested)
+    suggested = [*(cells.source.missing or []), *suspects]
+    code_list = ", ".join(code if isinstance(code, str) else f"{code:.15g}" for code in suggested)
     for code, (column, lines) in suspects.items():
         cells.source.record_fault(
-            f"{code:.10g} in {cells.describe(column)} looks like a code for a missing value. If it "
+            f"{code:.15g} in {cells.describe(column)} looks like a code for a missing value. If it "
             f"is, set the option `missing: [{code_list}]`; if it is a real value, set "
             "`missing: []`.",
             lines,

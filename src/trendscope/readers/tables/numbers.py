@@ -16,8 +16,6 @@ from trendscope.readers.tables.cells import Cells, factorise_texts
 from trendscope.readers.tables.patterns import NUMBERS, THOUSANDS_MARKS
 
 _AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or over a thousand
-#: A footnote's mark after a number, or one of Eurostat's flags.
-_FOOTNOTE = re.compile(r"(?<=[\d:])( ?[*#†]+| [bcdefprsu]{1,3})$")
 _SIMPLE_NUMBER = r"^-?\d{{1,99}}([{}]\d+)?$"
 _MAX_FAULTS = 8
 
@@ -80,16 +78,18 @@ def _parse_unusual(cells: Cells, texts: list[str], mark: str, missing_words: set
     values = np.full(len(texts), np.inf)
     footnoted = []
     for index, text in enumerate(texts):
-        bare = _FOOTNOTE.sub("", text)
+        bare = patterns.without_flag(text)
         if text.casefold() in missing_words or patterns.is_missing(bare):
             values[index] = np.nan
         elif NUMBERS[mark].fullmatch(bare):
             values[index] = float(bare.translate(cleanup))
             if bare != text:
                 footnoted.append(text)
+    if "-" in texts and "-" not in missing_words:
+        cells.source.guesses.append("A dash in place of a value was taken for a gap, not for zero.")
     if footnoted:
         cells.source.guesses.append(
-            f"Values with a footnote's mark, such as '{footnoted[0]}', were kept."
+            f"Values with a flag or a footnote's mark, such as '{footnoted[0]}', were kept."
         )
     return values
 
@@ -114,6 +114,7 @@ def _decimal_mark(cells: Cells, texts: pa.ChunkedArray, unusual: pa.ChunkedArray
         return cells.source.decimal
     sample = texts[:20_000] if len(texts) > 200_000 else texts
     distinct = [*pc.unique(unusual)[:5000].to_pylist(), *pc.unique(sample)[:5000].to_pylist()]
+    distinct = list(map(patterns.without_flag, distinct))
     marked = [cell for cell in distinct if "," in cell or "." in cell]
     if any("," in cell for cell in marked):
         votes = _count_votes(marked)
@@ -129,7 +130,7 @@ def _decimal_mark(cells: Cells, texts: pa.ChunkedArray, unusual: pa.ChunkedArray
         uniform = all(_AMBIGUOUS.fullmatch(c) or patterns.is_missing(c) for c in distinct)
         expected = cells.delimiter != ";" if mark == "." else cells.delimiter == ";" and uniform
         if not expected and not (mark == "." and uniform):
-            row = pc.index(texts, ambiguous[0]).as_py() % len(cells)
+            row = pc.index(pc.starts_with(texts, ambiguous[0]), True).as_py() % len(cells)
             raise _ambiguity_error(cells, ambiguous[0], row)
         votes[mark] = 1
     if votes[","] > votes["."]:

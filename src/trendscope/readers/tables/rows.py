@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -95,8 +96,9 @@ def _has_digit(text: str) -> bool:
     return any(map(str.isdigit, text))
 
 
+@lru_cache(maxsize=2**12)  # each delimiter gives many of the same cells
 def _is_number_or_date(cell: str) -> bool:
-    return patterns.is_number(cell) or patterns.is_date(cell)
+    return patterns.is_number(patterns.without_flag(cell)) or patterns.is_date(cell)
 
 
 def _score(source: Source, sample: list[str], delimiter: str) -> tuple[int, bool, float]:
@@ -123,7 +125,7 @@ def _score(source: Source, sample: list[str], delimiter: str) -> tuple[int, bool
     share = {}
     for width, _ in widths.most_common(3):
         last_cells = chain(*[cells for cells in rows if len(cells) == width][-20:])
-        valid = [patterns.is_missing(cell) or _is_number_or_date(cell) for cell in last_cells]
+        valid = [patterns.is_gap(cell) or _is_number_or_date(cell) for cell in last_cells]
         share[width] = sum(valid) / len(valid)
     width = max(share, key=lambda width: widths[width] * share[width])
     has_header = any(len(row) == width and any(map(patterns.is_time_name, row)) for row in rows)

@@ -1,7 +1,6 @@
 """Finding the columns that give a table's times, by their values first and then by headings."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pyarrow.compute as pc
 from trendscope.core.time import calendars
 from trendscope.core.types import Array
 from trendscope.readers.files.source import as_list
-from trendscope.readers.tables import patterns, time_parts
+from trendscope.readers.tables import patterns, time_of_day, time_parts, vocabulary
 from trendscope.readers.tables.cells import Cells
 from trendscope.readers.tables.dates import Weeks, parse_dates
 from trendscope.readers.tables.numbers import parse_numbers
@@ -19,11 +18,15 @@ from trendscope.readers.tables.numbers import parse_numbers
 _DIGIT_DATE = re.compile(
     r"(1[5-9]|2[0-4])\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])([0-2]\d([0-5]\d){0,2})?)?", re.A
 )
+#: A day with two digits for its year, which comes first or last.
+_SHORT_DIGIT_DATE = re.compile(r"\d\d[01]\d[0-3]\d|[0-3]\d[0-3]\d\d\d", re.A)
 _YEAR_AND_NUMBER = re.compile(r"(\d{4})[-/_ ]?[Ww]?(\d\d?)", re.A)
+#: Headings that a column of values may have as well as one of times.
+_VALUE_OR_TIME = ("index", "t", "time", "period", "day")
 #: Text that may be meant as a time, although it cannot be parsed.
 _DATELIKE = re.compile(
     r"(.*\D)?(1[5-9]|20)\d\d[-/_ :][^ ]*\w.*|.*\w[-/_ ](1[5-9]|20)\d\d|\d\d?[-/.:]\d\d?[-/.:].*"
-    r"|\d\d?[- ][a-z]{3}|" + "|".join(patterns.MONTH_NUMBERS),
+    r"|\d\d?[- ][a-z]{3}|" + "|".join(vocabulary.ENGLISH_MONTH_NUMBERS),
     re.I,
 )
 
@@ -43,9 +46,15 @@ def find_times(cells: Cells, weeks: Weeks | None = None) -> tuple[Array, list[in
             used.append(c)
     if len(given) > 1:
         parts = list(map(cells.column, given))
-        dated = []
         used += parts
-        subdivision = subdivisions.get(cells.keys[parts[1]], "month")
+        has_dates = parts[0] in dated or source.date_format
+        has_dates = has_dates or _holds_digit_dates(cells, parts[0], is_time=True)
+        if has_dates and len(parts) < 4 and time_parts.distinct_integers(cells, parts[0]) is None:
+            source.guesses.append(f"Times come from {', '.join(map(cells.describe, parts))}.")
+            return _times_from_dates(cells, parts[0], parts[1], used)
+        dated = []
+        named = time_parts.named_parts(cells, parts[1])
+        subdivision = named or subdivisions.get(cells.keys[parts[1]], "month")
     if len(given) != 1 and (len(parts) > 2 or (len(parts) == 2 and not dated)):
         source.guesses.append(f"Times come from {', '.join(map(cells.describe, parts))}.")
         if subdivision == "month":
@@ -54,7 +63,10 @@ def find_times(cells: Cells, weeks: Weeks | None = None) -> tuple[Array, list[in
             times = time_parts.times_from_subdivision(cells, parts[0], parts[1], subdivision, weeks)
         used += _decimal_year_columns(cells, times)
         is_daily = len(parts) == 3 or subdivision == "day"
-        return _add_time_of_day(cells, times, used) if is_daily else (times, used)
+        if is_daily and (clock := time_of_day.find_column(cells, used)) is not None:
+            since_midnight, clock_columns = time_of_day.parse(cells, clock)
+            return times + since_midnight, used + clock_columns
+        return times, used
     column = cells.column(given[0]) if given else _likeliest_column(cells, dated)
     if column is None:
         _refuse_unreadable_times(cells)
@@ -64,16 +76,23 @@ def find_times(cells: Cells, weeks: Weeks | None = None) -> tuple[Array, list[in
     used = [column, *used]
     if not source.date_format and (year_weeks := _year_weeks(cells, column)):
         return time_parts.times_from_weeks(cells, column, *year_weeks, weeks), used
-    if (
-        re.search("%[HI]", source.date_format or "")
-        and (clock := _time_of_day_column(cells, used)) is not None
-    ):
-        texts = pc.binary_join_element_wise(cells.columns[column], cells.columns[clock], " ")
-        return parse_dates(source, texts, cells.lines), [*used, clock]
     if column in dated or source.date_format or _holds_digit_dates(cells, column, is_time=True):
-        dates = parse_dates(source, cells.columns[column], cells.lines)
-        return _add_time_of_day(cells, dates, used)
+        return _times_from_dates(cells, column, time_of_day.find_column(cells, used), used)
     return _times_from_numbers(cells, column), used
+
+
+def _times_from_dates(
+    cells: Cells, column: int, clock: int | None, used: list[int]
+) -> tuple[Array, list[int]]:
+    """Return the times from a column of dates and perhaps one of the time of day, as above."""
+    source, texts = cells.source, cells.columns[column]
+    if clock is None:
+        return parse_dates(source, texts, cells.lines), used
+    if re.search("%[HI]", source.date_format or "") and ":" not in cells.cell(0, column):
+        texts = pc.binary_join_element_wise(texts, cells.columns[clock], " ")
+        return parse_dates(source, texts, cells.lines), [*used, clock]
+    since_midnight, clock_columns = time_of_day.parse(cells, clock)
+    return parse_dates(source, texts, cells.lines, time_of_day=since_midnight), used + clock_columns
 
 
 def dated_columns(cells: Cells) -> list[int]:
@@ -97,7 +116,11 @@ def _holds_digit_dates(cells: Cells, column: int, is_time: bool = False) -> bool
     """
     sample = set(cells.sample(column))
     dates = [text for text in sample if _DIGIT_DATE.fullmatch(text)]
-    if is_time or re.search("dat|time|yyyy", cells.keys[column]):
+    if re.fullmatch("date|datum|yymmdd|ddmmyy|mmddyy", cells.keys[column]):
+        dates += [text for text in sample - set(dates) if _SHORT_DIGIT_DATE.fullmatch(text)]
+    elif patterns.time_key(cells.names[column]) in vocabulary.CLOCK_NAMES and not is_time:
+        dates = [text for text in dates if len(text) > 6 or not cells.has("date")]  # hhmmss
+    if is_time or re.search("dat|time|yy", cells.keys[column]):
         return 2 * len(dates) > len(sample)
     if not dates or len(dates) < 0.9 * len(sample):
         return False
@@ -124,20 +147,46 @@ def _year_weeks(cells: Cells, column: int) -> tuple[Array, Array] | None:
 
 def _likeliest_column(cells: Cells, dated: list[int]) -> int | None:
     """Return the column that most likely gives the time, or None."""
-    named = cells.find(*patterns.TIME_NAMES.split(), *patterns.YEAR_NAMES)
+    time_keys = [patterns.time_key(name) for name in cells.names]
+    names = (*vocabulary.TIME_NAMES, *vocabulary.YEAR_NAMES)
+    named = next((time_keys.index(name) for name in names if name in time_keys), None)
     if dated:
         return named if named in dated else dated[0]
-    if named is not None and (named == 0 or cells.keys[named] != "t"):  # T may be a temperature
+    if named is not None and time_keys[named] not in _VALUE_OR_TIME:
         return named
     # Any evenly spaced numbers will do in the first column. In the next few, they must be years.
-    return next((c for c in range(len(cells.names) - 1)[:4] if _is_numeric_time(cells, c)), None)
+    by_value = next(
+        (c for c in range(len(cells.names) - 1)[:4] if _is_numeric_time(cells, c)), None
+    )
+    if named is None or (time_keys[named] == "t" and named > 0):  # T may be a temperature
+        return by_value
+    if _is_numeric_time(cells, named, anywhere=True):
+        is_beside_years = by_value is not None and time_parts.holds_years(cells, by_value)
+        return by_value if time_keys[named] == "index" and is_beside_years else named
+    if time_keys[named] == "index":
+        is_count = len(cells.names) > 1 and all(map(str.isdigit, cells.sample(named)))
+        return named if is_count and by_value is None and _mostly_rises(cells, named) else by_value
+    return named if by_value is None or _mostly_rises(cells, named) else by_value
 
 
-def _is_numeric_time(cells: Cells, column: int) -> bool:
-    """Whether a column's numbers look like an index, years or decimal years."""
-    codes, distinct = cells.factorise(column)
-    texts = np.char.replace(distinct.astype(str), ",", ".")
-    values = pd.to_numeric(texts, errors="coerce").astype(float)
+def _as_numbers(cells: Cells, column: int) -> Array:
+    """Return the column's distinct texts as numbers, with NaN for any other text."""
+    texts = np.char.replace(cells.distinct(column).astype(str), ",", ".")
+    return pd.to_numeric(texts, errors="coerce").astype(float)
+
+
+def _mostly_rises(cells: Cells, column: int) -> bool:
+    """Whether nine in ten steps from row to row go one way, as those of times do."""
+    steps = np.diff(_as_numbers(cells, column))
+    return bool(min(np.sum(steps > 0), np.sum(steps < 0)) <= len(steps) // 10)
+
+
+def _is_numeric_time(cells: Cells, column: int, anywhere: bool = False) -> bool:
+    """Whether a column's numbers look like an index, years or decimal years.
+
+    Only the first column can be an index, unless `anywhere` says that its heading suggests so.
+    """
+    codes, values = cells.codes(column), _as_numbers(cells, column)
     steps = np.diff(np.unique(values))
     if len(steps) < 2 or not np.isfinite(values).all():
         return False
@@ -145,6 +194,8 @@ def _is_numeric_time(cells: Cells, column: int) -> bool:
     in_order = np.all(np.diff(values[codes]) > 0) or np.all(np.diff(values[codes]) < 0)
     evenly_spaced = np.mean(steps < 1.2 * step) > 0.7 and steps.min() > 0.8 * step
     are_years = 1500 <= values.min() <= values.max() <= 2500
+    if anywhere and evenly_spaced and len(values) > 0.5 * np.ptp(values) / step:
+        return bool(in_order or (values % 1 == 0).all())
     if column > 0:
         monthly_to_annual = evenly_spaced and 0.07 < step <= 1
         return bool(are_years and monthly_to_annual and (in_order or len(steps) > 5))
@@ -183,45 +234,6 @@ def _is_in_runs(codes: Array, distinct: Array) -> bool:
     return 1 < len(distinct) < len(codes) / 2 and bool((np.diff(codes) >= 0).all())
 
 
-def _time_of_day_column(cells: Cells, used: list[int]) -> int | None:
-    """Return the column that gives the time of day, if one that is not yet `used` does."""
-    for column in (c for c in range(len(cells.names)) if c not in used):
-        named = cells.keys[column] in ("time", "timeutc", *patterns.HOUR_NAMES)
-        follows_date = column - 1 in used and ":" in cells.cell(0, column)
-        if (
-            (named or follows_date)
-            and (sample := cells.sample(column))
-            and all(
-                patterns.CLOCK.fullmatch(text)
-                or (named and re.fullmatch(r"2[0-4]|[01]?\d|[0-2]?\d[0-5]\d", text))
-                for text in sample
-            )
-        ):
-            return column
-    return None
-
-
-def _add_time_of_day(cells: Cells, days: Array, used: list[int]) -> tuple[Array, list[int]]:
-    """Return the dates with the time of day from another column, if any, and the columns used."""
-    if (clock := _time_of_day_column(cells, used)) is None:
-        return days, used
-    if (days == days.astype("datetime64[D]")).all():
-        codes, distinct = cells.factorise(clock)
-        has_minutes = max(map(len, distinct)) > 2
-        texts = [f"1970-01-01 {_with_colon(text, has_minutes)}" for text in distinct]
-        source = replace(cells.source, date_format=None)
-        since_1970 = parse_dates(source, np.array(texts, object)[codes].tolist(), cells.lines)
-        days = days + (since_1970 - np.datetime64("1970-01-01"))
-    return days, [*used, clock]
-
-
-def _with_colon(text: str, has_minutes: bool) -> str:
-    """Write a time of day such as 930, or an hour such as 9, with a colon."""
-    if ":" in text:
-        return text
-    return f"{text.zfill(4)[:2]}:{text.zfill(4)[2:]}" if has_minutes else f"{text}:00"
-
-
 def _decimal_year_columns(cells: Cells, times: Array) -> list[int]:
     """Return the columns that repeat these times as decimal years, to within about a month."""
     rows = np.unique(np.linspace(0, len(cells) - 1, 20).astype(int))
@@ -250,7 +262,7 @@ def _times_from_numbers(cells: Cells, column: int) -> Array:
         source.reject_rows(message, cells.lines[absent])
         values[absent] = np.nanmin(values)
     are_integers = bool(np.all(values == np.floor(values))) and np.abs(values).max() < 2**53
-    called_year = key in patterns.YEAR_NAMES and values.min() >= 100 and values.max() <= 9999
+    called_year = key in vocabulary.YEAR_NAMES and values.min() >= 100 and values.max() <= 9999
     if called_year or (key not in ("t", "index") and values.min() >= 1500 and values.max() <= 2500):
         source.guesses.append(f"The numbers in {cells.describe(column)} were taken for years.")
         return _dates_from_years(values)

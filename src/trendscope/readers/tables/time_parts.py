@@ -8,9 +8,9 @@ import pandas as pd
 
 from trendscope.core.time import calendars
 from trendscope.core.types import Array
-from trendscope.readers.tables import patterns
+from trendscope.readers.tables import patterns, vocabulary
 from trendscope.readers.tables.cells import Cells
-from trendscope.readers.tables.dates import Weeks, parse_dates, week_start
+from trendscope.readers.tables.dates import Weeks, first_year, parse_dates, week_start
 from trendscope.readers.tables.numbers import parse_numbers
 
 #: The lowest and highest year, month, day, hour, minute and second.
@@ -48,29 +48,34 @@ def part_columns(cells: Cells, dated: list[int]) -> tuple[list[int], str]:
     free = [c for c in range(len(cells.names)) if c not in dated]
 
     def find_named(keys: list[str]) -> int | None:
-        matching = (c for key in keys for c in free if cells.keys[c] == key and c not in parts)
+        matching = (c for key in keys for c in free if time_keys[c] == key and c not in parts)
         return next(matching, None)
 
+    time_keys = [patterns.time_key(name) for name in cells.names]
     parts: list[int] = []
-    year = find_named(patterns.YEAR_NAMES)
+    named_years = (c for key in vocabulary.YEAR_NAMES for c in free if time_keys[c] == key)
+    year = next((c for c in named_years if not _holds_fractions(cells, c)), None)
     by_value = year is None
-    if year is None and not dated and not any(map(patterns.is_time_name, cells.names)):
-        year_columns = (c for c in free[:4] if _holds_years(cells, c))
-        year = next((c for c in year_columns if _next_subdivision(cells, [c])), None)
+    if year is None and not dated:
+        year = _unnamed_year(cells)
     if year is None:
         return [], ""
     parts.append(year)
-    for level, keys in enumerate(patterns.PART_NAMES[1:], 1):
+    for level, keys in enumerate(vocabulary.PART_NAMES[1:], 1):
         column = find_named(keys)
-        if column is None and level == 1:
-            column = next((c for c in free[: year + 2] if _holds_seasons(cells, c)), None)
-        if column is not None and level > 1 and not _is_in_range(cells, column, *_RANGES[level]):
+        if column is None and _is_abbreviated(cells, parts[-1] + 1, level):
+            column = parts[-1] + 1
+        if column is not None and level > 1 and not is_in_range(cells, column, *_RANGES[level]):
             break
         if column is None and level == 1:
             for subdivision, headings in _SUBDIVISIONS.items():
-                synonyms = patterns.DAY_NAMES if subdivision == "day" else []
-                if (column := find_named(headings.split() + synonyms)) is not None:
+                if (column := find_named(headings.split())) is not None:
                     return [year, column], subdivision
+            column = next((c for c in free[: year + 4] if named_parts(cells, c)), None)
+            if column is None and (column := find_named(vocabulary.DAY_NAMES)) is not None:
+                return [year, column], "day"
+        if column is not None and level == 1 and named_parts(cells, column) == "quarter":
+            return [year, column], "quarter"
         next_is_unnamed = not any(cells.names[parts[-1] + 1 : parts[-1] + 2])
         if column is None and (by_value or next_is_unnamed):
             subdivision = _next_subdivision(cells, parts)
@@ -85,19 +90,71 @@ def part_columns(cells: Cells, dated: list[int]) -> tuple[list[int], str]:
     return parts, "month"
 
 
-def _holds_years(cells: Cells, column: int) -> bool:
+def _unnamed_year(cells: Cells) -> int | None:
+    """Return a column of years without a usual heading, if another column subdivides them."""
+    has_time_heading = any(
+        patterns.is_time_name(name) and key not in ("t", "index", *vocabulary.MONTH_NAMES)
+        for name, key in zip(cells.names, cells.keys, strict=True)
+    )
+    for column in range(len(cells.names) - 1):
+        is_mentioned = bool(set(patterns.words(cells.names[column])) & set(vocabulary.YEAR_NAMES))
+        if (column < 4 or is_mentioned) and holds_years(cells, column):
+            neighbours = [c for c in (column + 1, column - 1) if c >= 0]
+            if any(named_parts(cells, c) for c in neighbours):
+                return column
+            if is_mentioned and _is_abbreviated(cells, column + 1, 1):
+                return column
+            if not has_time_heading and _next_subdivision(cells, [column]):
+                return column
+    return None
+
+
+def _is_abbreviated(cells: Cells, column: int, level: int) -> bool:
+    """Whether a heading such as "m" or "sample_month", and the values, fit a part of the time."""
+    if column >= len(cells.names) - 1:
+        return False
+    names = vocabulary.PART_NAMES[level]
+    last_word = "".join(patterns.words(cells.names[column])[-1:])
+    is_named = cells.keys[column] == names[0][0] or last_word in (names[0], f"{names[0]}s")
+    is_plural = last_word.endswith("s") and level < 5  # as in "rain days"
+    return is_named and not is_plural and is_in_range(cells, column, *_RANGES[level])
+
+
+def _holds_fractions(cells: Cells, column: int) -> bool:
+    texts = cells.columns[column][:20].to_pylist()
+    return 2 * sum(bool(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", text)) for text in texts) > len(texts)
+
+
+def named_parts(cells: Cells, column: int) -> str:
+    """Return "month" or "quarter" if the column names several of these, as May or Q2, or else "".
+
+    A few of the overlapping seasons, such as DJF and JJA, are labels and not months.
+    """
+    if not vocabulary.part_of_year(cells.cell(len(cells) // 2, column)):
+        return ""
+    sample = cells.sample(column)
+    kinds = [part[0] for text in sample if (part := vocabulary.part_of_year(text))]
+    names = {text.lower() for text in sample}
+    n_required = 5 if names & set(vocabulary.SEASON_NUMBERS) else 2
+    is_uniform = len(set(kinds)) == 1 and len(kinds) > 0.9 * len(sample)
+    return kinds[0] if is_uniform and len(names) >= n_required else ""
+
+
+def _number_parts(cells: Cells, column: int) -> None:
+    """Replace the names of months or quarters in a column by their numbers."""
+    parts = {text: vocabulary.part_of_year(text) for text in cells.distinct(column)}
+    numbers = [str(part[1]) if part else text.lstrip("Ww") for text, part in parts.items()]
+    cells.replace_texts(column, numbers)
+
+
+def holds_years(cells: Cells, column: int) -> bool:
     years = distinct_integers(cells, column)
     if years is None:
         return False
     return bool(1500 <= years[0] <= years[-1] <= 2500 and (np.diff(years) < 11).all())
 
 
-def _holds_seasons(cells: Cells, column: int) -> bool:
-    sample = {text.lower() for text in cells.sample(column)}
-    return len(sample) > 4 and sample <= set(patterns.SEASON_NUMBERS)
-
-
-def _is_in_range(cells: Cells, column: int, lowest: int, highest: int) -> bool:
+def is_in_range(cells: Cells, column: int, lowest: int, highest: int) -> bool:
     """Whether most of a column's values are integers in the range of a time's part.
 
     The heading is not enough: `min` may be a minimum, and `day` a running number.
@@ -161,14 +218,17 @@ def dates_from_parts(year: Array, month: Array, day: Array) -> tuple[Array, Arra
 
 def times_from_parts(cells: Cells, columns: list[int]) -> Array:
     """Return dates from columns of year, month and perhaps day, hour, minute and second."""
-    number_of = patterns.MONTH_NUMBERS | patterns.SEASON_NUMBERS
-    months = [number_of.get(text.lower().rstrip("."), text) for text in cells.distinct(columns[1])]
-    cells.replace_texts(columns[1], list(map(str, months)))
+    _number_parts(cells, columns[1])
     if len(columns) == 3 and np.array_equal(distinct_integers(cells, columns[2]), [0]):  # type: ignore[arg-type]
         columns = columns[:2]  # a day of 0 marks monthly data
-    parts = [parse_integers(cells, c, *span) for c, span in zip(columns, _RANGES, strict=False)]
+    ranges = [(0, 9999), *_RANGES[1:]] if cells.keys[columns[0]] == "yy" else _RANGES
+    parts = [parse_integers(cells, c, *span) for c, span in zip(columns, ranges, strict=False)]
     defaults = list(np.array([1, 0, 0, 0]))  # for the day, hour, minute and second
     year, month, day, hour, minute, second = parts + defaults[len(parts) - 2 :]
+    if cells.keys[columns[0]] == "yy" and year.max() < 100:
+        start = first_year(year)
+        year = start + (year - start) % 100
+        cells.source.guesses.append(f"Two-digit years were taken to start in {start}.")
     dates, exists = dates_from_parts(year, month, day)
     if not exists.all():
         row = exists.argmin()
@@ -184,7 +244,7 @@ def times_from_subdivision(
 ) -> Array:
     """Return dates from a column of years and one of quarters, weeks or days of the year."""
     years = parse_integers(cells, year, 1000, 9998)
-    cells.replace_texts(column, [text.lstrip("QqWw") for text in cells.distinct(column)])
+    _number_parts(cells, column)
     number = parse_integers(cells, column, 1, {"day": 366, "week": 53, "quarter": 4}[subdivision])
     if subdivision == "week":
         return times_from_weeks(cells, column, years, number, weeks)

@@ -7,7 +7,7 @@ from trendscope.core.errors import comma_list
 from trendscope.core.time import calendars
 from trendscope.core.types import Array
 from trendscope.readers.assemble import pivot
-from trendscope.readers.tables import labels, patterns
+from trendscope.readers.tables import frequencies, labels, patterns, vocabulary
 from trendscope.readers.tables.cells import Cells
 from trendscope.readers.tables.dates import parse_dates
 from trendscope.readers.tables.missing_codes import declared_codes, refuse_missing_codes
@@ -27,7 +27,8 @@ def has_times_in_header(cells: Cells) -> bool:
     Headings that look like years may be station numbers, if another column holds the times.
     """
     columns = time_columns(cells)
-    if len(columns) <= max(2, len(cells.names) / 2 - 2) or cells.source.time_column:
+    n_periods = max(len(columns), sum(map(frequencies.is_period, cells.names)))
+    if n_periods <= max(2, len(cells.names) / 2 - 2) or cells.source.time_column:
         return False
     has_time_heading = any(map(patterns.is_time_name, cells.names)) and _row_months(cells) is None
     headed_by_dates = patterns.is_date(cells.names[columns[0]])
@@ -45,14 +46,26 @@ def header_times(cells: Cells) -> Array:
 def _row_months(cells: Cells) -> Array | None:
     """Return each row's month, counted from 0, if the rows are the twelve months in order."""
     texts = cells.columns[0][:13].to_pylist()
-    months = [str(patterns.MONTH_NUMBERS.get(text.lower(), text)) for text in texts]
-    means_months = cells.keys[0] in patterns.MONTH_NAMES or not cells.cell(0, 0).isdigit()
+    months = [str(vocabulary.MONTH_NUMBERS.get(text.lower(), text)) for text in texts]
+    means_months = cells.keys[0] in vocabulary.MONTH_NAMES or not cells.cell(0, 0).isdigit()
     return np.arange(12) if means_months and months == list(map(str, range(1, 13))) else None
+
+
+def _of_one_frequency(cells: Cells) -> Cells:
+    """Return the table without the columns of other frequencies, and those of no period."""
+    periods = [c for c, name in enumerate(cells.names) if frequencies.is_period(name)]
+    if not periods:
+        return cells
+    keep = frequencies.of_one_frequency(cells.source, [cells.names[c] for c in periods])
+    if not keep.any():
+        raise cells.source.error("no column has a known time. Check that this is the right file.")
+    return cells.without_columns(set(np.array(periods)[~keep]))
 
 
 def read(cells: Cells) -> xr.DataArray:
     """Return one series for each row, or a single monthly series if the rows are months."""
     source = cells.source
+    cells = _of_one_frequency(cells)
     columns = time_columns(cells)
     times = header_times(cells)
     values = parse_numbers(cells, columns, declared_codes(cells))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import xarray as xr
 from trendscope.core.errors import comma_list
 from trendscope.core.types import Array
 from trendscope.readers.assemble import index_times, pivot
-from trendscope.readers.tables import labels, patterns
+from trendscope.readers.tables import frequencies, labels, patterns
 from trendscope.readers.tables.cells import Cells
 from trendscope.readers.tables.dates import Weeks
 from trendscope.readers.tables.missing_codes import declared_codes, refuse_missing_codes
@@ -43,7 +44,7 @@ _NO_CONVENTION = Convention()
 
 def read(cells: Cells, convention: Convention = _NO_CONVENTION) -> xr.DataArray:
     """Return the table's values over time, with a dimension for each column of labels."""
-    cells = convention.prepare_cells(cells)
+    cells = frequencies.select_rows(convention.prepare_cells(cells))
     source = cells.source
     times, time_columns = find_times(cells, convention.weeks)
     wanted = [name.casefold() for name in source.variables]
@@ -61,17 +62,20 @@ def read(cells: Cells, convention: Convention = _NO_CONVENTION) -> xr.DataArray:
         groups = labels.combine_codes(groups, dims["replicate"].codes)
     chosen = [cells.column(name, remaining) for name in source.variables]
     label_columns = []
+    first_time = min(time_columns, default=0)
     if time_columns or source.series_column:
-        first_time = min(time_columns, default=0)
         label_columns = labels.label_columns(cells, remaining, groups, first_time, chosen)
     del groups
+    if not (source.series_column or source.time_column):
+        _refuse_time_parts_as_labels(cells, label_columns, time_columns)
     dims |= labels.dimensions(cells, label_columns)
     remaining = [column for column in remaining if column not in label_columns]
     population = cells.find("population")
     is_spare = population in remaining and population not in chosen and len(remaining) > 1
     if not (is_spare and len(label_columns) == 1):
         population = None
-    columns = chosen or _default_columns(cells, [c for c in remaining if c != population], dims)
+    remaining = [column for column in remaining if column != population]
+    columns = chosen or _default_columns(cells, remaining, dims, first_time)
     values, names, units = _read_values(cells, columns, convention)
     if len(columns) == 1:
         data = pivot(source, times, values[:, 0], cells.lines, dims).rename(names[0])
@@ -93,14 +97,31 @@ def read(cells: Cells, convention: Convention = _NO_CONVENTION) -> xr.DataArray:
     return data.assign_attrs(units=units[0]) if units[0] else data
 
 
+def _refuse_time_parts_as_labels(cells: Cells, columns: list[int], time_columns: list[int]) -> None:
+    """Raise if one of the columns of labels could as well be a part of the time."""
+    for column in columns:
+        if labels.looks_like_time_part(cells, column):
+            parts = map(cells.heading, dict.fromkeys([*time_columns, column]))
+            raise cells.source.error(
+                f"{cells.describe(column)}, with cells such as '{cells.cell(0, column):.20}', "
+                "could be a part of the time or the name of a series. Set the option "
+                f"`time_column: [{', '.join(parts)}]`, or "
+                f"`series_column: {cells.heading(column)}`."
+            )
+
+
 def _default_columns(
-    cells: Cells, columns: list[int], dims: Mapping[str, pd.Categorical]
+    cells: Cells, columns: list[int], dims: Mapping[str, pd.Categorical], first_time: int
 ) -> list[int]:
     """Return those of `columns` that hold data, for when the user has named no variable."""
     source = cells.source
     n_series = len(dims["series"].categories) if "series" in dims else 1
-    if left_out := [c for c in columns if labels.is_no_data(cells, c, n_series)]:
-        source.guesses.append(f"Left out, as no data: {comma_list(map(cells.describe, left_out))}.")
+    if left_out := [c for c in columns if labels.is_no_data(cells, c, n_series, first_time)]:
+        # A table with flags or remarks may also end in columns for them that were never used.
+        values = [c for c in columns if c not in left_out]
+        left_out += takewhile(cells.is_empty, reversed(values[1:]))
+        headings = map(cells.describe, sorted(left_out))
+        source.guesses.append(f"Left out, as no data: {comma_list(headings)}.")
     columns = [column for column in columns if column not in left_out]
     if not columns:
         raise source.error(

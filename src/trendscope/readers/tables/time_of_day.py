@@ -1,0 +1,67 @@
+"""Finding and parsing a column that gives the time of day beside the date."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from trendscope.core.types import Array
+from trendscope.readers.tables import patterns, vocabulary
+from trendscope.readers.tables.cells import Cells
+from trendscope.readers.tables.dates import parse_dates
+from trendscope.readers.tables.time_parts import is_in_range, parse_integers
+
+#: What marks digits as a time of day, whatever the heading.
+_SUFFIX = re.compile(r" ?(utc|gmt|uhr|hrs)$|(?<=\d{4})z$", re.I)
+_DIGITS = re.compile(r"2[0-4]|[01]?\d|[0-2]?\d?[0-5]\d([0-5]\d)?", re.A)  # from H to HHMMSS
+_INTERVAL = re.compile(r"(\d\d?:\d\d) ?[-–] ?(\d\d?:\d\d)", re.A)
+
+
+def is_clock(text: str) -> bool:
+    """Whether a text is a time of day by its looks alone, such as 06:00 or 0600 UTC."""
+    bare = _SUFFIX.sub("", text)
+    is_marked_digits = bare != text and _DIGITS.fullmatch(bare)
+    return bool(is_marked_digits or patterns.CLOCK.fullmatch(bare) or _INTERVAL.fullmatch(bare))
+
+
+def find_column(cells: Cells, used: list[int]) -> int | None:
+    """Return the column that gives the time of day, if one that is not yet `used` does.
+
+    It has a heading that says so, or it holds times of day and stands beside the date.
+    """
+    for column in (c for c in range(len(cells.names)) if c not in used):
+        is_named = patterns.time_key(cells.names[column]) in vocabulary.CLOCK_NAMES
+        is_beside = column - 1 in used or column + 1 in used
+        if is_named or (is_beside and is_clock(cells.cell(0, column))):
+            sample = set(cells.sample(column))
+            others = [text for text in sample if not is_clock(text)]
+            if sample and (not others or (is_named and all(map(_DIGITS.fullmatch, others)))):
+                return column
+    return None
+
+
+def parse(cells: Cells, column: int) -> tuple[Array, list[int]]:
+    """Return each row's time since midnight, and the columns that give it."""
+    codes, distinct = cells.factorise(column)
+    texts = [_SUFFIX.sub("", text) for text in distinct]
+    intervals = [_INTERVAL.fullmatch(text) for text in texts]
+    # 06:00-07:00 could also be a time and its zone, but a place has no more than two zones.
+    if all(intervals) and len({match[2] for match in intervals if match}) > 2:
+        texts = [match[1] for match in intervals if match]
+    n_digits = max((len(text) for text in texts if text.isdigit()), default=0)
+    stamps = np.array([f"1970-01-01 {_with_colons(text, n_digits)}" for text in texts], object)
+    source = replace(cells.source, date_format=None)  # the copy shares the list of faults
+    since = parse_dates(source, stamps[codes].tolist(), cells.lines) - np.datetime64("1970-01-01")
+    has_minutes = cells.keys[column + 1 :][:1] in ([name] for name in vocabulary.MINUTE_NAMES)
+    if 0 < n_digits <= 2 and has_minutes and is_in_range(cells, column + 1, 0, 59):
+        minutes = parse_integers(cells, column + 1, 0, 59).astype("timedelta64[m]")
+        return since + minutes, [column, column + 1]
+    return since, [column]
+
+
+def _with_colons(text: str, n_digits: int) -> str:
+    """Write digits as a time of day. The longest in their column tell whether 30 is 00:30."""
+    if not text.isdigit():
+        return text
+    digits = text.zfill(n_digits + n_digits % 2).ljust(4, "0")
+    return ":".join(digits[k : k + 2] for k in range(0, len(digits), 2))
