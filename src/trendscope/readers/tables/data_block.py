@@ -82,6 +82,12 @@ class RowShape:
             for c, cell in enumerate(row.cells[: self.filled_width])
         )
 
+    def is_sound(self, row: Row) -> bool:
+        """Whether the row has a typical time and numbers beside it, whatever its width."""
+        others = [cell for cell in self.value_cells(row) if cell != self.time_cell(row)]
+        has_numbers = any(map(patterns.is_value, others)) and not any(map(is_word, others))
+        return self.has_typical_time(row) and has_numbers and not self.is_foreign(row)
+
     def is_header_of_times(self, row: Row) -> bool:
         """Whether the row is a header of dates or years, which looks like a row of data."""
         cells = trimmed(self.value_cells(row))
@@ -222,6 +228,9 @@ def _find_bounds(source: Source, rows: list[Row], shape: RowShape) -> tuple[int,
         start += size
     if not runs:
         raise source.error("there are no rows under the header. Check the file.")
+    longest = runs.index(max(runs, key=len))
+    if _starts_new_table(rows, runs, longest, shape):
+        runs = runs[longest:]
     while len(runs) > 1 and _is_preamble(rows, runs, shape):
         runs.pop(0)
     while len(runs) > 1 and _is_footer(rows, runs, shape):
@@ -232,6 +241,18 @@ def _find_bounds(source: Source, rows: list[Row], shape: RowShape) -> tuple[int,
         if is_single_word:  # it stands in place of a value, and is no footer
             stop += 1
     return runs[0].start, stop
+
+
+def _starts_new_table(rows: list[Row], runs: list[range], index: int, shape: RowShape) -> bool:
+    """Whether a run has a header of its own, and no row above it is a sound row of its table."""
+    heading = rows[runs[index].start - 1]
+    if not index or not patterns.mentions_time(shape.time_cell(heading)):
+        return False
+    if any(map(patterns.is_value, heading.cells)) or heading.is_marked:
+        return False
+    is_repeated = any(row.cells == heading.cells for row in rows[: runs[0].start])
+    earlier = (rows[k] for run in runs[:index] for k in run)
+    return not is_repeated and not any(map(shape.is_sound, earlier))
 
 
 def _is_preamble(rows: list[Row], runs: list[range], shape: RowShape) -> bool:

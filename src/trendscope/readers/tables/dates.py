@@ -220,6 +220,7 @@ def week_start(year: int, week: int, weeks: Weeks) -> datetime.datetime:
 def _parse_datetime(text: str, parse_day: Callable[[str], datetime.datetime]) -> datetime.datetime:
     """Parse a date with an optional weekday, time of day and zone."""
     text = re.sub(r"/\d{4}-\d\d-\d\d.*", "", text)  # an ISO interval is dated by its start
+    text = re.sub(r"^(\d{8})[:_ ](?=\d{4})", r"\1T", text)  # as in 20160101:0010
     if not (match := _DATE_AND_TIME.fullmatch(_WEEKDAY.sub("", text))):
         raise ValueError(text)
     date, hour, minute, second, am_pm, zone = match.groups()

@@ -29,9 +29,8 @@ def read_cells(source: Source) -> Cells:
     rows = _without_coverage_rows(source, rows)
     shape, rows, first, stop = data_block.find_block(source, rows, space_delimited=delimiter == " ")
     header = find_header(rows[:first], shape, delimiter)
-    if header:  # a row between the header and the data that is neither units nor rule is faulty
-        under_header = (k for k in range(first) if rows[k].line > header.row.line)
-        first = next((k for k in under_header if _is_mostly_values(rows[k], shape)), first)
+    if header:
+        first = _first_row_of_values(rows[:first], header.row, shape)
     above, body, below = rows[:first], rows[first:stop], rows[stop:]
     names = header.names if header else []
     width = max(shape.width, len(data_block.trimmed(names)))
@@ -119,6 +118,22 @@ def _split_ends(source: Source) -> tuple[list[Row], str, tuple[int, int, int]]:
     if any(len(row.cells) > 1 for row in rows):
         source.guesses.append(f"Columns are separated by {DELIMITERS[delimiter]}.")
     return rows, delimiter, (start, stop, len(head))
+
+
+def _first_row_of_values(above: list[Row], header: Row, shape: data_block.RowShape) -> int:
+    """Return where the data start, counting the faulty rows under the header as data.
+
+    A row such as "Released,2021-05-04" is no faulty row. It ends a block of facts on the series.
+    """
+    first = len(above)
+    for k in reversed(range(len(above))):
+        time = shape.time_cell(above[k])
+        is_fact = not re.search(r"\d", time) and shape.is_foreign(above[k])
+        if above[k].line <= header.line or is_fact or patterns.is_time_name(time):
+            break
+        if _is_mostly_values(above[k], shape):
+            first = k
+    return first
 
 
 def _is_mostly_values(row: Row, shape: data_block.RowShape) -> bool:

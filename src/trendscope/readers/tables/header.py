@@ -6,6 +6,7 @@ names that it repeats or leaves blank.
 
 import re
 from collections import Counter
+from itertools import takewhile
 from typing import NamedTuple
 
 from trendscope.readers.tables import patterns
@@ -15,6 +16,9 @@ from trendscope.readers.tables.rows import COMMENT_MARK, Row
 
 _SEARCHED_ROWS = 6  # the header is sought among this many rows above the data
 _LONGEST_BLOCK = 12  # and rows with a keyword, such as "Unit", among this many
+_SECTION_END = re.compile(r"\[end\]", re.I)
+#: The keys of the row that names the series, in a block of facts on them.
+_TITLE_KEYS = ("title", "titel", "titre", "libellé", "título", "description")
 #: A cell in a row of data types.
 _TYPE = re.compile(
     r"\d*[sdn]|<?(int|float|double|dbl|real|num|str|string|chr|char|text|date)\w*>?|", re.I
@@ -64,7 +68,8 @@ def find_header(above: list[Row], shape: RowShape, delimiter: str) -> Header | N
     others = {line: padded(names) for line, names in sorted(names_on_line.items())}
     lower = [row for line, row in others.items() if line > main.row.line]
     lower = [row for row in lower if not all(map(_TYPE.fullmatch, row))]
-    upper = [others[line] for line in range(main.row.line - 1, 0, -1)[:2] if line in others]
+    lines_above = takewhile(others.__contains__, (main.row.line - 1, main.row.line - 2))
+    upper = [others[line] for line in lines_above]
     keyed = [row for row in lower + upper if patterns.key(row[0]) in ("unit", "units")]
     units = next(iter(keyed + [row for row in lower if _holds_units(row, shape)]), None)
     lower, upper = ([row for row in rows if row is not units] for rows in (lower, upper))
@@ -87,7 +92,9 @@ def unmatched_header(above: list[Row], shape: RowShape) -> Row | None:
 
 
 def _rows_with_text(above: list[Row]) -> list[Row]:
-    rows = _mark_word_comments(above)
+    """Return the rows that may hold names. Those of a section that has been closed do not."""
+    closed = [k + 1 for k, row in enumerate(above) if _SECTION_END.fullmatch("".join(row.cells))]
+    rows = _mark_word_comments(above[max(closed, default=0) :])
     return [row for row in rows if COMMENT_MARK.sub("", "".join(row.cells)) and not is_rule(row)]
 
 
@@ -117,7 +124,11 @@ def _is_fact(names: list[str], shape: RowShape) -> bool:
 def _titles_of_series(block: list[Row], shape: RowShape) -> _Candidate | None:
     """Return the row "Title" of a block in which each row gives one fact about every column."""
     rows = [row for row in block if shape.fits(row) and shape.time_column == 0]
-    titles = (row for row in rows if row.cells[0] == "Title" and all(row.cells[: shape.width]))
+    titles = (
+        row
+        for row in rows
+        if patterns.key(row.cells[0]) in _TITLE_KEYS and all(row.cells[: shape.width])
+    )
     return next((_Candidate(row, ["", *row.cells[1:]]) for row in titles if len(rows) > 2), None)
 
 

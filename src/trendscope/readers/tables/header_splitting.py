@@ -72,6 +72,8 @@ def _names_enough(names: list[str], shape: RowShape) -> bool:
     """Whether enough of the columns of values have a name."""
     n_columns = len(shape.value_columns)
     if n_columns > 2:
+        if not any(names[1:]) and not patterns.is_time_name(names[0]):
+            return False  # a title, padded with delimiters
         required = n_columns // 2
     else:
         required = n_columns if names[shape.time_column] else n_columns - 1

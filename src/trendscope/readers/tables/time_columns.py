@@ -124,6 +124,8 @@ def _holds_digit_dates(cells: Cells, column: int, is_time: bool = False) -> bool
         return 2 * len(dates) > len(sample)
     if not dates or len(dates) < 0.9 * len(sample):
         return False
+    if len(dates[0]) == 8 and time_of_day.holds_unnamed_digits(cells, column + 1):
+        return True
     has_time_heading = any(map(patterns.is_time_name, cells.names))
     return len(dates) >= 3 if len(dates[0]) > 6 else len(dates) >= 6 and not has_time_heading
 
@@ -250,6 +252,13 @@ def _times_from_numbers(cells: Cells, column: int) -> Array:
     """Return a numeric column as dates if it holds years or decimal years, or else as an index."""
     source = cells.source
     key = cells.keys[column]
+    if not any(map(patterns.is_number, cells.sample(column))):
+        raise source.error(
+            f"{cells.describe(column)} gives no time that can be read, as in "
+            f"'{cells.cell(0, column):.40}'. Set the option `date_format`, or another "
+            "`time_column`.",
+            cells.lines[0],
+        )
     values = parse_numbers(cells, [column])[:, 0]
     if (absent := np.isnan(values)).any():
         message = f"{cells.describe(column)} gives no time. Fill it in, or remove the row."

@@ -14,6 +14,7 @@ from trendscope.readers.tables.time_parts import is_in_range, parse_integers
 #: What marks digits as a time of day, whatever the heading.
 _SUFFIX = re.compile(r" ?(utc|gmt|uhr|hrs)$|(?<=\d{4})z$", re.I)
 _DIGITS = re.compile(r"2[0-4]|[01]?\d|[0-2]?\d?[0-5]\d([0-5]\d)?", re.A)  # from H to HHMMSS
+_PADDED_DIGITS = re.compile(r"([01]\d|2[0-4])([0-5]\d){1,2}", re.A)
 _INTERVAL = re.compile(r"(\d\d?:\d\d) ?[-–] ?(\d\d?:\d\d)", re.A)
 
 
@@ -32,12 +33,34 @@ def find_column(cells: Cells, used: list[int]) -> int | None:
     for column in (c for c in range(len(cells.names)) if c not in used):
         is_named = patterns.time_key(cells.names[column]) in vocabulary.CLOCK_NAMES
         is_beside = column - 1 in used or column + 1 in used
+        if column - 1 in used and holds_unnamed_digits(cells, column):
+            return column
         if is_named or (is_beside and is_clock(cells.cell(0, column))):
             sample = set(cells.sample(column))
             others = [text for text in sample if not is_clock(text)]
             if sample and (not others or (is_named and all(map(_DIGITS.fullmatch, others)))):
                 return column
+            if is_named and others and all(map(patterns.CLOCK.match, others)):
+                raise cells.source.error(
+                    f"'{min(others):.40}' in {cells.describe(column)} is no time of day that can "
+                    "be read. Write the times as 18:30 or 6:30 PM."
+                )
     return None
+
+
+def holds_unnamed_digits(cells: Cells, column: int) -> bool:
+    """Whether a column without a heading holds times of day such as 0630 or 063000.
+
+    They must divide the column before them, and be rounder or more than stations' numbers would be.
+    """
+    if column >= len(cells.names) - 1 or cells.names[column]:
+        return False
+    if not all(map(_PADDED_DIGITS.fullmatch, cells.sample(column))):
+        return False
+    texts = cells.distinct(column)
+    are_round = all(text[3:].rstrip("0") in ("", "5") for text in texts)
+    divides_days = len(texts) > 1 and len(cells.distinct(column - 1)) < 0.6 * len(cells)
+    return divides_days and (are_round or len(texts) >= 60)
 
 
 def parse(cells: Cells, column: int) -> tuple[Array, list[int]]:

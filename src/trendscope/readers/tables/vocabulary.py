@@ -34,7 +34,7 @@ SEASON_NUMBERS = {"djfmamjjasondj"[k : k + 3]: k + 1 for k in range(12)}
 _TIME_HEADINGS = (
     "datetime timestamp date daterep datereported time datum fecha dato дата 年月日時 年月日 年月 "
     "日時 日付 日期 时间 時間 일시 날짜 yyyymmdd yearmonth yearweek decimalyear decimaldate "
-    "year yyyy yr jahr month week day period t index"
+    "year yyyy yr jahr month week day period période periode t index"
 )
 #: The headings of a column of times, in order of preference.
 TIME_NAMES = _TIME_HEADINGS.split()
