@@ -253,7 +253,7 @@ class Source:
             )
             raise self.error(
                 "the text is not UTF-8, and reads equally well in several encodings. Save it as "
-                f"UTF-8, or set the option {', or '.join(choices)}.",
+                f"UTF-8, or set the option {', or '.join(choices)}, or name another encoding.",
                 line,
             )
         name = "Windows-1252" if likeliest[0] == encodings.WESTERN else likeliest[0]

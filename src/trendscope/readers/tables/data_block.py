@@ -2,9 +2,12 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby
+
+import numpy as np
 
 from trendscope.readers.files.source import Source
 from trendscope.readers.tables import fixed_width, patterns
@@ -12,6 +15,7 @@ from trendscope.readers.tables.rows import Row
 
 _SUMMARY = re.compile(r"\b(totals?|sum|summe|mean|average|avg|median|min|max|trend)\b", re.I)
 _SAMPLE_ROWS = 100  # about twice this many rows are examined to tell what the columns hold
+_METADATA_ROWS = 5  # so many of them may be metadata that happen to have the table's width
 
 
 def trimmed(cells: list[str]) -> list[str]:
@@ -88,6 +92,15 @@ class RowShape:
         has_numbers = any(map(patterns.is_value, others)) and not any(map(is_word, others))
         return self.has_typical_time(row) and has_numbers and not self.is_foreign(row)
 
+    def are_numbered_in_turn(self, row: Row, following: Row) -> bool:
+        """Whether two rows of values have running numbers for their times, one apart."""
+        numbers = [self.time_cell(row), self.time_cell(following)]
+        if self.has_dates_or_years or not all(re.fullmatch(r"\d{1,9}", text) for text in numbers):
+            return False
+        have_values = all(sum(map(patterns.is_value, r.cells)) > 1 for r in (row, following))
+        is_short = min(len(row.cells), len(following.cells)) < self.width
+        return is_short and have_values and abs(int(numbers[0]) - int(numbers[1])) == 1
+
     def is_header_of_times(self, row: Row) -> bool:
         """Whether the row is a header of dates or years, which looks like a row of data."""
         cells = trimmed(self.value_cells(row))
@@ -151,6 +164,7 @@ def _infer_shape(source: Source, rows: list[Row], space_delimited: bool) -> RowS
         weights[len(row.cells)] += n_values**2 / len(row.cells)
     width = max(weights, key=weights.__getitem__)
     full_rows = [(row, n_values) for row, n_values in sample if len(row.cells) == width]
+    full_rows = _without_leading_metadata(full_rows)
     votes = [
         sum(
             n_values * (patterns.is_value(row.cells[c]) - is_word(row.cells[c]) / 2)
@@ -182,6 +196,23 @@ def _infer_shape(source: Source, rows: list[Row], space_delimited: bool) -> RowS
         longest=max((len(row.cells) for row in with_time), default=width),
         has_row_names=time_column == 0 or len(first_cells) == len(timed_rows),
     )
+
+
+def _without_leading_metadata(sample: list[tuple[Row, int]]) -> list[tuple[Row, int]]:
+    """Drop those of the first rows that have dates or several words where later rows have none."""
+    first, later = sample[:_METADATA_ROWS], sample[_METADATA_ROWS:]
+    if len(later) < _METADATA_ROWS:
+        return sample
+
+    def count_stray(row: Row, is_kind: Callable[[str], bool]) -> int:
+        columns = (c for c, cell in enumerate(row.cells[:20]) if is_kind(cell))
+        return sum(not any(is_kind(other.cells[c]) for other, _ in later) for c in columns)
+
+    return [
+        (row, n_values)
+        for row, n_values in first
+        if not count_stray(row, patterns.is_date) and count_stray(row, is_word) < 3
+    ] + later
 
 
 def _sample_with_values(rows: list[Row]) -> list[tuple[Row, int]]:
@@ -219,6 +250,9 @@ def _find_bounds(source: Source, rows: list[Row], shape: RowShape) -> tuple[int,
     flags = [shape.is_data(row) for row in rows]
     if True in flags and shape.is_header_of_times(rows[first := flags.index(True)]):
         flags[first] = False
+    for k in np.flatnonzero(np.diff(flags)):
+        if shape.are_numbered_in_turn(rows[k], rows[k + 1]):
+            flags[k] = flags[k + 1] = True  # one of them is short, and has fewer digits than most
     runs = []  # of consecutive rows of data
     start = 0
     for is_data, group in groupby(flags):
@@ -245,14 +279,17 @@ def _find_bounds(source: Source, rows: list[Row], shape: RowShape) -> tuple[int,
 
 def _starts_new_table(rows: list[Row], runs: list[range], index: int, shape: RowShape) -> bool:
     """Whether a run has a header of its own, and no row above it is a sound row of its table."""
-    heading = rows[runs[index].start - 1]
-    if not index or not patterns.mentions_time(shape.time_cell(heading)):
+    if not index or any(shape.is_sound(rows[k]) for run in runs[:index] for k in run):
         return False
-    if any(map(patterns.is_value, heading.cells)) or heading.is_marked:
-        return False
-    is_repeated = any(row.cells == heading.cells for row in rows[: runs[0].start])
-    earlier = (rows[k] for run in runs[:index] for k in run)
-    return not is_repeated and not any(map(shape.is_sound, earlier))
+    earlier = [row.cells for row in rows[: runs[0].start]]
+    return any(
+        any(map(patterns.mentions_time, row.cells))
+        and len(trimmed(row.cells)) > max(1, shape.time_column)
+        and not any(map(patterns.is_value, row.cells))
+        and (row.cells[0] == "#" or not row.is_marked)
+        and row.cells not in earlier
+        for row in rows[runs[index - 1].stop : runs[index].start]
+    )
 
 
 def _is_preamble(rows: list[Row], runs: list[range], shape: RowShape) -> bool:

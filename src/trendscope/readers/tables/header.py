@@ -54,12 +54,15 @@ def find_header(above: list[Row], shape: RowShape, delimiter: str) -> Header | N
     names_on_line = {row.line: row.cells for row in block if shape.fits(row) and not row.is_marked}
     names_on_line |= {candidate.row.line: candidate.names for candidate in candidates}
     ends_with_names = bool(candidates) and candidates[-1].row is block[-1]
+    candidates = _above_units(candidates, shape)
     while len(candidates) > 1 and _describes(candidates[-1].names, candidates[-2].names, shape):
         candidates.pop()
     main = _choose(candidates, block[-1], shape, delimiter) if candidates else None
-    if not ends_with_names and not (main and any(map(patterns.is_time_name, main.names))):
-        main = _titles_of_series(block, shape) or main
-    if not main:
+    names_time = main and any(map(patterns.is_time_name, main.names))
+    names_values = main and any(main.names[1:]) and (names_time or ends_with_names)
+    titles = None if names_values else _titles_of_series(block, shape)
+    main = titles or main
+    if not main or _is_outranked(main, unmatched_header(above, shape), shape):
         return None
 
     def padded(names: list[str]) -> list[str]:
@@ -74,7 +77,7 @@ def find_header(above: list[Row], shape: RowShape, delimiter: str) -> Header | N
     units = next(iter(keyed + [row for row in lower if _holds_units(row, shape)]), None)
     lower, upper = ([row for row in rows if row is not units] for rows in (lower, upper))
     names, subordinate = _complete_names(main.names, lower, upper, shape)
-    if units is None and lower and names == main.names:
+    if units is None and lower and names == main.names and not titles:
         units = lower[0]
     return Header(main.row, names, list(map(_clean_unit, units or [])), subordinate)
 
@@ -112,6 +115,26 @@ def _mark_word_comments(rows: list[Row]) -> list[Row]:
     return [as_comment(row) if row.text.split()[:1] == [mark] else row for row in rows]
 
 
+def _above_units(candidates: list[_Candidate], shape: RowShape) -> list[_Candidate]:
+    """Drop a row of units with the rows under it, such as statistics, if none heads the time."""
+    for k in reversed(range(1, len(candidates))):
+        row, names, _ = candidates[k]
+        if names[shape.time_column]:
+            break
+        if _holds_units(names, shape) and candidates[k - 1].row.line == row.line - 1:
+            return candidates[:k]
+    return candidates
+
+
+def _is_outranked(header: _Candidate, unmatched: Row | None, shape: RowShape) -> bool:
+    """Whether a row that fits the columns is only a title or the units of one that does not."""
+    if not unmatched or any(map(patterns.mentions_time, header.names)):
+        return False
+    if unmatched.line < header.row.line:
+        return _holds_units(header.names, shape)
+    return unmatched.line > header.row.line
+
+
 def _is_fact(names: list[str], shape: RowShape) -> bool:
     """Whether a row such as "Released,2021-05-04" or "Notes,..." states a fact about the table."""
     times_run_down = shape.date_columns or (shape.time_column == 0 and shape.has_dates_or_years)
@@ -129,7 +152,9 @@ def _titles_of_series(block: list[Row], shape: RowShape) -> _Candidate | None:
         for row in rows
         if patterns.key(row.cells[0]) in _TITLE_KEYS and all(row.cells[: shape.width])
     )
-    return next((_Candidate(row, ["", *row.cells[1:]]) for row in titles if len(rows) > 2), None)
+    return next(
+        (_Candidate(row, ["period", *row.cells[1:]]) for row in titles if len(rows) > 2), None
+    )
 
 
 def _choose(

@@ -15,6 +15,8 @@ _ANNOTATION = re.compile(r".*(flags?|qc|quality|comments?|remarks?|notes?)", re.
 def split_into_names(row: Row, shape: RowShape, delimiter: str) -> list[str] | None:
     """Return the row as one name for each column, if some way of splitting it gives that."""
     splits = _splits(row, shape, delimiter)
+    if delimiter == " " and " " in shape.time_example:
+        splits = [*filter(None, (_join_time_names(cells, shape) for cells in splits)), *splits]
     with_surplus = [cells for cells in splits if len(trimmed(cells)) > shape.width]
     fitting = [cells for cells in splits if len(trimmed(cells)) <= shape.width <= len(cells)]
     fitting += [cells for cells in with_surplus if _names_absent_cells(cells, shape, delimiter)]
@@ -27,6 +29,17 @@ def split_into_names(row: Row, shape: RowShape, delimiter: str) -> list[str] | N
     if has_extra_name and delimiter == " " and " " in shape.time_example:
         fitting.append([" ".join(row.cells[:2]), *row.cells[2:]])  # "Date Time" heads one cell
     return next((names for names in fitting if _names_enough(names, shape)), None)
+
+
+def _join_time_names(names: list[str], shape: RowShape) -> list[str] | None:
+    """Join the names "Date" and "Time", where spaces separate them but their cells were joined."""
+    column = shape.time_column
+    if (
+        len(names) <= column + 1
+        or patterns.time_key(names[column + 1]) not in vocabulary.CLOCK_NAMES
+    ):
+        return None
+    return [*names[:column], " ".join(names[column : column + 2]), *names[column + 2 :]]
 
 
 def is_prose(cells: list[str]) -> bool:
@@ -93,9 +106,11 @@ def _names_absent_cells(names: list[str], shape: RowShape, delimiter: str) -> bo
     names must be those of flags or remarks.
     """
     names = trimmed(names)
-    if delimiter == " " and not all(map(_ANNOTATION.fullmatch, names[shape.width :])):
+    are_annotations = all(map(_ANNOTATION.fullmatch, names[shape.width :]))
+    if delimiter == " " and not are_annotations:
         return False
     is_confirmed = any(map(patterns.mentions_time, names)) or len(names) <= shape.longest
+    is_confirmed = is_confirmed or (are_annotations and delimiter != " ")
     return is_confirmed and _lines_up(names, shape)
 
 

@@ -52,12 +52,17 @@ class RowFilter:
                 kept.append(row)
                 if len(self._whole) < _COMPARED_ROWS:
                     self._whole.append(row)
-            elif is_short and self.allows_short_rows and shape.has_typical_time(row):
+            elif is_short and self.allows_short_rows and self._has_time(row):
                 kept.append(row)
                 self._short.append(row)
             else:
                 self._wrong_width.append(row)
         return kept
+
+    def _has_time(self, row: Row) -> bool:
+        """Whether the row has a time like the others, or a running number of any length."""
+        is_numbered = self.shape.time_cell(row).isdigit() and not self.shape.has_dates_or_years
+        return is_numbered or self.shape.has_typical_time(row)
 
     def report(self, source: Source) -> None:
         """Note the remarks and short rows among the guesses, and record the faults."""
@@ -67,7 +72,7 @@ class RowFilter:
         if self._other_headers:
             source.record_fault(
                 "a second header names other columns than the first. Split the file there, and "
-                "give the parts as a list.",
+                "give the parts as a list, with the option `combine: time`.",
                 self._other_headers,
             )
         faulty = self._wrong_width

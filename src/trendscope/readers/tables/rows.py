@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from trendscope.core.errors import InputError
 from trendscope.readers.files.source import Source
-from trendscope.readers.tables import patterns
+from trendscope.readers.tables import patterns, time_of_day
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 #: What a comment may start with. Only # is sure to mean one.
@@ -66,7 +66,8 @@ def _join_clock_times(cells: list[str]) -> list[str]:
     """Join a date and the time of day after it, which spaces as the delimiter have split."""
     merged = cells[:1]
     for cell in cells[1:]:
-        if ":" in cell and patterns.CLOCK.fullmatch(cell) and patterns.is_date(merged[-1]):
+        is_clock = ":" in cell and patterns.CLOCK.fullmatch(cell) and patterns.is_date(merged[-1])
+        if is_clock or (cell.lower() in ("am", "pm") and re.search(r"\d:\d\d$", merged[-1])):
             merged[-1] += " " + cell
         else:
             merged.append(cell)
@@ -85,7 +86,7 @@ def detect_delimiter(source: Source, lines: list[str]) -> str:
     most_rows = max(n_rows for n_rows, _, _ in scores.values())
     # Among the delimiters that give enough rows, a header decides, and then the share of values.
     best = max(scores, key=lambda mark: (scores[mark][0] >= 0.6 * most_rows, *scores[mark][1:]))
-    single_values = sum(_is_number_or_date(line.strip()) for line in sample)
+    single_values = sum(_is_single_value(line.strip()) for line in sample)
     is_one_column = single_values > most_rows or not most_rows
     if is_one_column or (best == "," and _one_column_of_decimal_commas(sample)):
         return ";"  # it leaves spaces and decimal commas within the cell
@@ -99,6 +100,11 @@ def _has_digit(text: str) -> bool:
 @lru_cache(maxsize=2**12)  # each delimiter gives many of the same cells
 def _is_number_or_date(cell: str) -> bool:
     return patterns.is_number(patterns.without_flag(cell)) or patterns.is_date(cell)
+
+
+def _is_single_value(line: str) -> bool:
+    """Whether the line is one number or date. What follows a date may be a value, not its time."""
+    return _is_number_or_date(line) and not re.search(r" -?\d{1,2}\.\d+( |$)", line)
 
 
 def _score(source: Source, sample: list[str], delimiter: str) -> tuple[int, bool, float]:
@@ -117,18 +123,24 @@ def _score(source: Source, sample: list[str], delimiter: str) -> tuple[int, bool
         rows = [row.cells for row in split(source, sample, delimiter)]
     except InputError:  # the sample may end inside quotation marks
         rows = [line.split(delimiter) for line in sample]
-    widths = Counter(
-        len(cells) for cells in rows if len(cells) > 1 and any(map(_is_number_or_date, cells))
-    )
+    with_values = [
+        cells for cells in rows if len(cells) > 1 and any(map(_is_number_or_date, cells))
+    ]
+    widths = Counter(map(len, with_values))
     if not widths:
         return 0, False, 0
     share = {}
     for width, _ in widths.most_common(3):
-        last_cells = chain(*[cells for cells in rows if len(cells) == width][-20:])
-        valid = [patterns.is_gap(cell) or _is_number_or_date(cell) for cell in last_cells]
+        last_cells = chain(*[cells for cells in with_values if len(cells) == width][-20:])
+        valid = [
+            patterns.is_gap(cell) or _is_number_or_date(cell) or time_of_day.is_clock(cell)
+            for cell in last_cells
+        ]
         share[width] = sum(valid) / len(valid)
     width = max(share, key=lambda width: widths[width] * share[width])
-    has_header = any(len(row) == width and any(map(patterns.is_time_name, row)) for row in rows)
+    # A header may have more or fewer delimiters than the rows, but prose has any number of spaces.
+    headers = [row for row in rows if len(row) == width or (delimiter != " " and len(row) > 1)]
+    has_header = any(any(map(patterns.is_time_name, row)) for row in headers)
     # Spaces also split prose into words, a few of which are numbers.
     count = widths[width] if delimiter != " " or share[width] > 0.2 else 1
     return count, has_header and (delimiter != " " or share[width] > 0.3), round(share[width], 1)
