@@ -180,7 +180,7 @@ def test_a_list_of_variables(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "winter,x\n1990/91,1\n1991/92,2\n1992/93,3\n",
+        "winter,x\n1990/92,1\n1992/94,2\n1994/96,3\n",
         "x,when\n1,14h 2020_03\n2,14h 2020_04\n",
         "2016 1 1 0.5\n2016 1 1 0.7\n2016 1 1 0.2\n2016 1 1 0.1\n".replace(" 1 1", " 40 2"),
     ],

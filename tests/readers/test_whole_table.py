@@ -125,6 +125,38 @@ LAYOUTS = {
         DAYS,
         {"column 2": A, "column 3": B},
     ),
+    "a date with two spaces before its AM": (
+        "Date Time,a,b\n",
+        "{t:%m/%d/%Y %I:%M:%S  %p},{a},{b}",
+        HOURS,
+        BOTH,
+    ),
+    "the time of day is headed by its zone": (
+        "Year,DOY,MST,a,b\n",
+        "{t:%Y},{t:%j},{t.hour}00,{a},{b}",
+        HOURS,
+        BOTH,
+    ),
+    "day of the year and time of day, without a header": (
+        "",
+        "{t:%Y},{t:%j},{t.hour}00,{a},{b}",
+        HOURS + pd.Timedelta(days=100),
+        {"column 4": A, "column 5": B},
+    ),
+    "months after a full stop": ("Period,a,b\n", "{t:%Y.%m},{a},{b}", MONTHS, BOTH),
+    "Dutch periods": ("Perioden;a;b\n", "{t:%Y}MM{t:%m};{a};{b}", MONTHS, BOTH),
+    "messages between the rows": (
+        "No,Time,a,b\n",
+        "{n},{t:%Y-%m-%d},{a},{b}\n<Clock checked, {n} s late>",
+        DAYS,
+        BOTH,
+    ),
+    "a title that ends in a date, above a header with more names than most rows": (
+        "Logger 7 (V2, Jan 12 2016)\nNo,Time,#1,#2,#Battery\n",
+        "{n},{t:%Y-%m-%d},{a},{b}",
+        DAYS,
+        {"#1": A, "#2": B},
+    ),
     "values with flags": ("date\ta\tb\n", "{t:%Y-%m-%d}\t{a} ep\t{b} b", DAYS, BOTH),
 }
 
@@ -318,3 +350,33 @@ def test_rain_of_minus_one_is_none_in_a_table_from_fmi(read):
     header = "Year,m,d,Time,Time zone,Precipitation amount (mm),Air temperature (degC)\n"
     data = read(header + rows("{t:%Y,%m,%d},00:00,UTC,-1,-1", DAYS))
     assert_array_equal(data, np.tile([0, -1], (N, 1)))
+
+
+@pytest.mark.parametrize("form", ["{}/{:02}", "{}-{:02}", "{}–{:02}", "{}/20{:02}"])
+@pytest.mark.parametrize("count", [8, N])
+def test_split_years_are_neither_months_nor_weeks(read, form, count):
+    lines = [f"{form.format(2001 + k, k + 2)},{A[k]}\n" for k in range(count)]
+    data = read("Year,admissions\n" + "".join(lines))
+    assert_array_equal(data["time"], pd.date_range("2001", periods=count, freq="YS"))
+    assert_array_equal(data, A[:count])
+
+
+@pytest.mark.parametrize("per_second", [1, 1000])
+def test_unix_times(read, per_second):
+    lines = "".join(
+        f"{int(t.timestamp()) * per_second},{a}\n" for t, a in zip(HOURS, A, strict=True)
+    )
+    assert_array_equal(read("timestamp,a\n" + lines)["time"], HOURS)
+    assert_array_equal(read("t,a\n" + lines, date_format="unix")["time"], HOURS)
+
+
+def test_the_column_called_value_is_chosen_among_an_offices_codes(read):
+    text = rows("{t:%Y-%m},North,17,{a},1\n{t:%Y-%m},South,17,{b},1", MONTHS)
+    data = read("REF_DATE,GEO,UOM_ID,VALUE,DECIMALS\n" + text)
+    np.testing.assert_equal(by_name(data), {"North": A, "South": B})
+
+
+def test_a_code_that_is_a_value_in_another_column_gets_a_caution(read):
+    text = "date,height,direction\n" + rows("{t:%Y-%m-%d},{a},{n}1", DAYS).replace(",4.0,", ",91,")
+    (caution,) = [note for note in notes_of(read(text, missing=[91])) if "Caution" in note]
+    assert "91 lies among the values of column 'direction'" in caution

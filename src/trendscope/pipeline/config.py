@@ -77,8 +77,8 @@ class Dataset(StrictModel):
     date_format: str | None = Field(
         None,
         description=(
-            "strptime codes, as in `'%d/%m/%Y'`; `excel` for day numbers; or `year`, `quarter`, "
-            "`month` or `week` to choose among a file's frequencies."
+            "strptime codes, as in `'%d/%m/%Y'`; `excel` for day numbers; `unix` for seconds since "
+            "1970; or `year`, `quarter`, `month` or `week` to choose among a file's frequencies."
         ),
     )
     decimal: str | None = Field(None, description="The decimal mark: `.` or `,`.")

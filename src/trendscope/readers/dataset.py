@@ -51,7 +51,8 @@ def read(
         In a long table, the column that names the series, or a list of label columns.
     date_format : str, optional
         The strptime codes of the dates, as in "%d/%m/%Y"; "excel" for a spreadsheet's day
-        numbers; or "year", "quarter", "month" or "week" to choose among a file's frequencies.
+        numbers; "unix" for seconds since 1970; or "year", "quarter", "month" or "week" to choose
+        among a file's frequencies.
     decimal : {".", ","}, optional
         The decimal mark.
     missing : float, str or list of these, optional

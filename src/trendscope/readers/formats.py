@@ -141,7 +141,7 @@ def _without_empty_stray_times(source: Source, data: xr.DataArray) -> xr.DataArr
     if not np.isnan(values[:, 0]).any():
         return data
     times, has_value = data["time"].values, ~np.isnan(values).all(axis=1)
-    n_empty = len(times) - np.count_nonzero(has_value)
+    n_empty = len(times) - int(has_value.sum())
     if (
         not 0 < n_empty < len(times) - 2
         or Axis(times).is_even

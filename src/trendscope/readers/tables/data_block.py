@@ -58,7 +58,8 @@ class RowShape:
 
     def repair(self, row: Row) -> Row:
         """Return the row without a trailing comment, or split again at the fixed columns."""
-        if len(row.cells) > self.width and row.cells[self.width].startswith("#"):
+        has_comment = len(row.cells) > self.width and row.cells[self.width].startswith("#")
+        if has_comment and not patterns.is_time_name(self.time_cell(row)):
             return row._replace(cells=row.cells[: self.width])
         return row if len(row.cells) == self.width else fixed_width.cut_at(self.edges, row)
 
@@ -303,7 +304,8 @@ def _is_preamble(rows: list[Row], runs: list[range], shape: RowShape) -> bool:
     if len(run) > 3 and len(run) >= max(map(len, runs[1:])):
         return False
     has_times = any(shape.has_typical_time(rows[k]) for k in run)
-    if any(shape.fits(row) and patterns.is_time_name(shape.time_cell(row)) for row in new_rows):
+    wide_rows = [row for row in new_rows if len(row.cells) >= shape.width]
+    if any(patterns.is_time_name(shape.time_cell(row)) for row in wide_rows):
         return len(run) <= 3 or not has_times
     return bool(new_rows) and shape.has_dates_or_years and not has_times
 

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Literal
@@ -19,12 +19,13 @@ from trendscope.readers.tables.vocabulary import MONTH_NUMBERS
 
 _ISO = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?$"
 _DATE_AND_TIME = re.compile(
-    r"(.*?),?(?:[ T]+(\d\d?)(?::|(?<=T\d\d))(\d\d)(?::?(\d\d(?:\.\d+)?))? ?([ap]m)?"
+    r"(.*?),?(?:[ T]+(\d\d?)(?::|(?<=T\d\d))(\d\d)(?::?(\d\d(?:\.\d+)?))? *([ap]m)?"
     r" ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?",
     re.I | re.A,
 )
 _PERIOD = re.compile(r"(\d{4})[- ]?([wqm])(\d\d?)", re.I | re.A)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.I)
+_SPLIT_YEAR = re.compile(r"(\d{4})[-–/](\d\d|\d{4})", re.A)
 _YEAR_AND_MONTH = re.compile(r"\d{4}(0[1-9]|1[0-2])", re.A)
 #: Two-digit years are first read into a century that no record has, and moved afterwards.
 _DUMMY_CENTURY = 9600  # a multiple of 400, so that its leap years are those of 2000
@@ -56,6 +57,9 @@ def parse_dates(
         with suppress(pa.ArrowInvalid):  # the slower parser below then names the faulty line
             return by_row(_in_seconds_if_exact(distinct.cast(pa.timestamp("us")).to_numpy()))
     spellings = distinct.to_pylist()
+    if not source.date_format and are_split_years(spellings):
+        source.guesses.append(f"Years such as {spellings[0]} were dated by their first year.")
+        return by_row(np.array([text[:4] for text in spellings], "datetime64[s]"))
     six_digits = _are_six_digit_days(spellings, time_of_day is not None)
 
     @cache
@@ -79,6 +83,16 @@ def parse_dates(
         )
         times[faulty] = np.datetime64(0, "s")
     return by_row(_in_seconds_if_exact(times))
+
+
+def are_split_years(texts: Collection[str]) -> bool:
+    """Whether these are financial, school or water years, such as 2001/02, and not months."""
+
+    def is_split(text: str) -> bool:
+        match = _SPLIT_YEAR.fullmatch(text)
+        return bool(match and str(int(match[1]) + 1).endswith(match[2]))
+
+    return len(texts) > 2 and all(map(is_split, texts))
 
 
 def _are_six_digit_days(texts: list[str], has_time_of_day: bool) -> bool:
@@ -170,6 +184,8 @@ def _parser(
     if form == "excel":
         epoch = source.excel_epoch
         return lambda text: epoch + datetime.timedelta(seconds=round(float(text) * 86_400))
+    if form == "unix":
+        return _from_unix_time
     if form and re.search("%[HIXTcsz]", form):
         return lambda text: _parse_with_format(text, form)
 
@@ -190,6 +206,13 @@ def _parser(
             return parse_day(text)  # the format spells out more than the day, such as a weekday
 
     return parse
+
+
+def _from_unix_time(text: str) -> datetime.datetime:
+    """Read seconds since 1970. Numbers that would then lie after the year 5000 are milliseconds."""
+    number = float(text)
+    seconds = number / 1000 if abs(number) > 1e11 else number
+    return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=seconds)
 
 
 def _parse_with_format(text: str, form: str) -> datetime.datetime:

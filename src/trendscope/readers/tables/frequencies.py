@@ -26,6 +26,10 @@ _PERIODS = {
 }
 #: What a column of months or quarters may say in the rows for a whole year.
 _WHOLE_YEAR = re.compile(r"M13|Q0?5|annual|ann|year|total|jahr|insgesamt", re.I)
+_DUTCH_PERIOD = re.compile(r"(\d{4})(JJ|KW|MM)(\d\d)", re.A)  # as Statistics Netherlands has them
+_DUTCH_FORMS = {"JJ": "{}", "KW": "{}Q{}", "MM": "{}M{:02}"}
+#: A spreadsheet drops the last zero of October.
+_DOTTED_MONTH = re.compile(r"(1[5-9]|20)\d\d\.(0[1-9]|1[0-2]?)", re.A)
 _SEARCHED_COLUMNS = 20
 
 
@@ -87,6 +91,7 @@ def select_rows(cells: Cells) -> Cells:
     """Return the table without the rows of other frequencies, and those of no period."""
     source = cells.source
     for column in range(len(cells.names))[:_SEARCHED_COLUMNS]:
+        _respell_periods(cells, column)
         ends = [cells.cell(row, column) for row in (0, len(cells) // 2, len(cells) - 1)]
         if all(map(is_period, ends)) and _holds_periods(cells, column):
             keep = of_one_frequency(source, list(cells.distinct(column)))
@@ -105,6 +110,21 @@ def select_rows(cells: Cells) -> Cells:
     return cells
 
 
+def _respell_periods(cells: Cells, column: int) -> None:
+    """Rewrite periods such as 2019MM01 or 2019.01 in their usual spelling, here 2019M01."""
+    first = cells.cell(0, column)
+    if _DUTCH_PERIOD.fullmatch(first):
+        matches = [(text, _DUTCH_PERIOD.fullmatch(text)) for text in cells.distinct(column)]
+        usual = [_DUTCH_FORMS[m[2]].format(m[1], int(m[3])) if m else text for text, m in matches]
+        cells.replace_texts(column, usual)
+    elif _DOTTED_MONTH.fullmatch(first) and not cells.source.date_format:
+        texts = cells.distinct(column)
+        # As decimal years, they would all fall in the first six weeks of their years.
+        if all(map(_DOTTED_MONTH.fullmatch, texts)) and len({text[5:] for text in texts}) > 3:
+            cells.replace_texts(column, [f"{text[:4]}M{text[5:]:0<2}" for text in texts])
+            cells.source.guesses.append(f"Times such as {first} were taken for a year and a month.")
+
+
 def _holds_periods(cells: Cells, column: int) -> bool:
     """Whether the column has periods, and not only numbers that could be years."""
     sample = set(cells.sample(column))
@@ -119,7 +139,7 @@ def _without_whole_years(cells: Cells, column: int) -> Array:
     parts = texts[~is_summary]
     if not (is_summary.any() and len(parts) > 3 and all(map(vocabulary.part_of_year, parts))):
         return np.ones(len(texts), bool)
-    n_rows = count_noun(np.count_nonzero(is_summary[cells.codes(column)]), "row")
+    n_rows = count_noun(int(is_summary[cells.codes(column)].sum()), "row")
     cells.source.guesses.append(
         f"Left out, as values for a whole year: {n_rows} of '{texts[is_summary][0]}'."
     )

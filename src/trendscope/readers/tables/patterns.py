@@ -25,11 +25,12 @@ def _number_pattern(decimal: str) -> re.Pattern[str]:
 
 #: The pattern of a number, for each decimal mark.
 NUMBERS = {mark: _number_pattern(mark) for mark in ".,"}
-CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?(Z|[-+][\d:]+)?", re.I)
+CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)? *([ap]m)?(Z|[-+][\d:]+)?", re.I)
 _MONTH = r"(?u:([^\W\d_]{3,10}))\.?"  # any word; `is_date` looks it up
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?(?:"
     r"\d{1,4}[-/.] ?\d\d?[-/.] ?\d{1,4}|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}|\d{4}[- ]?[WQM]\d\d?"
+    r"|\d{4}(?:JJ|KW|MM)\d\d|(?:18|19|20)\d\d(?:–\d\d|[-–/](?:18|19|20)\d\d)"
     r"|Q[1-4][- ]\d{4}|\d{8}(?=[T ]\d\d:?\d\d)|\d{8}[:_]\d{4}(?:\d\d)?"
     r"|\d{4}年\d\d?月(?:\d\d?日)?"
     rf"|\d{{4}}[- /]{_MONTH}(?:[- /]\d\d?)?"

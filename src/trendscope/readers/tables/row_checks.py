@@ -13,6 +13,8 @@ from trendscope.readers.tables import patterns
 from trendscope.readers.tables.data_block import RowShape, is_rule, is_word, trimmed
 from trendscope.readers.tables.rows import Row
 
+#: A logger may write its messages between the rows, as in "<Clock set to 16:00>".
+_BRACKETED = re.compile(r"<[^\W\d].*>|\([^\W\d].*\)|\[[^\W\d].*\]")
 _COMPARED_ROWS = 200  # short and whole rows whose values are compared
 
 
@@ -39,6 +41,9 @@ class RowFilter:
             if shape.is_remark(row) or tuple(row.cells) in self.above:
                 continue
             if not fits and is_rule(row):
+                continue
+            if is_short and len(row.cells) < 3 and _BRACKETED.fullmatch(row.text.strip()):
+                self._remarks.append(row.line)
                 continue
             if shape.width > 1 and not re.search(r"\d", "".join(row.cells)):
                 words = trimmed(row.cells)

@@ -1,6 +1,7 @@
 """Finding the columns that give a table's times, by their values first and then by headings."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from trendscope.core.types import Array
 from trendscope.readers.files.source import as_list
 from trendscope.readers.tables import patterns, time_of_day, time_parts, vocabulary
 from trendscope.readers.tables.cells import Cells
-from trendscope.readers.tables.dates import Weeks, parse_dates
+from trendscope.readers.tables.dates import Weeks, are_split_years, parse_dates
 from trendscope.readers.tables.numbers import parse_numbers
 
 #: A date written only in digits, from YYYYMM to YYYYMMDDhhmmss.
@@ -47,7 +48,7 @@ def find_times(cells: Cells, weeks: Weeks | None = None) -> tuple[Array, list[in
     if len(given) > 1:
         parts = list(map(cells.column, given))
         used += parts
-        has_dates = parts[0] in dated or source.date_format
+        has_dates = parts[0] in dated or bool(source.date_format)
         has_dates = has_dates or _holds_digit_dates(cells, parts[0], is_time=True)
         if has_dates and len(parts) < 4 and time_parts.distinct_integers(cells, parts[0]) is None:
             source.guesses.append(f"Times come from {', '.join(map(cells.describe, parts))}.")
@@ -55,6 +56,9 @@ def find_times(cells: Cells, weeks: Weeks | None = None) -> tuple[Array, list[in
         dated = []
         named = time_parts.named_parts(cells, parts[1])
         subdivision = named or subdivisions.get(cells.keys[parts[1]], "month")
+        numbers = time_parts.distinct_integers(cells, parts[1])
+        if subdivision == "month" and numbers is not None and numbers[-1] > 53:
+            subdivision = "day"
     if len(given) != 1 and (len(parts) > 2 or (len(parts) == 2 and not dated)):
         source.guesses.append(f"Times come from {', '.join(map(cells.describe, parts))}.")
         if subdivision == "month":
@@ -63,7 +67,10 @@ def find_times(cells: Cells, weeks: Weeks | None = None) -> tuple[Array, list[in
             times = time_parts.times_from_subdivision(cells, parts[0], parts[1], subdivision, weeks)
         used += _decimal_year_columns(cells, times)
         is_daily = len(parts) == 3 or subdivision == "day"
-        if is_daily and (clock := time_of_day.find_column(cells, used)) is not None:
+        clock = time_of_day.find_column(cells, used) if is_daily else None
+        if subdivision == "day" and len(parts) > 2:
+            clock = parts[2]
+        if clock is not None:
             since_midnight, clock_columns = time_of_day.parse(cells, clock)
             return times + since_midnight, used + clock_columns
         return times, used
@@ -139,7 +146,7 @@ def _year_weeks(cells: Cells, column: int) -> tuple[Array, Array] | None:
         return None
     codes, distinct = cells.factorise(column)
     matches = [_YEAR_AND_NUMBER.fullmatch(text) for text in distinct]
-    if not all(matches):
+    if not all(matches) or are_split_years(distinct):
         return None
     years, weeks = np.array([(int(m[1]), int(m[2])) for m in matches if m]).T
     by_heading = re.search("week|woche|semana|semaine|wk", cells.keys[column])
@@ -275,6 +282,9 @@ def _times_from_numbers(cells: Cells, column: int) -> Array:
     if called_year or (key not in ("t", "index") and values.min() >= 1500 and values.max() <= 2500):
         source.guesses.append(f"The numbers in {cells.describe(column)} were taken for years.")
         return _dates_from_years(values)
+    if re.search("timestamp|epoch|unix", key) and _are_unix_times(values):
+        source.guesses.append(f"The numbers in {cells.describe(column)} were taken for Unix times.")
+        return parse_dates(replace(source, date_format="unix"), cells.columns[column], cells.lines)
     if "date" in key or key == "datum":
         raise source.error(
             f"{cells.describe(column)} holds numbers such as {cells.cell(0, column)}, not dates. "
@@ -283,6 +293,11 @@ def _times_from_numbers(cells: Cells, column: int) -> Array:
             cells.lines[0],
         )
     return values.astype(np.int64) if are_integers else values
+
+
+def _are_unix_times(values: Array) -> bool:
+    """Whether these could be seconds or milliseconds since 1970, between 1980 and 2065."""
+    return any(3e8 * unit < values.min() <= values.max() < 3e9 * unit for unit in (1, 1000))
 
 
 def _dates_from_years(years: Array) -> Array:

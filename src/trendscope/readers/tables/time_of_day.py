@@ -9,12 +9,14 @@ from trendscope.core.types import Array
 from trendscope.readers.tables import patterns, vocabulary
 from trendscope.readers.tables.cells import Cells
 from trendscope.readers.tables.dates import parse_dates
-from trendscope.readers.tables.time_parts import is_in_range, parse_integers
+from trendscope.readers.tables.time_parts import distinct_integers, is_in_range, parse_integers
 
 #: What marks digits as a time of day, whatever the heading.
 _SUFFIX = re.compile(r" ?(utc|gmt|uhr|hrs)$|(?<=\d{4})z$", re.I)
 _DIGITS = re.compile(r"2[0-4]|[01]?\d|[0-2]?\d?[0-5]\d([0-5]\d)?", re.A)  # from H to HHMMSS
 _PADDED_DIGITS = re.compile(r"([01]\d|2[0-4])([0-5]\d){1,2}", re.A)
+#: A column of times of day may be headed by their zone alone.
+_ZONE = re.compile(r"utc|gmt|lst|[ecmp][sd]t|[cm]es?[tz]")
 _INTERVAL = re.compile(r"(\d\d?:\d\d) ?[-–] ?(\d\d?:\d\d)", re.A)
 
 
@@ -32,6 +34,7 @@ def find_column(cells: Cells, used: list[int]) -> int | None:
     """
     for column in (c for c in range(len(cells.names)) if c not in used):
         is_named = patterns.time_key(cells.names[column]) in vocabulary.CLOCK_NAMES
+        is_named |= column - 1 in used and bool(_ZONE.fullmatch(cells.keys[column]))
         is_beside = column - 1 in used or column + 1 in used
         if column - 1 in used and holds_unnamed_digits(cells, column):
             return column
@@ -56,11 +59,21 @@ def holds_unnamed_digits(cells: Cells, column: int) -> bool:
     if column >= len(cells.names) - 1 or cells.names[column]:
         return False
     if not all(map(_PADDED_DIGITS.fullmatch, cells.sample(column))):
-        return False
+        return _steps_through_days(cells, column)
     texts = cells.distinct(column)
     are_round = all(text[3:].rstrip("0") in ("", "5") for text in texts)
     divides_days = len(texts) > 1 and len(cells.distinct(column - 1)) < 0.6 * len(cells)
     return divides_days and (are_round or len(texts) >= 60)
+
+
+def _steps_through_days(cells: Cells, column: int) -> bool:
+    """Whether a column's numbers, read as hhmm without leading zeros, divide days evenly."""
+    numbers = distinct_integers(cells, column)
+    if numbers is None or len(numbers) < 4 or not 1200 <= numbers[-1] <= 2400:
+        return False
+    steps = np.diff(60 * (numbers // 100) + numbers % 100)
+    divides_days = len(cells.distinct(column - 1)) < 0.6 * len(cells)
+    return bool(divides_days and (numbers % 100 < 60).all() and (steps == steps[0]).all())
 
 
 def parse(cells: Cells, column: int) -> tuple[Array, list[int]]:

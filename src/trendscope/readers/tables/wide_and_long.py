@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from trendscope.core.errors import comma_list
+from trendscope.core.arrays import CAUTION
+from trendscope.core.errors import comma_list, count_noun
 from trendscope.core.types import Array
 from trendscope.readers.assemble import index_times, pivot
 from trendscope.readers.tables import frequencies, labels, patterns
 from trendscope.readers.tables.cells import Cells
 from trendscope.readers.tables.dates import Weeks
 from trendscope.readers.tables.missing_codes import declared_codes, refuse_missing_codes
-from trendscope.readers.tables.numbers import parse_numbers, refuse_grouped_digits
+from trendscope.readers.tables.numbers import numeric_codes, parse_numbers, refuse_grouped_digits
 from trendscope.readers.tables.time_columns import find_times
 
 
@@ -40,6 +41,7 @@ class Convention:
 
 
 _NO_CONVENTION = Convention()
+_VALUE_HEADINGS = ("value", "obsvalue", "datavalue", "valor", "valeur", "wert", "waarde")
 
 
 def read(cells: Cells, convention: Convention = _NO_CONVENTION) -> xr.DataArray:
@@ -129,9 +131,28 @@ def _default_columns(
             "`variable`."
         )
     if "series" in dims and len(columns) > 1:
+        # Statistics offices put codes, units and decimals beside the one column of values.
+        named = [c for c in columns if cells.keys[c] in _VALUE_HEADINGS]
+        if len(named) == 1:
+            source.guesses.append(f"The values come from {cells.describe(named[0])}.")
+            return named
         names = comma_list(map(cells.heading, columns))
         raise source.error(f"there are several value columns. Set `variable` to one of: {names}.")
     return columns
+
+
+def _warn_of_codes_among_values(cells: Cells, column: int, values: Array) -> None:
+    """Warn where a code that marks gaps in one column, such as 99, is an ordinary value in this."""
+    for code in numeric_codes(cells.source.missing or []):
+        if not ((values < code).any() and (values > code).any()):
+            continue
+        texts = cells.columns[column].filter(np.isnan(values)).to_pylist()
+        if count := numeric_codes(texts).count(code):
+            cells.source.guesses.append(
+                f"{CAUTION}{code:.15g} lies among the values of {cells.describe(column)}, but was "
+                f"taken for missing {count_noun(count, 'time')}. If it is real there, read that "
+                "column by itself, with `variable` and without this code."
+            )
 
 
 def _read_values(
@@ -148,6 +169,7 @@ def _read_values(
     for k, column in enumerate(columns):
         if patterns.is_count(names[k]) and not cells.source.decimal:
             refuse_grouped_digits(cells, column, values[:, k])
+        _warn_of_codes_among_values(cells, column, values[:, k])
         convention.correct_values(cells, column, values[:, k])
         matching = (key for key in convention.units if re.fullmatch(key, names[k], re.I))
         divisor, unit = next((convention.units[key] for key in matching), (1, ""))
