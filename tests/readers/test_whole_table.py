@@ -157,6 +157,13 @@ LAYOUTS = {
         DAYS,
         {"#1": A, "#2": B},
     ),
+    "a zone in brackets is no name, although the header has names to spare": (
+        "Date Time (UTC) a b Flag Remarks\n",
+        "{t:%Y-%m-%d %H:%M:%S} {a} {b}",
+        HOURS,
+        BOTH,
+    ),
+    "row numbers at the end": ("date,a,b,#\n", "{t:%Y-%m-%d},{a},{b},{n}.0", DAYS, BOTH),
     "values with flags": ("date\ta\tb\n", "{t:%Y-%m-%d}\t{a} ep\t{b} b", DAYS, BOTH),
 }
 

@@ -103,11 +103,11 @@ def _names_absent_cells(names: list[str], shape: RowShape, delimiter: str) -> bo
     """Whether a header is wider than the rows because these leave off their last cells.
 
     With spaces as the delimiter it might instead have names of several words. So there the surplus
-    names must be those of flags or remarks.
+    names must be those of flags or remarks, and no name may be a unit that was split off.
     """
     names = trimmed(names)
     are_annotations = all(map(_ANNOTATION.fullmatch, names[shape.width :]))
-    if delimiter == " " and not are_annotations:
+    if delimiter == " " and (not are_annotations or any(name[:1] in "([" for name in names)):
         return False
     is_confirmed = any(map(patterns.mentions_time, names)) or len(names) <= shape.longest
     is_confirmed = is_confirmed or (are_annotations and delimiter != " ")

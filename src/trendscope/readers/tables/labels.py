@@ -78,14 +78,14 @@ def _numbers_rows(cells: Cells, column: int) -> bool:
     key = cells.keys[column]
     if not _ROW_NUMBER.fullmatch(key) or len(cells.names) < 2 or (column > 0 and not key):
         return False
-    if not all(map(str.isdecimal, cells.sample(column))):
+    if not all(text.removesuffix(".0").isdecimal() for text in cells.sample(column)):
         return False
     if column == 0 and key in ("", "unnamed0", "rownames", "#") and any(cells.names):
         return True  # the rows may have been filtered or sorted since
     numbers = pd.to_numeric(cells.columns[column][:1000].to_pylist(), errors="coerce")
     counts_up = len(numbers) > 2 and np.mean(np.abs(np.diff(numbers)) == 1) > 0.8
     # NO is also a gas and Index a quantity, so they number the rows only if they start the row.
-    return bool(counts_up and (column == 0 or key.startswith("rec")))
+    return bool(counts_up and (column == 0 or key.startswith(("rec", "#"))))
 
 
 def label_columns(
