@@ -7,7 +7,7 @@ COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
 # A CSV of the published epidemic tables, to set beside ours.
 PUBLISHED ?= $(wildcard $(or $(TRENDSCOPE_SHARED),../shared)/reference/epidemic_tables.csv)
 
-.PHONY: run test lint test-slurm test-install test-lowest studies bench docs
+.PHONY: run test lint test-slurm test-install test-lowest studies bench docs site
 
 run: .venv/installed
 	@$(BIN)/trendscope run
@@ -45,6 +45,10 @@ bench: .venv/installed-dev
 
 docs: .venv/installed-dev
 	$(BIN)/python docs/generate.py
+	$(BIN)/python docs/examples.py
+
+site: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 .venv/installed: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

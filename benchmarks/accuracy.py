@@ -1,8 +1,9 @@
-"""Print the error rates and power of `fit_trend`, `change_points` and `snht`, as Markdown tables.
+"""Print the error rates and power of the tests for change points and breaks, as Markdown tables.
 
     python benchmarks/accuracy.py FOLDER [TABLE ...]
 
-FOLDER holds cmip6_control.csv, benchmark.csv and benchmark_truth.csv, at any depth.
+FOLDER holds cmip6_control.csv, benchmark.csv and benchmark_truth.csv, at any depth. The tables of
+networks need the ACORN-SAT networks with Climatol's errors, and NOAA's benchmark.
 """
 
 import sys
@@ -15,6 +16,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import trendscope as ts
+from trendscope.studies.networks import adjustment_errors, score_breaks
 
 Rows = Iterator[list[object]]
 
@@ -96,6 +98,37 @@ def false_alarms(folder: Path) -> Rows:
         yield [name, *(percent(ts.change_points(noise)["reject"]) for noise in noises)]
 
 
+def networks(folder: Path) -> Rows:
+    """Yield root mean square errors in °C, on real networks with and without simulated errors."""
+
+    def read(name: str) -> pd.DataFrame:
+        return pd.read_csv(next(folder.rglob(name)), index_col=0, parse_dates=True)
+
+    def row(name: str, errors: object) -> list[object]:
+        return [name, *(f"{x:.2f}" for x in np.sqrt(np.square(errors).mean(axis=0)))]
+
+    def errors_after_adjusting(table: pd.DataFrame) -> np.ndarray:
+        return adjustment_errors(ts.homogenise_network(table)["homogenised"].to_pandas(), truth)
+
+    truth, broken = read("tmax_monthly.csv"), [read(f"broken_{k}.csv") for k in (1, 2, 3, 4)]
+    yield ["four networks", "monthly", "annual", "trend per century"]
+    yield row("With errors, unadjusted", [adjustment_errors(table, truth) for table in broken])
+    yield row("Climatol 4.4-0", pd.read_csv(next(folder.rglob("climatol_errors.csv")), index_col=0))
+    yield row("trendscope", [errors_after_adjusting(table) for table in broken])
+    clean = [errors_after_adjusting(truth[table.columns]) for table in broken]
+    yield row("trendscope, on the same stations without errors", clean)
+
+
+def network_breaks(folder: Path) -> Rows:
+    yield ["network", "breaks of 0.5 or more", "found", "significant reports", "false"]
+    for number, rows in pd.read_csv(next(folder.rglob("true_breaks.csv"))).groupby("network"):
+        y = ts.read(next(folder.rglob(f"network{number}.csv")))
+        shifts, columns = np.zeros(y.shape), y.indexes["series"].get_indexer(rows["station"])
+        shifts[rows["last_time_before"], columns] = rows["size"]
+        hits, large, false, reports = score_breaks(ts.homogenise_network(y).is_break.values, shifts)
+        yield [number, large, hits, reports, false]
+
+
 def print_tables(usage: str | None, *functions: Callable[[Path], Rows]) -> None:
     """Print the tables that the command line names, or all of them."""
     tables = {table.__name__: table for table in functions}
@@ -111,4 +144,6 @@ def print_tables(usage: str | None, *functions: Callable[[Path], Rows]) -> None:
 
 
 if __name__ == "__main__":
-    print_tables(__doc__, coverage, benchmark, breaks, controls, false_alarms)
+    print_tables(
+        __doc__, coverage, benchmark, breaks, controls, false_alarms, networks, network_breaks
+    )

@@ -94,7 +94,7 @@ def monitor_level(folder: Path) -> Rows:
         cases.append((name, simulated(150, 1000, ar, tails, gaps), 100))
     cases += [("AR(1) 0.5", simulated(n + h, 1000, 0.5), n) for n, h in [(30, 30), (100, 500)]]
     cases.append(("AR(1) 0 to 0.8, 10 variables", plant(300, 200, 10, "").swapaxes(0, 1), 200))
-    cases += [(f"AR(1) {ar}, `noise: ar`", simulated(150, 1000, ar), 100) for ar in (0, 0.5, 0.9)]
+    cases += [(f"AR(1) {ar}, `noise: ar`", simulated(150, 500, ar), 100) for ar in (0, 0.5, 0.9)]
     for name, noise, baseline in cases:
         model = "ar" if name.endswith("`noise: ar`") else "auto"
         step = np.zeros(noise.shape)

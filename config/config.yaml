@@ -1,4 +1,4 @@
-# The offline examples. config/README.md lists every key, and resources/README.md credits the data.
+# The offline examples. docs/config.md lists every key, and resources/README.md credits the data.
 seed: 1
 alpha: 0.05
 data_dir: ../resources/examples

@@ -1,19 +1,22 @@
 """Rewrite the generated parts of the docs from the code: `make docs`."""
 
-import csv
 import inspect
 import json
+import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
+import pandas as pd
 from docstring_parser import Docstring, numpydoc
 from pydantic import BaseModel
 
 import trendscope as ts
 from trendscope.core.time.events import Event
-from trendscope.methods.table import NAMES, method_named
+from trendscope.methods.table import NAMES, method_named, wording_of
 from trendscope.pipeline.config import Analysis, Config, Dataset, SideSource, SideSourceWithPeriod
 from trendscope.runner.diagnostics.calibration import TABLE, TOO_LIBERAL
 from trendscope.runner.side_inputs.table import SIDE_INPUTS
@@ -22,6 +25,8 @@ from trendscope.simulation.cluster import Dask
 from trendscope.studies.design import Case, Study
 
 ROOT = Path(__file__).parents[1]
+#: The options that change what a test assumes of the noise.
+_ASSUMPTIONS = ("noise", "dependence", "calibration")
 _SECTIONS: dict[str, type[BaseModel]] = {
     "Top level": Config,
     "`datasets.NAME`": Dataset,
@@ -92,10 +97,14 @@ def config_keys() -> Iterator[str]:
 
 
 def functions() -> Iterator[str]:
-    for name in ("read", *NAMES, "findings", "summary", "plot", "simulate_soundings"):
+    for name in ("read", "prepare", *NAMES, "findings", "summary", "plot", "simulate_soundings"):
         function = getattr(ts, name)
         docstring = _docstring(function)
         parts = [docstring.short_description, docstring.long_description, _arguments(function)]
+        if name == "prepare":  # Its steps are also the keys of a config, and are listed there.
+            others = set(inspect.signature(function).parameters) - {"data", "reference"}
+            parts[-1] = _arguments(function, tuple(others))
+            parts.append("Its other arguments are [the steps](config.md#analysesnameprepare).")
         returns = (
             f"Returns `{docstring.returns.type_name}`. {_one_line(docstring.returns.description)}"
         )
@@ -116,39 +125,72 @@ def variables() -> Iterator[str]:
         )
 
 
-def error_rates() -> Iterator[str]:
-    yield "## All cells on real noise"
-    yield from _cells(ROOT / "docs" / "climate.csv", 2 * 0.05)
-    yield "## All simulated cells"
-    yield from _cells(TABLE, TOO_LIBERAL)
+def assumptions_and_references(name: str) -> Iterator[str]:
+    """The assumptions and the works that the report states for this method."""
+    wording = wording_of(name)
+    cited = inspect.getdoc(getattr(ts, name)).partition("References\n----------\n")[2]
+    in_docstring = [_one_line(work) for work in re.split(r"\.\. \[\d\]", cited)[1:]]
+    references = wording.references or [work for work in in_docstring if "docs/" not in work]
+    for title, lines in ("Assumptions", wording.assumptions), ("References", references):
+        if lines:
+            yield f"## {title}\n\n" + "\n".join(f"- {line}" for line in lines)
 
 
-def _cells(table: Path, too_liberal: float) -> Iterator[str]:
-    with table.open(encoding="utf-8") as stream:
-        cells = list(csv.DictReader(stream))
-    for method in dict.fromkeys(cell["method"] for cell in cells):
-        rows = []
-        for cell in sorted(
-            (c for c in cells if c["method"] == method), key=lambda c: c["measures"]
-        ):
-            rate = f"{float(cell['rate']):.1%}" if cell["rate"] else ""
-            null = cell["measures"] != "power"
-            rate = f"**{rate}**" if null and float(cell["rate"] or 0) > too_liberal else rate
-            refused = f" ({cell['refused']} refused)" if int(cell["refused"]) else ""
-            rows.append(
-                [cell["setting"] + refused, cell["runs"], *([rate, ""] if null else ["", rate])]
-            )
-        yield f"### `{method}`\n\n{_table('setting, runs, false alarms, power', rows)}"
+def _cells_without_change(table: Path) -> pd.DataFrame:
+    """Return a study's cells without a change or a season left in, with a name for each test."""
+
+    def name_of(cell: pd.Series) -> str:
+        options = json.loads(cell["options"])
+        chosen = [f"{key}: {options[key]}" for key in _ASSUMPTIONS if key in options]
+        return ", ".join([cell["method"], *chosen])
+
+    cells = pd.read_csv(table).query("measures != 'power' and (season == 0 or deseasonalise)")
+    cells = cells[cells["method"] != "turning_point_test"].dropna(subset="rate")
+    return cells.assign(test=cells.apply(name_of, axis=1))
+
+
+def simulated_rates() -> Iterator[str]:
+    rows = []
+    for test, cells in _cells_without_change(TABLE).groupby("test"):
+        worst = cells.loc[cells["rate"].idxmax()]
+        rate = f"**{worst.rate:.1%}**" if worst.rate > TOO_LIBERAL else f"{worst.rate:.1%}"
+        where = "T " + worst["setting"].rpartition("T ")[2]
+        rows.append([f"`{test}`", str(len(cells)), f"{cells['rate'].median():.1%}", rate, where])
+    yield _table("test, cells, median, worst, where it is worst", rows)
+
+
+def plot_error_rates(path: Path) -> None:
+    simulated = _cells_without_change(TABLE)
+    real = _cells_without_change(ROOT / "docs" / "climate.csv")
+    tests = sorted({*simulated["test"], *real["test"]}, reverse=True)
+    figure, ax = plt.subplots(figsize=(7.5, 6), layout="constrained")
+    for cells, offset, colour, label in (
+        (simulated, 0.15, "0.35", "simulated noise"),
+        (real, -0.15, "firebrick", "real noise"),
+    ):
+        rows = cells["test"].map(tests.index) + offset
+        ax.plot(
+            100 * cells["rate"], rows, "o", color=colour, markersize=3.5, alpha=0.6, label=label
+        )
+    ax.axvline(5, color="black", linewidth=0.8, label="the stated level")
+    ax.set_xscale("symlog", linthresh=10, linscale=1.5)
+    ax.set_xticks(ticks := [0, 5, 10, 20, 50, 100], [f"{tick}%" for tick in ticks])
+    ax.set_yticks(range(len(tests)), tests, fontsize=8)
+    ax.set(xlabel="false alarms", xlim=(-0.3, 110))
+    ax.grid(axis="y", color="0.92")
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    figure.savefig(path, dpi=110)
 
 
 def generated() -> dict[Path, str]:
     """Each file as it should be. What follows the marker in a page is generated."""
     marker = "<!-- The rest is generated by `make docs`. -->"
     pages = {
-        "config/README.md": config_keys,
+        "docs/config.md": config_keys,
         "docs/library.md": functions,
         "docs/results.md": variables,
-        "docs/calibration.md": error_rates,
+        "docs/calibration.md": simulated_rates,
+        **{f"docs/methods/{name}.md": partial(assumptions_and_references, name) for name in NAMES},
     }
     files = {
         ROOT / "workflow/schemas/config.schema.json": json.dumps(
@@ -165,3 +207,4 @@ def generated() -> dict[Path, str]:
 if __name__ == "__main__":
     for path, text in generated().items():
         path.write_text(text, encoding="utf-8")
+    plot_error_rates(ROOT / "docs" / "images" / "calibration.png")

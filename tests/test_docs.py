@@ -17,19 +17,25 @@ from helpers import EXAMPLES, ROOT, command, with_forks
 
 import trendscope as ts
 from trendscope.core import limits
+from trendscope.methods.table import NAMES
+from trendscope.pipeline import bundle
 from trendscope.pipeline.config_file import parse
 
 PAGES = [
     *ROOT.glob("*.md"),
-    *ROOT.glob("docs/*.md"),
+    *(page for page in ROOT.glob("docs/**/*.md") if not page.is_symlink()),
     *(ROOT / name / "README.md" for name in ("config", "resources", "results")),
 ]
 
 
-def blocks(language):
+EXAMPLES_OF_DOCS = runpy.run_path(ROOT / "docs" / "examples.py")
+PAGES_WITH_OUTPUT = EXAMPLES_OF_DOCS["PAGES"]
+
+
+def blocks(language, pages=PAGES):
     return [
         code
-        for page in sorted(PAGES)
+        for page in sorted(pages)
         for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
     ]
 
@@ -37,6 +43,7 @@ def blocks(language):
 @pytest.fixture
 def readers_files(tmp_path, rng, monkeypatch):
     """The files that the examples take their reader to have."""
+    bundle.init(tmp_path)
     (tmp_path / "stations").mkdir()
     days = pd.read_csv(EXAMPLES / "clemson_daily.csv")
     for name in ("station.csv", "stations/a.csv", "stations/b.csv"):
@@ -52,18 +59,30 @@ def readers_files(tmp_path, rng, monkeypatch):
     months = pd.date_range("2002-01", periods=60, freq="MS", name="date")
     hospital = {"admissions": rng.poisson(800, 60), "population": 360_000 + 50 * np.arange(60)}
     pd.DataFrame(hospital, months).to_csv(tmp_path / "admissions.csv")
-    days = pd.date_range("2024-01-01", periods=150, name="date")
-    plant = pd.DataFrame(rng.normal(size=(150, 2)), days, ["flow", "pressure"])
-    plant.to_csv(tmp_path / "plant.csv")
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
 
 def test_the_python_examples_run(readers_files, capsys):
-    assert len(blocks("python")) >= 2
-    for code in blocks("python"):
+    examples = blocks("python", set(PAGES) - set(PAGES_WITH_OUTPUT))
+    assert len(examples) >= 2
+    for code in examples:
         exec(code, {})
         assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES_WITH_OUTPUT, ids=lambda page: page.stem)
+def test_a_page_shows_the_output_and_the_figures_of_its_code(page, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    assert EXAMPLES_OF_DOCS["run_page"](page, tmp_path) == text, "run `make docs`"
+    if page.name != "README.md":
+        shown = set(re.findall(r"images/([\w-]+\.png)", text))
+        assert shown == {figure.name for figure in tmp_path.glob("*.png")}
+
+
+def test_every_method_has_a_page_and_a_place_in_the_guide():
+    guide = (ROOT / "docs/choosing.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"methods/(\w+)\.md", guide)) == set(NAMES)
 
 
 def test_the_configs_run(readers_files):
@@ -80,7 +99,7 @@ def test_the_configs_run(readers_files):
         }
     assert len(merged["analyses"]) >= 5
     (readers_files / "my.yaml").write_text(yaml.safe_dump(merged))
-    for line in next(code for code in blocks("sh") if "trendscope" in code).splitlines():
+    for line in "".join(blocks("sh", [ROOT / "docs/own-data.md"])).splitlines():
         done = command(*line.partition("#")[0].split()[1:], env=with_forks())
         assert done.returncode == 0, done.stderr
     assert all(name in done.stdout for name in merged["analyses"])

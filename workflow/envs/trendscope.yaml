@@ -5,6 +5,7 @@ dependencies:
   - python >=3.11
   - pip
   - cf-units >=3.3
+  - charset-normalizer>=3.4
   - cftime >=1.6.4
   - dask >=2025.1
   - distributed >=2025.1

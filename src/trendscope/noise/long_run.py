@@ -1,7 +1,7 @@
 """The long-run variance of AR(p) errors under an unknown trend (Khismatullina and Vogt 2020).
 
 Differencing removes the trend. The names q, r_bar and nu2 follow "Long-run variance" in
-docs/methods.md. The estimator and its helpers take many series at once, as rows, because
+docs/methods/long_run_variance.md. The estimator takes many series at once, as rows, because
 the bootstrap repeats the whole estimate in each draw.
 """
 

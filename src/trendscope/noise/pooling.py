@@ -2,7 +2,7 @@
 
 The fixed prior was made for global means, which have a long memory. Most grid cells have little.
 One short series cannot show that, but thousands can. This is empirical Bayes: see "Pooling" in
-docs/methods.md.
+docs/noise-model.md.
 """
 
 from dataclasses import dataclass

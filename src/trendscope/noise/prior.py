@@ -3,7 +3,7 @@
 The variance of the cosine coefficient c_k is sigma^2 (S_k + S_k0 (k0 / k)^4). S is the spectrum of
 fractionally integrated AR(2) noise, and one choice of its parameters (a1, a2, d) is a "shape". The
 second term is a smooth trend, which exceeds the noise below k0. It absorbs curves and kinks that
-would otherwise be counted as noise. docs/methods.md has the prior as a table.
+would otherwise be counted as noise. docs/noise-model.md has the prior as a table.
 """
 
 from functools import lru_cache

@@ -22,10 +22,8 @@ def init(folder: Path) -> None:
     examples = ROOT / "resources" / "examples"
     files = {
         folder / "config.yaml": ROOT / "config" / "starter.yaml",
-        **{
-            folder / "data" / name: examples / name
-            for name in ("gistemp_monthly.csv", "dengue_daily.csv")
-        },
+        folder / "data" / "README.md": examples.parent / "README.md",
+        **{folder / "data" / path.name: path for path in sorted(examples.iterdir())},
     }
     if existing := [path for path in files if path.exists()]:
         raise InputError(

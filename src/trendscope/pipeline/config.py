@@ -1,4 +1,4 @@
-"""The config, as one model. The checks, the schema and config/README.md all come from it."""
+"""The config, as one model. The checks, the schema and docs/config.md all come from it."""
 
 import re
 from typing import TYPE_CHECKING, Annotated, Any, Self

@@ -204,7 +204,7 @@ def prepare(
 
     References
     ----------
-    .. [1] The trendscope documentation, docs/methods.md, section "Trend and season".
+    .. [1] The trendscope documentation, docs/preparing.md.
     """
     steps = validate_steps({name: value for name, value in locals().items() if name != "data"})
     if not isinstance(reference, np.ndarray | list | None):

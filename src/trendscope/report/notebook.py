@@ -94,7 +94,7 @@ def summary(result: xr.Dataset) -> str:
 
     References
     ----------
-    .. [1] The trendscope documentation, docs/methods.md, on how p-values and power are computed.
+    .. [1] The trendscope documentation, docs/error-rates.md, on what p-values and power mean.
     """
     narrative = Narrative(open_result(result))
     error_rate_warnings = [f"Caution: {text}" for text in narrative.error_rate_warnings]

@@ -52,6 +52,8 @@ def _are_local(result: xr.Dataset) -> bool:
 def analysis_for(method: Method[S, F], data: Data, settings: S) -> "Analysis[S, F] | Batch[S, F]":
     """Put the data on their time axis, align the side inputs, and choose whether to use blocks."""
     array = to_regular_axis(as_data(data), allow_uneven=method.takes_uneven_times)
+    if "reference" not in method.option_names:  # A variable of an earlier result may carry one.
+        array = array.drop_vars("reference", errors="ignore")
     settings = with_pool_chosen(settings, array)
     in_blocks = goes_in_blocks(method, array, settings)
     if not in_blocks:

@@ -1,4 +1,4 @@
-"""What a latitude-longitude grid shows as a whole. See "Field significance" in docs/methods.md.
+"""What a latitude-longitude grid shows as a whole. See docs/noise-model.md.
 
 Neighbouring cells are correlated, so a patch of significant cells can be one accident. The field's
 null keeps that correlation: it flips the signs of the same cosines in every cell.

@@ -1,6 +1,6 @@
 """What the tests that use the noise model share: its fit, its null and its result variables.
 
-See "The noise model" in docs/methods.md.
+See "The noise model" in docs/noise-model.md.
 """
 
 from abc import abstractmethod

@@ -296,3 +296,10 @@ def test_a_config_names_columns_and_datasets_and_gives_the_librarys_numbers(tmp_
     assert list(ts.findings(stored)["term"]) == ["slope", "step", "heat"]
     inputs = summary_of(tmp_path, "a")["provenance"]["inputs"]
     assert [file["file"] for file in inputs] == ["cases.csv", "heat.csv"]
+
+
+def test_the_reference_of_an_earlier_test_is_not_subtracted(rng):
+    y = 50 + rng.normal(size=40)
+    earlier = ts.homogeneity_test(y, reference=70 + rng.normal(size=40), draws=99)
+    bottom, top = ts.plot(ts.fit_trend(earlier["homogenised"])).axes[0].get_ylim()
+    assert 40 < bottom < top < 60

@@ -124,6 +124,21 @@ def test_a_trend_and_a_season_are_carried_forward(rng):
     assert ts.monitor(y, "20 years", trend=True, draws=200).change_size < 0
 
 
+def test_a_step_in_the_baseline_is_warned_of_unless_it_is_too_small_to_matter(rng):
+    y = 0.1 * rng.normal(size=150) + (np.arange(150) >= 50)
+    assert "it has a step" in ts.monitor(y, 100, draws=19).warnings.item()
+    assert not ts.monitor(y, 100, smallest=2, draws=19).warnings.item()
+
+
+def test_assuming_a_short_memory_finds_small_shifts_sooner(rng):
+    runs = ar_noise(rng, (300, 20), 0.5) + 1.6 * (np.arange(300) >= 200)[:, None]
+    alarms = [
+        sum(int(ts.monitor(y, 200, noise=noise, draws=100).alarm.sum()) for y in runs.T)
+        for noise in ("auto", "ar")
+    ]
+    assert alarms[1] > 1.5 * alarms[0]
+
+
 def test_a_held_reading_scores_as_the_readings_themselves(rng):
     y = rng.normal(size=150)
     plain, held = ts.monitor(y, 100, draws=200), ts.monitor(np.repeat(y, 5), 500, draws=200)

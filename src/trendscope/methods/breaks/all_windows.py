@@ -1,6 +1,6 @@
 """The SNHT over many window widths at once, with one family-wise error rate.
 
-See "Without a window" in docs/methods.md. The width is its N, and the length its T.
+See "Without a window" in docs/methods/snht.md. The width is its N, and the length its T.
 """
 
 from dataclasses import dataclass

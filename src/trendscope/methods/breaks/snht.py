@@ -1,7 +1,7 @@
 """The moving-window standard normal homogeneity test (after Haimberger 2007).
 
 `_fit` estimates the noise, `_null` says what to simulate, `_decide` scores the data against those
-draws, and `_check` examines the residuals. See "The moving-window SNHT" in docs/methods.md.
+draws, and `_check` examines the residuals. See docs/methods/snht.md.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,6 @@
 """The four classical statistics for one break in a whole series, and their null distributions.
 
-See "Whole-series tests" in docs/methods.md. Data are over (time, ...), and have no gaps.
+See docs/methods/homogeneity_test.md. Data are over (time, ...), and have no gaps.
 """
 
 from dataclasses import dataclass

@@ -60,7 +60,7 @@ def deseasonalise(
 
     References
     ----------
-    .. [1] The section "Trend and season" of docs/methods.md.
+    .. [1] docs/methods/deseasonalise.md.
     """
     result = run(METHOD, y, locals())
     adjusted, season = (

@@ -55,7 +55,7 @@ def moving_average(
 
     References
     ----------
-    .. [1] The section "Trend and season" of docs/methods.md.
+    .. [1] docs/methods/moving_average.md.
     """
     return like_input(run(METHOD, y, locals()), "smooth", y)
 

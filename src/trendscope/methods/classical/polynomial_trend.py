@@ -69,7 +69,7 @@ def polynomial_trend(
 
     References
     ----------
-    .. [1] The section "Trend and season" of docs/methods.md.
+    .. [1] docs/methods/polynomial_trend.md.
     """
     return run(METHOD, y, locals())
 

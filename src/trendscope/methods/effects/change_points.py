@@ -167,7 +167,7 @@ def change_points(
        Statistics in Medicine.
     .. [2] Kim, H.-J., Fay, M. P., Feuer, E. J. and Midthune, D. N. (2000). Permutation tests for
        joinpoint regression with applications to cancer rates. Statistics in Medicine.
-    .. [3] docs/methods.md, "Change points".
+    .. [3] docs/methods/change_points.md.
     """
     return run(METHOD, y, locals())
 

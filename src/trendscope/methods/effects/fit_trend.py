@@ -182,7 +182,7 @@ def fit_trend(
     .. [1] Lopez Bernal, J., Cummins, S. and Gasparrini, A. (2017). Interrupted time series
        regression for the evaluation of public health interventions: a tutorial. International
        Journal of Epidemiology.
-    .. [2] docs/methods.md, "Regression under the noise model".
+    .. [2] docs/methods/fit_trend.md.
     """
     return run(METHOD, y, locals())
 

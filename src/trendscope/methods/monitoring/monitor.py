@@ -1,7 +1,7 @@
 """Phase II monitoring: control charts whose limit holds for a whole horizon.
 
 `_fit` learns from the baseline, `_null` says how to simulate the limit, and `_decide` scores what
-followed. See "Monitoring" in docs/methods.md.
+followed. See docs/methods/monitor.md.
 """
 
 import re
@@ -252,14 +252,17 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         names = f" of {comma_list(labels[variables], 5)}" if len(labels) > 1 else ""
         return f"The baseline{names}"
 
-    if fit.shifting:
+    # A step of some size in mid-baseline gives a standard deviation of at least half that size.
+    departures = np.nan_to_num(record.values - outcome["expected"])[: fit.length]
+    matters = 2 * departures.std(axis=0) > _smallest_shifts(record, settings)
+    if shifting := [v for v in fit.shifting if matters[v]]:
         warnings.append(
-            f"{subject(fit.shifting)} was not stable: it has a step, so the limits are "
+            f"{subject(shifting)} was not stable: it has a step, so the limits are "
             "too wide or misplaced. Find a stable period with `stability_test`."
         )
-    if fit.drifting:
+    if drifting := [v for v in fit.drifting if matters[v]]:
         warnings.append(
-            f"{subject(fit.drifting)} was not stable: its level drifted or shifted. Find a stable "
+            f"{subject(drifting)} was not stable: its level drifted or shifted. Find a stable "
             "period with `stability_test`, or set `trend: true` if the trend is expected to go on."
         )
     if outcome["past_horizon"]:

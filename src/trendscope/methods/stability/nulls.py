@@ -224,8 +224,8 @@ def fit_serial(rows: Array, observed: Array, test_order: int, max_filter_order: 
         used = np.arange(stride, order + 1, stride) if stride <= order else np.arange(1, order + 1)
         y, lags = means[usable, v], means[usable[:, None] - used, v]
         ar[v, used - 1] = np.linalg.lstsq(lags - lags.mean(axis=0), y - y.mean())[0]
-    block_lengths = [
-        [block_length(residuals) for residuals in ar_residuals(replicate, observed, ar)[1].T]
-        for replicate in rows.swapaxes(0, 1)
-    ]
+    block_lengths = []
+    for replicate in rows.swapaxes(0, 1):
+        residuals = ar_residuals(replicate, observed, ar)[1]
+        block_lengths.append([block_length(residuals[::s, v]) for v, s in enumerate(strides)])
     return SerialFit(test_order, ar, float(np.median(block_lengths, axis=0).max()))

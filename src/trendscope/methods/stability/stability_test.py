@@ -1,7 +1,7 @@
 """The Phase I stability test for several variables (Capizzi and Masarotto 2017, Zago 2023).
 
 `_fit` runs the forward search on the data, `_null` says how to resample them, `_decide` compares
-the two, and `_check` examines the residuals. See "Stability" in docs/methods.md.
+the two, and `_check` examines the residuals. See docs/methods/stability_test.md.
 """
 
 from dataclasses import dataclass, replace

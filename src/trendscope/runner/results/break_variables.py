@@ -28,9 +28,7 @@ def break_variables(*dims: str) -> dict[str, Variable]:
             "what brings earlier values to the level of the latest", dims, "data"
         ),
         "adjusted": Variable("the series plus the adjustment", dims, "data"),
-        "homogenised": Variable(
-            "the same, with any season or trend that was removed put back", dims, "data"
-        ),
+        "homogenised": Variable("the homogenised series", dims, "data"),
     }
 
 
