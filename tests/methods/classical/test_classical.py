@@ -1,6 +1,8 @@
+import itertools
 import re
 
 import numpy as np
+import pandas as pd
 import pymannkendall
 import pytest
 from helpers import ar_noise, dated, plausible_count, with_gaps
@@ -8,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import trendscope as ts
+from trendscope.formulas.turning_points import turning_points
 
 
 def test_turning_points_collapse_ties():
@@ -88,3 +91,16 @@ def test_missing_ends_do_not_change_a_polynomial(rng):
     assert_allclose(
         padded, np.r_[np.full(2000, np.nan), ts.polynomial_trend(y, 6).trend], atol=1e-8
     )
+
+
+def test_the_turning_point_statistic_is_standardised_over_all_orders():
+    orders = np.array(list(itertools.permutations(range(9))))
+    counts = np.sum(np.diff(np.sign(np.diff(orders))) != 0, axis=1)
+    chosen = slice(None, None, 20_011)
+    expected = (counts[chosen] - counts.mean()) / counts.std()
+    assert_allclose([turning_points(1.0 * order).z for order in orders[chosen]], expected)
+
+
+def test_the_moving_average_agrees_with_pandas(rng):
+    y = pd.Series(rng.normal(size=40))
+    assert_allclose(ts.moving_average(y, 7), y.rolling(7, center=True).mean())

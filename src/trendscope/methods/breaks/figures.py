@@ -30,9 +30,7 @@ def _draw_snht(view: SeriesView) -> Iterator[Drawing]:
     series_ax, score_ax, mean_ax = axes
     values = view.get("scatter", view.values)
     break_figures.plot_levels(series_ax, view, values, ...)
-    title = timeline.panel_title(view)
-    if reference := view.parent.result.attrs.get("reference"):
-        title += f", less {shorten(reference)}"
+    title = _title_of(view)
     series_ax.set(title=f"{title}: scatter" if "scatter" in view else title, ylabel=view.unit())
     score = plot_line(score_ax, view["score"], color=BLACK, linewidth=0.8)
     threshold = score_ax.axhline(view["critical_value"], color=RED, linestyle="--")
@@ -93,10 +91,15 @@ SNHT = Figures(
 )
 
 
+def _title_of(view: SeriesView) -> str:
+    reference = view.parent.result.attrs.get("reference")
+    return timeline.panel_title(view) + (f", less {shorten(reference)}" if reference else "")
+
+
 def _draw_whole_series(view: SeriesView) -> Iterator[Drawing]:
     figure, axes = stacked_panels([2.0, 1.4])
     break_figures.plot_levels(axes[0], view, view.values, ...)
-    axes[0].set(title=timeline.panel_title(view), ylabel=view.unit())
+    axes[0].set(title=_title_of(view), ylabel=view.unit())
     handles = {"score": plot_line(axes[1], view["score"], color=BLACK, linewidth=0.8)}
     if view.settings.test in ("alexandersson", "pettitt"):  # Only these are a curve's maximum.
         handles["threshold"] = axes[1].axhline(view["critical_value"], color=RED, linestyle="--")
