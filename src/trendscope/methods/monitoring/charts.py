@@ -17,9 +17,11 @@ from scipy.special import ndtri
 from trendscope.core.options import JsonArray
 from trendscope.core.types import Array
 from trendscope.methods.monitoring.tails import Tails
+from trendscope.noise.autoregression import AR
 from trendscope.noise.cosines import bins_for
 from trendscope.noise.spectrum import SpectrumPosterior
 
+_LOOKS_PER_SAMPLE = 2  # roughly how many independent charts there are at each sample
 _AGES = 5  # A chart's standard deviation is computed at this many ages, and interpolated between.
 #: A window of w samples gets this power of w times the chance of a false alarm at each look. At 0
 #: a small lasting shift is found late, and at 1 a large sudden one.
@@ -79,9 +81,9 @@ class Layout:
 
 
 def design_charts(
-    layout: Layout, spectrum: SpectrumPosterior, tails: Tails, chance: float
+    layout: Layout, spectrum: SpectrumPosterior, ar: AR, tails: Tails, alpha: float
 ) -> Charts:
-    """Return the charts, scaled for one limit. `chance` is that of a single value exceeding it."""
+    """Return the charts, scaled for one limit. `alpha` is the stream's chance of a false alarm."""
     recent, product, earlier = _spectral_windows(layout, spectrum.length)
     widths, middle = layout.widths, _AGES // 2
     short = np.flatnonzero(2 * widths <= min(layout.baseline, layout.horizon))
@@ -94,10 +96,15 @@ def design_charts(
         recent[index] - 2 * weight * product[index] + weight**2 * earlier[index], 0
     )
     # Wide windows overlap, and so take fewer independent looks. Each look gets a larger chance.
+    chance = alpha / (_LOOKS_PER_SAMPLE * layout.horizon)
     chances = np.minimum(chance * widths[index] ** _OVERLAP_POWER, 0.5)
     z = -ndtri(chances / 2)
-    deviations = spectrum.deviation(windows.reshape(-1, windows.shape[2]), np.repeat(z, _AGES))
-    inflation = tails.inflation(widths[index], chances) * z / z[0]
+    # An error in the spectrum is the same at every look. So it is allowed for at a chart's chance
+    # over the whole horizon, and not at the far smaller chance of one look.
+    matched = np.repeat(np.minimum(z, -ndtri(alpha / 2 / len(index))), _AGES)
+    deviations = spectrum.deviation(windows.reshape(-1, windows.shape[2]), matched)
+    counts = _effective_innovations(ar, widths[index], weights, layout.fft_length)
+    inflation = tails.inflation(counts, chances) * z / z[0]
     variance_of_mean = recent[:, 0] @ spectrum.mean
     within = (
         np.maximum(variance_of_mean[0] - variance_of_mean, 0) * widths / np.maximum(widths - 1, 1)
@@ -105,6 +112,18 @@ def design_charts(
     return Charts(
         widths[index], weights, deviations.reshape(-1, _AGES) * inflation[:, None], within[index]
     )
+
+
+def _effective_innovations(ar: AR, widths: Array, earlier_weights: Array, size: int) -> Array:
+    """Return each chart's variance over the most that one innovation adds to it.
+
+    For a mean of white noise that is its width. A single value of persistent noise sums many.
+    """
+    counts, whitening = [], fft.rfft(np.r_[1, -ar.coefficients], size)
+    for width, weight in zip(widths, earlier_weights, strict=True):
+        squares = fft.irfft(fft.rfft(np.repeat([1, -weight], width), size) / whitening, size) ** 2
+        counts.append(squares.sum() / squares.max())
+    return np.array(counts)
 
 
 @lru_cache(maxsize=8)

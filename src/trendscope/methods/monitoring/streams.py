@@ -15,8 +15,6 @@ from trendscope.noise.autoregression import AR
 from trendscope.noise.fitting import fit_noise
 from trendscope.noise.spectrum import NoiseFit, SpectrumPosterior, spectrum_posterior
 
-_LOOKS_PER_SAMPLE = 2  # roughly how many independent charts there are at each sample
-
 
 @dataclass(frozen=True)
 class Stream:
@@ -82,8 +80,7 @@ def fit_stream(
     ar = spectrum.autoregression()
     ar = replace(ar, variance=float(ar.variance))
     tails = Tails.fit(ar.innovations(y))
-    chance = alpha / (_LOOKS_PER_SAMPLE * layout.horizon)
-    charts = design_charts(layout, spectrum, tails, chance)
+    charts = design_charts(layout, spectrum, ar, tails, alpha)
     return Stream(
         variable, weights, readings, observed, layout, noise, short_memory, ar, tails, charts
     )

@@ -37,19 +37,20 @@ class Tails:
         scales = np.exp(np.log(_SCALES) @ softmax(likelihood, axis=0))
         return cls(probabilities, np.maximum(scales / scales[-1], 1))
 
-    def inflation(self, widths: Array, chances: Array) -> Array:
-        """Return by what factor the tails widen the limits for a mean of each number of values.
+    def inflation(self, counts: Array, chances: Array) -> Array:
+        """Return by what factor the tails widen the limits of charts that sum `counts` innovations.
 
-        Such a mean goes far out through one extreme innovation, which has 1 / w of its variance.
+        Such a chart goes far out through one extreme innovation, which has 1 / count of its
+        variance.
         """
         sizes = np.geomspace(0.5, 1e4, 80)
         z = sizes[:, None] / self.scales
         tail = np.c_[stdtr(DEGREES, -z[:, :-1] / _UNIT_VARIANCE), ndtr(-z[:, -1])]
         surprise = -np.log(np.maximum(tail @ self.probabilities, 1e-300))
-        wanted = chances / 2 / widths
+        wanted = chances / 2 / counts
         size = np.exp(np.interp(-np.log(wanted), surprise, np.log(sizes)))
         ratio = np.maximum(size / -ndtri(wanted), 1)
-        return np.sqrt(1 + (ratio**2 - 1) / widths)
+        return np.sqrt(1 + (ratio**2 - 1) / counts)
 
     def draw(self, rng: np.random.Generator, draws: int, length: int) -> Array:
         """Return white noise over (draw, sample), in units of the sample's standard deviation."""
