@@ -107,8 +107,62 @@ def test_a_broken_relation_raises_an_alarm_although_each_variable_looks_normal(r
     x = ar_noise(rng, 400, 0.5)
     y = np.c_[x, x + 0.02 * rng.normal(size=400) + 0.2 * (np.arange(400) >= 350)]
     result = ts.monitor(y, 300, draws=200)
-    assert result.in_relation
+    assert result.in_relation.any()
     assert result.alarm.values.argmax() == 350
+
+
+def test_a_later_alarm_elsewhere_does_not_hide_a_broken_relation(rng):
+    x, time = ar_noise(rng, 400, 0.5), np.arange(400)
+    y = pd.DataFrame({"a": x, "b": x + 0.02 * rng.normal(size=400), "c": rng.normal(size=400)})
+    y["b"] += 0.3 * (time >= 320)
+    y["c"] += 9 * (time >= 370)
+    result = ts.monitor(y, 300, draws=200)
+    first, second = ts.findings(result).to_dict("records")
+    assert first["series"] in ("a", "b")
+    assert (first["alarm"], second["alarm"]) == tuple(result.time.values[[320, 370]])
+    assert second["series"] == "c"
+    assert f"{first['series']} left the baseline" in ts.summary(result)
+
+
+def test_one_large_shift_does_not_blame_the_variables_that_it_predicts(rng):
+    y = ar_noise(rng, (400, 1), 0.5) + 0.1 * rng.normal(size=(400, 4))
+    y[350:, 2] += 12
+    assert_array_equal(ts.monitor(y, 300, draws=200).moved, [0, 0, 1, 0])
+
+
+@pytest.mark.parametrize("size", [3, 30])
+def test_a_shift_that_ends_is_told_from_one_that_lasts(rng, size):
+    noise, time = rng.normal(size=500), np.arange(500)
+    ended = ts.monitor(noise + size * ((time >= 320) & (time < 360)), 300, draws=200)
+    assert abs(ts.findings(ended)["end"].item() - 359) <= 2
+    assert_allclose(ended.change_size, size, atol=0.5)
+    assert "came back to the baseline" in ts.summary(ended)
+    assert not ts.monitor(noise + size * (time >= 320), 300, draws=200).came_back.any()
+
+
+@pytest.mark.parametrize("ar", [0, 0.9])
+def test_the_detectable_step_is_caught_and_a_third_of_it_mostly_not(rng, ar):
+    caught, step = np.zeros(2), np.arange(150) >= 125
+    for y in ar_noise(rng, (150, 30), ar).T:
+        size = ts.monitor(y[:100], 100, horizon=50, draws=100).detectable.item()
+        for k, share in enumerate((1, 1 / 3)):
+            caught[k] += ts.monitor(y + share * size * step, 100, horizon=50, draws=100).reject
+    assert caught[0] >= 24
+    assert caught[1] <= 15
+
+
+def test_a_constant_baseline_is_not_said_to_have_been_kept_to(rng):
+    y = pd.DataFrame({"flow": rng.normal(size=150), "valve": np.arange(150) >= 120}, dtype=float)
+    summary = ts.summary(ts.monitor(y, 100, alpha=0.01, draws=200))
+    assert "flow kept to the baseline" in summary
+    assert "valve was constant, but later values differ" in summary
+
+
+def test_an_alarm_after_the_horizon_claims_no_p_value(rng):
+    y = rng.normal(size=150) + 20 * (np.arange(150) >= 140)
+    summary = ts.summary(ts.monitor(y, 100, horizon=5, alpha=0.01, draws=200))
+    assert "the error rate does not cover it" in summary
+    assert "(p " not in summary
 
 
 def test_a_trend_and_a_season_are_carried_forward(rng):

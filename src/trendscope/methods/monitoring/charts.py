@@ -16,6 +16,7 @@ from scipy.special import ndtri
 
 from trendscope.core.options import JsonArray
 from trendscope.core.types import Array
+from trendscope.formulas.power import Z_POWER
 from trendscope.methods.monitoring.tails import Tails
 from trendscope.noise.autoregression import AR
 from trendscope.noise.cosines import bins_for
@@ -163,6 +164,15 @@ def deviations_at(charts: Charts, layout: Layout, count: int) -> Array:
         centre = layout.baseline / 2
         deviations *= np.maximum((ages + centre) / (layout.horizon + centre), 1)
     return deviations
+
+
+def detectable_step(charts: Charts, layout: Layout, limit: float) -> float:
+    """Return the step in mid-horizon that the best single chart has 80% power for.
+
+    The other charts and looks add to that power.
+    """
+    fitting = 2 * charts.widths <= max(layout.horizon, 2)
+    return float((limit + Z_POWER) * charts.deviations[fitting, -1].min())
 
 
 def scores(

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from trendscope.core.types import Array
+from trendscope.methods.monitoring.words import likely_ends
 from trendscope.presentation import timeline
 from trendscope.presentation.canvas import shorten
 from trendscope.presentation.style import (
@@ -22,10 +23,12 @@ from trendscope.presentation.style import (
     stacked_panels,
 )
 from trendscope.presentation.views import SeriesView
+from trendscope.presentation.wording import format_value
 
 _MAX_PANELS = 4  # of variables, in one figure
 _MAX_MARKED = 150  # With more samples, they are joined by a line alone.
 _MAX_LINEAR_SCORE = 4  # times the limit. Higher scores would flatten the limit on a linear axis.
+_MAX_LIMIT_RANGE = 6  # times the range of the data
 _DATA_COLOUR = "#4d6f8a"
 
 
@@ -53,14 +56,33 @@ def _draw_variable(ax: Axes, view: SeriesView, v: int) -> dict[str, object]:
     }
     for limit in (lower, upper):
         handles["control limit"] = plot_line(ax, limit, color=RED, linewidth=0.9, linestyle="--")
-    (alarms,) = np.nonzero(view["series_score"][:, v] > view["limit"])
-    if len(alarms):
-        (handles["alarm"],) = ax.plot(alarms, y[alarms], ".", color=RED, markersize=3)
+    is_alarm = view["series_score"][:, v] > view["limit"]
     if view["moved"][v] == 1:
-        start = view.sample_indices(view["series_start"][[v]])[0]
+        start, first = (
+            view.sample_indices(view[name][[v]])[0]
+            for name in ("series_start", "series_first_alarm")
+        )
+        is_alarm[first] = True  # A relation may have raised it.
         handles["likely start"] = ax.axvline(start, color=BLACK, linewidth=0.7, linestyle="-.")
+    if (end := likely_ends(view).get(v)) is not None:
+        is_alarm[end + 1 :] = False
+        handles["likely end"] = ax.axvline(end, color=BLACK, linewidth=0.7, linestyle=":")
+    if len(alarms := np.flatnonzero(is_alarm)):
+        (handles["alarm"],) = ax.plot(alarms, y[alarms], ".", color=RED, markersize=3)
+    _keep_data_visible(ax, y, lower, upper)
     ax.set(title=shorten(view.member_name(v), 70), ylabel=view.unit(v))
     return handles
+
+
+def _keep_data_visible(ax: Axes, y: Array, lower: Array, upper: Array) -> None:
+    """Leave limits off the scale, and say where they are, if they would flatten the data."""
+    if np.isnan(upper).all():
+        return
+    low, high, bottom, top = np.nanmin(y), np.nanmax(y), np.nanmin(lower), np.nanmax(upper)
+    if top - bottom > _MAX_LIMIT_RANGE * (high - low) > 0:
+        ax.set_ylim(low - (high - low) / 2, high + (high - low) / 2)
+        limits = f"limits at the end: {format_value(lower[-1])} to {format_value(upper[-1])}"
+        add_label(ax, 0, limits, RED, on_top=True)
 
 
 def _draw_score(ax: Axes, view: SeriesView) -> None:

@@ -17,7 +17,7 @@ from trendscope.core.options import Alpha, Draws, Label, Length, NonNegativeInt,
 from trendscope.core.time.axis import Axis, parse_duration
 from trendscope.core.types import Array, Data
 from trendscope.methods.monitoring.baseline import Baseline, Fit, learn
-from trendscope.methods.monitoring.charts import deviations_at
+from trendscope.methods.monitoring.charts import detectable_step, deviations_at
 from trendscope.methods.monitoring.diagnosis import describe_change
 from trendscope.methods.monitoring.null import HorizonNull
 from trendscope.runner import groups
@@ -25,11 +25,12 @@ from trendscope.runner.analysis import run
 from trendscope.runner.diagnostics.messages import Diagnostics
 from trendscope.runner.method import Method, Outcome, Record, step
 from trendscope.runner.noise_model import FEWEST_VALUES
-from trendscope.runner.results.variables import VERDICT, Variable
+from trendscope.runner.results.variables import VERDICT, Variable, detectable_variable
 from trendscope.runner.settings import WithSimulation
 from trendscope.simulation.inference import NullDistribution
 
 _DURATION = re.compile(r"\s*[\d.]+\s*[a-zA-Z]+\s*")
+_WIDE_LIMITS = 10  # standard deviations from the centre line, beyond which limits get a remark
 _MAX_HORIZON = 2_000_000  # samples, since each draw simulates all of them
 
 
@@ -109,9 +110,9 @@ def monitor(
         Over `time`, `alarm` is 1 where `score` exceeds `limit`. `reject` says whether there was any
         alarm, `statistic` is the highest score, and `p_value` is the chance of one so high within
         the horizon. `first_alarm` and `change_start` date the change. Over `series`, `moved` marks
-        the variables, and `change_size` says by how much. `expected`, `lower` and `upper` are each
-        variable's centre line and its limits for single values. `past_horizon` says whether the
-        record has outrun the horizon.
+        the variables, `change_size` says by how much, and `detectable` is the step that would be
+        caught. `expected`, `lower` and `upper` are each variable's centre line and its limits for
+        single values. `past_horizon` says whether the record has outrun the horizon.
 
     Examples
     --------
@@ -215,6 +216,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
     scores = np.column_stack([s.scores(residuals, smallest / spread) for s in fit.streams])
     score, time = np.fmax.reduce(scores, axis=1), np.arange(len(scores))
     series_scores, margins = np.full((2, *expected.shape), np.nan)
+    detectable = np.full(expected.shape[1], np.nan)
     for stream, stream_scores in zip(fit.streams, scores.T, strict=True):
         if stream.weights is None:
             v, (first, stride) = stream.variable, stream.readings
@@ -222,15 +224,18 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
             deviation = deviations_at(stream.charts, stream.layout, ages[-1] + 1)[0, ages]
             margins[:, v] = null.critical * deviation * spread[:, v] + smallest[v]
             series_scores[:, v] = stream_scores
+            step_size = detectable_step(stream.charts, stream.layout, null.critical)
+            detectable[v] = step_size + smallest[v]
     cycles = (cycle.name for model in fit.expectations if model for cycle in model.cycles)
     return (
         null.verdict(np.nan_to_num(score).max())
-        | describe_change(fit, scores, null.critical, departures, residuals)
+        | describe_change(fit, scores, null.critical, departures, spread)
         | {
             "score": score,
             "limit": np.full(len(score), null.critical),
             "alarm": (score > null.critical).astype(np.int8),
             "series_score": series_scores,
+            "detectable": detectable,
             "expected": expected,
             "lower": expected - margins,
             "upper": expected + margins,
@@ -281,6 +286,21 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
             f"{subject(unwatched)} is constant or has under {FEWEST_VALUES} values. It gives no "
             "limits, so a change there raises no alarm."
         )
+    later = record.values[fit.length :]
+    if changed := [
+        v for v in unwatched if _left_a_constant(record.values[: fit.length, v], later[:, v])
+    ]:
+        remarks.append(
+            f"{subject(changed)} was constant, but later values differ from it. Look at them."
+        )
+    margins = (outcome["upper"] - outcome["expected"])[0] - _smallest_shifts(record, settings)
+    is_wide = margins > _WIDE_LIMITS * departures.std(axis=0)
+    if wide := np.flatnonzero(is_wide & ~np.asarray(outcome["moved"])).tolist():
+        remarks.append(
+            f"{subject(wide)} is short for noise that wanders so slowly or has such heavy tails, "
+            f"so the limits are over {_WIDE_LIMITS} of its standard deviations wide. A gradual "
+            "change will be found late. A longer baseline narrows them."
+        )
     number = settings.baseline
     could_be_a_year = number == fit.length and axis.counts_years and _is_a_time(axis, fit.length)
     if could_be_a_year:
@@ -291,10 +311,16 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
     return diagnostics
 
 
+def _left_a_constant(baseline: Array, later: Array) -> bool:
+    values = np.unique(baseline[~np.isnan(baseline)])
+    return len(values) == 1 and bool(np.any(np.abs(later - values[0]) > 0))
+
+
 METHOD = Method(
     monitor,
     Settings,
     VERDICT
+    | detectable_variable("lasting step of one variable, in the middle of the horizon,", "series")
     | {
         "score": Variable("the largest control chart, in standard deviations", ("time",)),
         "limit": Variable("control limit of the score", ("time",)),
@@ -303,10 +329,12 @@ METHOD = Method(
         "change_start": Variable("likely start of the change that raised it", (), "time"),
         "moved": Variable("whether this variable moved", ("series",)),
         "change_size": Variable("its mean departure while the change lasted", ("series",), "data"),
-        "series_first_alarm": Variable("its own first alarm, if it moved", ("series",), "time"),
+        "series_first_alarm": Variable("its first alarm, if it moved", ("series",), "time"),
         "series_start": Variable("likely start of its change, if it moved", ("series",), "time"),
+        "came_back": Variable("whether it has since returned to the baseline", ("series",)),
+        "series_end": Variable("likely end of its change, if it came back", ("series",), "time"),
         "series_score": Variable("this variable's own score", ("time", "series")),
-        "in_relation": Variable("whether only the relations between variables raised an alarm"),
+        "in_relation": Variable("whether only its relation to the others changed", ("series",)),
         "expected": Variable("centre line: the value expected", ("time", "series"), "data"),
         "lower": Variable("lower control limit for single values", ("time", "series"), "data"),
         "upper": Variable("upper control limit for single values", ("time", "series"), "data"),

@@ -96,7 +96,7 @@ def _power_sentence(view: SeriesView[Settings]) -> str:
         f"{w.format_approximate(size, view.unit(v))} in {w.variable_name(labels[v])}"
         for v, size in enumerate(sizes[:3])
     ]
-    others = " `detectable` has the other variables'." if len(sizes) > 3 else ""
+    others = " The result's `detectable` gives that size for every variable." * (len(sizes) > 3)
     return f"The test has 80% power for a step in mid-record of {', or '.join(steps)}.{others}"
 
 
