@@ -37,6 +37,8 @@ def test_only_a_doubt_about_an_error_rate_is_a_python_warning(rng):
 
 
 def test_a_batch_warns_once_for_each_kind(rng):
-    with pytest.warns(ts.ErrorRateWarning, match="The like holds for 29 more series") as caught:
+    with pytest.warns(
+        ts.ErrorRateWarning, match="The same caution applies to 29 more series"
+    ) as caught:
         ts.rank_test(ar_noise(rng, (300, 30), 0.8))
     assert len(caught) == 1

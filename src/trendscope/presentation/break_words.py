@@ -48,7 +48,10 @@ def _break_columns(view: SeriesView) -> dict[str, Array]:
 def tested_series_name(view: SeriesView) -> str:
     """Return the name of the tested series, which mentions any reference that was subtracted."""
     reference = view.parent.result.attrs.get("reference")
-    return f"{view.subject} less {reference}" if reference else view.subject
+    if not reference:
+        return view.subject
+    station = view.parent.result.attrs.get("station")
+    return f"{view.subject}{f' at {station}' if station else ''} less {reference}"
 
 
 def describe_largest_shift(view: SeriesView, rows: list[Row]) -> str:

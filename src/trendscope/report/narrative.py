@@ -138,18 +138,18 @@ class Narrative:
         statements = {view.index: self._statement_of(view) for view in views}
         details = []
         meanings = [self._error_rate_sentence()]
-        for view in views:
+        headline = "" if self.findings_of(strongest) else self._typical_power_sentence()
+        for view in sorted(views, key=lambda view: view.index != strongest.index):
             verdict, size, sentences, meaning = statements[view.index]
-            is_headline = view.index == strongest.index and self.findings_of(view)
-            details.append(
-                " ".join(filter(None, [verdict, "" if is_headline else size, *sentences]))
-            )
+            if view.index == strongest.index and self.findings_of(view):
+                headline = " ".join(filter(None, [verdict, size]))
+                if rest := " ".join(filter(None, sentences)):
+                    details.append(f"{view.name}: {rest}")
+            else:
+                details.append(" ".join(filter(None, [verdict, size, *sentences])))
             meanings.append(meaning)
-        size = statements[strongest.index].size
-        has_size = size and self.findings_of(strongest)
-        size = f"{strongest.name}: {size}" if has_size else self._typical_power_sentence()
         meaning = " ".join(filter(None, dict.fromkeys(meanings)))
-        return Statement(self._batch_verdict(), size, details + untested, meaning)
+        return Statement(self._batch_verdict(), headline, details + untested, meaning)
 
     def _grid_statement(self) -> Statement:
         """Return the sentences on a grid's area, which quote no single cell."""
@@ -232,9 +232,12 @@ class Narrative:
             return ""
         alpha = self.results.settings.alpha
         n_tested = np.count_nonzero(self.results.tested)
+        chance = f"about {w.format_approximate(alpha * n_tested)} would have a finding by chance"
+        if alpha * n_tested < 0.5:
+            chance = f"the chance of a false finding in any is up to {alpha * n_tested:.0%}"
         uncorrected = (
             f"Each series was tested at {w.format_percent(1 - alpha)} confidence on its own, so "
-            f"about {w.format_approximate(alpha * n_tested)} would have a finding by chance."
+            f"{chance}."
         )
         return correction_sentence(self.results.settings) or uncorrected
 

@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
 from typing import Any, Generic
 
 import numpy as np
 import xarray as xr
 
 from trendscope.core import limits
-from trendscope.core.errors import ErrorRateWarning
+from trendscope.core.errors import ErrorRateWarning, InputError
 from trendscope.core.geography import horizontal_dims
 from trendscope.core.types import Array, Data
 from trendscope.preparation.adjustment import FITTED_PERIOD
@@ -68,6 +69,11 @@ def analysis_for(method: Method[S, F], data: Data, settings: S) -> "Analysis[S, 
     for side in method.side_inputs:
         if (given := getattr(settings, side.name)) is None:
             continue
+        if isinstance(given, str | PathLike):
+            raise InputError(
+                f"In Python, `{side.name}` takes the values themselves, and '{given}' is text. "
+                "Select that column from your table, or load it with trendscope.read."
+            )
         aligned = side.align(array, with_times_of(given, data) if side.follows_rows else given)
         array = array.assign_attrs({side.name: aligned.name})
         if side.is_coordinate:

@@ -303,3 +303,8 @@ def test_the_reference_of_an_earlier_test_is_not_subtracted(rng):
     earlier = ts.homogeneity_test(y, reference=70 + rng.normal(size=40), draws=99)
     bottom, top = ts.plot(ts.fit_trend(earlier["homogenised"])).axes[0].get_ylim()
     assert 40 < bottom < top < 60
+
+
+def test_a_column_name_in_place_of_values_names_the_argument(rng):
+    with pytest.raises(ts.InputError, match="`exposure` takes the values themselves"):
+        ts.fit_trend(rng.poisson(20, 50), scale="counts", exposure="people")

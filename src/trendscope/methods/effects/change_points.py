@@ -107,7 +107,8 @@ def change_points(
     exposure : array-like, optional
         A population or time at risk for each sample. The data are then modelled as rates.
     errors : array-like, optional
-        Each value's standard error, in the data's unit. The noise is in proportion to it.
+        Each value's standard error, in the data's unit. The noise is in proportion to it. Giving it
+        changes the default of `noise`.
     covariates : DataFrame, Dataset or array-like, optional
         Other series to adjust for, aligned by time.
     lags : int, dict or "auto", default 0

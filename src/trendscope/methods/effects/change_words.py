@@ -116,7 +116,7 @@ def statement(view: View, rows: list[Row]) -> Statement:
             phrases.adjustment_sentence(view),
         ],
     )
-    meaning = phrases.noise_sentence(view)
+    meaning = phrases.meaning_sentences(view)
     if view.settings.number is None:
         meaning += " Each p-value allows for the search over all dates."
     return Statement(_verdict(view, changes), size, details, meaning)
@@ -158,7 +158,15 @@ def _change_sentence(view: View, index: int, change: Change, row: Row) -> str:
         text += f". With {confidence} confidence, that date is exact."
     else:
         period = w.format_period(view, change.first, change.last)
-        text += f". The date's {confidence} confidence interval is {period}."
+        text += f". The date's {confidence} confidence interval is {period}"
+        if (
+            change.last - change.first > 2
+            and (at_date := view["change_probability"][change.date]) > 0.5
+        ):
+            text += (
+                f", though {view.axis.label(change.date)} alone has a probability of {at_date:.0%}"
+            )
+        text += "."
     chances = {kind: view[f"{kind}_probability"][index] for kind in ("step", "kink")}
     chances["both"] = 1 - sum(chances.values())
     if (chance := chances.pop(change.kind)) < _CLEAR_KIND:

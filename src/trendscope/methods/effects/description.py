@@ -101,9 +101,11 @@ def diagnose(model: Model, fit: Fit) -> list[Diagnostics]:
     for k in np.flatnonzero(~is_exact & (np.abs(np.log(ratio)) > spread_limit)):
         is_linear = model.settings.scale == "linear" and model.errors is None
         remedy = " Give `errors`, or try `scale: log` or `scale: counts`." if is_linear else ""
+        subject = "The" if model.errors is None else "Relative to `errors`, the"
         checks[k].error_rate_warnings.append(
-            f"The noise's standard deviation in the last third is {ratio[k]:.2g} times that in the "
-            f"first, so estimates in the noisier part are less certain than stated.{remedy}"
+            f"{subject} noise's standard deviation in the last third is {ratio[k]:.2g} times that "
+            "in the first, "
+            f"so estimates in the noisier part are less certain than stated.{remedy}"
         )
     for k in np.flatnonzero(~is_exact & (kurtosis > HEAVY_TAILS)):
         most_extreme = model.axis.label(int(rows[_most_isolated(residuals[:, k])]))

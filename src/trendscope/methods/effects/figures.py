@@ -67,7 +67,8 @@ def _plot_fit(ax: Axes, view: SeriesView, data: Array, curve: Array, name: str) 
     ax.set_ylabel(view.unit())
     positive = data[data > 0]
     if phrases.in_logs(view) and np.nanmax(curve) > _LOG_AXIS_RATIO * np.nanmin(curve):
-        ax.set(yscale="log", ylim=(positive.min() / 1.5, positive.max() * 1.5))
+        top = max(positive.max(), np.nanmax(curve))
+        ax.set(yscale="log", ylim=(positive.min() / 1.5, top * 1.5))
         ax.yaxis.set_major_locator(
             LogLocator(subs=(1,) if np.ptp(np.log10(positive)) > 2.5 else (1, 2, 5))
         )

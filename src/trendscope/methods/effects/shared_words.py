@@ -20,7 +20,7 @@ _NOISE = {
     "ar": "allow for autocorrelation with a short memory, but not for slow natural swings",
     "bounded": (
         "allow for the noise of counting and measuring, with a lag-one autocorrelation up to "
-        f"{MAX_BOUNDED_CORRELATION}; slower swings count as real changes"
+        f"{MAX_BOUNDED_CORRELATION}; anything slower is taken for a real change, and not for noise"
     ),
     "independent": "assume independent noise",
 }
@@ -86,6 +86,14 @@ def noise_sentence(view: View, subject: str = "The intervals and p-values") -> s
     if "control" in view.parent.result.attrs:
         return f"{subject} take the shape of the noise's spectrum from the control."
     return f"{subject} {_NOISE[view.settings.family]}.{pooling_sentence(view)}"
+
+
+def meaning_sentences(view: View) -> str:
+    """Return what the summary says of the noise, and how to undo the choice that `errors` makes."""
+    text = noise_sentence(view)
+    if view.settings.family == "bounded" and "errors" in view.parent.result.attrs:
+        text += " That is the default with `errors`. For a climate record, set `noise: auto`."
+    return text
 
 
 def adjustments(view: View) -> list[str]:

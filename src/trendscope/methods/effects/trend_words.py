@@ -50,7 +50,7 @@ def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
             claim = f"it is significant ({w.format_p_value(view, p_value)})."
             details.insert(0, noise_words.if_short_memory(claim))
     details.append(phrases.adjustment_sentence(view))
-    meaning = phrases.noise_sentence(view)
+    meaning = phrases.meaning_sentences(view)
     if len(tested) > 1:
         meaning += f" The verdict's p-value is corrected for testing {len(tested)} terms."
     return Statement(_verdict(view, lead), size, list(filter(None, details)), meaning)
@@ -115,6 +115,10 @@ def _describe(view: View, row: Row) -> str:
         name = term if order == 2 else f"derivative of order {order}"
         estimate, low, high = (length * end for end in ends)
         text = f"The {name} is {phrases.format_effect(view, estimate, low, high, per)}"
+        unit, span = phrases.time_unit(view)
+        if order == 2 and unit == "decade":
+            change = w.format_value(ends[0] * span**2, view.unit(), "+")
+            text += f", which changes the trend by {change} per decade in each decade"
     elif row["unit"].endswith(f"log {term}"):  # A logarithm's coefficient is told per 10% more.
         effect = phrases.format_effect(view, *(np.log(1.1) * end for end in ends))
         text = f"With 10% more of {term}, the series changes by {effect}"

@@ -87,7 +87,7 @@ def statement(view: SeriesView, rows: list[Row]) -> Statement:
     details = [*_event_sentences(rows), *_adjustment_sentences(view, rows), *_untested(view)]
     significant = [row for row in rows if row["significant"]]
     if not significant:
-        verdict = w.not_significant_sentence(view, f"significant break at any of {stations}")
+        verdict = w.not_significant_sentence(view, f"break at any of {stations}")
         return Statement(verdict, _power_sentence(view), details)
     verdict = (
         f"Comparison with neighbours shows {count_noun(len(significant), 'significant break')} at "
@@ -170,7 +170,8 @@ def _adjustment_sentences(view: SeriesView, rows: list[Row]) -> list[str]:
         verb = "is" if n_probable == 1 else "are"
         overview += (
             f" The adjustment {'also ' if n_probable < len(rows) else ''}uses "
-            f"{count_noun(n_probable, 'break')} that {verb} probable but not significant."
+            f"{count_noun(n_probable, 'break')} that {verb} likelier than not, but not "
+            "significant: the test asks for more, to keep false alarms rare in the whole network."
         )
     largest_first = sorted(by_station.values(), key=lambda rows: -np.abs(_range_added(rows)).max())
     sentences = [overview, *map(_station_sentence, largest_first[:_MAX_ADJUSTED_NAMED])]

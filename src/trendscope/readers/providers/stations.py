@@ -40,11 +40,14 @@ def read_metoffice(source: Source) -> xr.DataArray:
         raise source.error("it has no header 'yyyy mm tmax ...'. Remove the option `format`.")
     names = lines[header].lower().split()[2:]
     variable = (source.single_variable or "tmax").lower()
-    if variable not in [*names, "tmean"] or (variable == "tmean" and "tmin" not in names):
-        known = suggestion(variable, [*names, "tmean"])
+    offered = [*names, "tmean"] if "tmin" in names else names
+    if variable not in offered:
+        known = suggestion(variable, offered)
         raise source.error(f"it has no variable '{source.single_variable}'. {known}")
     if not source.single_variable:
-        source.guesses.append(f"No `variable` was given, so tmax was read, of: {', '.join(names)}.")
+        source.guesses.append(
+            f"No `variable` was given, so tmax was read, of: {', '.join(offered)}."
+        )
     months, values, line_numbers = [], [], []
     for number, line in enumerate(lines[header + 1 :], header + 2):
         cells = line.split()

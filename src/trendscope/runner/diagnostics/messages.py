@@ -52,6 +52,6 @@ def merge_similar_warnings(texts: Iterable[str]) -> list[str]:
     merged = []
     for text, *similar in groups.values():
         if similar:
-            text += f" The like holds for {len(similar):,} more series."
+            text += f" The same caution applies to {len(similar):,} more series."
         merged.append(text)
     return merged
