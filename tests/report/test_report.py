@@ -99,6 +99,7 @@ def test_the_page_prints(report, tmp_path):
 
 def test_the_page_opens_with_a_row_that_says_it_all(report):
     opening = unescape(report.read_text(encoding="utf-8").partition("<section")[0])
+    opening = opening.replace("\N{NO-BREAK SPACE}", " ")
     summary = summary_of(report.parents[1], "a")
     assert opening.count("<li>") == opening.count("image/svg+xml") == 1
     assert summary["verdict"] in opening

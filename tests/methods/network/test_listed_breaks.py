@@ -63,7 +63,7 @@ def test_a_probable_break_is_marked_and_the_findings_add_up_to_the_adjustment(rn
     (probable,) = findings[~findings["significant"]].itertuples()
     assert probable.date == "1970-01" and pd.isna(probable.p_value)
     assert probable.shift == pytest.approx(size, abs=2 * probable.standard_error)
-    assert "1 break that is probable but not significant" in ts.summary(result)
+    assert "1 break that is likelier than not, but not significant" in ts.summary(result)
     rebuilt = y.copy()
     for row in findings.itertuples():
         rebuilt.loc[y.index < row.date, int(row.series)] += row.shift_removed

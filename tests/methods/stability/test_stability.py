@@ -245,3 +245,14 @@ def test_subgroups_of_unequal_size_are_tested_by_their_means(rng):
     assert result["statistic"] == pytest.approx(ts.stability_test(np.nanmean(x, 1))["statistic"])
     assert abs(ts.findings(result)["date"][0] - 51) <= 2
     assert "3 to 6 values" in result.attrs["notes"]
+
+
+def test_one_huge_shock_is_no_shift_but_a_jump_that_stays_is(rng):
+    time, alarms = np.arange(200), np.zeros(2)
+    for seed, y in enumerate(ar_noise(rng, (200, 20), 0.7).T):
+        after = np.maximum(time - 100, 0)
+        for k, decay in enumerate((0.7, 1)):
+            x = y + 40 * decay**after * (time >= 100)
+            alarms[k] += ts.stability_test(x, draws=200, seed=seed)["reject"]
+    assert alarms[0] <= 4
+    assert alarms[1] == 20

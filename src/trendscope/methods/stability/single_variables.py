@@ -22,6 +22,8 @@ _ROUNDS = 3
 _MIN_SIDE = 10
 #: The 99% points of T_1 to T_3 for a random walk, by simulation: the highest for 36 to 960 times.
 _RANDOM_WALK_LIMITS = np.array([18, 26, 35])
+#: One shock dies away, so it seldom moves the mean of a tenth of the record by more than this.
+_MAX_SHOCK_DISPLACEMENT = 3
 
 
 class SingleVariables(NamedTuple):
@@ -53,24 +55,48 @@ def search_each_variable(means: Array, lag_rows: Array, resolution: Array) -> Si
     )
 
 
-def without_plain_steps(rows: Array, statistics: Array, dates: Array) -> Array:
+def without_plain_steps(rows: Array, lag_rows: Array, statistics: Array, dates: Array) -> Array:
     """Return the rows less each variable's steps that not even a random walk would explain.
 
     The null is estimated from the data. Left in, such steps would make its draws wander and jump as
     much as the data do, and so hide themselves. Weaker steps stay, because fitting them to pure
-    noise would understate its persistence. `statistics` and `dates` are over (variable, statistic).
+    noise would understate its persistence. So do steps that rest on one shock: heavy tails make
+    those, and the draws need them too. `statistics` and `dates` are over (variable, statistic).
     """
     m, _, p = rows.shape
-    is_plain = statistics[:, :_ROUNDS] ** 2 > _RANDOM_WALK_LIMITS + 2 * np.log(p)
-    is_plain &= dates[:, :_ROUNDS] >= 0
+    limits = _RANDOM_WALK_LIMITS + 2 * np.log(p)
+    is_plain = (statistics[:, :_ROUNDS] ** 2 > limits) & (dates[:, :_ROUNDS] >= 0)
     rows = rows - rows.mean(axis=(0, 1))
     for v in np.flatnonzero(is_plain.any(axis=1)):
-        starts = np.r_[0, dates[v, : np.flatnonzero(is_plain[v])[-1] + 1]]
-        steps, means = 1.0 * (np.arange(m)[:, None] >= starts), rows[:, :, v].mean(axis=1)
+        steps = 1.0 * (np.arange(m)[:, None] >= np.r_[0, dates[v, :_ROUNDS]])
+        means = rows[:, :, v].mean(axis=1)
+        if np.expm1(statistics[v, -1]) < _MAX_SHOCK_DISPLACEMENT:
+            is_plain[v] &= _explained_without_shock(means, lag_rows, steps) > limits
+        if not is_plain[v].any():
+            continue
+        steps = steps[:, : np.flatnonzero(is_plain[v])[-1] + 2]
         residuals = means - steps @ np.linalg.lstsq(steps, means)[0]
         if residuals.std() > 1e-9 * means.std():  # A set point that is switched has no other noise.
             rows[:, :, v] += (residuals - means)[:, None]
     return rows
+
+
+def _explained_without_shock(y: Array, lag_rows: Array, steps: Array) -> Array:
+    """Return T_1 to T_3 without the time that the lags predict worst.
+
+    The first column of `steps` is the constant.
+    """
+    order, first = lag_rows.shape[1], len(y) - len(lag_rows)
+    table = np.column_stack([y[lag_rows], steps[first:], y[first:]])
+
+    def residuals(table: Array, count: int) -> Array:
+        design = table[:, : order + 1 + count]
+        return table[:, -1] - design @ np.linalg.lstsq(design, table[:, -1])[0]
+
+    table = np.delete(table, np.abs(residuals(table, 0)).argmax(), axis=0)
+    squares = np.array([np.sum(residuals(table, count) ** 2) for count in range(_ROUNDS + 1)])
+    squares = np.maximum(squares, 1e-300)
+    return len(table) * (np.log(squares[0]) - np.log(squares[1:]))
 
 
 def resolution_of(means: Array) -> Array:

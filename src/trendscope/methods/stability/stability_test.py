@@ -35,6 +35,7 @@ from trendscope.simulation.sampler import StoppingRule
 #: Each single variable's standardised statistics are lowered by this times log p. A third would
 #: give them half of alpha. They get less, because the far tail of a bootstrap is too short.
 _PENALTY_PER_LOG_VARIABLE = 0.5
+_PILOT_DRAWS_PER_VARIABLE = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -183,7 +184,7 @@ def _fit(record: Record, settings: Settings) -> Fit:
         order = max(nulls.select_orders(rows, observed, max_order, np.log(len(rows))))
         means, lags = x.mean(axis=2), nulls.lag_rows(observed, order)
         single = search_each_variable(means, lags, resolution_of(means[0]))
-        noise = without_plain_steps(rows, single.statistics[0], single.dates[0])
+        noise = without_plain_steps(rows, lags, single.statistics[0], single.dates[0])
         serial = nulls.fit_serial(noise, observed, order, max_filter_order)
     rounds = min(settings.max_shifts or _default_rounds(rows, bool(serial)), len(rows) // 2)
     search = nulls.rank_and_search(x, observed, order, rounds, settings.selection == "lars")
@@ -218,7 +219,8 @@ def _null(record: Record, settings: Settings, fit: Fit) -> PermutationNull:
         sources = tuple(NoiseGenerator.for_axis(record.axis, noise) for noise in fit.noises)
         return nulls.NoiseModelNull(rows, rounds, observed, order, lars, sources)
     if serial:
-        rows = without_plain_steps(rows, fit.single_statistics, fit.single_dates)
+        lags = nulls.lag_rows(observed, order)
+        rows = without_plain_steps(rows, lags, fit.single_statistics, fit.single_dates)
         return nulls.SerialNull(rows, rounds, observed, order, lars, serial.ar, serial.block_length)
     return PermutationNull(rows, rounds)
 
@@ -236,6 +238,16 @@ class _Scores(NamedTuple):
         return float(self.observed.max())
 
 
+def _pilot_size(settings: Settings, fit: Fit) -> int:
+    """Return the number of pilot draws, which grows with the number of variables.
+
+    Among hundreds of statistics, the one whose sd_k is most underestimated sets the critical value.
+    """
+    wanted = _PILOT_DRAWS_PER_VARIABLE * len(fit.single_statistics)
+    spare = settings.draws - int(np.ceil(1 / settings.alpha))
+    return max(PILOT_DRAWS, min(wanted, settings.draws // 4, spare))
+
+
 def _scores(settings: Settings, fit: Fit, draws: Array) -> _Scores:
     """Standardise every statistic, so that W = max_k (T_k - mean_k) / sd_k.
 
@@ -244,7 +256,7 @@ def _scores(settings: Settings, fit: Fit, draws: Array) -> _Scores:
     """
     pilot = draws
     if stops_early(settings):
-        pilot, draws = draws[:PILOT_DRAWS], draws[PILOT_DRAWS:]
+        pilot, draws = np.split(draws, [_pilot_size(settings, fit)])
     centre = pilot.mean(axis=0)
     sd = np.maximum(pilot.std(axis=0, ddof=1), 1e-9)
     single = slice(len(fit.explained), None)
@@ -257,11 +269,12 @@ def _scores(settings: Settings, fit: Fit, draws: Array) -> _Scores:
 
 def _draws_to_settle(settings: Settings, fit: Fit, draws: Array) -> int | None:
     """Return how many draws, the pilot included, settle the decision, or None if these do not."""
-    if len(draws) <= PILOT_DRAWS:
+    pilot_size = _pilot_size(settings, fit)
+    if len(draws) <= pilot_size:
         return None
     scores = _scores(settings, fit, draws)
     count = stopping_point(scores.null_maxima >= scores.statistic, settings.alpha, settings.epsilon)
-    return PILOT_DRAWS + count if count else None
+    return pilot_size + count if count else None
 
 
 def _stopping_rule(settings: Settings, fit: Fit) -> StoppingRule | None:
