@@ -35,8 +35,11 @@ class InflatedNormal:
 
 def _standardised_ranks(values: np.ndarray) -> np.ndarray:
     """Return the ranks within each column, scaled to mean 0 and variance 1, as a 2-D array."""
-    ranks = pd.DataFrame(values).rank()
-    return ((ranks - ranks.mean()) / ranks.std(ddof=0)).to_numpy()
+    ranks = pd.DataFrame(values).rank().to_numpy()
+    count = np.maximum(np.count_nonzero(~np.isnan(ranks), axis=0), 1)
+    ranks = ranks - (count + 1) / 2
+    sd = np.sqrt(np.nansum(ranks**2, axis=0) / count)
+    return ranks / np.where(sd > 0, sd, np.nan)
 
 
 def fit_rank_noise(record: Record) -> NoiseFit:

@@ -22,11 +22,15 @@ class Seasons:
     @cached_property
     def _by_season(self) -> list[Array]:
         """Each season's times and values. Several samples in one year count as their median."""
-        table = pd.DataFrame({"time": self.record.axis.actual_elapsed, "value": self.record.values})
-        seen = self.record.observed
-        medians = table[seen].groupby([self.phase[seen], self.cycle[seen]]).median()
-        starts = np.flatnonzero(np.diff(medians.index.get_level_values(0))) + 1
-        return [rows.T for rows in np.split(medians.to_numpy(), starts) if len(rows) > 1]
+        seen = np.flatnonzero(self.record.observed)
+        seen = seen[np.lexsort((self.cycle[seen], self.phase[seen]))]
+        phase, cycle = self.phase[seen], self.cycle[seen]
+        rows = np.column_stack([self.record.axis.actual_elapsed[seen], self.record.values[seen]])
+        if np.any((np.diff(phase) == 0) & (np.diff(cycle) == 0)):  # pandas is slow for a grid.
+            medians = pd.DataFrame(rows).groupby([phase, cycle]).median()
+            phase, rows = medians.index.get_level_values(0).to_numpy(), medians.to_numpy()
+        starts = np.flatnonzero(np.diff(phase)) + 1
+        return [season.T for season in np.split(rows, starts) if len(season) > 1]
 
     @property
     def count(self) -> int:
@@ -54,9 +58,11 @@ class Seasons:
     def anomalies(self) -> Array:
         """Return the values less their season's mean about a line, for estimating the noise."""
         y, time = self.record.values, self.record.axis.actual_elapsed
-        table = pd.DataFrame({"time": np.where(np.isnan(y), np.nan, time), "value": y})
-        means = table.groupby(self.phase).transform("mean").to_numpy()
-        apart = np.nan_to_num(table.to_numpy() - means)
+        seen, season = self.record.observed, np.unique(self.phase, return_inverse=True)[1]
+        table = np.column_stack([time, np.nan_to_num(y)]) * seen[:, None]
+        sums = np.column_stack([np.bincount(season, column) for column in table.T])
+        means = (sums / np.maximum(np.bincount(season, seen), 1)[:, None])[season]
+        apart = (table - means) * seen[:, None]
         slope = apart[:, 0] @ apart[:, 1] / max(apart[:, 0] @ apart[:, 0], 1e-300)
         return y - means[:, 1] + slope * means[:, 0]
 
