@@ -3,6 +3,7 @@ import signal
 import socket
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import dask
@@ -12,6 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 from scipy.stats import binom
+from threadpoolctl import threadpool_info
 
 import trendscope as ts
 from trendscope.methods.breaks.nulls import SnhtNull
@@ -22,7 +24,7 @@ from trendscope.simulation.inference import NullDistribution, stopping_point
 from trendscope.simulation.sampler import Sampler
 from trendscope.simulation.shards import ShardStore
 from trendscope.simulation.stored_draws import load_draws, save_draws
-from trendscope.simulation.workers import Distributed, Threads
+from trendscope.simulation.workers import Distributed, Threads, one_blas_thread
 
 NULL = TrendNull(np.ones(200, bool), build_grid(200, None, None), 1)
 LOOPBACK = {
@@ -183,3 +185,21 @@ def test_saved_draws_are_not_shared_between_versions_of_numpy(monkeypatch):
     assert key() == before
     monkeypatch.setattr(np, "__version__", "99")
     assert key() != before
+
+
+def test_any_thread_can_limit_blas_and_the_limit_is_lifted_afterwards():
+    def counts():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    def counts_while_limited():
+        with one_blas_thread():
+            return counts()
+
+    before = counts()
+    if max(before, default=1) == 1:
+        pytest.skip("BLAS has only one thread here")
+    with ThreadPoolExecutor(1) as other_thread:
+        for _ in range(2):
+            assert set(counts_while_limited()) == {1}
+            assert set(other_thread.submit(counts_while_limited).result()) == {1}
+            assert counts() == before

@@ -79,12 +79,13 @@ def test_the_blocks_of_a_batch_run_on_the_queues_workers(tmp_path, rng):
     config = grid_config(tmp_path, grid, prepare={"deseasonalise": True})
     # Each process that works on a block says so, and whether it belongs to a job of the queue.
     witness = (
-        "import os, sys\n"
-        "def said(event, arguments):\n"
-        "    if event == 'import' and arguments[0] == 'trendscope.simulation.normals':\n"
+        "import os, sys, threading\n"
+        "def said(frame, event, argument):\n"
+        "    if event == 'call' and frame.f_code.co_name == '_block_outcomes':\n"
         f"        with open({str(tmp_path / 'who')!r}, 'a') as file:\n"
         "            print(os.environ.get('SLURM_JOB_ID'), file=file)\n"
-        "sys.addaudithook(said)\n"
+        "threading.setprofile(said)\n"
+        "sys.setprofile(said)\n"
     )
     config["dask"], before = {"cluster": "slurm", "workers": 2, "options": OPTIONS}, submitted()
     arguments = ["run", write_config(tmp_path, config), "--directory", tmp_path, "--until", "test"]

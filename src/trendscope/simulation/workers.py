@@ -95,8 +95,10 @@ class _OneBlasThread:
     def __call__(self) -> Iterator[None]:
         with self.lock:
             self.users += 1
-            if (libraries := _thread_pools(len(sys.modules))) not in self.limits:
-                self.limits[libraries] = libraries.limit(limits=1)
+            libraries = _thread_pools(len(sys.modules))
+            # Each user sets the limit, because some libraries keep one for each thread.
+            self.limits.setdefault(libraries, libraries.limit(limits=1))
+            _release_control(libraries)
         try:
             yield
         finally:
@@ -104,6 +106,17 @@ class _OneBlasThread:
                 self.users -= 1
                 while self.limits and not self.users:
                     self.limits.popitem()[1].restore_original_limits()
+                _release_control(libraries)
+
+
+def _release_control(libraries: Any) -> None:
+    """Let other threads change OpenBLAS's limit, and leave the limit as it is.
+
+    From version 3.8, threadpoolctl ignores all threads but the one that last set the limit, until
+    that thread leaves a `with` block.
+    """
+    with libraries.limit(limits=None):
+        pass
 
 
 one_blas_thread = _OneBlasThread()
