@@ -123,9 +123,11 @@ def _largest_shift_sentences(view: SeriesView, rows: list[Row]) -> str:
     interval = f"is {row['earliest']} to {row['latest']}"
     if row["earliest"] == row["latest"]:
         interval = f"contains only {row['date']}"
+    name = str(row["series"])
+    station = name if "station" in name.lower() else f"station {name}"
     return (
         f"{which} shift is {w.format_value(row['shift'], row['unit'], '+')} (standard error "
-        f"{w.format_approximate(row['standard_error'])}), at station {row['series']} from "
+        f"{w.format_approximate(row['standard_error'])}), at {station} from "
         f"{row['date']} on. The {w.format_percent(view.settings.confidence)} confidence interval "
         f"for its date {interval}."
     )
