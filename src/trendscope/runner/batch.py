@@ -132,10 +132,8 @@ class Batch(Generic[S, F]):
 
     def lazy_result(self) -> xr.Dataset:
         """Return a result of dask arrays. A simulated series shows their shapes and types."""
-        task, template = (
-            partial(_lazy_block, self.stages, self.side_inputs),
-            template_series(self.data),
-        )
+        task = partial(_lazy_block, self.stages, self.side_inputs)
+        template = template_series(self.data)
         first = dict.fromkeys(self.data.dims[1:], slice(1))
         pool = example_pool = None
         if _is_pooled(self.settings):
@@ -231,16 +229,19 @@ class Batch(Generic[S, F]):
         others = _cut_side_inputs(self.side_inputs, block), *more
         options = vars(stages) | {"method": self.method.name, "pool": self._sample_digest}
         identity = statistics_digest(self.method.family), task.__name__, options, others
+        count = count_series(data)
+        if not self.file:
+            values = data.compute()
+            return BlockJob(
+                index, count, partial(task, stages, values, *others), (identity, values)
+            )
 
         def with_values() -> Callable[[], BlockArrays]:
             return partial(task, stages, data.compute(), *others)
 
-        if not self.file:
-            data = data.compute()
-            return BlockJob(index, count_series(data), with_values(), (identity, data))
         work = partial(_read_and_run, self.file, task, stages, data, *others)
         content = self.data.attrs["provenance"], block
-        return BlockJob(index, count_series(data), work, (identity, content), with_values)
+        return BlockJob(index, count, work, (identity, content), with_values)
 
     def _outcome_jobs(
         self, stages: Stages, blocks: Mapping[int, Block], draw_counts: Array | None

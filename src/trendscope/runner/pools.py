@@ -20,7 +20,7 @@ Learnt = TypeVar("Learnt")
 
 _MAX_FITS = 300  # series of the sample, where each is fitted by itself
 _MAX_MEMBERS = 8  # of a shared null
-_LENGTH_RATIO = 1.5  # Series whose lengths differ by more than about this share no null.
+LENGTH_RATIO = 1.5  # Series whose lengths differ by more than about this share no null.
 
 
 def independent_records(records: Sequence[Record]) -> float:
@@ -67,7 +67,7 @@ class MixedNull(SeriesNull):
 def _kind_of(null: ModelNull) -> tuple[int, ...]:
     """Return what the series of one null have in common: their length, gaps and tails."""
     noise = null.sources[0].noise
-    length = round(np.log(len(null.observed) / noise.length) / np.log(_LENGTH_RATIO))
+    length = round(np.log(len(null.observed) / noise.length) / np.log(LENGTH_RATIO))
     return length, round(4 * (1 - noise.weight)), noise.innovations is not None
 
 
@@ -85,9 +85,10 @@ def learn_noise(
     independent = independent_records([record for record, _ in fits])
     learnt = learn_prior(likelihoods, fixed_shape_prior(short_memory), independent)
     pool = NoisePool(np.log(np.maximum(learnt, 1e-300) / prior.SHAPE_PRIOR), {})
+    if not null_of:
+        return pool
     by_kind = defaultdict(list)
-    for record, noise in fits if null_of else ():
-        assert null_of
+    for record, noise in fits:
         null = null_of(record, pool.applied_to(noise))
         by_kind[_kind_of(null)].append(null)
     for kind, nulls in by_kind.items():

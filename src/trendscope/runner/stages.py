@@ -101,12 +101,15 @@ class Stages(Generic[S, F]):
             )
         return record
 
+    def _usable_by_index(self, records: Sequence[Record]) -> dict[int, Record]:
+        tried = (attempt(self.usable, record) for record in records)
+        return {k: record for k, record in enumerate(tried) if not isinstance(record, Untested)}
+
     def learn(self, data: xr.DataArray, side_inputs: Mapping[str, xr.DataArray]) -> Any:
         """Return the pool that this sample of a batch gives, or None if none of it is usable."""
         assert self.method.learn
         records = replace(self, only_findings=False, pool=None).records(data, side_inputs)
-        tried = [attempt(self.usable, record) for record in records]
-        usable = [record for record in tried if not isinstance(record, Untested)]
+        usable = list(self._usable_by_index(records).values())
         with one_blas_thread():
             return self.method.learn(usable, self.settings) if usable else None
 
@@ -181,11 +184,9 @@ class Stages(Generic[S, F]):
         """Return the outcomes, by index, of the records that the method can take all at once."""
         if not (self.pool and self.method.decide_pooled):
             return {}
-        tried = [attempt(self.usable, record) for record in records]
-        usable = [k for k, record in enumerate(tried) if not isinstance(record, Untested)]
-        if not usable:
+        if not (usable := self._usable_by_index(records)):
             return {}
-        outcomes = self.method.decide_pooled([records[k] for k in usable], self.settings, level)
+        outcomes = self.method.decide_pooled(list(usable.values()), self.settings, level)
         return {k: outcome for k, outcome in zip(usable, outcomes, strict=True) if outcome}
 
     def _decide_together(self, records: Sequence[Record]) -> list[Outcome | Untested]:

@@ -257,9 +257,11 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         names = f" of {comma_list(labels[variables], 5)}" if len(labels) > 1 else ""
         return f"The baseline{names}"
 
+    smallest = _smallest_shifts(record, settings)
     # A step of some size in mid-baseline gives a standard deviation of at least half that size.
     departures = np.nan_to_num(record.values - outcome["expected"])[: fit.length]
-    matters = 2 * departures.std(axis=0) > _smallest_shifts(record, settings)
+    deviations = departures.std(axis=0)
+    matters = 2 * deviations > smallest
     if shifting := [v for v in fit.shifting if matters[v]]:
         warnings.append(
             f"{subject(shifting)} was not stable: it has a step, so the limits are "
@@ -293,8 +295,8 @@ def _check(record: Record, settings: Settings, fit: Fit, outcome: Outcome) -> Di
         remarks.append(
             f"{subject(changed)} was constant, but later values differ from it. Look at them."
         )
-    margins = (outcome["upper"] - outcome["expected"])[0] - _smallest_shifts(record, settings)
-    is_wide = margins > _WIDE_LIMITS * departures.std(axis=0)
+    margins = (outcome["upper"] - outcome["expected"])[0] - smallest
+    is_wide = margins > _WIDE_LIMITS * deviations
     if wide := np.flatnonzero(is_wide & ~np.asarray(outcome["moved"])).tolist():
         remarks.append(
             f"{subject(wide)} is short for noise that wanders so slowly or has such heavy tails, "

@@ -15,6 +15,7 @@ from scipy import fft
 
 from trendscope.core.errors import InputError
 from trendscope.core.gaps import row_means
+from trendscope.core.products import GROUP
 from trendscope.core.time.axis import Axis
 from trendscope.core.types import Array
 from trendscope.formulas.power import Z_POWER
@@ -31,7 +32,7 @@ from trendscope.preparation.smoothing import polynomial
 from trendscope.runner.diagnostics.residual_checks import check_many
 from trendscope.runner.method import Outcome, Record, require_values, split_by_series
 from trendscope.runner.noise_model import pooled_noise_variables
-from trendscope.runner.pools import independent_records
+from trendscope.runner.pools import LENGTH_RATIO, independent_records
 from trendscope.runner.settings import WithSimulation
 from trendscope.simulation.inference import ExtendedDistribution
 from trendscope.simulation.null import Null, seeded_generator
@@ -40,7 +41,6 @@ from trendscope.simulation.workers import Threads
 
 _SPECTRA = 1024  # at least so many are drawn from the sample's posteriors, for the nulls
 _COMMON_DEGREE = 3
-_LENGTH_RATIO = 1.5  # between the numbers of values for which nulls are simulated
 #: The excess kurtosis of each null's innovations. A series takes the first that it does not exceed
 #: by more than 1, or by more than three standard errors.
 _KURTOSES = np.array([0, 3, 12, 48])
@@ -89,7 +89,7 @@ def _is_suitable(record: Record) -> bool:
 
 
 def _in_parts(series: Sequence[Array]) -> list[Array]:
-    size = int(np.clip(_VALUES_AT_ONCE // len(series[0]) // 32, 1, 4)) * 32
+    size = int(np.clip(_VALUES_AT_ONCE // len(series[0]) // GROUP, 1, 4)) * GROUP
     return [np.array(series[start : start + size]) for start in range(0, len(series), size)]
 
 
@@ -222,7 +222,7 @@ def _decide_part(
 def _kinds_of_null(y: Array, kurtosis: Array) -> Array:
     """Return, in a row for each series, the number of values and the kurtosis of its null."""
     length, counts = y.shape[1], np.count_nonzero(~np.isnan(y), axis=1)
-    steps = np.rint(np.log(length / counts) / np.log(_LENGTH_RATIO))
-    counts = np.maximum(np.rint(length / _LENGTH_RATIO**steps).astype(int), FEWEST_VALUES)
+    steps = np.rint(np.log(length / counts) / np.log(LENGTH_RATIO))
+    counts = np.maximum(np.rint(length / LENGTH_RATIO**steps).astype(int), FEWEST_VALUES)
     excess = np.nan_to_num(kurtosis) - np.maximum(1, 3 * np.sqrt(24 / counts))
     return np.c_[counts, _KURTOSES[np.searchsorted(_KURTOSES[:-1], excess)]]

@@ -144,8 +144,8 @@ def _drop_zones(dates: list[datetime.datetime], guesses: list[str]) -> list[date
     return [date - offset for date, offset in zip(local, offsets, strict=True)]
 
 
-def first_year(two_digit_years: Array) -> int:
-    """Return the year in which a record with these years of two digits begins.
+def full_years(two_digit_years: Array, guesses: list[str]) -> Array:
+    """Give years of two digits their century, and note that among the guesses.
 
     They are taken to make the shortest possible record that began in the last hundred years. If it
     would then end more than ten years from now, it began a century earlier.
@@ -156,17 +156,19 @@ def first_year(two_digit_years: Array) -> int:
     first = int(years[gaps.argmax()]) if gaps.max() > 1 else now + 1
     start = now - (now - first) % 100
     end = start + 100 - int(gaps.max())
-    return start - 100 if end > now + 10 else start
+    if end > now + 10:
+        start -= 100
+    guesses.append(f"Two-digit years were taken to start in {start}.")
+    return start + (two_digit_years - start) % 100
 
 
 def _assign_century(dates: list[datetime.datetime], guesses: list[str]) -> list[datetime.datetime]:
     """Move the dates that had two-digit years from the dummy century to their own."""
-    dummy_years = {date.year for date in dates if 0 <= date.year - _DUMMY_CENTURY < 100}
+    dummy_years = list({date.year for date in dates if 0 <= date.year - _DUMMY_CENTURY < 100})
     if not dummy_years:
         return dates
-    start = first_year(np.array(list(dummy_years)) % 100)
-    guesses.append(f"Two-digit years were taken to start in {start}.")
-    true_year = {year: start + (year - start) % 100 for year in dummy_years}
+    years = full_years(np.array(dummy_years) % 100, guesses)
+    true_year = dict(zip(dummy_years, years.tolist(), strict=True))
     # Only in 1900 is the leap day of the dummy century absent.
     return [
         date.replace(year=true_year[date.year], day=1) + datetime.timedelta(date.day - 1)

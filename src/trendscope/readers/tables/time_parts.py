@@ -10,7 +10,7 @@ from trendscope.core.time import calendars
 from trendscope.core.types import Array
 from trendscope.readers.tables import patterns, vocabulary
 from trendscope.readers.tables.cells import Cells
-from trendscope.readers.tables.dates import Weeks, first_year, parse_dates, week_start
+from trendscope.readers.tables.dates import Weeks, full_years, parse_dates, week_start
 from trendscope.readers.tables.numbers import parse_numbers
 
 #: The lowest and highest year, month, day, hour, minute and second.
@@ -226,9 +226,7 @@ def times_from_parts(cells: Cells, columns: list[int]) -> Array:
     defaults = list(np.array([1, 0, 0, 0]))  # for the day, hour, minute and second
     year, month, day, hour, minute, second = parts + defaults[len(parts) - 2 :]
     if cells.keys[columns[0]] == "yy" and year.max() < 100:
-        start = first_year(year)
-        year = start + (year - start) % 100
-        cells.source.guesses.append(f"Two-digit years were taken to start in {start}.")
+        year = full_years(year, cells.source.guesses)
     dates, exists = dates_from_parts(year, month, day)
     if not exists.all():
         row = exists.argmin()
