@@ -10,6 +10,7 @@ from trendscope.core.errors import InputError
 from trendscope.core.types import Array
 from trendscope.formulas.kendall import Kendall, kendall
 from trendscope.preparation.adjustment import FEW_CYCLES, FITTED_PERIOD, phase_of_year
+from trendscope.preparation.smoothing import group_means
 from trendscope.runner.method import Record
 
 
@@ -58,11 +59,10 @@ class Seasons:
     def anomalies(self) -> Array:
         """Return the values less their season's mean about a line, for estimating the noise."""
         y, time = self.record.values, self.record.axis.actual_elapsed
-        seen, season = self.record.observed, np.unique(self.phase, return_inverse=True)[1]
-        table = np.column_stack([time, np.nan_to_num(y)]) * seen[:, None]
-        sums = np.column_stack([np.bincount(season, column) for column in table.T])
-        means = (sums / np.maximum(np.bincount(season, seen), 1)[:, None])[season]
-        apart = (table - means) * seen[:, None]
+        season = np.unique(self.phase, return_inverse=True)[1]
+        table = np.column_stack([np.where(self.record.observed, time, np.nan), y])
+        means = np.column_stack([group_means(column, season)[0][season] for column in table.T])
+        apart = np.nan_to_num(table - means)
         slope = apart[:, 0] @ apart[:, 1] / max(apart[:, 0] @ apart[:, 0], 1e-300)
         return y - means[:, 1] + slope * means[:, 0]
 
