@@ -23,14 +23,14 @@ class Onset(NamedTuple):
 
 
 def describe_change(
-    fit: Fit, scores: Array, limit: float, departures: Array, spread: Array
+    fit: Fit, scores: Array, limit: float, departures: Array, residuals: Array
 ) -> Outcome:
     """Return the first alarm, and the start, end and size of each variable's change.
 
-    `scores` are over (time, stream). `departures` from the expected values and the seasonal
-    `spread` are over (time, variable).
+    `scores` are over (time, stream). `departures` from the expected values are over (time,
+    variable), and `residuals` are those divided by the seasonal spread.
     """
-    residuals, is_alarm = departures / spread, scores > limit
+    is_alarm = scores > limit
     onsets = {}
     for k in np.flatnonzero(is_alarm.any(axis=0)):
         alarm = int(is_alarm[:, k].argmax())

@@ -229,7 +229,7 @@ def _decide(record: Record, settings: Settings, fit: Fit, draws: Array) -> Outco
     cycles = (cycle.name for model in fit.expectations if model for cycle in model.cycles)
     return (
         null.verdict(np.nan_to_num(score).max())
-        | describe_change(fit, scores, null.critical, departures, spread)
+        | describe_change(fit, scores, null.critical, departures, residuals)
         | {
             "score": score,
             "limit": np.full(len(score), null.critical),
