@@ -256,6 +256,18 @@ def power_sentence(size: float, change: str, unit: str = "") -> str:
     return f"The test has 80% power for {change[0].lower()}{change[1:]}."
 
 
+def power_by_variable(view: SeriesView, opening: str, names: dict[int, str]) -> str:
+    """Finish `opening` with the detectable sizes of the first few variables, named by index."""
+    sizes = [
+        f"{format_approximate(view['detectable'][v], view.unit(v))} in {names[v]}"
+        for v in list(names)[:3]
+    ]
+    text = f"{opening} {', or '.join(sizes)}."
+    if len(names) > len(sizes):
+        text += " The result's `detectable` gives that size for every variable."
+    return text
+
+
 class MergedInterval(NamedTuple):
     """The union of overlapping intervals, of which `n_disjoint` have no sample in common."""
 

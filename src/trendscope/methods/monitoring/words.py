@@ -102,13 +102,8 @@ def _no_alarm(view: SeriesView[Settings], reference: str, meaning: str) -> State
     if np.isnan(view["score"]).all():
         verdict = f"No alarm: there are no values of {subject} after the baseline yet."
         return Statement(verdict, "", [_progress_sentence(view)], meaning)
-    steps = [
-        f"{w.format_approximate(view['detectable'][v], view.unit(v))} in {name}"
-        for v, name in zip(watched[:3], names, strict=False)
-    ]
-    power = f"The charts have 80% power or more for a lasting step of {', or '.join(steps)}."
-    if len(names) > len(steps):
-        power += " The result's `detectable` gives that size for every variable."
+    opening = "The charts have 80% power or more for a lasting step of"
+    power = w.power_by_variable(view, opening, dict(zip(watched, names, strict=True)))
     return Statement(
         f"No alarm: up to {view.axis.label(view.span[1])}, {subject} kept to {reference}.",
         f"The highest score was {view['statistic']:.2f}, and the limit is "

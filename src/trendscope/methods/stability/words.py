@@ -88,16 +88,10 @@ def _single_variables_sentence(view: SeriesView[Settings], rows: list[Row]) -> s
 def _power_sentence(view: SeriesView[Settings]) -> str:
     if "detectable" not in view:
         return ""
-    sizes = view["detectable"]
-    if np.isinf(sizes).any():
+    if np.isinf(view["detectable"]).any():
         return w.power_sentence(np.inf, "")
-    labels = view.record.coords["series"]
-    steps = [
-        f"{w.format_approximate(size, view.unit(v))} in {w.variable_name(labels[v])}"
-        for v, size in enumerate(sizes[:3])
-    ]
-    others = " The result's `detectable` gives that size for every variable." * (len(sizes) > 3)
-    return f"The test has 80% power for a step in mid-record of {', or '.join(steps)}.{others}"
+    names = dict(enumerate(map(w.variable_name, view.record.coords["series"])))
+    return w.power_by_variable(view, "The test has 80% power for a step in mid-record of", names)
 
 
 def statement(view: SeriesView[Settings], rows: list[Row]) -> Statement:
