@@ -23,6 +23,7 @@ from trendscope.runner.method import F, Method, S, Untested
 from trendscope.runner.results.dataset import build_result, warnings_of
 from trendscope.runner.settings import WithSimulation
 from trendscope.runner.side_inputs.declaration import with_times_of
+from trendscope.runner.side_inputs.table import COORDINATE_INPUTS
 from trendscope.runner.stages import Stages, attempt, require_any_usable
 from trendscope.simulation.sampler import Sampler
 from trendscope.simulation.workers import default_workers, one_blas_thread
@@ -53,8 +54,9 @@ def _are_local(result: xr.Dataset) -> bool:
 def analysis_for(method: Method[S, F], data: Data, settings: S) -> "Analysis[S, F] | Batch[S, F]":
     """Put the data on their time axis, align the side inputs, and choose whether to use blocks."""
     array = to_regular_axis(as_data(data), allow_uneven=method.takes_uneven_times)
-    if "reference" not in method.option_names:  # A variable of an earlier result may carry one.
-        array = array.drop_vars("reference", errors="ignore")
+    # A variable of an earlier result may carry a side input that this method does not take.
+    not_taken = [name for name in COORDINATE_INPUTS if name not in method.option_names]
+    array = array.drop_vars(not_taken, errors="ignore")
     settings = with_pool_chosen(settings, array)
     in_blocks = goes_in_blocks(method, array, settings)
     if not in_blocks:
